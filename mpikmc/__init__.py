@@ -1,0 +1,1 @@
+"""MPI-parallel kinetic Monte Carlo for diffusion in nanoporous materials."""

@@ -1,0 +1,17 @@
+"""The one error that a user can cure."""
+
+
+class InputError(ValueError):
+    """Bad input. The command line prints the message once and exits with status 2.
+
+    The message names the cause and the cure. `key` is the dotted input key at fault, if any; code
+    that knows the input file adds its name and the line.
+    """
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message, key)
+        self.message = message
+        self.key = key
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}" if self.key else self.message

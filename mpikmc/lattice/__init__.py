@@ -1,0 +1,1 @@
+"""Shape, tiles and slabs: who owns which cavity."""
