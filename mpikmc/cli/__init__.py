@@ -1,0 +1,60 @@
+"""The command line. Each command is a module with `configure(parser)` and `main(args)`."""
+
+import logging
+import os
+import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from mpikmc.errors import InputError
+from mpikmc_analysis.errors import AnalysisError
+from mpikmc_analysis.version import __version__
+
+COMMANDS = ("run", "check", "analyze", "plot", "theory", "exact", "fit", "example", "bench")
+BAD_INPUT = 2
+
+
+class _Messages(logging.Handler):
+    """Prints to whatever standard error is at the time: a progress bar redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="mpikmc",
+        description="Kinetic Monte Carlo for diffusion in nanoporous materials.",
+        epilog="Start with: mpikmc example cubic > cubic.yaml && mpikmc run cubic.yaml",
+    )
+    parser.add_argument("--version", action="version", version=f"mpikmc {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        if not find_spec(f"{__name__}.{name}"):
+            continue
+        module = import_module(f"{__name__}.{name}")
+        text = module.__doc__ or ""
+        command = commands.add_parser(name, help=text.partition("\n")[0], description=text)
+        module.configure(command)
+        command.set_defaults(main=module.main)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    for name in ("mpikmc", "mpikmc_analysis"):
+        logger = logging.getLogger(name)
+        logger.handlers = [_Messages()]
+        logger.setLevel(logging.INFO)
+    try:
+        return int(args.main(args))
+    except (InputError, AnalysisError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

@@ -1,0 +1,111 @@
+"""What an engine is given, and what it must do."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mpikmc.engines.channel import Connect
+from mpikmc.lattice.geometry import Lattice, Triple
+from mpikmc.lattice.slabs import Slab
+from mpikmc.model import Equilibrium, Model
+
+LABEL_STEPS = 8
+"""A reservoir labels a whole number of eighths of the particles that it gives."""
+
+Tally = dict[str, np.ndarray]
+"""Integer counts that add up over slabs, batches and time. Each has one shape on all ranks."""
+
+
+class Reservoir(NamedTuple):
+    equilibrium: Equilibrium
+    labelled: int = 0  # out of LABEL_STEPS
+
+
+class BondWeights(NamedTuple):
+    """Integers to be summed over all bonds along x, each below 2**40 in size.
+
+    Without labels a bond between n and m adds inside[n, m]. With l and l' labelled particles in
+    its cavities it adds l inside[n, m] - l' inside[m, n]. The bond from the reservoir on one side
+    to a cavity adds ends[side, 0, n] + l ends[side, 1, n].
+    """
+
+    inside: np.ndarray
+    ends: np.ndarray
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What a measure asks of the engine.
+
+    The tally always holds `hops` and `flow`, the net hops along +x: of the labelled particles,
+    if there are labels. Each observation adds to `histogram[n]`, `profile[plane]` and `bond_sum`
+    where they are asked for.
+    """
+
+    reservoirs: tuple[Reservoir, Reservoir] | None = None
+    labels: bool = False
+    histogram: bool = False
+    profile: bool = False
+    bond_weights: BondWeights | None = None
+    flows: bool = False  # `advance` returns the flow of each replica
+    transient: bool = False  # the state at a given time matters, not only its long-time average
+    tracer_memory: int | None = None  # follow every particle, and its hops up to this many back
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One rank's part of a simulation: a slab of a batch of the replicas."""
+
+    model: Model
+    lattice: Lattice
+    conditions: Conditions
+    tile: Triple
+    slab: Slab
+    batch: range
+    key: int  # all random numbers branch from it
+
+
+class Planes(NamedTuple):
+    """A run of x planes in plain order: uint8 [replica, x, y, z], the first of them at `first`."""
+
+    first: int
+    particles: np.ndarray
+    labelled: np.ndarray | None
+
+
+class Engine(Protocol):
+    """Life of an engine: `put` for all its planes, `start`, then the rest in any order."""
+
+    def __init__(self, setup: Setup, connect: Connect) -> None: ...
+
+    @staticmethod
+    def bytes_per_cavity(
+        model: Model, lattice: Lattice, conditions: Conditions, loading: float
+    ) -> float:
+        """The memory that it will take, for each cavity of each replica."""
+
+    def put(self, planes: Planes) -> None: ...
+
+    def get(self, planes: range) -> Planes: ...
+
+    def start(self, time: float, private: list[np.ndarray] | None) -> None:
+        """Set the clock. `private` is None in a new simulation."""
+
+    def private(self) -> list[np.ndarray]:
+        """What a restart needs beyond lattice and time: uint8 for each replica, or an empty list."""
+
+    def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
+        """Run to each of the rising `times`, and observe the lattice there if `observe` says so.
+
+        All slabs get the same arguments. The outcome depends on the times, but not on how they are
+        divided over calls. Returns int64 [observation, replica of the batch], the flow on this
+        slab's bonds since the observation before or the start of the call, whichever is later, and
+        a last row with the flow after the last observation; with no columns unless `flows` is asked.
+        """
+
+    def take(self) -> Tally:
+        """The counts since the last call. A bond across a cut counts in the slab on its right."""
+
+    def take_timings(self) -> dict[str, float]:
+        """The seconds of `waiting` and of `sampling` since the last call."""

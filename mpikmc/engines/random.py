@@ -1,0 +1,33 @@
+"""Random numbers as a pure function of what they are for.
+
+A key is 64 bits. `branch(key, i)` is output i of the SplitMix64 generator (Steele, Lea and Flood,
+2014) seeded with that key, and serves both as a random number and as the key of a further branch.
+"""
+
+import hashlib
+from typing import Any
+
+from numba import uint64
+
+from mpikmc.engines.compiling import inlined
+
+# The first branch below the key of a simulation.
+START, CLOCK, ATTEMPTS, LANES, EVENTS = range(5)
+
+
+def make_key(*parts: int | str) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), "little")
+
+
+@inlined
+def branch(key: Any, index: Any) -> Any:
+    z = uint64(key) + (uint64(index) + uint64(1)) * uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
+
+
+@inlined
+def uniform(bits: Any) -> float:
+    """A number in [0, 1) from 64 random bits."""
+    return float(bits >> uint64(11)) * 2.0**-53

@@ -1,0 +1,45 @@
+"""Who owns which cavity: a slab of x planes, and a batch of replicas."""
+
+import math
+from dataclasses import dataclass
+
+# A batch starts on a multiple of this many lanes, so that no vector is shared between two.
+BATCH_LANES = 64
+
+
+def share(total: int, parts: int, index: int) -> range:
+    """One of `parts` consecutive runs that cover range(total) and differ in length by 1 at most."""
+    return range(total * index // parts, total * (index + 1) // parts)
+
+
+@dataclass(frozen=True)
+class Slab:
+    """Slab `index` of `count`, counted from x = 0, on a lattice of `length` planes."""
+
+    length: int
+    count: int = 1
+    index: int = 0
+
+    @property
+    def planes(self) -> range:
+        return share(self.length, self.count, self.index)
+
+    def neighbours(self, periodic: bool) -> tuple[int | None, int | None]:
+        """The slabs across the left and the right cut; None where there is no cut."""
+        if self.count == 1:
+            return None, None
+        left, right = self.index - 1, self.index + 1
+        if periodic:
+            return left % self.count, right % self.count
+        return left if left >= 0 else None, right if right < self.count else None
+
+
+def batch_step(lanes_per_replica: int) -> int:
+    """The fewest replicas that fill whole vectors."""
+    return BATCH_LANES // math.gcd(BATCH_LANES, lanes_per_replica)
+
+
+def batch(replicas: int, step: int, count: int, index: int) -> range:
+    """Batch `index` of `count`: a run of replicas that starts on a multiple of `step`."""
+    steps = share(-(-replicas // step), count, index)
+    return range(steps.start * step, min(steps.stop * step, replicas))

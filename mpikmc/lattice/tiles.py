@@ -1,0 +1,101 @@
+"""Tiles: the blocks of cavities that share one clock. docs/method.md gives the reasons."""
+
+import math
+from collections.abc import Sequence
+
+from mpikmc.errors import InputError
+from mpikmc.lattice.geometry import Lattice, Triple
+
+WHOLE_LATTICE = 4096  # up to this many cavities the tile is the lattice, and dynamics is exact
+MIN_CAVITIES = 512
+MIN_EDGE = {1: 512, 2: 24, 3: 8}
+MAX_LANES = 2048  # longer rows are no faster, and larger tiles have less bias
+
+
+def lanes_per_replica(lattice: Lattice, tile: Triple) -> int:
+    """The number of tiles in one plane."""
+    return lattice.plane // (tile[1] * tile[2])
+
+
+def shortest_edges(lattice: Lattice) -> list[int]:
+    """Edges within which a disturbance spreads over MIN_CAVITIES before it meets its own image.
+
+    It spreads as the root of the anisotropy along each axis, so a fast axis needs a long edge.
+    """
+    spans, fastest = lattice.spans, max(lattice.weights)
+
+    def spread(reach: int) -> list[float]:
+        lengths = (reach * math.sqrt(weight / fastest) for weight in lattice.weights)
+        return [min(max(length, 1), span) for length, span in zip(lengths, spans, strict=True)]
+
+    reach = 1
+    while reach < max(spans) and math.prod(spread(reach)) < MIN_CAVITIES:
+        reach += 1
+    floor = MIN_EDGE[sum(span > 1 for span in spans)]
+    return [
+        min(max(math.ceil(length), floor), span)
+        for length, span in zip(spread(reach), spans, strict=True)
+    ]
+
+
+def _divisor_from(edge: int, span: int) -> int:
+    return next(d for d in range(edge, span + 1) if span % d == 0)
+
+
+def default_tile(lattice: Lattice) -> Triple:
+    spans = lattice.spans
+    if lattice.cavities <= WHOLE_LATTICE:
+        return spans
+    shortest = shortest_edges(lattice)
+    x, y, z = (_divisor_from(edge, span) for edge, span in zip(shortest, spans, strict=True))
+    if not lattice.periodic:
+        x = shortest[0] if 2 * shortest[0] <= spans[0] else spans[0]
+    while lattice.plane // (y * z) > MAX_LANES:
+        if spans[1] // y >= spans[2] // z:
+            y = _divisor_from(y + 1, spans[1])
+        else:
+            z = _divisor_from(z + 1, spans[2])
+    return x, y, z
+
+
+def checked_tile(lattice: Lattice, edges: Sequence[int]) -> Triple:
+    """The user's edges, filled up to three axes."""
+    if len(edges) not in (len(lattice.shape), 3):
+        raise InputError(
+            f"{list(edges)} does not match the shape {list(lattice.shape)}. "
+            "Give one edge for each axis, or `auto`.",
+            "run.tile",
+        )
+    x, y, z = (*edges, 1, 1)[:3]
+    if not lattice.periodic and x >= lattice.shape[0]:
+        # An edge of L would fire both reservoirs at once; the whole axis has L + 1 bonds.
+        x = lattice.spans[0]
+    for axis, edge, span in zip("xyz", (x, y, z), lattice.spans, strict=True):
+        open_axis = axis == "x" and not lattice.periodic
+        if edge < min(2, span):
+            raise InputError(
+                f"the edge along {axis} is {edge}, so two bonds of a tick would share a cavity. "
+                "Make it at least 2.",
+                "run.tile",
+            )
+        if not open_axis and span % edge:
+            allowed = [d for d in range(min(2, span), span + 1) if span % d == 0]
+            raise InputError(
+                f"the edge {edge} does not divide the periodic extent {span} along {axis}. "
+                f"Use one of {allowed}, or `auto`.",
+                "run.tile",
+            )
+    return x, y, z
+
+
+def faster_shape(lattice: Lattice) -> tuple[int, ...] | None:
+    """A shape nearby with many more tiles in a plane, if y or z has awkward divisors."""
+    lanes = lanes_per_replica(lattice, default_tile(lattice))
+    edges = shortest_edges(lattice)
+    rounded = [edge * round(span / edge) for edge, span in zip(edges, lattice.spans, strict=True)]
+    nearby = Lattice(
+        (lattice.shape[0], *rounded[1 : len(lattice.shape)]), lattice.periodic, lattice.anisotropy
+    )
+    if lanes < 64 and lanes_per_replica(nearby, default_tile(nearby)) >= 4 * lanes:
+        return nearby.shape
+    return None

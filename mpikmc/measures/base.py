@@ -1,0 +1,101 @@
+"""What all measures share: equilibrium at the loading, and the time scales of mean field."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mpikmc.engines.contract import Conditions, Reservoir, Tally
+from mpikmc.inputs import Point
+
+MAX_BINS = 4096  # of a stored profile
+
+
+class Measure:
+    """How a measure sets the reservoirs, and what it records. Times are simulated times."""
+
+    engines: ClassVar[tuple[str, ...]] = ("vector", "event")
+    has_precision: ClassVar[bool] = True  # it gives a coefficient for `run.precision` to act on
+    hops_between_samples: ClassVar[float] = 1.0  # on each bond
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+        self.model, self.lattice = point.model, point.lattice
+        self.equilibrium = self.model.equilibrium(point.loading)
+        self.mean_rate = self.model.mean_rate(self.equilibrium)
+
+    def reservoirs(self) -> tuple[Reservoir, Reservoir] | None:
+        return None if self.lattice.periodic else (Reservoir(self.equilibrium),) * 2
+
+    def conditions(self) -> Conditions:
+        raise NotImplementedError
+
+    def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
+        """The first state: p[plane, n], and the fraction of labelled particles [plane]."""
+        return np.tile(self.equilibrium.p, (len(planes), 1)), np.zeros(len(planes))
+
+    def constants(self, interval: float) -> dict[str, Any]:
+        """Numbers and arrays for the analysis. `interval` is the time between samples."""
+        return {}
+
+    def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
+        """One block of each series, beyond `hops` and `samples`, from the tally of all ranks."""
+        raise NotImplementedError
+
+    @property
+    def hop_time(self) -> float:
+        """The mean time between hops on a bond of average anisotropy."""
+        weights = [weight for weight in self.lattice.weights if weight]
+        return len(weights) / (2 * self.mean_rate * sum(weights))
+
+    def interval(self) -> float:
+        """The longest time between samples."""
+        return self.hops_between_samples * self.hop_time
+
+    def memory_time(self, tolerance: float) -> float:
+        """When the lattice will have forgotten all but `tolerance` of how it started.
+
+        It starts in local equilibrium, so only correlations between neighbours have to build up.
+        These fade as one over the number of cavities that diffusion has reached, and then
+        exponentially, once it has reached the reservoirs or gone round the lattice.
+        """
+        # Correlations can slow diffusion to about half of mean field.
+        slowest = 0.5 * self.mean_rate / max(self.point.loading, self.equilibrium.variance)
+        axes = [
+            (slowest * w, s)
+            for w, s in zip(self.lattice.weights, self.lattice.spans, strict=True)
+            if w
+        ]
+        if self.lattice.periodic:
+            decay = min(rate * (2 * math.pi / span) ** 2 for rate, span in axes)
+        else:
+            decay = axes[0][0] * (math.pi / axes[0][1]) ** 2
+
+        def left(time: float) -> float:
+            reach = (min(max(math.sqrt(4 * math.pi * r * time), 1), span) for r, span in axes)
+            return math.exp(-decay * time) / math.prod(reach)
+
+        time = self.hop_time
+        while left(time) > tolerance:
+            time *= 1.1
+        return time
+
+    def warmup(self, precision: float) -> float:
+        return self.memory_time(precision / 20)
+
+    def default_time(self) -> float:
+        """The measured time of a measure that has no precision."""
+        return 10 * self.memory_time(0.01)
+
+    def binned(self, profile: np.ndarray) -> np.ndarray:
+        """Sum a profile [plane] into at most MAX_BINS bins."""
+        length = self.lattice.shape[0]
+        return np.add.reduceat(profile, np.arange(0, length, -(-length // MAX_BINS)))
+
+    def profile_constants(self) -> dict[str, Any]:
+        x = np.arange(1, self.lattice.shape[0] + 1)
+        planes = self.binned(np.ones_like(x))
+        return {
+            "profile_x": self.binned(x) / planes,
+            "profile_cavities": planes * self.lattice.plane,
+        }
