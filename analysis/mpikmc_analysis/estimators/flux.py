@@ -1,0 +1,41 @@
+"""A diffusion coefficient and a profile from the steady flow between two reservoirs."""
+
+import math
+
+import numpy as np
+
+from ..records import Measurement, Point
+from ..statistics import Estimate, Mean, best_combination, mean_of_blocks, mean_of_curves
+
+
+def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]:
+    """The best estimate of D, and the one from the plain count of hops."""
+    rows = measurement.replicas * math.prod(point.shape[1:])
+    scale = point.spacing**2 / (measurement.block_time * rows * measurement.constants["drop"])
+    flow = measurement.blocks["flow"].astype(float)
+    count = mean_of_blocks(flow)
+    best = best_combination(flow, measurement.blocks["expected_flow"])
+    # Where the correction vanishes, the blocks cannot tell "never" from "not yet": no run
+    # resolves less than one hop.
+    one_hop = 1 / measurement.length
+    if best.error < one_hop:
+        agree = abs(count.value - best.value) <= 6 * count.error
+        best = Mean(best.value, one_hop, count.converged and agree)
+    return Mean(*best.estimate.scaled(scale), best.converged), count.estimate.scaled(scale)
+
+
+def profile(measurement: Measurement) -> dict[str, Estimate | np.ndarray]:
+    """The mean number of (labelled) particles in a cavity, against x in spacings."""
+    constants = measurement.constants
+    cavities = measurement.replicas * np.asarray(constants["profile_cavities"])
+    mean = per_sample(measurement.blocks["profile"], measurement.blocks["samples"])
+    return {"x": np.asarray(constants["profile_x"]), "profile": mean.scaled(1 / cavities)}
+
+
+def per_sample(sums: np.ndarray, samples: np.ndarray) -> Estimate:
+    """The mean over all samples, from sums[block, bin] over samples[block] each."""
+    if not samples.any():
+        return mean_of_curves(sums[:0])
+    value = sums.sum(axis=0, dtype=float) / samples.sum(dtype=float)
+    residuals = (sums - samples[:, None] * value) / samples.mean()
+    return Estimate(value, mean_of_curves(residuals).error)

@@ -1,0 +1,63 @@
+"""The uptake curve, the profiles in time, and the diffusivity that an experimenter would fit."""
+
+import math
+
+import numpy as np
+
+from ..records import Measurement, Point
+from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, mean_of_repeats
+from .outcome import Outcome
+
+_MAX_MODES = 2000  # on longer lattices the rest hold under 1e-4 of the uptake, and are quick
+
+
+def evaluate(point: Point, measurement: Measurement) -> Outcome:
+    constants, replicas = measurement.constants, measurement.replicas
+    times, start = np.asarray(constants["times"]), float(constants["from"])
+    loadings = measurement.blocks["loadings"] / (replicas * math.prod(point.shape))
+    cavities = replicas * np.asarray(constants["profile_cavities"])
+    apparent = UNKNOWN
+    if point.loading != start:
+        apparent = _fit(point, times, (loadings - start) / (point.loading - start))
+    quantities = {
+        "D_apparent": apparent,
+        "from": start,
+        "times": times,
+        "loadings": mean_of_repeats(loadings),
+        "x": np.asarray(constants["profile_x"]),
+        "profiles": mean_of_repeats(measurement.blocks["profiles"] / cavities),
+    }
+    # The error of the fit is linearised, which needs a step that stands out of the noise.
+    fitted = point.loading == start or apparent.relative_error < 0.25
+    converged = measurement.length >= MIN_BLOCKS and measurement.hops > 0 and fitted
+    return Outcome(quantities, converged, apparent.relative_error)
+
+
+def plane_sheet(length: int, reduced_times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The fractional uptake for a constant D at the times D t / spacing², and its slope in ln D.
+
+    This is the plane sheet of thickness L + 1 spacings, solved on its L planes of cavities, so
+    that a constant D is recovered at any L. For large L it is the textbook series.
+    """
+    angles = np.arange(1, min(length, 2 * _MAX_MODES) + 1, 2) * np.pi / (2 * (length + 1))
+    weights = 2 / (np.tan(angles) ** 2 * length * (length + 1))
+    exponents = np.outer(reduced_times, 4 * np.sin(angles) ** 2)
+    left = np.exp(-exponents)
+    return 1 - left @ weights, (exponents * left) @ weights
+
+
+def _fit(point: Point, times: np.ndarray, fractions: np.ndarray) -> Estimate:
+    """Plain least squares on the mean of fractions[repeat, time], by Gauss-Newton steps in ln D."""
+    mean = fractions.mean(axis=0)
+    value = point.mean_field["Dt"]
+    for _ in range(200):
+        curve, slope = plane_sheet(point.shape[0], times * value / point.spacing**2)
+        if not slope @ slope > 1e-12:
+            break
+        influence = slope / (slope @ slope)
+        step = (mean - curve) @ influence
+        if abs(step) < 1e-9:
+            # Taken repeat by repeat, the error allows for the correlation along each curve.
+            return Estimate(value, value * float(mean_of_repeats(fractions @ influence).error))
+        value *= math.exp(np.clip(step, -0.5, 0.5))
+    return UNKNOWN

@@ -1,0 +1,134 @@
+"""Everything that follows from a list of points, as one tree with the keys of the JSON.
+
+The tables, the CSV and the plots are all views of this tree. Its leaves are Estimates, arrays
+and plain values.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .estimators import MEASURES, evaluate
+from .extrapolation import extrapolate, length_series
+from .records import Measurement, Point
+from .statistics import Estimate
+
+Tree = dict[str, Any]
+
+# The measures that give each coefficient.
+SOURCES = {
+    "Ds": ("self", "tracer"),
+    "Dt": ("transport", "collective"),
+    "Dms": ("transport", "collective"),
+}
+
+
+def findings(points: Sequence[Point]) -> Tree:
+    """{"points": [...]}, with "extrapolations" where enough points differ only in length."""
+    entries = [_describe(point) for point in points]
+    limits = [limit for group in length_series(points) for limit in _extrapolations(entries, group)]
+    return {"points": entries} | ({"extrapolations": limits} if limits else {})
+
+
+def estimate_in(entry: Tree, section: str, key: str) -> Estimate | None:
+    """The estimate at entry[section][key], if it has a value."""
+    found = entry.get(section, {}).get(key)
+    return found if isinstance(found, Estimate) and np.isfinite(found.value).any() else None
+
+
+def mean_field(entry: Tree, coefficient: str) -> float:
+    """In mean field, Dms is Ds."""
+    return entry["mean_field"]["Dt" if coefficient == "Dt" else "Ds"]
+
+
+def _describe(point: Point) -> Tree:
+    entry: Tree = {
+        "loading": point.loading,
+        "shape": point.shape,
+        "boundary": point.boundary,
+        "nmax": point.nmax,
+        "units": point.units,
+        "swept": point.swept,
+        "mu": point.mu,
+        "gamma": point.gamma,
+        "p": point.p,
+        "mean_field": dict(point.mean_field),
+    }
+    for name, measurement in point.measurements.items():
+        entry[name] = _measured(point, measurement)
+    for coefficient, names in SOURCES.items():
+        for name in names:
+            if (found := estimate_in(entry, name, coefficient)) and mean_field(entry, coefficient):
+                ratio = found.scaled(1 / mean_field(entry, coefficient))
+                entry[name][f"{coefficient}_over_mean_field"] = ratio
+    if correlations := _correlations(entry):
+        entry["correlations"] = correlations
+    return entry
+
+
+def _measured(point: Point, measurement: Measurement) -> Tree:
+    outcome = evaluate(point, measurement)
+    facts = ("finished", "engine", "replicas", "tile", "slabs", "ranks", "warmup", "time", "hops")
+    return {
+        **outcome.quantities,
+        "converged": bool(outcome.converged),
+        **{key: getattr(measurement, key) for key in (*facts, "seconds", "timings", "digest")},
+    }
+
+
+def _best_source(entry: Tree, coefficient: str) -> str | None:
+    """Of the measures that gave this coefficient, a converged one, and then the most precise."""
+    ranked = [
+        (not entry[name]["converged"], found.relative_error, name)
+        for name in SOURCES[coefficient]
+        if (found := estimate_in(entry, name, coefficient)) and found.value
+    ]
+    return min(ranked)[2] if ranked else None
+
+
+def _correlations(entry: Tree) -> Tree | None:
+    """What Ds and Dt say together. Two measures share no random numbers, so variances add."""
+    first, second = _best_source(entry, "Ds"), _best_source(entry, "Dt")
+    if not first or not second:
+        return None
+    (ds, ds_error), (dt, dt_error), gamma = entry[first]["Ds"], entry[second]["Dt"], entry["gamma"]
+    return {
+        "Ds_over_Dt": Estimate(ds / dt, math.hypot(ds_error, ds * dt_error / dt) / abs(dt)),
+        "inverse_gamma": 1 / gamma,
+        "inverse_Dcor": Estimate(
+            1 / ds - gamma / dt, math.hypot(ds_error / ds**2, gamma * dt_error / dt**2)
+        ),
+        "interparticle": Estimate(dt - gamma * ds, math.hypot(dt_error, gamma * ds_error)),
+        "measures": [first, second],
+        **{key: entry[first][key] and entry[second][key] for key in ("converged", "finished")},
+    }
+
+
+def _extrapolations(entries: list[Tree], group: list[int]) -> list[Tree]:
+    limits = []
+    for name in MEASURES:
+        for coefficient in (key for key, names in SOURCES.items() if name in names):
+            used = [i for i in group if estimate_in(entries[i], name, coefficient)]
+            lengths = [entries[i]["shape"][0] for i in used]
+            fit = extrapolate(lengths, [entries[i][name][coefficient] for i in used])
+            if fit is None:
+                continue
+            kept = [entries[i][name] for i in used if entries[i]["shape"][0] in fit.lengths]
+            limits.append(
+                {
+                    "loading": entries[used[0]]["loading"],
+                    "points": used,
+                    "measure": name,
+                    "coefficient": coefficient,
+                    "limit": fit.limit,
+                    "slope": fit.slope,
+                    "lengths": fit.lengths,
+                    "chi_squared": fit.chi_squared,
+                    "p_value": fit.p_value,
+                    "converged": fit.good and all(each["converged"] for each in kept),
+                    "finished": all(each["finished"] for each in kept),
+                }
+            )
+    return limits

@@ -1,0 +1,62 @@
+"""Numbers and swept values as people read them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .statistics import Estimate
+
+MISSING = "–"
+
+
+def format_number(value: float | None, digits: int = 4) -> str:
+    """To `digits` significant digits, trailing zeros kept so that a column looks even."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+
+
+def format_estimate(estimate: Estimate | None) -> str:
+    """`value ± error`, with two digits of the error, and the value to the same place."""
+    if estimate is None or not math.isfinite(estimate.value):
+        return MISSING
+    value, error = estimate
+    if not math.isfinite(error):
+        return f"{format_number(value)} ± ?"
+    if error == 0:
+        return f"{value:.7g} ± 0"
+    size = _exponent(max(abs(value), error), 6)
+    last = max(_exponent(error, 2) - 1, size - 7)
+    power = 0 if -4 < size < 5 and last <= 0 else size
+    shown = [
+        f"{x / 10.0**power:z.{max(0, power - last)}f}" for x in (value, max(error, 10.0**last))
+    ]
+    return f"({shown[0]} ± {shown[1]})e{power:+03d}" if power else " ± ".join(shown)
+
+
+def format_setting(key: str, value: Any) -> str:
+    """A value of the input on one line, without control characters."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{k}: {format_setting(k, v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        parts = [format_setting("", item) for item in value]
+        return "×".join(parts) if key.endswith(("shape", "tile")) else f"[{', '.join(parts)}]"
+    return f"{value:.10g}" if isinstance(value, float) else printable(str(value))
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def short_keys(keys: Sequence[str]) -> dict[str, str]:
+    """The last part of each dotted key, unless two would then be alike."""
+    tails = [key.rpartition(".")[2] for key in keys]
+    return {
+        key: printable(tail if tails.count(tail) == 1 else key)
+        for key, tail in zip(keys, tails, strict=True)
+    }
+
+
+def _exponent(value: float, digits: int) -> int:
+    """The power of ten of `value`, once rounded to `digits` digits."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])

@@ -1,0 +1,124 @@
+"""Results as JSON, as flat rows and CSV, and as a table for people."""
+
+import csv
+import math
+import shutil
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
+
+import numpy as np
+
+from .estimators import MEASURES
+from .findings import Tree, findings
+from .formats import format_setting
+from .records import Point
+from .statistics import Estimate
+from .table import Title, table_lines
+
+_ASCII = str.maketrans(
+    {"±": "+-", "─": "-", "–": "-", "−": "-", "×": "x", "†": "+", "²": "2", "∞": "inf"}
+    | {"Γ": "Gamma", "δ": "delta", "μ": "mu", "χ": "chi"}
+)
+
+
+def summary(points: Sequence[Point]) -> dict[str, Any]:
+    """The results in JSON's own types. What is undefined is None, never NaN."""
+    return jsonable(findings(points))
+
+
+def jsonable(item: Any) -> Any:
+    """A tree of Estimates, arrays and plain values, in JSON's own types."""
+    if isinstance(item, Estimate):
+        if np.ndim(item.value) == 0 and not math.isfinite(item.value):
+            return None
+        item = item._asdict()
+    if isinstance(item, np.ndarray | np.generic):
+        item = item.tolist()
+    if isinstance(item, Mapping):
+        return {str(key): jsonable(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [jsonable(value) for value in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item
+
+
+def print_table(points: Sequence[Point], file: TextIO | None = None) -> None:
+    """Print the results beside mean field; for points without measurements, the theory."""
+    print_findings(findings(points), file)
+
+
+def print_findings(tree: Tree, file: TextIO | None = None) -> None:
+    file = file or sys.stdout
+    terminal = file.isatty()
+    width = min(shutil.get_terminal_size().columns, 100) if terminal else 100
+    lines = list(table_lines(tree, width))
+    text = "\n".join(lines)
+    try:
+        text.encode(file.encoding or "utf-8")
+    except UnicodeEncodeError:
+        print(text.translate(_ASCII).encode("ascii", "replace").decode(), file=file)
+        return
+    if not terminal:
+        print(text, file=file)
+        return
+    from rich.console import Console
+
+    console = Console(file=file)
+    for line in lines:
+        console.out(line, style="bold" if isinstance(line, Title) else None, highlight=False)
+
+
+def rows(points: Sequence[Point]) -> list[dict[str, Any]]:
+    """One flat row a point, with every result that is a single number, under its dotted JSON key.
+
+    The error of `self.Ds` is `self.Ds_error`. Its limit at infinite length, `self.Ds_infinite`, is
+    in the row of every point that it was sought from.
+    """
+    tree = findings(points)
+    flat = [_row(entry) for entry in tree["points"]]
+    for limit in tree.get("extrapolations", []):
+        key = f"{limit['measure']}.{limit['coefficient']}_infinite"
+        for index in limit["points"]:
+            flat[index] |= _cells(key, limit["limit"])
+            flat[index] |= {f"{key}_{fact}": limit[fact] for fact in ("p_value", "converged")}
+    keys = dict.fromkeys(key for row in flat for key in row)
+    return [{key: jsonable(row.get(key)) for key in keys} for row in flat]
+
+
+def write_csv(points: Sequence[Point], file: TextIO) -> None:
+    table = rows(points)
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerows([map(_csv_cell, row) for row in table[:1]])
+    writer.writerows(map(_csv_cell, row.values()) for row in table)
+
+
+def _row(entry: Tree) -> dict[str, Any]:
+    row = {
+        key: value if isinstance(value, int | float) else format_setting(key, value)
+        for key, value in entry["swept"].items()
+    }
+    row |= {"loading": entry["loading"], "shape": format_setting("shape", entry["shape"])}
+    row = {
+        key: v.replace("×", "x") if key.endswith(("shape", "tile")) else v for key, v in row.items()
+    }
+    row |= {"length": entry["shape"][0]}
+    row |= {key: entry[key] for key in ("boundary", "nmax", "units", "mu", "gamma")}
+    for section in ("mean_field", *MEASURES, "correlations"):
+        for key, value in entry.get(section, {}).items():
+            row |= _cells(f"{section}.{key}", value)
+    return row
+
+
+def _cells(key: str, value: Any) -> dict[str, Any]:
+    if isinstance(value, Estimate):
+        return {} if np.ndim(value.value) else {key: value.value, f"{key}_error": value.error}
+    return {key: value} if value is None or np.isscalar(value) else {}
+
+
+def _csv_cell(value: Any) -> Any:
+    """A spreadsheet would run text such as -0.2*n**2 as a formula; an apostrophe keeps it text."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return value

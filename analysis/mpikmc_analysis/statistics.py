@@ -1,0 +1,193 @@
+"""The mean of a series of blocks, with an error that allows for correlation of either sign.
+
+The cosine transform turns a stationary series into nearly independent amplitudes. The first is the
+mean; its variance is the low-frequency limit of the variance of the others. That limit is inferred
+by weighing a family of spectra, each white noise plus or minus one relaxation, by how well they
+explain the amplitudes. The squared error is the posterior mean, so doubt about the spectrum, as
+with few blocks, widens it.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MIN_BLOCKS = 8  # with fewer, nothing has converged
+_MIN_FOR_ERROR = 4  # with fewer, the posterior mean of a variance is infinite
+_MODES = 96  # faster cosines say little about the mean
+_MIN_RELAXATIONS = 12  # correlation times that a trustworthy series spans
+_DRIFT_SIGMAS = 3.6
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error: numbers, or arrays for a curve. NaN where undefined."""
+
+    value: Any
+    error: Any
+
+    def scaled(self, factor: Any) -> "Estimate":
+        return Estimate(self.value * factor, self.error * abs(factor))
+
+    @property
+    def relative_error(self) -> float:
+        """Of a number; infinite if it is not known."""
+        known = self.value != 0 and math.isfinite(self.value) and math.isfinite(self.error)
+        return abs(self.error / self.value) if known else math.inf
+
+
+class Mean(NamedTuple):
+    """An estimate, and whether its error can be trusted."""
+
+    value: float
+    error: float
+    converged: bool
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.value, self.error)
+
+
+UNKNOWN = Estimate(math.nan, math.nan)
+
+
+def mean_of_blocks(series: np.ndarray) -> Mean:
+    """The mean of series[block].
+
+    It has not converged if the blocks are too few, hardly ever differ, drift, or span too few
+    correlation times.
+    """
+    series = np.asarray(series, dtype=float)
+    count = len(series)
+    if count < _MIN_FOR_ERROR:
+        return Mean(float(series.mean()) if count else math.nan, math.nan, False)
+    variance, doubt = _variance_of_mean(series)
+    events = np.count_nonzero(series != np.sort(series)[count // 2])
+    converged = (
+        count >= MIN_BLOCKS
+        and events >= min(count // 2, 2 * MIN_BLOCKS)
+        and math.isfinite(variance)
+        and doubt < 0.5
+        and not _drifts(series)
+    )
+    return Mean(float(series.mean()), math.sqrt(variance), bool(converged))
+
+
+def mean_of_curves(series: np.ndarray) -> Estimate:
+    """The mean of series[block, ...], each element with its own error."""
+    series = np.asarray(series, dtype=float)
+    if len(series) < _MIN_FOR_ERROR:
+        return mean_of_repeats(series)
+    variance, _ = _variance_of_mean(series.reshape(len(series), -1).T)
+    return Estimate(series.mean(axis=0), np.sqrt(variance).reshape(series.shape[1:]))
+
+
+def mean_of_repeats(series: np.ndarray) -> Estimate:
+    """The mean of independent series[repeat, ...], with Student's allowance for few repeats."""
+    count = len(series)
+    unknown = np.full(series.shape[1:], math.nan)[()]
+    if count < _MIN_FOR_ERROR:
+        return Estimate(series.mean(axis=0) if count else unknown, unknown)
+    return Estimate(series.mean(axis=0), series.std(axis=0) / math.sqrt(count - 3))
+
+
+def best_combination(first: np.ndarray, second: np.ndarray) -> Mean:
+    """The least noisy weighted mean of two series[block] that have the same expectation.
+
+    The weight comes from the slowest cosines: the covariance of single blocks is not that of the
+    means when blocks are correlated. Series that contradict each other have not converged.
+    """
+    count = len(first)
+    if count < MIN_BLOCKS:
+        return mean_of_blocks(first)
+    gap = first - second
+    modes = min(count - 1, max(16, count // 8))
+    slow_gap, slow_second = np.array([gap - gap[0], second - second[0]]) @ _cosines(count)[1:].T
+    slow_gap, slow_second = slow_gap[:modes], slow_second[:modes]
+    power = slow_gap @ slow_gap
+    weight = -(slow_gap @ slow_second) / power if power else 1.0
+    mean = mean_of_blocks(second + weight * gap)
+    # A fitted weight adds noise to the mean, and hides some from the cosines it was fitted to.
+    penalty = math.sqrt((modes - 1) / (modes - 2) * modes / (modes - 1))
+    agree = abs(gap.mean()) <= _student(5.0, modes) * math.sqrt(power / modes / count)
+    return Mean(mean.value, mean.error * penalty, bool(mean.converged and agree))
+
+
+def chi_squared_tail(chi_squared: float, freedom: int) -> float:
+    """The probability of a χ² at least this large. Here because SciPy is slow to import."""
+    half = chi_squared / 2
+    if half <= 0:
+        return 1.0
+    powers = np.arange(freedom % 2 / 2, freedom / 2)
+    terms = sum(math.exp(k * math.log(half) - half - math.lgamma(k + 1)) for k in powers)
+    return terms + freedom % 2 * math.erfc(math.sqrt(half))
+
+
+def _student(sigmas: float, freedom: float) -> float:
+    """About the Student's t that is as rare as `sigmas` is for a normal variable."""
+    return math.sqrt(freedom * math.expm1(sigmas**2 * (freedom - 1.5) / (freedom - 1) ** 2))
+
+
+def _drifts(series: np.ndarray) -> bool:
+    """Whether the start of the series differs from the rest by more than the rest's own noise."""
+    count = len(series)
+    for cut in {max(1, count // 32), count // 8, count // 3}:
+        start, rest = series[:cut], series[cut:]
+        # A short stretch of anticorrelated blocks scatters more than the long-run variance says.
+        noise = max(_variance_of_mean(rest)[0] * len(rest), rest.var(ddof=1))
+        limit = _student(_DRIFT_SIGMAS, min(len(rest) - 1, 30))
+        if abs(start.mean() - rest.mean()) > limit * math.sqrt(noise * (1 / cut + 1 / len(rest))):
+            return True
+    return False
+
+
+def _variance_of_mean(series: np.ndarray) -> tuple[Any, Any]:
+    """For series[..., block]: the variance of the mean, and the chance that it is too short."""
+    count = series.shape[-1]
+    spectra = _spectra(count)
+    power = ((series - series[..., :1]) @ _cosines(count)[1:].T) ** 2
+    modes = power.shape[-1]
+    # The overall scale of each spectrum is integrated out, with a prior uniform in its logarithm.
+    scale = power @ spectra.inverse
+    evidence = spectra.log_weight - modes / 2 * np.log(np.maximum(scale, np.finfo(float).tiny))
+    posterior = np.exp(evidence - evidence.max(axis=-1, keepdims=True))
+    posterior /= posterior.sum(axis=-1, keepdims=True)
+    return (posterior * scale).sum(axis=-1) / ((modes - 2) * count), posterior @ spectra.too_slow
+
+
+@lru_cache(maxsize=64)
+def _cosines(count: int) -> np.ndarray:
+    """The slowest orthonormal cosines[mode, block], the constant first."""
+    modes = np.arange(min(count, _MODES + 1))[:, None]
+    return np.sqrt((2 - (modes == 0)) / count) * np.cos(
+        np.pi * modes * (np.arange(count) + 0.5) / count
+    )
+
+
+class _Spectra(NamedTuple):
+    inverse: np.ndarray  # [mode, spectrum]: the variance of the constant mode over this mode's
+    log_weight: np.ndarray  # the prior, and the normalisation of the likelihood
+    too_slow: np.ndarray  # whether the series would hold too few independent blocks
+
+
+@lru_cache(maxsize=64)
+def _spectra(count: int) -> _Spectra:
+    """White noise whose power changes by a ratio below the frequency 1 / time, on a grid."""
+    times = np.geomspace(0.5, count / 2, 12)
+    log_ratios = np.arange(-4.5, 7.1, 0.5)
+    decay = np.exp(-1 / times)[:, None]
+    covariance = (1 - decay) / (1 + decay) * decay ** np.arange(count)  # [time, lag]
+    overlap = np.fft.irfft(np.abs(np.fft.rfft(_cosines(count), 2 * count)) ** 2)[:, :count]
+    overlap[:, 1:] *= 2
+    variances = 1 + np.expm1(log_ratios)[:, None, None] * (covariance @ overlap.T)
+    variances = variances.reshape(-1, variances.shape[-1])
+    inverse = variances[:, :1] / variances[:, 1:]
+
+    # Strong and slow relaxations are believed only on evidence: on suspicion alone they would
+    # inflate the error of every series.
+    slowness = times * _MIN_RELAXATIONS / count
+    prior = np.exp(-np.abs(log_ratios) / 1.5)[:, None] / (1 + (3 * slowness) ** 2)
+    prior[log_ratios == 0] *= 4
+    too_slow = (log_ratios[:, None] > 1) & (slowness > 1)
+    log_weight = np.log(prior).ravel() + np.log(inverse).sum(axis=1) / 2
+    return _Spectra(inverse.T.copy(), log_weight, too_slow.ravel().astype(float))

@@ -1,0 +1,218 @@
+"""The results table: one short section a measure."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .estimators import MEASURES
+from .findings import Tree, estimate_in, mean_field
+from .formats import MISSING, format_estimate, format_number, format_setting, printable, short_keys
+from .layout import Column, lay_out
+from .statistics import Estimate
+
+_LONGEST_SETTING = 18  # characters; longer swept values are numbered, and listed once
+_MARKS = {
+    "converged": ("*", "not converged: the error cannot be trusted yet; run for longer"),
+    "finished": ("†", "not finished: the run is still going, or can go on with --resume"),
+}
+# For each section: its title, and the heading and key of each column.
+_SECTIONS = {
+    "self": (
+        "Self-diffusion, from the labelled flux",
+        {"Ds": "Ds", "mean field": "Ds", "ratio": "Ds_over_mean_field"},
+    ),
+    "transport": (
+        "Transport diffusion, from a gradient",
+        {"Dt": "Dt", "mean field": "Dt", "ratio": "Dt_over_mean_field", "Dms": "Dms", "δ": "delta"},
+    ),
+    "collective": (
+        "Transport diffusion, from equilibrium fluctuations",
+        {
+            "Dt": "Dt",
+            "mean field": "Dt",
+            "ratio": "Dt_over_mean_field",
+            "Dms": "Dms",
+            "window": "window",
+        },
+    ),
+    "tracer": (
+        "Self-diffusion, from tagged particles",
+        {"Ds": "Ds", "mean field": "Ds", "ratio": "Ds_over_mean_field"},
+    ),
+    "uptake": (
+        "Uptake after a step",
+        {"from": "from", "apparent D": "D_apparent", "mean field": "Dt"},
+    ),
+    "correlations": (
+        "Correlations between particles",
+        {
+            "Ds/Dt": "Ds_over_Dt",
+            "1/Γ": "inverse_gamma",
+            "1/Dcor": "inverse_Dcor",
+            "Dt − Γ Ds": "interparticle",
+        },
+    ),
+}
+
+
+class Title(str):
+    """A line that a terminal shows in bold."""
+
+
+def table_lines(tree: Tree, width: int) -> Iterator[str]:
+    entries = tree["points"]
+    if not entries:
+        yield "No points yet."
+        return
+    keys, legend = _key_columns(entries)
+    notes = [_setting(entries), *legend]
+    yield from (line for note in notes for line in _wrapped(note, width))
+    if not any(name in entry for entry in entries for name in MEASURES):
+        yield from _section("Equilibrium and mean field", keys, _theory(entries), entries, width)
+    shown: list[Tree] = []
+    for name in (*MEASURES, "correlations"):
+        rows = [i for i, entry in enumerate(entries) if name in entry]
+        if not rows:
+            continue
+        chosen = [entries[i] for i in rows]
+        title, columns = _columns(name, chosen)
+        results = [entry[name] for entry in chosen]
+        shown += results
+        yield from _section(title, _rows(keys, rows), columns, results, width)
+        for note in dict.fromkeys(result.get("note") for result in results):
+            yield from _wrapped(printable(note or ""), width)
+    if limits := [each for each in tree.get("extrapolations", []) if each["coefficient"] != "Dms"]:
+        shown += limits
+        others = [column for column in keys if column.heading != "shape"]
+        others = _rows(others, [limit["points"][0] for limit in limits])
+        sections = [entries[limit["points"][0]]["shape"][1:] for limit in limits]
+        if len(set(sections)) > 1:
+            others.append(Column("shape", [format_setting("shape", ("∞", *s)) for s in sections]))
+        others.append(Column("measure", [limit["measure"] for limit in limits]))
+        yield from _section(
+            "Infinite length, by a fit in 1/L", others, _fits(limits), limits, width
+        )
+    notes = [
+        f"{mark} {meaning}"
+        for key, (mark, meaning) in _MARKS.items()
+        if not all(result.get(key, True) for result in shown)
+    ]
+    if notes:
+        yield from ("", *notes)
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _section(
+    title: str, keys: list[Column], columns: list[Column], results: list[Tree], width: int
+) -> Iterator[str]:
+    marks = [
+        "".join(mark for key, (mark, _) in _MARKS.items() if not result.get(key, True))
+        for result in results
+    ]
+    yield from ("", Title(title))
+    yield from lay_out(keys, columns, marks, width)
+
+
+def _rows(columns: list[Column], rows: list[int]) -> list[Column]:
+    return [Column(heading, [cells[i] for i in rows]) for heading, cells in columns]
+
+
+def _setting(entries: list[Tree]) -> str:
+    """What all points share."""
+    shape, boundary, nmax, units = (
+        found.pop() if len(found := {entry[key] for entry in entries}) == 1 else None
+        for key in ("shape", "boundary", "nmax", "units")
+    )
+    parts = [
+        shape and f"lattice {format_setting('shape', shape)}",
+        boundary and ("periodic" if boundary == "periodic" else "between reservoirs"),
+        nmax and f"nmax {nmax}",
+        "D in m²/s, times in s" if units == "SI" else None,
+    ]
+    text = ", ".join(filter(None, parts))
+    return text[:1].upper() + text[1:]
+
+
+def _key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
+    """The columns that tell the points apart, and a legend for values too long for a column."""
+    swept = dict.fromkeys(key for entry in entries for key in entry["swept"] if key != "loading")
+    columns, legend = [], []
+    for key, name in short_keys(list(swept)).items():
+        cells = [format_setting(key, entry["swept"].get(key, MISSING)) for entry in entries]
+        if max(map(len, cells)) > _LONGEST_SETTING:
+            numbers = {cell: f"#{i}" for i, cell in enumerate(dict.fromkeys(cells), 1)}
+            legend += [f"{name} {number} = {cell}" for cell, number in numbers.items()]
+            cells = [numbers[cell] for cell in cells]
+        columns.append(Column(name, cells))
+    loadings = [entry["loading"] for entry in entries]
+    digits = next(
+        d for d in range(6, 18) if len({f"{x:.{d}g}" for x in loadings}) == len(set(loadings))
+    )
+    return [*columns, Column("loading", [f"{x:.{digits}g}" for x in loadings])], legend
+
+
+def _cell(value: Any) -> str:
+    return format_estimate(value) if isinstance(value, Estimate) else format_number(value)
+
+
+def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
+    if name == "occupancy":
+        return "Occupancy, beside equilibrium", _occupancy(entries)
+    title, keys = _SECTIONS[name]
+    return title, [
+        Column(
+            heading,
+            [
+                _cell(mean_field(entry, key) if heading == "mean field" else entry[name].get(key))
+                for entry in entries
+            ],
+        )
+        for heading, key in keys.items()
+    ]
+
+
+def _theory(entries: list[Tree]) -> list[Column]:
+    values = {
+        "μ": [entry["mu"] for entry in entries],
+        "Γ": [entry["gamma"] for entry in entries],
+        "1/Γ": [1 / entry["gamma"] for entry in entries],
+        "Ds": [mean_field(entry, "Ds") for entry in entries],
+        "Dt": [mean_field(entry, "Dt") for entry in entries],
+    }
+    return [Column(key, [format_number(x, 5) for x in column]) for key, column in values.items()]
+
+
+def _occupancy(entries: list[Tree]) -> list[Column]:
+    rows = []
+    for entry in entries:
+        p, peak = entry["p"], int(entry["p"].argmax())
+        unknown = np.full(len(p), math.nan)
+        value, error = estimate_in(entry, "occupancy", "histogram") or (unknown, unknown)
+        hops, seconds = entry["occupancy"]["hops"], entry["occupancy"]["seconds"]
+        rows.append(
+            (
+                str(peak),
+                format_estimate(Estimate(value[peak], error[peak])),
+                format_number(p[peak]),
+                format_number(np.abs(value - p).max(), 2),
+                format_number(hops / seconds if seconds else None, 3),
+            )
+        )
+    headings = "likeliest n", "its share", "p(n)", "largest miss", "hops/s"
+    return [Column(*column) for column in zip(headings, zip(*rows, strict=True), strict=True)]
+
+
+def _fits(limits: Sequence[Tree]) -> list[Column]:
+    return [
+        Column("", [limit["coefficient"] for limit in limits]),
+        Column("limit", [format_estimate(limit["limit"]) for limit in limits]),
+        Column("L", [f"{limit['lengths'][0]}–{limit['lengths'][-1]}" for limit in limits]),
+        Column("χ²", [f"{limit['chi_squared']:.1f}" for limit in limits]),
+        Column("p", [f"{limit['p_value']:.2f}" for limit in limits]),
+    ]
