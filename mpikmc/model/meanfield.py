@@ -12,7 +12,7 @@ from mpikmc.model.rates import Model
 # The default δ goes at most this share of the way to an empty or a full reservoir.
 REACH = 0.99
 # Longer lattices are stood in for by this many bonds; the flux then errs as 1 / bonds².
-_BIAS_BONDS = 24
+BIAS_BONDS = 24
 _PROFILE_BONDS = 1024
 _SCAN = np.concatenate([np.geomspace(1e-3, 0.08, 8), np.linspace(0.1, 1, 19)])
 
@@ -52,7 +52,7 @@ def gradient_bias(model: Model, length: int, loading: float, deltas: np.ndarray)
     """The relative error of mean-field Dt between reservoirs at loading ± δ, for each δ."""
     ends = chemical_potential(model.log_weights, np.append(loading + deltas, loading - deltas))
     left, right = ends.reshape(2, -1)
-    _, flow = _steady_state(model, left, right, min(length + 1, _BIAS_BONDS), 1e-2)
+    _, flow = _steady_state(model, left, right, min(length + 1, BIAS_BONDS), 1e-2)
     eq = model.equilibrium(loading)
     return flow / (2 * deltas) * eq.variance / model.mean_rate(eq) - 1
 

@@ -1,0 +1,105 @@
+"""A job: every point of an input, and the input again with its defaults filled in."""
+
+import itertools
+import logging
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from mpikmc.errors import InputError
+from mpikmc.inputs import document, schema
+from mpikmc.inputs.points import Point, PointMaker, Values, plain, with_defaults
+from mpikmc.inputs.settings import Settings, locate
+from mpikmc.inputs.values import MAX_POINTS
+from mpikmc.model.unbounded import TAIL
+
+log = logging.getLogger("mpikmc")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`text` is YAML that reads back to the same job. `walltime` and `checkpoint` are seconds."""
+
+    text: str
+    points: tuple[Point, ...]
+    walltime: float | None
+    checkpoint: float
+    origins: dict[str, str]
+
+    def locate(self, error: InputError) -> InputError:
+        """Add the file and the line to an error that names a key."""
+        return locate(error, self.origins)
+
+
+def read_job(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
+    """Read a YAML input, and apply overrides of the form KEY=VALUE."""
+    source = os.fspath(path)
+    settings = Settings.from_tree(document.parse(document.read_text(path), source), source)
+    for override in overrides:
+        settings.override(override)
+    return _job(settings)
+
+
+def make_job(mapping: Mapping[str, Any]) -> Job:
+    """The same from a nested dict."""
+    return _job(Settings.from_tree(document.from_python(mapping), ""))
+
+
+def _job(settings: Settings) -> Job:
+    (fixed, sweep), origins = settings.read(), settings.origins
+    count = len(fixed["loading"]) * math.prod(map(len, sweep.values()))
+    if count > MAX_POINTS:
+        message = f"{count:,} points are over the limit of {MAX_POINTS:,}. Split the job."
+        raise locate(InputError(message, "sweep" if sweep else "loading"), origins)
+    maker, points, caps = PointMaker(), list[Point](), set[int]()
+    common: Values = {}
+    for combination in itertools.product(*sweep.values()):
+        swept = dict(zip(sweep, combination, strict=True))
+        values = with_defaults(fixed | swept)
+        # A default that differs between the points stays open in the text.
+        common = {k: v for k, v in (common or values).items() if v is values[k] or v == values[k]}
+        for loading in fixed["loading"]:
+            try:
+                points.append(maker.point(len(points), values, loading, swept))
+            except InputError as error:
+                here = ", ".join(
+                    f"{key} = {plain(value, str)!r:.60}" for key, value in swept.items()
+                )
+                message = error.message + f" (In the sweep, at {here}.)" * bool(swept)
+                raise locate(InputError(message, error.key), origins) from None
+            if values["model.nmax"] == math.inf:
+                caps.add(points[-1].model.nmax)
+    text = _text(common, sweep)
+    if caps:
+        cap = min(caps) if len(caps) == 1 else f"{min(caps)} to {max(caps)}, by point"
+        note = f"nmax is infinite: capped at {cap}, where the tail of p(n) is under {TAIL:g}"
+        log.warning(note)
+        text = f"# {note}\n{text}"
+    return Job(text, tuple(points), common["run.walltime"], common["run.checkpoint"], origins)
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """Sections as blocks, and lists on one line."""
+
+
+_Dumper.add_representer(
+    list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
+)
+
+
+def _text(common: Values, sweep: dict[str, list[Any]]) -> str:
+    tree: Values = {}
+    for key in schema.KEYS:
+        if key not in sweep and common.get(key) is not None:
+            *sections, name = key.split(".")
+            branch = tree
+            for section in sections:
+                branch = branch.setdefault(section, {})
+            branch[name] = plain(common[key], str)
+    if sweep:
+        tree["sweep"] = {key: plain(values, str) for key, values in sweep.items()}
+    return yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)

@@ -1,0 +1,147 @@
+"""Every key of the input: how its value is read, and its default."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+from mpikmc.errors import InputError
+from mpikmc.inputs import units, values
+from mpikmc.inputs.units import Physical
+from mpikmc.inputs.values import Choice, Real, Several, Whole, formula_or, word
+from mpikmc.model import MAX_NMAX
+
+DEFAULT_PRECISION = 0.01
+AUTO = "auto"
+# The boundary that each measure needs, if any.
+MEASURES = {
+    "self": "reservoirs",
+    "transport": "reservoirs",
+    "collective": None,
+    "tracer": "periodic",
+    "uptake": "reservoirs",
+    "occupancy": None,
+}
+
+
+class Key(NamedTuple):
+    """A default of None is either no value, or one that depends on other keys."""
+
+    read: values.Reader
+    default: Any = None
+
+
+def _nmax(value: Any) -> float:
+    return math.inf if word(value) in values.INFINITE else Whole(1, MAX_NMAX, ", or .inf")(value)
+
+
+def _boundary(value: Any) -> str:
+    return Choice(("reservoirs", "periodic"))("reservoirs" if word(value) == "reservoir" else value)
+
+
+def _measures(value: Any) -> list[str]:
+    names = word(value).replace(",", " ").split() or values.items(value)
+    return list(dict.fromkeys(map(Choice(tuple(MEASURES)), names)))
+
+
+def _walltime(value: Any) -> float | None:
+    if word(value) in ("none", *values.INFINITE):
+        return None
+    if (seconds := units.duration(value)) == 0:
+        raise InputError("0 leaves no time to run. Leave the key out for no limit.")
+    return seconds
+
+
+_LOADING = Real("a number of particles per cavity, from 0 to nmax", 0)
+_TABLE = formula_or(values.table)
+_INSTANT = Physical(units.TIME, "a simulated time of 0 or more, as 100 or 5 ns", low=0, high=1e150)
+_COUNT = Whole(1, 2**31 - 1, ", or auto")
+TRANSITION_STATE = {
+    "model.transition_state.mass": Key(Physical(units.MASS, "a mass, as 32 g/mol", False)),
+    "model.transition_state.temperature": Key(Physical(units.TEMPERATURE, "kelvins, as 298 K")),
+    "model.transition_state.window_area": Key(Physical(units.AREA, "an area, as 9 Å^2", False)),
+    "model.transition_state.cavity_volume": Key(
+        Physical(units.VOLUME, "a volume, as 0.8 nm^3", False)
+    ),
+    "model.transition_state.barrier": Key(
+        Physical(units.ENERGY, "a free energy, as 8 kT or 20 kJ/mol", low=-1e50)
+    ),
+}
+KEYS = {
+    "model.nmax": Key(_nmax),
+    "model.f": Key(formula_or(Several(Real()))),
+    "model.c": Key(Real("a number, usually from 0 to 1", -100, 100)),
+    "model.window": Key(_TABLE),
+    "model.rates": Key(_TABLE),
+    "model.nu": Key(Physical(units.RATE, "a rate from 1e-50 to 1e50, as 1 or 2e9 1/s")),
+    "model.diffusivity": Key(Physical(units.DIFFUSIVITY, "a positive value, as 1e-11 m^2/s")),
+    **TRANSITION_STATE,
+    "lattice.shape": Key(values.extents),
+    "lattice.boundary": Key(_boundary, "reservoirs"),
+    "lattice.anisotropy": Key(Several(Real("factors from 1e-12 to 1e12", 1e-12, 1e12)), [1.0] * 3),
+    "lattice.spacing": Key(Physical(units.LENGTH, "a positive length, as 1, 1.2 nm or 12 Å"), 1.0),
+    "loading": Key(Several(_LOADING)),
+    "measure": Key(_measures),
+    "transport.delta": Key(Real("a loading difference of 0 or more, or auto", 0), AUTO),
+    "tracer.memory": Key(Whole(1, 1000), 10),
+    "uptake.from": Key(_LOADING, 0.0),
+    "snapshots": Key(lambda value: [] if value == [] else Several(_INSTANT)(value), []),
+    "run.seed": Key(Whole(0, 2**63 - 1), 1),
+    "run.precision": Key(values.precision),
+    "run.time": Key(
+        Physical(units.TIME, "a positive simulated time, as 1e4 or 5 ns", True, 1e-150, 1e150)
+    ),
+    "run.warmup": Key(_INSTANT, AUTO),
+    "run.walltime": Key(_walltime),
+    "run.checkpoint": Key(units.duration, 600.0),
+    "run.engine": Key(Choice((AUTO, "vector", "event")), AUTO),
+    "run.replicas": Key(_COUNT, AUTO),
+    "run.tile": Key(values.extents, AUTO),
+    "run.slabs": Key(_COUNT, AUTO),
+}
+SECTIONS = {key.rpartition(".")[0] for key in KEYS} - {""}
+REQUIRED = {"model.nmax": "nmax: 13", "lattice.shape": "shape: [15, 6, 6]", "loading": "loading: 2"}
+# These hold for the whole job, so they cannot be swept.
+JOB_KEYS = ("run.walltime", "run.checkpoint")
+# A resumed run may change these.
+RESUMABLE = ("measure", "snapshots", "run.precision", "run.time", "run.slabs", *JOB_KEYS)
+# Rival ways to say one thing: setting one on the command line drops the others from the file.
+SCALES = ("model.nu", "model.diffusivity", "model.transition_state")
+STOPS = ("run.precision", "run.time")
+
+_SYNONYMS = {
+    "size": "lattice.shape",
+    "length": "lattice.shape",
+    "l": "lattice.shape",
+    "lambda": "lattice.spacing",
+    "ν": "model.nu",
+    "δ": "transport.delta",
+    "free_energy": "model.f",
+    "density": "loading",
+    "concentration": "loading",
+}
+
+
+def read_value(key: str, value: Any) -> Any:
+    """What a branch of the tree means under a key."""
+    if KEYS[key].default == AUTO and word(value) == AUTO:
+        return AUTO
+    return KEYS[key].read(value)
+
+
+def unknown_key(key: str) -> str:
+    """What to say of a key that does not exist."""
+    section, _, name = key.rpartition(".")
+    if name[:1].isdigit():
+        return "no such key. Is it part of a number? Write decimals with a point, as 0.5."
+    if match := re.match(r"(\w+)[:=]_?(\S+)", name):
+        return f"no such key. Write `{match[1]}: {match[2]}`, with a colon and a space."
+    known = [*KEYS, *sorted(SECTIONS), "sweep"]
+    local = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == section]
+    homes = [k for k in known if k.rpartition(".")[2] == name] or [_SYNONYMS.get(name)]
+    if homes[0]:
+        parent = homes[0].rpartition(".")[0]
+        place = f"indented under `{parent}:`" if parent else "at the top level, not indented"
+        return f"no such key. Did you mean {homes[0]}? It goes {place}."
+    hint = values.suggestion(name, local) or values.suggestion(key, known)
+    listing = f" The keys here are {', '.join(local)}." if local else " Check its section."
+    return f"no such key.{hint}{listing}"

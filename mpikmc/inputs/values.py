@@ -1,0 +1,199 @@
+"""Readers for single values. Each takes a branch of the tree and raises InputError with no key."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from mpikmc.errors import InputError
+from mpikmc.inputs.document import CommaList, Section
+from mpikmc.model.formula import plain
+
+Reader = Callable[[Any], Any]
+
+MAX_POINTS = 100_000
+MAX_EXTENT = 2**31 - 2
+
+_DECIMAL = r"(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]{1,4})?"
+_POWER = r"\^(?:[+-]?[0-9]{1,3}|\([+-]?[0-9]{1,3}\))"
+# 0.5, 1e8, 1/2, 2^20 and 3×10^8. Sums are left out: 12-1 is more likely a range than 11.
+NUMBER = rf"([+-]?) ?({_DECIMAL})(?: ?/ ?({_DECIMAL})|({_POWER})| ?[*x] ?10({_POWER}))?"
+INFINITE = ("inf", ".inf", "+.inf", "infinity", "infinite", "∞")
+
+
+def show(value: Any) -> str:
+    """A value for a message: short, and safe to print."""
+    if not isinstance(value, str):
+        return "an empty value" if value is None else "a list" if _is_list(value) else "a section"
+    return repr(value if len(value) <= 40 else value[:37] + "...")
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list)
+
+
+def wrong(value: Any, wanted: str) -> InputError:
+    if isinstance(value, str) and re.fullmatch(r"[-+−]?\d+,\d+[^,]{0,20}", value.strip()):
+        return InputError(
+            f"{show(value)} has a comma. Write decimals with a point, as "
+            f"{show(value.replace(',', '.'))}, thousands with no separator, and lists in brackets."
+        )
+    return InputError(f"{show(value)} is not allowed. Use {wanted}.")
+
+
+def word(value: Any) -> str:
+    """A scalar in lower case and plain characters; '' for anything else."""
+    if not isinstance(value, str) or len(value) > 200:
+        return ""
+    return " ".join(plain(value).lower().replace("**", "^").split())
+
+
+def suggestion(name: str, names: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name[:100], names, n=1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def to_float(text: str) -> float:
+    """The number that a `word` spells, or NaN."""
+    match = re.fullmatch(NUMBER, text)
+    if not match:
+        return math.nan
+    sign, first, divisor, power, decades = (
+        part.replace("d", "e").strip("^()") for part in match.groups("")
+    )
+    try:
+        value = float(first) ** int(power or 1) / float(divisor or 1)
+        value = float(Decimal(repr(value)).scaleb(int(decades))) if decades else value
+    except ArithmeticError:
+        return math.nan
+    return 0.0 - value if sign == "-" else value
+
+
+@dataclass(frozen=True)
+class Real:
+    """A finite number from `low` to `high`, both included; `wanted` says so to the user."""
+
+    wanted: str = "a number"
+    low: float = -1e300
+    high: float = 1e300
+
+    def __call__(self, value: Any) -> float:
+        number = to_float(word(value))
+        if not self.low <= number <= self.high:
+            raise wrong(value, self.wanted)
+        return number
+
+
+@dataclass(frozen=True)
+class Whole:
+    low: int
+    high: int
+    other: str = ""
+
+    def __call__(self, value: Any) -> int:
+        text = word(value)
+        if re.fullmatch(r"[0-9]{1,3}\.000", text):
+            raise InputError(f"{show(value)} is ambiguous. Write a whole number with digits only.")
+        number = int(text) if re.fullmatch("[0-9]+", text) else to_float(text)
+        if not (self.low <= number <= self.high and number == int(number)):
+            raise wrong(value, f"a whole number from {self.low} to {self.high}{self.other}")
+        return int(number)
+
+
+@dataclass(frozen=True)
+class Choice:
+    names: tuple[str, ...]
+
+    def __call__(self, value: Any) -> str:
+        if word(value) not in self.names:
+            raise InputError(
+                f"{show(value)} is unknown.{suggestion(word(value), self.names)} "
+                f"Use one of {', '.join(self.names)}."
+            )
+        return word(value)
+
+
+def items(value: Any) -> list[Any]:
+    """The members of a list, with or without its brackets; a lone value is a list of one."""
+    if isinstance(value, CommaList):
+        raise InputError(
+            "the list seems to have decimal commas. Write decimals with a point, and put a space "
+            "after every comma, as [2, 6.5]."
+        )
+    if value == []:
+        raise InputError("the list is empty. Give at least one value, or leave the key out.")
+    if isinstance(value, str) and "(" not in value:
+        return re.split(r", +|; *", value.strip())
+    return value if _is_list(value) else [value]
+
+
+def spread(section: Section) -> list[str]:
+    """The values of {from: a, to: b, steps: count}: evenly spaced, with both ends."""
+    parts = {word(entry.name): entry.value for entry in section}
+    if sorted(parts) != ["from", "steps", "to"] or len(section) != 3:
+        found = ", ".join(show(entry.name) for entry in section[:6])
+        raise InputError(
+            f"a range has the keys from, to and steps, once each, but this has {found or 'none'}. "
+            "Write it as {from: 0.5, to: 6, steps: 12}, with a point in decimals."
+        )
+    first, last = Real()(parts["from"]), Real()(parts["to"])
+    steps = Whole(1 + (first != last), MAX_POINTS, " for steps")(parts["steps"])
+    return [f"{first + (last - first) * i / max(steps - 1, 1):.14g}" for i in range(steps)]
+
+
+@dataclass(frozen=True)
+class Several:
+    """One value, a list or a range."""
+
+    read: Reader
+
+    def __call__(self, value: Any) -> list[Any]:
+        members = spread(value) if isinstance(value, Section) else items(value)
+        return [self.read(member) for member in members]
+
+
+def extents(value: Any) -> list[int]:
+    """[15, 6, 6], 15x6x6 or 15."""
+    if _is_list(value) and len(value) == 1 and isinstance(value[0], str):
+        value = value[0]
+    if isinstance(value, str):
+        text = word(value).strip("()[] ")
+        if re.fullmatch(r"[0-9]{1,3}([, ][0-9]{3})+", text):
+            raise InputError(
+                f"{show(value)} could be one number or several. Write 128x128, or 128000."
+            )
+        value = re.split(r" ?(?:[x*,;]|by) ?| ", text) if text else [value]
+    if not _is_list(value) or not 1 <= len(value) <= 3:
+        raise InputError("give one, two or three extents, x first, as [15, 6, 6].")
+    return [Whole(1, MAX_EXTENT, " for each extent")(member) for member in value]
+
+
+def precision(value: Any) -> float:
+    text = word(value)
+    number = to_float(text[:-1].strip()) / 100 if text.endswith("%") else to_float(text)
+    if not 1e-9 <= number < 1:
+        raise wrong(value, "a relative error from 1e-9 to under 1, as 0.01 or 1%")
+    return number
+
+
+def formula_or(read_list: Reader) -> Reader:
+    """A number, a formula, or what `read_list` makes of a list. The model reads the formula."""
+
+    def read(value: Any) -> Any:
+        if _is_list(value):
+            return read_list(value)
+        if not isinstance(value, str):
+            raise wrong(value, "a formula, a number or a list")
+        number = to_float(word(value))
+        return number if math.isfinite(number) else " ".join(value.split())
+
+    return read
+
+
+def table(value: list[Any]) -> list[list[float]]:
+    if not all(map(_is_list, value)):
+        raise InputError("a table is a list of rows. Write it as [[0, 0], [1, 0]].")
+    return [Several(Real())(row) for row in items(value)]

@@ -1,0 +1,63 @@
+"""Cavities with no limit, as in the zero-range process: where to cap them, and when not to."""
+
+import numpy as np
+
+from mpikmc.errors import InputError
+from mpikmc.model.equilibrium import chemical_potential, distribution, log_weights
+from mpikmc.model.formula import evaluate, lgamma
+from mpikmc.model.rates import MAX_NMAX
+
+TAIL = 1e-12
+
+_NEAR = np.arange(4 * (MAX_NMAX + 1))
+# A concave f may overtake ln n! only at a huge n: −1e-6 n² does at n = 1e7.
+_FAR = np.geomspace(len(_NEAR), 1e12, 120).round()
+
+
+class Unbounded:
+    """A free energy given for every n."""
+
+    def __init__(self, f: str | float) -> None:
+        near, far = np.split(evaluate(str(f), "model.f", n=np.append(_NEAR, _FAR)), [len(_NEAR)])
+        if not np.isfinite(near[:2]).all() or np.isnan(near[: MAX_NMAX + 1]).any():
+            n = int(np.isfinite(near).argmin())
+            raise InputError(
+                f"there is no finite value at n = {n}. Change f, or give a finite model.nmax.",
+                "model.f",
+            )
+        # An f that overflows upwards only empties the tail.
+        self._near = log_weights(np.nan_to_num(near, nan=1e100).clip(-1e100, 1e100))
+        self._far = near[0] - np.nan_to_num(far, nan=1e200).clip(-1e200, 1e200) - lgamma(_FAR + 1)
+
+    def cap(self, loading: float) -> int:
+        """The least nmax at which p(n) from nmax upwards sums to less than TAIL."""
+        if loading >= MAX_NMAX:
+            raise self._too_wide(loading)
+        loading = max(loading, 1e-9)
+        if self._far[-1] > 1e4 * _FAR[-1]:
+            raise self._condenses(loading)
+        mu = chemical_potential(self._near, np.array([loading]))[0]
+        peak = (self._near + mu * _NEAR).max()
+        if (self._far + mu * _FAR)[-1] > peak + np.log(TAIL):
+            raise self._condenses(loading)
+        tail = distribution(self._near, mu)[::-1].cumsum()[::-1]
+        if tail[MAX_NMAX] >= TAIL or (self._far + mu * _FAR).max() > peak + np.log(TAIL):
+            raise self._too_wide(loading)
+        return int((tail < TAIL).argmax())
+
+    @staticmethod
+    def _condenses(loading: float) -> InputError:
+        return InputError(
+            f"with no limit, the particles would condense into one cavity at loading {loading:g}: "
+            "f(n) falls so fast that p(n) cannot be normalised. Give a finite nmax, or a less "
+            "attractive f.",
+            "model.nmax",
+        )
+
+    @staticmethod
+    def _too_wide(loading: float) -> InputError:
+        return InputError(
+            f"at loading {loading:g} the tail of p(n) is still over {TAIL:g} at n = {MAX_NMAX}, "
+            "the most that a cavity can hold. Lower the loading, or give a finite nmax.",
+            "model.nmax",
+        )
