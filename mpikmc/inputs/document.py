@@ -4,7 +4,6 @@ No scalar gets a type here, so YAML's own guesses (12:00:00 in base 60, 010 in b
 string, no as false) never apply. The key that a value belongs to decides how it is read.
 """
 
-import codecs
 import itertools
 import os
 import re
@@ -15,18 +14,13 @@ from typing import Any, NamedTuple
 import yaml
 
 from mpikmc.errors import InputError
+from mpikmc_analysis.text import decode
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 300_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\u00ad\x1a", "")
@@ -52,7 +46,7 @@ class CommaList(list[Any]):
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a file or a pipe, in UTF-8, UTF-16 or UTF-32."""
+    """The text of a file or a pipe, however an editor saved it."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -65,10 +59,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise InputError(f"{path}: this is a results file, not an input. Try `mpikmc analyze`.")
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: over the limit of 4 MiB for an input. Is it the right file?")
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
-    # Bytes of a legacy code page do no harm in a comment. In a value they are refused later.
-    return data.decode(encoding, errors="replace")
+    return decode(data)
 
 
 def parse(text: str, source: str, numbered: bool = True) -> Any:
@@ -114,6 +105,7 @@ class _Reader:
 
     def document(self) -> Any:
         tree = None
+        event: Any
         try:
             for event in self.events:
                 if isinstance(event, yaml.DocumentStartEvent):

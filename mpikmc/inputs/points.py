@@ -106,7 +106,11 @@ class PointMaker:
         if delta == AUTO:
             precision = run.precision or DEFAULT_PRECISION
             delta = self._once(default_delta, model, _chain(lattice), loading, precision, room)
-        identity = {k: self._once(plain, v) for k, v in values.items() if k not in _NOT_IDENTITY}
+        identity = {
+            key: self._once(plain, value) if isinstance(value, list) else plain(value)
+            for key, value in values.items()
+            if key not in _NOT_IDENTITY
+        }
         # The values of f, so that another spelling of the formula is the same physics.
         identity["model.f"] = self._once(_rounded_f, model)
         identity |= {"loading": loading, "lattice.anisotropy": list(lattice.anisotropy)}

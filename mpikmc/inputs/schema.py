@@ -137,7 +137,7 @@ def unknown_key(key: str) -> str:
         return f"no such key. Write `{match[1]}: {match[2]}`, with a colon and a space."
     known = [*KEYS, *sorted(SECTIONS), "sweep"]
     local = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == section]
-    homes = [k for k in known if k.rpartition(".")[2] == name] or [_SYNONYMS.get(name)]
+    homes = [k for k in known if k.rpartition(".")[2] == name] or [_SYNONYMS.get(name, "")]
     if homes[0]:
         parent = homes[0].rpartition(".")[0]
         place = f"indented under `{parent}:`" if parent else "at the top level, not indented"
