@@ -37,7 +37,7 @@ _NUMBER = {
 
 
 class Row(NamedTuple):
-    """`section` is the text of the last row above, within the table, that holds no number."""
+    """`section` is the last text above, within the table, in rows that hold no number."""
 
     line: int
     cells: tuple[str, ...]
@@ -157,14 +157,9 @@ def parse_table(text: str, source: str, decimal: str | None = None) -> Table:
     if len(numeric) < 2:
         raise AnalysisError(f"{source} has no two columns of numbers. Keep one table to a file.")
     start = _first_data_row(rows, numeric)
-    body, section = [], ""
-    for row in rows[start:]:
-        if _is_comment(row):
-            continue
-        if set(row.numeric()) & set(numeric):
-            body.append(row._replace(section=section))
-        elif any(_is_word(cell) for cell in row.cells):
-            section = one_line(" ".join(row.cells), 60)
+    if start > 1 and _is_label(rows[start - 1]) and any(rows[start - 2].cells[1:]):
+        start -= 1
+    body = _body(rows[start:], numeric)
     numeric = [c for c in numeric if any(_readings(row.cell(c)) for row in body)]  # not a title's
     header = _header(rows[:start], separator, len(body[0].cells))
     _check_widths(source, header, body, separator)
@@ -256,6 +251,25 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     while start > top and all(re.search(r"(?<![A-Za-z-])\d", w) for w in words(rows[start - 1])):
         start -= 1
     return start
+
+
+def _is_label(row: Row) -> bool:
+    """Plain words alone in a row, as "Adsorption" between a header and its data."""
+    return not any(row.cells[1:]) and row.cells[0].replace(" ", "").isalpha()
+
+
+def _body(rows: list[Row], numeric: list[int]) -> list[Row]:
+    body, section = [], ""
+    words: list[str] = []
+    for row in rows:
+        if _is_comment(row):
+            continue
+        if set(row.numeric()) & set(numeric):
+            section, words = one_line(" ".join(words), 60) or section, []
+            body.append(row._replace(section=section))
+        else:
+            words += filter(_is_word, row.cells)
+    return body
 
 
 def _header(above: list[Row], separator: str, width: int) -> list[Row]:

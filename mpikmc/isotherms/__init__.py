@@ -1,0 +1,5 @@
+"""From a measured isotherm to f(n), and to an input that simulates it."""
+
+from mpikmc.isotherms.fitting import Fit, fit_isotherm
+
+__all__ = ["Fit", "fit_isotherm"]
