@@ -1,0 +1,129 @@
+"""Pick a bond in proportion to its rate, at a cost that does not depend on the number of bonds.
+
+Bonds whose rates lie within a factor of two share a level, and each level has a bin. Within its
+level a rate is an integer weight, so the sum over a bin is exact however long the run. A table
+entry holds the level above the 32 bits of the weight; a bond that cannot hop has entry 0 and no bin.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import int64, uint32, uint64
+
+from mpikmc.engines.compiling import inlined, inner
+
+WEIGHT_BITS = 31
+_NEGLIGIBLE = 1e-280  # the scale of a lower rate would underflow
+_SPARE = 4  # places for each level, however few the bonds
+
+
+class Bins(NamedTuple):
+    """The bins of a replica lie in one pool, with room to grow between them."""
+
+    pool: np.ndarray  # uint32 [replica, place]: bonds
+    places: np.ndarray  # uint32 [replica, cavity × axes + axis]: where a bond is within its bin
+    starts: np.ndarray  # uint64 [replica, level], and the end of the pool
+    sizes: np.ndarray  # uint64 [replica, level]
+    sums: np.ndarray  # int64 [replica, level]: of the weights
+    axes: int
+
+
+def encode(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The table entry for each rate, and for each level the rate of a unit of weight."""
+    live = rates > _NEGLIGIBLE
+    mantissas, exponents = np.frexp(rates[live])
+    # A power of two goes to the top of the level below, where it is never drawn twice.
+    exponents -= mantissas == 0.5
+    used, levels = np.unique(exponents, return_inverse=True)
+    weights = np.rint(np.ldexp(rates[live], WEIGHT_BITS - exponents)).astype(np.int64)
+    entries = np.zeros(rates.shape, np.uint64)
+    entries[live] = levels + 1 << 32 | weights
+    return entries, np.append(0.0, np.ldexp(1.0, used - WEIGHT_BITS))
+
+
+def pool_size(bonds: int, levels: int) -> int:
+    return bonds + bonds // 4 + _SPARE * levels
+
+
+def make_bins(replicas: int, cavities: int, axes: int, levels: int) -> Bins:
+    """Empty bins for the bonds ahead of this many cavities."""
+    size = pool_size(cavities * axes, levels)
+    starts = np.zeros((replicas, levels + 1), np.uint64)
+    starts[:, -1] = size
+    return Bins(
+        pool=np.zeros((replicas, size), np.uint32),
+        places=np.zeros((replicas, cavities * axes), np.uint32),
+        starts=starts,
+        sizes=np.zeros((replicas, levels), np.uint64),
+        sums=np.zeros((replicas, levels), np.int64),
+        axes=axes,
+    )
+
+
+def contents(bins: Bins, replica: int) -> list[np.ndarray]:
+    """The bonds in each bin. Adding them to empty bins in this order restores every place."""
+    spans = zip(bins.starts[replica, :-1], bins.sizes[replica], strict=True)
+    return [bins.pool[replica, start : start + size] for start, size in spans]
+
+
+@inner
+def _spread(pool: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
+    """Share out the free room: half of it evenly, and half in proportion to the sizes."""
+    used = 0
+    for level in range(sizes.size):
+        for i in range(int64(sizes[level])):
+            pool[used + i] = pool[int64(starts[level]) + i]
+        used += int64(sizes[level])
+    half, before = (pool.size - used) / 2, used
+    for level in range(sizes.size - 1, 0, -1):
+        before -= int64(sizes[level])
+        start = before + int(half * (level / sizes.size + before / (used + 1)))
+        for i in range(int64(sizes[level]) - 1, -1, -1):
+            pool[start + i] = pool[before + i]
+        starts[level] = start
+
+
+@inlined
+def _index(bins: Bins, bond: Any) -> Any:
+    return (uint64(bond) >> uint64(2)) * uint64(bins.axes) + (uint64(bond) & uint64(3))
+
+
+@inlined
+def rebin(bins: Bins, replica: Any, bond: Any, old: Any, new: Any) -> None:
+    """Change the entry of a bond."""
+    was, level = old >> uint64(32), new >> uint64(32)
+    bins.sums[replica, was] -= int64(uint32(old))
+    bins.sums[replica, level] += int64(uint32(new))
+    if was == level:
+        return
+    if was:
+        start, place = bins.starts[replica, was], bins.places[replica, _index(bins, bond)]
+        size = bins.sizes[replica, was] = bins.sizes[replica, was] - uint64(1)
+        last = bins.pool[replica, start + place] = bins.pool[replica, start + size]
+        bins.places[replica, _index(bins, last)] = place
+    if level:
+        size = bins.sizes[replica, level]
+        if bins.starts[replica, level] + size == bins.starts[replica, level + uint64(1)]:
+            _spread(bins.pool[replica], bins.starts[replica], bins.sizes[replica])
+        bins.pool[replica, bins.starts[replica, level] + size] = bond
+        bins.places[replica, _index(bins, bond)] = size
+        bins.sizes[replica, level] = size + uint64(1)
+
+
+@inlined
+def accumulate(bins: Bins, replica: Any, scales: np.ndarray, partial: np.ndarray) -> float:
+    """The total rate. Summing from the slowest level up keeps small rates beside large ones."""
+    total = 0.0
+    for level in range(uint64(1), uint64(scales.size)):
+        total += bins.sums[replica, level] * scales[level]
+        partial[level] = total
+    return total
+
+
+@inlined
+def find_level(partial: np.ndarray, rate: float) -> Any:
+    """The first level whose partial sum reaches a positive rate."""
+    level = 0
+    for i in range(partial.size):
+        level += partial[uint64(i)] < rate
+    return uint64(level)
