@@ -58,6 +58,12 @@ def _describe(point: Point) -> Tree:
     }
     for name, measurement in point.measurements.items():
         entry[name] = _measured(point, measurement)
+    add_derived(entry)
+    return entry
+
+
+def add_derived(entry: Tree) -> None:
+    """Add what follows from a point's measures: ratios to mean field, and correlations."""
     for coefficient, names in SOURCES.items():
         for name in names:
             if (found := estimate_in(entry, name, coefficient)) and mean_field(entry, coefficient):
@@ -65,7 +71,6 @@ def _describe(point: Point) -> Tree:
                 entry[name][f"{coefficient}_over_mean_field"] = ratio
     if correlations := _correlations(entry):
         entry["correlations"] = correlations
-    return entry
 
 
 def _measured(point: Point, measurement: Measurement) -> Tree:

@@ -93,13 +93,10 @@ def write_csv(points: Sequence[Point], file: TextIO) -> None:
 
 
 def _row(entry: Tree) -> dict[str, Any]:
-    row = {
-        key: value if isinstance(value, int | float) else format_setting(key, value)
-        for key, value in entry["swept"].items()
-    }
-    row |= {"loading": entry["loading"], "shape": format_setting("shape", entry["shape"])}
-    row = {
-        key: v.replace("×", "x") if key.endswith(("shape", "tile")) else v for key, v in row.items()
+    settings = entry["swept"] | {"loading": entry["loading"], "shape": entry["shape"]}
+    row: dict[str, Any] = {
+        key: value if np.isscalar(value) else format_setting(key, value).replace("×", "x")
+        for key, value in settings.items()
     }
     row |= {"length": entry["shape"][0]}
     row |= {key: entry[key] for key in ("boundary", "nmax", "units", "mu", "gamma")}

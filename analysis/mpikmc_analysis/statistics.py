@@ -17,6 +17,7 @@ MIN_BLOCKS = 8  # with fewer, nothing has converged
 _MIN_FOR_ERROR = 4  # with fewer, the posterior mean of a variance is infinite
 _MODES = 96  # faster cosines say little about the mean
 _MIN_RELAXATIONS = 12  # correlation times that a trustworthy series spans
+_MAX_DOUBT = 0.4  # the posterior probability that it spans fewer
 _DRIFT_SIGMAS = 3.6
 
 
@@ -67,7 +68,7 @@ def mean_of_blocks(series: np.ndarray) -> Mean:
         count >= MIN_BLOCKS
         and events >= min(count // 2, 2 * MIN_BLOCKS)
         and math.isfinite(variance)
-        and doubt < 0.5
+        and doubt < _MAX_DOUBT
         and not _drifts(series)
     )
     return Mean(float(series.mean()), math.sqrt(variance), bool(converged))
@@ -173,21 +174,27 @@ class _Spectra(NamedTuple):
 @lru_cache(maxsize=64)
 def _spectra(count: int) -> _Spectra:
     """White noise whose power changes by a ratio below the frequency 1 / time, on a grid."""
-    times = np.geomspace(0.5, count / 2, 12)
-    log_ratios = np.arange(-4.5, 7.1, 0.5)
-    decay = np.exp(-1 / times)[:, None]
-    covariance = (1 - decay) / (1 + decay) * decay ** np.arange(count)  # [time, lag]
+    times = np.geomspace(0.5, count, 13)
+    log_ratios = np.r_[np.arange(-4.5, 4, 0.5), np.arange(4, 13)]
     overlap = np.fft.irfft(np.abs(np.fft.rfft(_cosines(count), 2 * count)) ** 2)[:, :count]
     overlap[:, 1:] *= 2
-    variances = 1 + np.expm1(log_ratios)[:, None, None] * (covariance @ overlap.T)
+    # A relaxation is one exponential, or the odd modes of diffusion out of a sheet.
+    orders = np.arange(1, 24, 2)
+    decay = np.exp(-(orders[:, None] ** 2) / times)[..., None]
+    covariance = (1 - decay) / (1 + decay) * decay ** np.arange(count)  # [order, time, lag]
+    shares = np.array([orders == 1, 8 / (np.pi * orders) ** 2])
+    relaxations = np.tensordot(shares, covariance, 1) @ overlap.T  # [shape, time, mode]
+    relaxations[1] += 1 - shares[1].sum()
+    variances = 1 + np.expm1(log_ratios)[:, None, None] * relaxations[:, None]
     variances = variances.reshape(-1, variances.shape[-1])
     inverse = variances[:, :1] / variances[:, 1:]
 
     # Strong and slow relaxations are believed only on evidence: on suspicion alone they would
     # inflate the error of every series.
     slowness = times * _MIN_RELAXATIONS / count
-    prior = np.exp(-np.abs(log_ratios) / 1.5)[:, None] / (1 + (3 * slowness) ** 2)
-    prior[log_ratios == 0] *= 4
+    prior = np.gradient(log_ratios) / (2 + np.abs(log_ratios))
+    prior[log_ratios == 0] *= 8
+    prior = prior[:, None] / (1 + slowness**1.5)
     too_slow = (log_ratios[:, None] > 1) & (slowness > 1)
-    log_weight = np.log(prior).ravel() + np.log(inverse).sum(axis=1) / 2
-    return _Spectra(inverse.T.copy(), log_weight, too_slow.ravel().astype(float))
+    log_weight = np.tile(np.log(prior).ravel(), 2) + np.log(inverse).sum(axis=1) / 2
+    return _Spectra(inverse.T.copy(), log_weight, np.tile(too_slow.ravel(), 2).astype(float))

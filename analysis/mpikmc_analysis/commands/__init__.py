@@ -1,0 +1,1 @@
+"""`analyze` and `plot`, shared by `mpikmc` and `python -m mpikmc_analysis`."""

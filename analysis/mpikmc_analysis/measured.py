@@ -1,0 +1,120 @@
+"""A user's own measured diffusivities, from a small table, to lay over a plot."""
+
+import logging
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .errors import AnalysisError
+from .spreadsheet import Table, read_table
+from .statistics import Estimate
+from .text import one_line
+
+logger = logging.getLogger(__name__)
+
+_LOADING = r"load|occup|^\W*n\b|per cav|per cage"
+_NOT_PER_CAVITY = r"\b(m?mol|[mk]?g|cm3|cc|ml|wt|uc|unit ?cell|theta|fraction(al)?)\b|θ|%"
+_ERROR = r"err|sigma|std|\bs\.?[de]\b|uncert|[±σΔ]|\+/?-"
+_NAMES = {
+    "Dms": r"D[ _]?\{?(ms|0|c)(?![a-z0-9])|maxwell|corrected",
+    "Ds": r"D[ _]?\{?s(?![a-z])|self",
+    "Dt": r"D[ _]?\{?t(?![a-z])|transport|fick",
+}
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "μm": 1e-6, "um": 1e-6, "nm": 1e-9}
+_LENGTHS |= {"å": 1e-10, "a": 1e-10}
+_TIMES = {"s": 1.0, "ms": 1e-3, "μs": 1e-6, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_UNIT = re.compile(
+    rf"(?<![^\W\d_])({'|'.join(_LENGTHS)})(?:\^|\*\*)?2"
+    rf"(?: ?[/_] ?({'|'.join(_TIMES)})\b|[ .·*]?({'|'.join(_TIMES)})\^?-1)"
+)
+_POWER = re.compile(r"(?:\b1e|10(?:\^|\*\*|(?=-)))\{?([+-]?\d{1,2})\}?")
+_EXAMPLE = "A header such as  loading, Ds (m²/s), Ds error, Dt (m²/s)  is understood."
+
+
+class Measured(NamedTuple):
+    """One coefficient against loading. `si` says that the file gave a unit: it is now m²/s."""
+
+    source: str
+    name: str
+    loading: np.ndarray
+    estimate: Estimate
+    si: bool
+
+
+def read_measured(path: str | Path, decimal: str | None = None) -> list[Measured]:
+    """The columns Ds, Dt and Dms of a table, with the errors that name or follow them."""
+    table = read_table(path, decimal)
+    loading = _loading_column(table)
+    values: dict[int, str] = {}
+    errors: dict[int, int] = {}
+    for column in (c for c in table.numeric if c != loading):
+        heading = table.name(column)
+        name = next((n for n, words in _NAMES.items() if re.search(words, heading, re.I)), None)
+        owners = [
+            c for c, other in values.items() if other == name or (not name and c == column - 1)
+        ]
+        if re.search(_ERROR, heading, re.I) and owners:
+            errors[owners[-1]] = column
+        elif name and not re.search(_ERROR, heading, re.I):
+            values[column] = name
+        else:
+            logger.warning("%s: ignored column %d, %r", table.source, column + 1, heading)
+    if not values:
+        raise AnalysisError(f"{table.source} has no column named Ds, Dt or Dms. {_EXAMPLE}")
+    columns = [*values, *errors.values()]
+    loadings, *numbers = table.numbers([loading], optional=columns).T
+    data = dict(zip(columns, numbers, strict=True))
+    found = []
+    for column, name in values.items():
+        factor = _unit(table, column)
+        value, error = data[column] * (factor or 1), np.full(len(loadings), np.nan)
+        if (beside := errors.get(column)) is not None:
+            scale = (
+                value / 100 if "%" in table.name(beside) else _unit(table, beside) or factor or 1
+            )
+            error = np.abs(data[beside] * scale)
+        if (value <= 0).any() or (loadings < 0).any():
+            raise AnalysisError(
+                f"{table.source}: {name} must be positive and the loading not negative. "
+                "Give D itself, not its logarithm, and leave unknown values empty."
+            )
+        known = np.isfinite(value)
+        estimate = Estimate(value[known], error[known])
+        found.append(
+            Measured(one_line(Path(path).stem, 24), name, loadings[known], estimate, bool(factor))
+        )
+    return found
+
+
+def _loading_column(table: Table) -> int:
+    found = [c for c in table.find(_LOADING) if not re.search(_ERROR, table.name(c), re.I)]
+    usable = [c for c in found if not re.search(_NOT_PER_CAVITY, table.name(c), re.I)]
+    if len(usable) != 1:
+        raise AnalysisError(
+            f"{table.source} needs one column named loading, in particles per cavity. {_EXAMPLE}"
+        )
+    return usable[0]
+
+
+def _unit(table: Table, column: int) -> float | None:
+    """What turns the column into m²/s, or None if its heading gives no unit."""
+    heading = table.name(column).lower()
+    unit, power = _UNIT.search(heading), _POWER.search(heading)
+    rest = re.sub("|".join([*_NAMES.values(), _ERROR]), "", heading, flags=re.I)
+    if (not unit and re.search(r"[\d/]", rest)) or re.search(r"\b(log|ln|lg)", rest):
+        raise AnalysisError(
+            f"{table.source}: cannot read the unit of {table.name(column)!r}. "
+            "Give D in m²/s, cm²/s, nm²/ns or the like, with any factor written as 1e-12."
+        )
+    if not unit:
+        return None
+    factor = _LENGTHS[unit[1]] ** 2 / _TIMES[unit[2] or unit[3]]
+    if power and int(power[1]) > 0 and factor < 1e-12:
+        raise AnalysisError(
+            f"{table.source}: the factor in {table.name(column)!r} could multiply D or its unit. "
+            "Give the values without a factor."
+        )
+    # In m²/s or cm²/s, "D × 10^12" and "D / 10^-12" can only mean the same.
+    return factor * 10.0 ** -abs(int(power[1])) if power else factor

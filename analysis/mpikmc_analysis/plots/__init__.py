@@ -1,0 +1,140 @@
+"""Figures for whatever the files hold. Each kind of figure is a function from points to panels."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..errors import AnalysisError
+from ..formats import format_setting
+from ..measured import Measured
+from ..records import Point, Results
+from . import convergence, diffusion, equilibrium, lattice, style, tracer
+from .cases import Item, apart, items_of
+from .style import Panel
+
+logger = logging.getLogger(__name__)
+
+FIGURES: dict[str, Callable[[Sequence[Item]], list[Panel]]] = {
+    "diffusion": diffusion.diffusion,
+    "length": diffusion.length,
+    "sweep": diffusion.sweep,
+    "uptake": lattice.uptake,
+    "profiles": lattice.profiles,
+    "msd": tracer.msd,
+    "memory": tracer.memory,
+    "neighbours": tracer.neighbours,
+    "distribution": equilibrium.distribution,
+    "potential": equilibrium.potential,
+    "isotherm": equilibrium.isotherm,
+    "gamma": equilibrium.gamma,
+    "convergence": convergence.convergence,
+    "slice": lattice.lattice_slice,
+}
+_THEORY = ("distribution", "potential", "isotherm", "gamma", "diffusion")
+
+
+def plot(
+    files: Sequence[Results],
+    path: str | Path | None = None,
+    *,
+    figures: Sequence[str] = (),
+    where: Mapping[str, Any] | None = None,
+    measured: Sequence[Measured] = (),
+    format: str | None = None,
+) -> dict[str, Figure]:
+    """Draw the named figures, or all that there are data for, and return them by name.
+
+    A `path` that ends in .png, .pdf or .svg gets them all on one sheet, named after the file.
+    Any other is a folder, and gets a file a figure.
+    """
+    items = apart([item for file in files for item in items_of(file.points, file)])
+    return _draw(_select(items, where or {}), path, figures, measured, format)
+
+
+def plot_theory(points: Sequence[Point], path: str | Path | None = None) -> dict[str, Figure]:
+    """Equilibrium and mean field, with `path` as for `plot`."""
+    return _draw(items_of(points), path, _THEORY, (), None)
+
+
+def _draw(
+    items: list[Item],
+    path: str | Path | None,
+    names: Sequence[str],
+    measured: Sequence[Measured],
+    format: str | None,
+) -> dict[str, Figure]:
+    path = None if path is None else Path(path)
+    sheet = path is not None and path.suffix[1:].isalpha() and not path.is_dir()
+    if path and sheet:
+        style.check_format(path)
+        if format and format != path.suffix[1:].lower():
+            raise AnalysisError(
+                f"{path} is not a {format} file. Drop the format, or name a folder."
+            )
+    panels = _panels(items, names, measured)
+    if path and sheet:
+        panels = {path.stem: [panel for each in panels.values() for panel in each]}
+    drawn = {name: style.compose(each) for name, each in panels.items()}
+    for name, figure in drawn.items():
+        if path:
+            target = path if sheet else path / f"{name}.{format or 'png'}"
+            logger.info("wrote %s", style.save(figure, target))
+    return drawn
+
+
+def _panels(
+    items: list[Item], names: Sequence[str], measured: Sequence[Measured]
+) -> dict[str, list[Panel]]:
+    if unknown := [name for name in names if name not in FIGURES]:
+        raise AnalysisError(f"There is no figure {unknown[0]!r}. Choose from {', '.join(FIGURES)}.")
+    if not items:
+        raise AnalysisError("There are no points to plot yet. Wait for the first checkpoint.")
+    units = {item.point.units for item in items}
+    if len(units) > 1:
+        raise AnalysisError("Some results are in SI units and some are reduced. Plot them apart.")
+    if "SI" not in units and any(each.si for each in measured):
+        raise AnalysisError(
+            "The measured diffusivities have a unit, but the results are in reduced units. "
+            "Run with a unit on lattice.spacing, such as 1.47 nm, and model.nu in 1/s."
+        )
+    makers = FIGURES | {"diffusion": partial(diffusion.diffusion, measured=measured)}
+    panels = {name: makers[name](items) for name in names or FIGURES}
+    if missing := [name for name in names if not panels[name]]:
+        offered = ", ".join(name for name, maker in makers.items() if maker(items))
+        raise AnalysisError(f"These results hold nothing for {missing[0]}. They offer {offered}.")
+    one_loading = len({item.point.loading for item in items}) == 1
+    if not names and not measured and one_loading and (panels["length"] or panels["sweep"]):
+        del panels["diffusion"]  # a single column of dots, which those figures spread out
+    return {name: each for name, each in panels.items() if each}
+
+
+def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:
+    """The items whose settings have the given values. A key may drop its section."""
+    for name, wanted in where.items():
+        keys = {key for item in items for key in item.settings}
+        key = next((k for k in sorted(keys) if name in (k, k.rpartition(".")[2])), None)
+        if key is None:
+            raise AnalysisError(
+                f"Cannot select by {name!r}. Choose from {', '.join(sorted(keys))}."
+            )
+        texts = [_canonical(key, item.settings.get(key)) for item in items]
+        if _canonical(key, wanted) not in texts:
+            offered = "; ".join(dict.fromkeys(texts))
+            raise AnalysisError(f"No point has {key} = {_canonical(key, wanted)}. Try: {offered}.")
+        items = [i for i, text in zip(items, texts, strict=True) if text == _canonical(key, wanted)]
+    return items
+
+
+def _canonical(key: str, value: Any) -> str:
+    """The same text for 6, 6.0 and "6", and for [15, 6], "[15,6]" and "15x6"."""
+    text = format_setting(key, value).replace(" ", "")
+    if key.endswith(("shape", "tile")):
+        return text.strip("[]").replace(",", "x").replace("×", "x")
+    try:
+        return f"{float(text):.6g}"
+    except ValueError:
+        return text

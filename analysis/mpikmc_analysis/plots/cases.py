@@ -1,0 +1,148 @@
+"""Sort the points of several files into curves, and name each by what sets it apart."""
+
+import json
+import logging
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import yaml
+
+from ..findings import Tree, estimate_in, findings
+from ..formats import format_setting, printable, short_keys
+from ..records import Point, Results
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+MOST_PANELS = 6
+MOST_CURVES = 5
+_LONGEST_SETTING = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """A point, its findings, the settings that made it, and its place in a file, if any."""
+
+    point: Point
+    entry: Tree
+    settings: dict[str, Any]
+    results: Results | None
+    index: int
+
+
+class Case(NamedTuple):
+    label: str
+    items: list[Item]
+
+
+def items_of(points: Sequence[Point], results: Results | None = None) -> list[Item]:
+    document = (yaml.safe_load(results.input) if results else None) or {}
+    shared = {
+        f"{section}.{key}": value
+        for section in ("model", "lattice")
+        for key, value in document.get(section, {}).items()
+    }
+    items = []
+    for index, (point, entry) in enumerate(zip(points, findings(points)["points"], strict=True)):
+        settings = shared | point.swept | {"lattice.shape": point.shape, "loading": point.loading}
+        items.append(Item(point, entry, settings, results, index))
+    return items
+
+
+def group(items: Iterable[Item], by: Callable[[str], bool]) -> list[Case]:
+    """The items that agree in every setting whose key passes `by`, in order of loading."""
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        kept = {key: value for key, value in item.settings.items() if by(key)}
+        groups.setdefault(json.dumps(kept, sort_keys=True), []).append(item)
+    members = [sorted(each, key=lambda item: item.point.loading) for each in groups.values()]
+    names = labels([{k: v for k, v in each[0].settings.items() if by(k)} for each in members])
+    return [Case(*case) for case in zip(names, members, strict=True)]
+
+
+def apart(items: Sequence[Item]) -> list[Item]:
+    """The items, with the file as one more setting if two files measured the same thing."""
+    seen: dict[Hashable, Results | None] = {}
+    for item in items:
+        for measure in item.point.measurements:
+            key = json.dumps(item.settings, sort_keys=True), measure
+            if seen.setdefault(key, item.results) is not item.results:
+                return _with_files(items)
+    return list(items)
+
+
+def _with_files(items: Sequence[Item]) -> list[Item]:
+    paths = {item.results.path for item in items if item.results}
+    unique = len({path.stem for path in paths}) == len(paths)
+    for item in items:
+        if item.results:
+            item.settings["file"] = item.results.path.stem if unique else str(item.results.path)
+    return list(items)
+
+
+def labels(settings: Sequence[dict[str, Any]]) -> list[str]:
+    """For each of several settings, the fewest leading keys that tell it from the others."""
+    keys: list[str] = []
+    rows: list[tuple[str, ...]] = [()] * len(settings)
+    for key in dict.fromkeys(key for each in settings for key in each):
+        finer = [(*row, repr(each.get(key))) for row, each in zip(rows, settings, strict=True)]
+        if len(set(finer)) > len(set(rows)):
+            keys, rows = [*keys, key], finer
+    dimensions = len({len(each.get("lattice.shape", ())) for each in settings}) > 1
+    names = short_keys(keys)
+    parts: list[list[str]] = [[] for _ in settings]
+    for key in keys:
+        texts = [format_setting(key, each.get(key)) for each in settings]
+        long = [text for text in dict.fromkeys(texts) if len(text) > _LONGEST_SETTING]
+        for part, each, text in zip(parts, settings, texts, strict=True):
+            if text in long:
+                text = f"{text[: _LONGEST_SETTING - 12]}…" + f" #{long.index(text) + 1}" * (
+                    len(long) > 1
+                )
+            if each.get(key) is not None:
+                part.append(_phrase(names[key], each[key], text, dimensions))
+    return [", ".join(part) for part in parts]
+
+
+def _phrase(name: str, value: Any, text: str, dimensions: bool) -> str:
+    if name == "shape":
+        return f"{len(value)}D ({text})" if dimensions else text if value[1:] else f"L = {text}"
+    if name == "f":
+        text = text.replace("**2", "²").replace("**3", "³").replace("*n", "n").replace("-", "−")
+    if name in ("file", "boundary"):
+        return printable(text)
+    return f"{'⟨n⟩' if name == 'loading' else name} = {text}"
+
+
+def spread(things: Sequence[T], most: int, what: str | None = None) -> list[T]:
+    """At most so many, evenly spread. With `what`, the user is told of those left out."""
+    if len(things) <= most:
+        return list(things)
+    if what:
+        logger.warning("showing %d of %d %s; choose with --where", most, len(things), what)
+    return [things[i] for i in np.linspace(0, len(things) - 1, most).round().astype(int)]
+
+
+def unit(items: Sequence[Item], name: str) -> str:
+    """The unit for an axis label: nothing, in reduced units."""
+    return f" ({name})" if items[0].point.units == "SI" else ""
+
+
+def having(items: Sequence[Item], measure: str, key: str) -> list[Case]:
+    """A case for each of a few points where the measure gave this quantity: a panel each."""
+    chosen = [item for item in items if estimate_in(item.entry, measure, key)]
+    return spread(group(chosen, lambda _: True), MOST_PANELS, f"points with {measure} {key}")
+
+
+def curves(items: Sequence[Item], measure: str, key: str) -> list[tuple[str, list[Case]]]:
+    """A title and a case a curve for each panel: all in one if few, else a curve a loading."""
+    chosen = [item for item in items if estimate_in(item.entry, measure, key)]
+    singles, panels = group(chosen, lambda _: True), group(chosen, lambda key: key != "loading")
+    if len(singles) <= MOST_CURVES or len(panels) == len(singles):
+        return [("", spread(singles, MOST_CURVES))] if singles else []
+    return [
+        (label, spread(group(members, lambda _: True), MOST_CURVES))
+        for label, members in spread(panels, MOST_PANELS, f"cases with {measure} {key}")
+    ]

@@ -1,0 +1,123 @@
+"""Where the particles are: steady profiles, uptake, and a slice of the final lattice."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..estimators.uptake import plane_sheet
+from ..findings import estimate_in
+from ..reader import read_slice
+from ..statistics import Estimate
+from . import style
+from .cases import MOST_PANELS, Case, Item, curves, group, having, spread, unit
+from .style import Panel
+
+_POSITION = "position $x$ (spacings)"
+_PROFILES = {"self": "labelled particles per cavity", "transport": "particles per cavity"}
+_WIDEST_SLICE = 512  # cavities; more could not be told apart
+
+
+def profiles(items: Sequence[Item]) -> list[Panel]:
+    return [
+        partial(_profiles, measure, *panel)
+        for measure in _PROFILES
+        for panel in curves(items, measure, "profile")
+    ]
+
+
+def uptake(items: Sequence[Item]) -> list[Panel]:
+    panels: list[Panel] = [partial(_uptake, *p) for p in curves(items, "uptake", "loadings")]
+    return panels + [partial(_filling, case) for case in having(items, "uptake", "profiles")]
+
+
+def lattice_slice(items: Sequence[Item]) -> list[Panel]:
+    panels: list[Panel] = []
+    stored = [i for i in items if any(each.finished for each in i.point.measurements.values())]
+    for label, (item, *_) in spread(group(stored, lambda _: True), MOST_PANELS // 2):
+        measure = next(name for name, each in item.point.measurements.items() if each.finished)
+        if item.results:
+            cavities = read_slice(item.results, item.index, measure)
+            panels.append(partial(_slice, cavities, item.point.nmax, label))
+    return panels
+
+
+def _profiles(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
+    scaled = len({case.items[0].point.shape[0] for case in cases}) > 1
+    for index, (label, (item, *_)) in enumerate(cases):
+        result, span = item.entry[measure], item.point.shape[0] + 1
+        x, label = result["x"] / (span if scaled else 1), style.literal(label)
+        if len(x) > 30:
+            style.band(axes, x, result["profile"], style.COLOURS[index], label=label)
+        else:
+            look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
+            style.dots(axes, x, result["profile"], label=label, **look)
+    axes.set(xlabel="position $x/(L+1)$" if scaled else _POSITION, ylabel=_PROFILES[measure])
+    axes.set_xlim(0, 1 if scaled else span)
+    style.title(axes, title)
+    style.legend(axes)
+
+
+def _uptake(title: str, cases: list[Case], axes: Axes) -> None:
+    for index, (label, (item, *_)) in enumerate(cases):
+        result, point = item.entry["uptake"], item.point
+        times, look = result["times"], style.look(index) | {"markersize": 2.5}
+        style.dots(axes, times, result["loadings"], label=style.literal(label), **look)
+        if apparent := estimate_in(item.entry, "uptake", "D_apparent"):
+            fine = times[-1] * np.linspace(0, 1, 200) ** 2
+            fraction, _ = plane_sheet(point.shape[0], fine * apparent.value / point.spacing**2)
+            fit = result["from"] + fraction * (point.loading - result["from"])
+            axes.plot(fine, fit, color=look["color"], linewidth=0.8)
+    axes.plot([], [], color=style.GREY, linewidth=0.8, label="plane sheet, constant $D$")
+    ends = [case.items[0].entry["uptake"]["times"][-1] for case in cases]
+    axes.set(xlabel="time $t$" + unit(cases[0].items, "s"), ylabel="particles per cavity")
+    if max(ends) > 10 * min(ends):
+        axes.set(xscale="log", xlim=(min(ends) / 300, None))
+    else:
+        axes.set_xlim(left=0)
+    style.title(axes, title)
+    style.legend(axes)
+
+
+def _filling(case: Case, axes: Axes) -> None:
+    point, result = case.items[0].point, case.items[0].entry["uptake"]
+    times, (value, error) = result["times"], result["profiles"]
+    # The times at which equal parts of the change have happened.
+    done = np.abs(result["loadings"].value - result["from"])
+    moments = np.unique(
+        [np.argmax(done >= part * done.max()) for part in np.linspace(0.2, 0.95, 5)]
+    )
+    for moment, colour in zip(moments, style.ramp(len(moments)), strict=True):
+        curve, marker = Estimate(value[moment], error[moment]), "." if len(value.T) < 30 else None
+        style.band(axes, result["x"], curve, colour, marker=marker, label=f"{times[moment]:.3g}")
+    axes.axhline(point.loading, color=style.GREY, linestyle="--", linewidth=0.8)
+    # The legend goes in a margin to the right: the curves fill the panel.
+    axes.set(xlabel=_POSITION, ylabel="particles per cavity", xlim=(0, point.shape[0] + 1))
+    axes.legend(title="$t$" + unit(case.items, "s"), loc="center left", bbox_to_anchor=(1, 0.5))
+    style.title(axes, case.label)
+
+
+def _slice(cavities: np.ndarray, nmax: int, title: str, axes: Axes) -> None:
+    shown = cavities[:_WIDEST_SLICE, :_WIDEST_SLICE]
+    length, width = shown.shape
+    colours = colormaps["viridis"].resampled(nmax + 1)
+    image = axes.imshow(
+        shown.T,
+        cmap=colours,
+        vmin=-0.5,
+        vmax=nmax + 0.5,
+        origin="lower",
+        extent=(0.5, length + 0.5, 0.5, width + 0.5),
+        interpolation="nearest",
+        aspect=max(1, length / width / 6),
+    )
+    integers = MaxNLocator(5, integer=True)
+    axes.figure.colorbar(image, ax=axes, ticks=integers, label="$n$", shrink=0.8)
+    axes.set(xlabel="$x$", ylabel="$y$" if width > 1 else "")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.tick_params(direction="out", top=False, right=False, left=width > 1, labelleft=width > 1)
+    style.title(axes, title)

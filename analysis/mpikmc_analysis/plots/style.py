@@ -1,0 +1,140 @@
+"""The look of every figure. Nothing here touches pyplot or the user's own settings."""
+
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from string import ascii_lowercase
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from ..errors import AnalysisError
+from ..statistics import Estimate
+
+Panel = Callable[[Axes], None]
+
+FORMATS = ("png", "pdf", "svg")
+PANEL_SIZE = (3.5, 2.8)  # inches: one column of a journal
+# Okabe and Ito's palette, which the colour-blind can tell apart, and a shape for each colour.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
+MARKERS = "osD^vPX*"
+GREY = "0.4"
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 8.5,
+    "legend.fontsize": 7.5,
+    "legend.title_fontsize": 7.5,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "text.usetex": False,
+    "text.parse_math": True,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.linewidth": 0.7,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
+    "legend.edgecolor": "none",
+    "legend.framealpha": 0.7,
+    "legend.handlelength": 1.6,
+    "legend.labelspacing": 0.3,
+    "legend.columnspacing": 1.0,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+}
+
+
+def styled() -> AbstractContextManager[None]:
+    """The context in which to draw and save."""
+    return mpl.rc_context(_SETTINGS)
+
+
+def literal(text: str) -> str:
+    """A user's text, which matplotlib must neither read as mathematics nor hide from a legend."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def title(axes: Axes, text: str) -> None:
+    """A title that holds a user's text."""
+    axes.set_title(literal(textwrap.fill(text, 42, max_lines=3, placeholder=" …")))
+
+
+def legend(axes: Axes, heading: str | None = None) -> None:
+    """A legend of whatever has a label, data before guide lines."""
+    entries = list(zip(*axes.get_legend_handles_labels(), strict=True))
+    if entries:
+        entries.sort(key=lambda entry: not isinstance(entry[0], tuple))
+        short = max(len(label) for _, label in entries) < 12
+        handles = [handle[0] if isinstance(handle, tuple) else handle for handle, _ in entries]
+        columns = 2 if short and len(entries) > 4 else 1
+        axes.legend(handles, [label for _, label in entries], title=heading, ncols=columns)
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def ramp(count: int) -> np.ndarray:
+    """Colours for curves that come in an order."""
+    return mpl.colormaps["viridis"](np.linspace(0, 0.85, count))
+
+
+def dots(axes: Axes, x: Any, y: Estimate, trusted: Any = True, **style: Any) -> None:
+    """Markers with error bars; hollow where not `trusted`."""
+    x, value, error, trusted = np.broadcast_arrays(x, *y, trusted)
+    style = {"marker": "o", "linestyle": "none", "elinewidth": 0.8, "capsize": 1.5, **style}
+    for chosen, face in ((trusted, None), (~trusted, "white")):
+        if chosen.any():
+            axes.errorbar(x[chosen], value[chosen], error[chosen], markerfacecolor=face, **style)
+            style["label"] = None
+
+
+def band(axes: Axes, x: Any, y: Estimate, color: Any, **style: Any) -> None:
+    """A curve, shaded to one standard error."""
+    axes.plot(x, y.value, color=color, **style)
+    axes.fill_between(x, y.value - y.error, y.value + y.error, color=color, alpha=0.25, linewidth=0)
+
+
+def compose(panels: Sequence[Panel]) -> Figure:
+    """One figure, its panels lettered if there are several."""
+    columns = 2 if len(panels) == 4 else min(len(panels), 3 if len(panels) < 13 else 4)
+    rows = math.ceil(len(panels) / columns)
+    with styled():
+        figure = Figure(figsize=(PANEL_SIZE[0] * columns, PANEL_SIZE[1] * rows))
+        for index, panel in enumerate(panels):
+            axes = figure.add_subplot(rows, columns, index + 1)
+            panel(axes)
+            if 1 < len(panels) <= len(ascii_lowercase):
+                place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+                axes.annotate(f"({ascii_lowercase[index]})", (0, 1), (-32, 6), **place, weight=700)
+    return figure
+
+
+def check_format(path: str | Path) -> None:
+    if Path(path).suffix[1:].lower() not in FORMATS:
+        raise AnalysisError(f"Cannot tell the format of {path}. End it in .png, .pdf or .svg.")
+
+
+def save(figure: Figure, path: str | Path) -> Path:
+    """Write a figure in the format that the name ends in, making its folder if need be."""
+    path = Path(path)
+    check_format(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with styled():
+            figure.savefig(path, dpi=min(300, 6000 / max(figure.get_size_inches())))
+    except OSError as error:
+        raise AnalysisError(f"Cannot write {path}: {error.strerror}. Name another path.") from None
+    return path

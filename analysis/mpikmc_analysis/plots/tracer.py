@@ -1,0 +1,82 @@
+"""What tagged particles show: the MSD, the memory p̃(m), and the neighbours p(n|n̂)."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..findings import estimate_in
+from ..statistics import Estimate
+from . import style
+from .cases import Case, Item, curves, having, spread, unit
+from .equilibrium import occupancy_axis
+from .style import Panel
+
+
+def msd(items: Sequence[Item]) -> list[Panel]:
+    return [partial(_msd, *panel) for panel in curves(items, "tracer", "msd")]
+
+
+def memory(items: Sequence[Item]) -> list[Panel]:
+    return [partial(_memory, *panel) for panel in curves(items, "tracer", "memory")]
+
+
+def neighbours(items: Sequence[Item]) -> list[Panel]:
+    return [partial(_neighbours, case) for case in having(items, "tracer", "neighbours")]
+
+
+def _msd(title: str, cases: list[Case], axes: Axes) -> None:
+    for index, (label, (item, *_)) in enumerate(cases):
+        tracer = item.entry["tracer"]
+        times, curve = np.asarray(tracer["times"]), tracer["msd"]
+        style.band(axes, times, curve, style.COLOURS[index], label=style.literal(label))
+    # Guides through the last point of the last curve show which law it follows.
+    last = np.flatnonzero(np.isfinite(curve.value))[-1]
+    span = times[last] * np.array([0.03, 1])
+    for power, dashes, name in ((1, "--", r"$\propto t$"), (0.5, ":", r"$\propto \sqrt{t}$")):
+        if power == 1 or not all(estimate_in(c.items[0].entry, "tracer", "Ds") for c in cases):
+            guide = (
+                0.5 ** (2 * np.sign(power - 0.75)) * curve.value[last] * (span / span[1]) ** power
+            )
+            axes.plot(span, guide, dashes, color=style.GREY, linewidth=1, label=name)
+    items = cases[0].items
+    axes.set(xscale="log", yscale="log", xlabel="time $t$" + unit(items, "s"))
+    axes.set_ylabel("mean square displacement" + unit(items, "m²"))
+    style.title(axes, title)
+    style.legend(axes)
+
+
+def _memory(title: str, cases: list[Case], axes: Axes) -> None:
+    levels = set()
+    for index, (label, (item, *_)) in enumerate(cases):
+        curve, point = item.entry["tracer"]["memory"], item.point
+        look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
+        style.dots(axes, np.arange(len(curve.value)) + 1, curve, label=style.literal(label), **look)
+        weights = np.array(
+            [a for a, n in zip(point.anisotropy, point.shape, strict=False) if n > 1]
+        )
+        levels.add(float(weights @ weights / (2 * weights.sum() ** 2)))
+    for order, level in enumerate(levels):
+        label = "" if order else "no memory"
+        axes.axhline(level, color=style.GREY, linestyle="--", linewidth=1, label=label)
+    axes.set(xlabel="hops later, $m$", ylabel=r"$\tilde{p}(m)$")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.title(axes, title)
+    style.legend(axes)
+
+
+def _neighbours(case: Case, axes: Axes) -> None:
+    point, (value, error) = case.items[0].point, case.items[0].entry["tracer"]["neighbours"]
+    n = np.arange(value.shape[1])
+    # Occupancies that the tagged particle seldom meets give only noise.
+    known = np.flatnonzero((value.sum(axis=1) > 0) & ~(error.max(axis=1) > 0.02))
+    for index, own in enumerate(spread(known.tolist(), 4)):
+        look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
+        style.dots(axes, n, Estimate(value[own], error[own]), label=rf"$\hat n$ = {own}", **look)
+    axes.plot(point.p, "--", color=style.GREY, linewidth=1, label="$p(n)$")
+    occupancy_axis(axes, r"$p(n\,|\,\hat n)$")
+    axes.set_ylim(bottom=0)
+    style.title(axes, case.label)
+    style.legend(axes)
