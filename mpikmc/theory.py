@@ -1,8 +1,18 @@
 """What is known of a point without simulating it."""
 
+import logging
+
 from mpikmc import inputs
+from mpikmc.errors import InputError
 from mpikmc.model import mean_field
 from mpikmc_analysis import records
+from mpikmc_analysis.findings import Tree, add_derived, findings
+from mpikmc_analysis.statistics import Estimate
+
+log = logging.getLogger("mpikmc")
+
+_TAGGED = ("self", "tracer")
+_SOLVABLE = (*_TAGGED, "transport", "collective")
 
 
 def describe(point: inputs.Point) -> records.Point:
@@ -25,3 +35,42 @@ def describe(point: inputs.Point) -> records.Point:
         mean_field=mean_field(model, lattice, point.loading)._asdict(),
         swept=point.swept,
     )
+
+
+def solve(job: inputs.Job) -> Tree:
+    """The findings of a job from the master equation, with errors of 0."""
+    from mpikmc.model.exact import require_small
+
+    tasks = [(point, name) for point in job.points for name in point.measures if name in _SOLVABLE]
+    skipped = sorted({name for point in job.points for name in point.measures} - {*_SOLVABLE})
+    try:
+        if not tasks:
+            raise InputError(f"there is nothing to solve. Use {', '.join(_SOLVABLE)}.", "measure")
+        for point, name in tasks:
+            require_small(point.model, point.lattice, point.loading, name in _TAGGED)
+        if skipped:
+            log.warning("left out %s: use `mpikmc run` for that", " and ".join(skipped))
+        results = findings([describe(point) for point in job.points])
+        for point, name in tasks:
+            results["points"][point.index][name] = _solve(point, name)
+    except InputError as error:
+        raise job.locate(error) from None
+    for entry in results["points"]:
+        add_derived(entry)
+    return results
+
+
+def _solve(point: inputs.Point, name: str) -> Tree:
+    from mpikmc.model import exact
+
+    system = point.model, point.lattice, point.loading
+    gamma = point.model.equilibrium(point.loading).gamma
+    facts: Tree = {"converged": True, "finished": True}
+    if name in _TAGGED:
+        return {"Ds": Estimate(exact.self_diffusion(*system), 0.0), **facts}
+    if name == "collective":
+        dt = gamma * exact.collective_diffusion(*system)
+    else:
+        dt = exact.transport_diffusion(*system, point.delta or 0.0)
+        facts["delta"] = point.delta
+    return {"Dt": Estimate(dt, 0.0), "Dms": Estimate(dt / gamma, 0.0), **facts}

@@ -87,7 +87,9 @@ class _Reader:
 
     def __init__(self, text: str, source: str, numbered: bool) -> None:
         self.source, self.numbered = source, numbered
-        self.lines = re.split("\r\n|[\r\n]", text.translate(_TYPOGRAPHY))
+        # Text pasted from a web page may keep its Markdown fence.
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text.translate(_TYPOGRAPHY))
+        self.lines = re.split("\r\n|[\r\n]", text)
         for number, line in enumerate(self.lines):
             if re.match(r" *\t\s*[^\s#]", line):
                 raise self.error(number, "a tab indents this line. Indent with two spaces.")
@@ -110,10 +112,10 @@ class _Reader:
             for event in self.events:
                 if isinstance(event, yaml.DocumentStartEvent):
                     found = self.node(next(self.events), 0)
-                    if tree is not None and found is not None:
+                    if tree and found:
                         message = "a second YAML document starts here. Remove the `---`."
                         raise self.error(event.start_mark.line, message)
-                    tree = tree if found is None else found
+                    tree = tree if found in (None, "") else found
         except yaml.MarkedYAMLError as error:
             raise self.syntax_error(error) from None
         return tree
@@ -150,7 +152,7 @@ class _Reader:
             if "\ufffd" in event.value:
                 raise self.error(line, "a character here is not UTF-8. Save the file as UTF-8.")
             self.count(1 + len(event.value) // 32, line)
-            value = None if event.value.strip().lower() in ("", "~", "null") else event.value
+            value = None if event.value.lower() in ("~", "null") else event.value.strip()
         else:
             self.count(1, line)
             children = []
@@ -171,7 +173,7 @@ class _Reader:
 
     def listing(self, children: list[tuple[Any, Any]]) -> list[Any]:
         values = [value for _, value in children]
-        if not all(isinstance(value, str) and "." not in value for value in values):
+        if not all(isinstance(value, str) and value and "." not in value for value in values):
             return values
         tight = [
             b.start_mark.index - a.end_mark.index == 1 and x[-1].isdigit() and y[0].isdigit()

@@ -12,7 +12,8 @@ import yaml
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import document, schema
-from mpikmc.inputs.points import Point, PointMaker, Values, plain, with_defaults
+from mpikmc.inputs.points import Point, PointMaker, exported, with_defaults
+from mpikmc.inputs.schema import Values
 from mpikmc.inputs.settings import Settings, locate
 from mpikmc.inputs.values import MAX_POINTS
 from mpikmc.model.unbounded import TAIL
@@ -67,7 +68,7 @@ def _job(settings: Settings) -> Job:
                 points.append(maker.point(len(points), values, loading, swept))
             except InputError as error:
                 here = ", ".join(
-                    f"{key} = {plain(value, str)!r:.60}" for key, value in swept.items()
+                    f"{key} = {exported(value, str)!r:.60}" for key, value in swept.items()
                 )
                 message = error.message + f" (In the sweep, at {here}.)" * bool(swept)
                 raise locate(InputError(message, error.key), origins) from None
@@ -99,7 +100,7 @@ def _text(common: Values, sweep: dict[str, list[Any]]) -> str:
             branch = tree
             for section in sections:
                 branch = branch.setdefault(section, {})
-            branch[name] = plain(common[key], str)
+            branch[name] = exported(common[key], str)
     if sweep:
-        tree["sweep"] = {key: plain(values, str) for key, values in sweep.items()}
+        tree["sweep"] = {key: exported(values, str) for key, values in sweep.items()}
     return yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)

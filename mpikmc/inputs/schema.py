@@ -10,6 +10,8 @@ from mpikmc.inputs.units import Physical
 from mpikmc.inputs.values import Choice, Real, Several, Whole, formula_or, word
 from mpikmc.model import MAX_NMAX
 
+Values = dict[str, Any]
+
 DEFAULT_PRECISION = 0.01
 AUTO = "auto"
 # The boundary that each measure needs, if any.

@@ -49,10 +49,10 @@ class Settings:
             seen[entry.name] = entry
             if _is_section(entry.name):
                 settings.sections[entry.name] = entry.where
+            elif entry.value == "" or (entry.value is None and entry.name.startswith(SWEEP)):
+                raise _error(entry, "the value is missing. Give one, or remove the line.")
             elif entry.value is not None:
                 settings.given[entry.name] = entry
-            elif entry.name.startswith(SWEEP):
-                raise _error(entry, "has no values. List them, as [1, 2, 3].")
         return settings
 
     def override(self, text: str) -> None:
@@ -146,7 +146,7 @@ def _flatten(section: Section, prefix: str) -> Iterator[Entry]:
             if key not in schema.KEYS:
                 raise _error(entry, schema.unknown_key(key))
             yield entry
-        elif value is None or isinstance(value, Section):
+        elif value in (None, "") or isinstance(value, Section):
             yield entry
             yield from _flatten(value or Section(), f"{entry.name}.")
         else:

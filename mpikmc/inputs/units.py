@@ -49,6 +49,10 @@ class Quantity:
         return f"{self.value!r} {self.unit}"
 
 
+def has_unit(value: Any) -> bool:
+    return isinstance(value, Quantity)
+
+
 @dataclass(frozen=True)
 class Physical:
     """A number with one of the units; a plain float if it has none and `bare` allows that."""

@@ -26,13 +26,11 @@ INFINITE = ("inf", ".inf", "+.inf", "infinity", "infinite", "∞")
 
 def show(value: Any) -> str:
     """A value for a message: short, and safe to print."""
+    if value in (None, ""):
+        return "an empty value"
     if not isinstance(value, str):
-        return "an empty value" if value is None else "a list" if _is_list(value) else "a section"
+        return "a list" if isinstance(value, list) else "a section"
     return repr(value if len(value) <= 40 else value[:37] + "...")
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list)
 
 
 def wrong(value: Any, wanted: str) -> InputError:
@@ -127,7 +125,7 @@ def items(value: Any) -> list[Any]:
         raise InputError("the list is empty. Give at least one value, or leave the key out.")
     if isinstance(value, str) and "(" not in value:
         return re.split(r", +|; *", value.strip())
-    return value if _is_list(value) else [value]
+    return value if isinstance(value, list) else [value]
 
 
 def spread(section: Section) -> list[str]:
@@ -157,7 +155,7 @@ class Several:
 
 def extents(value: Any) -> list[int]:
     """[15, 6, 6], 15x6x6 or 15."""
-    if _is_list(value) and len(value) == 1 and isinstance(value[0], str):
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
         value = value[0]
     if isinstance(value, str):
         text = word(value).strip("()[] ")
@@ -166,7 +164,7 @@ def extents(value: Any) -> list[int]:
                 f"{show(value)} could be one number or several. Write 128x128, or 128000."
             )
         value = re.split(r" ?(?:[x*,;]|by) ?| ", text) if text else [value]
-    if not _is_list(value) or not 1 <= len(value) <= 3:
+    if not isinstance(value, list) or not 1 <= len(value) <= 3:
         raise InputError("give one, two or three extents, x first, as [15, 6, 6].")
     return [Whole(1, MAX_EXTENT, " for each extent")(member) for member in value]
 
@@ -183,7 +181,7 @@ def formula_or(read_list: Reader) -> Reader:
     """A number, a formula, or what `read_list` makes of a list. The model reads the formula."""
 
     def read(value: Any) -> Any:
-        if _is_list(value):
+        if isinstance(value, list):
             return read_list(value)
         if not isinstance(value, str):
             raise wrong(value, "a formula, a number or a list")
@@ -194,6 +192,6 @@ def formula_or(read_list: Reader) -> Reader:
 
 
 def table(value: list[Any]) -> list[list[float]]:
-    if not all(map(_is_list, value)):
+    if not all(isinstance(row, list) for row in value):
         raise InputError("a table is a list of rows. Write it as [[0, 0], [1, 0]].")
     return [Several(Real())(row) for row in items(value)]

@@ -26,41 +26,43 @@ def log_weights(f: np.ndarray) -> np.ndarray:
 
 
 def distribution(weights: np.ndarray, mu: np.ndarray | float) -> np.ndarray:
-    """p[..., n] for each finite μ[...], given the `log_weights`."""
-    exponent = weights + np.multiply.outer(mu, np.arange(len(weights)))
-    p = np.exp(exponent - exponent.max(axis=-1, keepdims=True))
-    return p / p.sum(axis=-1, keepdims=True)
+    """p[n, ...] for each finite μ[...], given the `log_weights`."""
+    exponent = (weights + np.multiply.outer(np.arange(float(len(weights))), mu).T).T
+    p = np.exp(exponent - exponent.max(axis=0))
+    return p / p.sum(axis=0)
 
 
-def chemical_potential(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+def chemical_potential(
+    weights: np.ndarray, loadings: np.ndarray, guess: np.ndarray | None = None
+) -> np.ndarray:
     """μ for each of the loadings, which lie strictly between 0 and nmax.
 
     The root is that of ln Σ (n − loading) p(n) over n above the loading, less the like sum over n
     below it. That has no cancellation however sharp p(n) is, and its slope in μ is at least 1,
     which brackets Newton's method.
     """
-    n = np.arange(len(weights), dtype=float)
-    excess = np.multiply.outer([1, -1], n - loadings[:, None])
+    n = np.arange(float(len(weights)))
+    excess = np.multiply.outer([1, -1], n[:, None] - loadings)  # [above or below, n, loading]
     with np.errstate(divide="ignore"):
-        terms = weights + np.log(excess.clip(0))  # [above or below, loading, n]
+        terms = weights[:, None] + np.log(np.maximum(excess, 0))
     below = loadings.astype(int)
-    mu = weights[below] - weights[below + 1]
-    low, high = np.full_like(mu, -np.inf), np.full_like(mu, np.inf)
+    mu = weights[below] - weights[below + 1] if guess is None else guess
+    low, high = mu - np.inf, mu + np.inf
     for _ in range(200):
-        exponent = terms + mu[:, None] * n
-        top = exponent.max(axis=-1)
-        shares = np.exp(exponent - top[..., None])
-        total = shares.sum(axis=-1)
-        logs, means = top + np.log(total), shares @ n / total
+        exponent = terms + n[:, None] * mu
+        top = exponent.max(axis=1)
+        # exp is slow where it underflows.
+        shares = np.exp(np.maximum(exponent - top[:, None], -100))
+        total = shares.sum(axis=1)
+        logs, means = top + np.log(total), n @ shares / total
         gap = logs[0] - logs[1]
-        step = gap / (means[0] - means[1])
+        step, done = gap / (means[0] - means[1]), np.abs(gap) < 1e-7
         # Convergence is quadratic, so this last step leaves only rounding.
-        if np.abs(gap).max() < 1e-8:
+        if done.all():
             return mu - step
-        low = np.maximum(low, np.minimum(mu, mu - 2 * gap))
-        high = np.minimum(high, np.maximum(mu, mu - 2 * gap))
-        safe = (np.abs(step) < 0.51 * (high - low)) | (np.abs(gap) < 1e-8)
-        mu = np.where(safe, mu - step, (low + high) / 2)
+        far = mu - 2 * gap
+        low, high = np.maximum(low, np.minimum(mu, far)), np.minimum(high, np.maximum(mu, far))
+        mu = np.where(done | (np.abs(step) < 0.51 * (high - low)), mu - step, (low + high) / 2)
     raise ArithmeticError("the chemical potential did not converge")
 
 

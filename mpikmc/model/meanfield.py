@@ -14,7 +14,8 @@ REACH = 0.99
 # Longer lattices are stood in for by this many bonds; the flux then errs as 1 / bonds².
 BIAS_BONDS = 24
 _PROFILE_BONDS = 1024
-_SCAN = np.concatenate([np.geomspace(1e-3, 0.08, 8), np.linspace(0.1, 1, 19)])
+_SCAN = np.concatenate([np.geomspace(2e-3, 0.14, 12), np.linspace(0.2, 1, 12)])
+_NEAR = np.linspace(0.98, 1.02, 5)
 
 
 class MeanField(NamedTuple):
@@ -45,16 +46,19 @@ def gradient_profile(
     bonds = min(length + 1, _PROFILE_BONDS)
     mu = _steady_state(model, np.array([ends[0].mu]), np.array([ends[1].mu]), bonds, 1e-9)[0][0]
     x = np.arange(1, length + 1) * bonds / (length + 1)
-    return distribution(model.log_weights, np.interp(x, np.arange(bonds + 1), mu))
+    return distribution(model.log_weights, np.interp(x, np.arange(bonds + 1), mu)).T.copy()
 
 
 def gradient_bias(model: Model, length: int, loading: float, deltas: np.ndarray) -> np.ndarray:
     """The relative error of mean-field Dt between reservoirs at loading ± δ, for each δ."""
-    ends = chemical_potential(model.log_weights, np.append(loading + deltas, loading - deltas))
-    left, right = ends.reshape(2, -1)
-    _, flow = _steady_state(model, left, right, min(length + 1, BIAS_BONDS), 1e-2)
-    eq = model.equilibrium(loading)
-    return flow / (2 * deltas) * eq.variance / model.mean_rate(eq) - 1
+    eq, room = model.equilibrium(loading), model.nmax - loading
+    ends = np.concatenate([loading + deltas, loading - deltas])
+    # μ is nearly linear in the logit of the filling.
+    logit = np.log(ends * room / ((model.nmax - ends) * loading))
+    guess = eq.mu + logit * min(loading * room / model.nmax / eq.variance, 1e3)
+    left, right = chemical_potential(model.log_weights, ends, guess).reshape(2, -1)
+    _, flow = _steady_state(model, left, right, min(length + 1, BIAS_BONDS), 2e-2)
+    return flow / np.subtract(*ends.reshape(2, -1)) * eq.variance / model.mean_rate(eq) - 1
 
 
 def default_delta(
@@ -64,15 +68,24 @@ def default_delta(
 
     δ stays under `room`, and keeps both reservoirs from being empty or full.
     """
-    good, bad = 0.0, REACH * min(loading, model.nmax - loading, room)
-    deltas = bad * _SCAN
-    # The second test keeps loading ± δ distinct where p(n) is so sharp that no δ will do.
-    while bad - good > 1e-3 * good and bad > 1e-9 * loading:
-        over = np.abs(gradient_bias(model, lattice.shape[0], loading, deltas)) >= precision / 5
-        first = int(over.argmax()) if over.any() else len(deltas)
-        good, bad = np.array([good, *deltas, bad])[first : first + 2]
-        deltas = np.linspace(good, bad, 17)[1:-1] if good else bad * _SCAN[:-1]
-    delta = good or bad
+    bound, length = math.sqrt(precision / 5), lattice.shape[0]
+    # Pairs of δ and √|bias|, which is nearly linear in δ, on either side of the first crossing.
+    good, bad = (0.0, 0.0), (0.0, 0.0)
+    deltas = REACH * min(loading, model.nmax - loading, room) * _SCAN
+    while True:
+        roots = np.sqrt(np.abs(gradient_bias(model, length, loading, deltas)))
+        first = int(np.append(roots >= bound, True).argmax())
+        good, bad = [good, *zip(deltas, roots, strict=True), bad][first : first + 2]
+        if not bad[0]:
+            delta = good[0]
+            break
+        delta = good[0] + (bad[0] - good[0]) * (bound - good[1]) / (bad[1] - good[1])
+        # The second test keeps loading ± δ distinct where p(n) is so sharp that no δ will do.
+        if bad[0] < 1.011 * good[0] or bad[0] < 1e-10 * loading:
+            delta *= 0.9999
+            break
+        deltas = np.sort([*delta * _NEAR, (good[0] + bad[0]) / 2])
+        deltas = deltas[(good[0] < deltas) & (deltas < bad[0])] if good[0] else bad[0] * _SCAN[:-1]
     digits = 2 - math.floor(math.log10(delta))
     return round(math.floor(delta * 10**digits + 1e-6) / 10**digits, digits)
 
@@ -90,8 +103,9 @@ def _steady_state(
     mu = left[:, None] + np.multiply.outer(right - left, even)
     for _ in range(200):
         p = distribution(model.log_weights, mu)
+        gain = (model.rates.T @ p.reshape(len(p), -1)).reshape(p.shape)
         # By detailed balance, the hops back are exp(Δμ) times the hops forward.
-        forward = np.einsum("cbm,cbm->cb", p[:, :-1] @ model.rates, p[:, 1:])
+        forward = np.einsum("mcb,mcb->cb", gain[..., :-1], p[..., 1:])
         sums = np.zeros_like(mu)
         np.cumsum(forward * -np.expm1(np.diff(mu)), axis=1, out=sums[:, 1:])
         flow = sums[:, -1]

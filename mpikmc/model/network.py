@@ -1,6 +1,7 @@
 """The steady currents on a network of states, by sparse linear algebra."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from mpikmc.errors import InputError
 
 ACCURACY = 1e-7
 _ROUNDS = 8
-_ITERATIONS = 4000
 
 
 class Edges(NamedTuple):
@@ -49,7 +49,7 @@ def balance(groups: Iterable[Edges], size: int, reach: float) -> tuple[float, np
             return flow, h[:size]
         if not error < last:
             break
-        step = np.append(solve(surplus[:size]), 0.0)
+        step = np.append(solve(surplus[:size], max(0.03 * ACCURACY * flow / error, 1e-8)), 0.0)
         h += step
         # Correcting the currents, and not h alone, keeps small ones clear of the rounding of h.
         for e in edges:
@@ -61,7 +61,7 @@ def balance(groups: Iterable[Edges], size: int, reach: float) -> tuple[float, np
     )
 
 
-def _solver(edges: list[Edges], size: int) -> Callable[[np.ndarray], np.ndarray]:
+def _solver(edges: list[Edges], size: int) -> Callable[[np.ndarray, float], np.ndarray]:
     """An approximate inverse, from the surplus of each node to the change of h that drains it."""
 
     def joined(rows: str, columns: str, weights: str) -> sparse.csr_array:
@@ -77,14 +77,24 @@ def _solver(edges: list[Edges], size: int) -> Callable[[np.ndarray], np.ndarray]
     scale = np.where(outflow > 1e-280, outflow, np.inf) ** -0.5
     inflow.data *= scale[inflow.indices]
     inflow.data *= scale.repeat(np.diff(inflow.indptr))
-    matrix = linalg.LinearOperator((size, size), lambda y: y - inflow @ y, dtype=float)
-    krylov = linalg.cg if symmetric else linalg.bicgstab
+    # With no ground the matrix is singular. Adding the square of its left null vector mends that.
+    null = np.sqrt(outflow / outflow.sum()) * (not grounded)
+    matrix = linalg.LinearOperator(
+        (size, size), lambda y: y - inflow @ y + null * (null @ y), dtype=float
+    )
+    # Short recurrences are several times faster, but can stall on stiff rates.
+    methods = [partial(linalg.gcrotmk, maxiter=200)]
+    methods += [
+        partial(linalg.cg, maxiter=5000) if symmetric else partial(linalg.bicgstab, maxiter=600)
+    ]
 
-    def solve(surplus: np.ndarray) -> np.ndarray:
-        if not grounded:
-            # The matrix is singular, and rounding must not push the surplus out of its range.
-            surplus = surplus - surplus.sum() * outflow / outflow.sum()
+    def solve(surplus: np.ndarray, tolerance: float) -> np.ndarray:
         norm = np.linalg.norm(right := scale * surplus)
-        return scale * norm * krylov(matrix, right / norm, rtol=1e-7, maxiter=_ITERATIONS)[0]
+        while True:
+            with np.errstate(all="ignore"):
+                y, failed = methods[-1](matrix, right / norm, rtol=tolerance)
+            if not failed or len(methods) == 1:
+                return scale * norm * y
+            methods.pop()
 
     return solve

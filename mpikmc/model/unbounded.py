@@ -11,7 +11,7 @@ TAIL = 1e-12
 
 _NEAR = np.arange(4 * (MAX_NMAX + 1))
 # A concave f may overtake ln n! only at a huge n: −1e-6 n² does at n = 1e7.
-_FAR = np.geomspace(len(_NEAR), 1e12, 120).round()
+_FAR = np.geomspace(len(_NEAR), 1e100, 400).round()
 
 
 class Unbounded:
@@ -27,7 +27,7 @@ class Unbounded:
             )
         # An f that overflows upwards only empties the tail.
         self._near = log_weights(np.nan_to_num(near, nan=1e100).clip(-1e100, 1e100))
-        self._far = near[0] - np.nan_to_num(far, nan=1e200).clip(-1e200, 1e200) - lgamma(_FAR + 1)
+        self._far = near[0] - np.nan_to_num(far, nan=1e300).clip(-1e300, 1e300) - lgamma(_FAR + 1)
 
     def cap(self, loading: float) -> int:
         """The least nmax at which p(n) from nmax upwards sums to less than TAIL."""
@@ -36,12 +36,16 @@ class Unbounded:
         loading = max(loading, 1e-9)
         if self._far[-1] > 1e4 * _FAR[-1]:
             raise self._condenses(loading)
-        mu = chemical_potential(self._near, np.array([loading]))[0]
-        peak = (self._near + mu * _NEAR).max()
-        if (self._far + mu * _FAR)[-1] > peak + np.log(TAIL):
+        try:
+            mu = chemical_potential(self._near, np.array([loading]))[0]
+        except ArithmeticError:
+            message = f"it is so steep at loading {loading:g} that the rates overflow. Is it in kT?"
+            raise InputError(message, "model.f") from None
+        crowded = self._far + mu * _FAR > (self._near + mu * _NEAR).max() + np.log(TAIL)
+        if crowded[-1]:
             raise self._condenses(loading)
         tail = distribution(self._near, mu)[::-1].cumsum()[::-1]
-        if tail[MAX_NMAX] >= TAIL or (self._far + mu * _FAR).max() > peak + np.log(TAIL):
+        if tail[MAX_NMAX] >= TAIL or crowded.any():
             raise self._too_wide(loading)
         return int((tail < TAIL).argmax())
 
