@@ -1,9 +1,11 @@
 """Lay out a table within a width. No cell is ever cut: columns that do not fit continue below."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 _GAP = "   "
+_WHOLE_PART = re.compile(r"^\(?-?\d+(?![\d*])|^")
 
 
 class Column(NamedTuple):
@@ -33,16 +35,15 @@ def lay_out(
 
 def _aligned(column: Column) -> list[str]:
     """The heading and the cells at one width, with the first decimal points under each other."""
-    split = [cell.partition(" ± ") for cell in column.cells]
+    split = [(c, "", "") if c.startswith("(") else c.partition(" ± ") for c in column.cells]
     values = _on_the_point([value for value, _, _ in split])
-    cells = [value + sign + error for value, (_, sign, error) in zip(values, split, strict=True)]
+    reach = max((len(v) for v, (_, sign, _) in zip(values, split, strict=True) if sign), default=0)
+    cells = [v.ljust(reach) + sign + e for v, (_, sign, e) in zip(values, split, strict=True)]
     inner = max(map(len, cells), default=0)
     width = max(inner, len(column.heading))
     return [column.heading.rjust(width), *(cell.ljust(inner).rjust(width) for cell in cells)]
 
 
 def _on_the_point(cells: list[str]) -> list[str]:
-    heads = [len(cell.partition(".")[0]) for cell in cells]
-    padded = [" " * (max(heads) - head) + cell for cell, head in zip(cells, heads, strict=True)]
-    width = max(map(len, padded), default=0)
-    return [cell.ljust(width) for cell in padded]
+    heads = [len(_WHOLE_PART.findall(cell)[0]) for cell in cells]
+    return [" " * (max(heads) - head) + cell for cell, head in zip(cells, heads, strict=True)]

@@ -180,8 +180,9 @@ def _spectra(count: int) -> _Spectra:
     overlap[:, 1:] *= 2
     # A relaxation is one exponential, or the odd modes of diffusion out of a sheet.
     orders = np.arange(1, 24, 2)
-    decay = np.exp(-(orders[:, None] ** 2) / times)[..., None]
-    covariance = (1 - decay) / (1 + decay) * decay ** np.arange(count)  # [order, time, lag]
+    rates = (orders[:, None] ** 2 / times)[..., None]
+    # [order, time, lag], cut off above the denormal numbers, which are slow
+    covariance = np.tanh(rates / 2) * np.exp(-np.minimum(rates * np.arange(count), 100))
     shares = np.array([orders == 1, 8 / (np.pi * orders) ** 2])
     relaxations = np.tensordot(shares, covariance, 1) @ overlap.T  # [shape, time, mode]
     relaxations[1] += 1 - shares[1].sum()
@@ -194,6 +195,7 @@ def _spectra(count: int) -> _Spectra:
     slowness = times * _MIN_RELAXATIONS / count
     prior = np.gradient(log_ratios) / (2 + np.abs(log_ratios))
     prior[log_ratios == 0] *= 8
+    prior[log_ratios < 0] /= 2  # an error that is too small does more harm than one too large
     prior = prior[:, None] / (1 + slowness**1.5)
     too_slow = (log_ratios[:, None] > 1) & (slowness > 1)
     log_weight = np.tile(np.log(prior).ravel(), 2) + np.log(inverse).sum(axis=1) / 2

@@ -49,7 +49,7 @@ def measurement(name, constants, replicas=4, block_time=2.0, finished=True, **bl
 
 
 def flux(rng, point, name, value, error=0.01, count=128, finished=True):
-    """A `self` or `transport` measurement of D = value, whose plain count has that relative error."""
+    """A `self` or `transport` measurement of D = value, with that relative error of the count."""
     replicas, block_time, drop, length = 4000, 50.0, 0.5, point.shape[0]
     plane = math.prod(point.shape[1:])
     mean = value * drop * block_time * replicas * plane / point.spacing**2
@@ -67,7 +67,7 @@ def measured(point, *measurements):
 
 
 def collective(rng, point, dms, memory, steps=2048, replicas=64, count=128):
-    """Gaussian Q with Var Q(t) = 2 dms ⟨n⟩ B (t + Σ a τ (1 - exp(-t / τ))), for (a, τ) in memory."""
+    """Gaussian Q with Var Q ≈ 2 dms ⟨n⟩ B (t + Σ a τ (1 - exp(-t/τ))), for (a, τ) in memory."""
     bonds = point.shape[0] + 1
     frequencies = 2 * np.sin(np.pi * np.fft.rfftfreq(steps))
     power = 1 + sum(a * (1 - 1 / (1 + (frequencies * time) ** 2)) for a, time in memory)
