@@ -11,8 +11,10 @@ import numpy as np
 from numba import int64, uint32, uint64
 
 from mpikmc.engines.compiling import inlined, inner
+from mpikmc.engines.event.machine import lowest_bit, move, prefetch
 
 WEIGHT_BITS = 31
+_LEVEL = np.uint64(32)  # the shift from an entry to its level
 _NEGLIGIBLE = 1e-280  # the scale of a lower rate would underflow
 _SPARE = 4  # places for each level, however few the bonds
 
@@ -26,6 +28,7 @@ class Bins(NamedTuple):
     sizes: np.ndarray  # uint64 [replica, level]
     sums: np.ndarray  # int64 [replica, level]: of the weights
     axes: int
+    changes: np.ndarray  # uint64 [change, (bond, old entry, new entry)]: what `rebin` is to do
 
 
 def encode(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +60,7 @@ def make_bins(replicas: int, cavities: int, axes: int, levels: int) -> Bins:
         sizes=np.zeros((replicas, levels), np.uint64),
         sums=np.zeros((replicas, levels), np.int64),
         axes=axes,
+        changes=np.zeros((4 * axes + 1, 3), np.uint64),
     )
 
 
@@ -71,16 +75,13 @@ def _spread(pool: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
     """Share out the free room: half of it evenly, and half in proportion to the sizes."""
     used = 0
     for level in range(sizes.size):
-        for i in range(int64(sizes[level])):
-            pool[used + i] = pool[int64(starts[level]) + i]
+        move(pool, starts[level], used, sizes[level])
         used += int64(sizes[level])
     half, before = (pool.size - used) / 2, used
     for level in range(sizes.size - 1, 0, -1):
         before -= int64(sizes[level])
-        start = before + int(half * (level / sizes.size + before / (used + 1)))
-        for i in range(int64(sizes[level]) - 1, -1, -1):
-            pool[start + i] = pool[before + i]
-        starts[level] = start
+        starts[level] = before + int(half * (level / sizes.size + before / (used + 1)))
+        move(pool, before, starts[level], sizes[level])
 
 
 @inlined
@@ -89,25 +90,38 @@ def _index(bins: Bins, bond: Any) -> Any:
 
 
 @inlined
-def rebin(bins: Bins, replica: Any, bond: Any, old: Any, new: Any) -> None:
-    """Change the entry of a bond."""
-    was, level = old >> uint64(32), new >> uint64(32)
-    bins.sums[replica, was] -= int64(uint32(old))
-    bins.sums[replica, level] += int64(uint32(new))
-    if was == level:
-        return
-    if was:
-        start, place = bins.starts[replica, was], bins.places[replica, _index(bins, bond)]
-        size = bins.sizes[replica, was] = bins.sizes[replica, was] - uint64(1)
-        last = bins.pool[replica, start + place] = bins.pool[replica, start + size]
-        bins.places[replica, _index(bins, last)] = place
-    if level:
-        size = bins.sizes[replica, level]
-        if bins.starts[replica, level] + size == bins.starts[replica, level + uint64(1)]:
-            _spread(bins.pool[replica], bins.starts[replica], bins.sizes[replica])
-        bins.pool[replica, bins.starts[replica, level] + size] = bond
-        bins.places[replica, _index(bins, bond)] = size
-        bins.sizes[replica, level] = size + uint64(1)
+def note(bins: Bins, replica: Any, i: Any, bond: Any, old: Any, new: Any) -> None:
+    """Write down change i. Looking all of them up before making any lets the reads overlap."""
+    prefetch(bins.places[replica], _index(bins, bond))
+    i = uint64(i)
+    bins.changes[i, 0], bins.changes[i, 1], bins.changes[i, 2] = bond, old, new
+
+
+@inlined
+def rebin(bins: Bins, replica: Any, count: Any) -> None:
+    """Make the first `count` changes, in order."""
+    pool, places, changes = bins.pool[replica], bins.places[replica], bins.changes
+    starts, sizes, sums = bins.starts[replica], bins.sizes[replica], bins.sums[replica]
+    moving = uint64(0)
+    for i in range(uint64(count)):
+        old, new = changes[i, 1], changes[i, 2]
+        sums[old >> _LEVEL] -= int64(uint32(old))
+        sums[new >> _LEVEL] += int64(uint32(new))
+        moving |= uint64(old >> _LEVEL != new >> _LEVEL) << i
+    while moving:
+        i = lowest_bit(moving)
+        moving &= moving - uint64(1)
+        bond, was, level = changes[i, 0], changes[i, 1] >> _LEVEL, changes[i, 2] >> _LEVEL
+        if was:
+            start, size, place = starts[was], sizes[was] - uint64(1), places[_index(bins, bond)]
+            last = pool[start + size]
+            sizes[was], pool[start + place], places[_index(bins, last)] = size, last, place
+        if level:
+            size = sizes[level]
+            if starts[level] + size == starts[level + uint64(1)]:
+                _spread(pool, starts, sizes)
+            pool[starts[level] + size], places[_index(bins, bond)] = bond, size
+            sizes[level] = size + uint64(1)
 
 
 @inlined

@@ -14,7 +14,7 @@ from numba import int64, uint64
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
-from mpikmc.engines.event.bins import Bins
+from mpikmc.engines.event.bins import Bins, rebin
 from mpikmc.engines.event.hops import Replicas, change
 from mpikmc.engines.event.rules import Rules, fraction
 from mpikmc.engines.event.tracers import (
@@ -126,7 +126,8 @@ def tick(
             if not gain:
                 continue
             i, cavity = replica * lanes.size + lane, offset + lanes[lane]
-            change(rules, bins, states[replica], uint64(replica), cavity, gain)
+            count = change(rules, bins, states[replica], uint64(replica), cavity, gain, 0)
+            rebin(bins, uint64(replica), count)
             carried = gain
             if labelled.size:
                 giver = theirs if gain > 0 else mine

@@ -156,7 +156,7 @@ class EventEngine:
         last, axes = len(rules.edges) - rules.plane, np.arange(bins.axes)
         for start in range(first, last, _RUN):
             bonds = np.add.outer(4 * np.arange(start, min(start + _RUN, last)), axes)
-            bonds = bonds[(bonds >= 4 * rules.plane) | (axes == rules.x_axis)]
+            bonds = bonds[(bonds >= 4 * rules.plane) | (axes == 0)]
             add_bonds(rules, bins, replicas.states[replica], replica, bonds.astype(np.uint32))
 
     def _occupied(self, replica: int | slice) -> np.ndarray:

@@ -8,7 +8,7 @@ from numba import int64, uint32, uint64
 
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import LABEL_STEPS
-from mpikmc.engines.event.bins import WEIGHT_BITS, Bins, accumulate, find_level, rebin
+from mpikmc.engines.event.bins import WEIGHT_BITS, Bins, accumulate, find_level, note, rebin
 from mpikmc.engines.event.rules import Rules, fraction, neighbour
 from mpikmc.engines.event.tracers import Tracers, arrive, depart
 from mpikmc.engines.native import below
@@ -29,16 +29,21 @@ class Replicas(NamedTuple):
 
 
 @inlined
-def change(rules: Rules, bins: Bins, states: Any, replica: Any, cavity: Any, by: Any) -> None:
-    """Add to the particles of a cavity, and bring its bonds up to date."""
+def change(
+    rules: Rules, bins: Bins, states: Any, replica: Any, cavity: int, by: int, count: int
+) -> int:
+    """Add to the particles of a cavity, and note its bonds after the `count` changes so far."""
     old = states[uint64(cavity)]
-    states[uint64(cavity)] = old + by
-    new = states[uint64(cavity)]
-    for direction in range(rules.steps.shape[1]):
-        other, axis = neighbour(rules, cavity, direction), direction >> 1
-        entries = rules.entries[uint64(axis), states[uint64(other)]]
-        bond = 4 * (other if direction & 1 else cavity) + axis
-        rebin(bins, replica, bond, entries[old], entries[new])
+    if old > rules.nmax:
+        return count
+    states[uint64(cavity)] = new = uint64(old + by)
+    for axis in range(bins.axes):
+        ahead, behind = neighbour(rules, cavity, 2 * axis), neighbour(rules, cavity, 2 * axis + 1)
+        for start, other in ((cavity, ahead), (behind, behind)):
+            entries = rules.entries[axis, states[uint64(other)]]
+            note(bins, replica, count, 4 * start + axis, entries[old], entries[new])
+            count += 1
+    return count
 
 
 @inlined
@@ -83,10 +88,9 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
                 carried = below(branch(key, PARTICLE), int64(among)) < labelled[source]
                 labelled[source] -= carried * (n <= rules.nmax)
                 labelled[target] += carried * (m <= rules.nmax)
-            flow += carried * (1 - 2 * back) * (axis == rules.x_axis)
-            for cavity, by in ((source, -1), (target, 1)):
-                if states[cavity] <= rules.nmax:
-                    change(rules, bins, states, replica, cavity, by)
+            flow += carried * (1 - 2 * back) * (axis == 0)
+            count = change(rules, bins, states, replica, source, -1, 0)
+            rebin(bins, replica, change(rules, bins, states, replica, target, 1, count))
             if tracers.residents.size:
                 record = depart(tracers, replica, source, n, branch(key, PARTICLE))
                 direction = 2 * axis + back
@@ -102,4 +106,5 @@ def add_bonds(rules: Rules, bins: Bins, states: np.ndarray, replica: int, bonds:
     for bond in bonds:
         behind, axis = int64(bond) >> 2, int64(bond) & 3
         entry = rules.entries[axis, states[behind], states[neighbour(rules, behind, 2 * axis)]]
-        rebin(bins, uint64(replica), int64(bond), uint64(0), entry)
+        note(bins, uint64(replica), 0, int64(bond), uint64(0), entry)
+        rebin(bins, uint64(replica), 1)

@@ -22,7 +22,6 @@ MAX_CAVITIES = 1 << 30  # in one slab, ghosts included: bonds are numbered in 32
 class Rules(NamedTuple):
     nmax: int
     plane: int  # cavities at one x
-    x_axis: int  # 0, or -1 if x has no bonds
     edges: np.ndarray  # uint8 [cavity]: bit d is set if direction d wraps round
     steps: np.ndarray  # uint32 [edges, direction]: to the neighbour, modulo 2**32
     rates: np.ndarray  # [state, state]: k(n, m), before the anisotropy
@@ -56,7 +55,6 @@ def make_rules(setup: Setup) -> Rules:
     return Rules(
         model.nmax,
         lattice.plane,
-        0 if lattice.weights[0] else -1,
         edges.ravel(),
         steps.astype(np.uint32),
         rates,
