@@ -47,22 +47,7 @@ def read_measured(path: str | Path, decimal: str | None = None) -> list[Measured
     """The columns Ds, Dt and Dms of a table, with the errors that name or follow them."""
     table = read_table(path, decimal)
     loading = _loading_column(table)
-    values: dict[int, str] = {}
-    errors: dict[int, int] = {}
-    for column in (c for c in table.numeric if c != loading):
-        heading = table.name(column)
-        name = next((n for n, words in _NAMES.items() if re.search(words, heading, re.I)), None)
-        owners = [
-            c for c, other in values.items() if other == name or (not name and c == column - 1)
-        ]
-        if re.search(_ERROR, heading, re.I) and owners:
-            errors[owners[-1]] = column
-        elif name and not re.search(_ERROR, heading, re.I):
-            values[column] = name
-        else:
-            logger.warning("%s: ignored column %d, %r", table.source, column + 1, heading)
-    if not values:
-        raise AnalysisError(f"{table.source} has no column named Ds, Dt or Dms. {_EXAMPLE}")
+    values, errors = _diffusivity_columns(table, loading)
     columns = [*values, *errors.values()]
     loadings, *numbers = table.numbers([loading], optional=columns).T
     data = dict(zip(columns, numbers, strict=True))
@@ -86,6 +71,29 @@ def read_measured(path: str | Path, decimal: str | None = None) -> list[Measured
             Measured(one_line(Path(path).stem, 24), name, loadings[known], estimate, bool(factor))
         )
     return found
+
+
+def _diffusivity_columns(table: Table, loading: int) -> tuple[dict[int, str], dict[int, int]]:
+    """The coefficient in each column of values, and the column of its errors."""
+    names = {
+        column: next((n for n, w in _NAMES.items() if re.search(w, table.name(column), re.I)), "")
+        for column in table.numeric
+        if column != loading
+    }
+    doubts = [column for column in names if re.search(_ERROR, table.name(column), re.I)]
+    values = {column: name for column, name in names.items() if name and column not in doubts}
+    if not values:
+        raise AnalysisError(f"{table.source} has no column named Ds, Dt or Dms. {_EXAMPLE}")
+    errors = {}
+    for column in doubts:
+        named = [c for c in values if values[c] == names[column]]
+        if column - 1 in (named or (() if names[column] else values)):
+            errors[column - 1] = column
+        elif len(named) == 1:
+            errors[named[0]] = column
+    for column in sorted(names.keys() - values.keys() - set(errors.values())):
+        logger.warning("%s: ignored column %d, %r", table.source, column + 1, table.name(column))
+    return values, errors
 
 
 def _loading_column(table: Table) -> int:

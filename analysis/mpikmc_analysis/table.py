@@ -130,7 +130,7 @@ def _setting(entries: list[Tree]) -> str:
         for key in ("shape", "boundary", "nmax", "units")
     )
     parts = [
-        shape and f"lattice {format_setting('shape', shape)}",
+        shape and f"{'lattice' if shape[1:] else 'chain of'} {format_setting('shape', shape)}",
         boundary and ("periodic" if boundary == "periodic" else "between reservoirs"),
         nmax and f"nmax {nmax}",
         "D in m²/s, times in s" if units == "SI" else None,
@@ -179,13 +179,15 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
 
 def _theory(entries: list[Tree]) -> list[Column]:
     values = {
-        "μ": [entry["mu"] for entry in entries],
         "Γ": [entry["gamma"] for entry in entries],
         "1/Γ": [1 / entry["gamma"] for entry in entries],
         "Ds": [mean_field(entry, "Ds") for entry in entries],
         "Dt": [mean_field(entry, "Dt") for entry in entries],
     }
-    return [Column(key, [format_number(x, 5) for x in column]) for key, column in values.items()]
+    return [
+        Column("μ", [f"{entry['mu']:z.4f}" for entry in entries]),
+        *(Column(key, [format_number(x, 5) for x in column]) for key, column in values.items()),
+    ]
 
 
 def _occupancy(entries: list[Tree]) -> list[Column]:

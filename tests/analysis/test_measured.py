@@ -11,7 +11,8 @@ def read(tmp_path, text, encoding="utf-8"):
 
 
 def test_columns_with_errors_and_gaps(tmp_path):
-    text = "Methanol\n\nLoading;Ds (m²/s);±;D_t (m²/s);Dt error (%)\n1,5;2e-11;1e-12;;\n3;4e-11;;5e-12;10\n"
+    text = "Methanol\n\nLoading;Ds (m²/s);±;Dt error (%);D_t (m²/s)\n"
+    text += "1,5;2e-11;1e-12;;\n3;4e-11;;10;5e-12\n"
     ds, dt = read(tmp_path, text, "utf-16")
     assert (ds.source, ds.name, dt.name, ds.si) == ("nmr", "Ds", "Dt", True)
     np.testing.assert_allclose(
