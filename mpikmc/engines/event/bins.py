@@ -2,7 +2,7 @@
 
 Bonds whose rates lie within a factor of two share a level, and each level has a bin. Within its
 level a rate is an integer weight, so the sum over a bin is exact however long the run. A table
-entry holds the level above the 32 bits of the weight; a bond that cannot hop has entry 0 and no bin.
+entry holds the level above the 32 bits of the weight; entry 0 cannot hop, and has no bin.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from numba import int64, uint32, uint64
 
 from mpikmc.engines.compiling import inlined, inner
-from mpikmc.engines.event.machine import lowest_bit, move, prefetch
+from mpikmc.engines.event.machine import keep_small, lowest_bit, move, prefetch
 
 WEIGHT_BITS = 31
 _LEVEL = np.uint64(32)  # the shift from an entry to its level
@@ -73,6 +73,7 @@ def contents(bins: Bins, replica: int) -> list[np.ndarray]:
 @inner
 def _spread(pool: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
     """Share out the free room: half of it evenly, and half in proportion to the sizes."""
+    keep_small()
     used = 0
     for level in range(sizes.size):
         move(pool, starts[level], used, sizes[level])

@@ -16,6 +16,7 @@ from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
 from mpikmc.engines.event.hops import Replicas, change
+from mpikmc.engines.event.machine import keep_small
 from mpikmc.engines.event.rules import Rules, fraction
 from mpikmc.engines.event.tracers import (
     Tracers,
@@ -26,7 +27,7 @@ from mpikmc.engines.event.tracers import (
     record_size,
 )
 from mpikmc.engines.native import below
-from mpikmc.engines.random import branch
+from mpikmc.engines.random import branch, make_key
 
 _PARCEL = 16  # particles in one message
 
@@ -48,18 +49,19 @@ class Cuts(NamedTuple):
 
 
 def make_cuts(setup: Setup, rules: Rules, connect: Connect) -> Cuts:
-    """The keys and the first ticks are left for `seed`."""
     lattice, slab, conditions = setup.lattice, setup.slab, setup.conditions
     _, edge_y, edge_z = setup.tile
     plane = np.arange(lattice.plane).reshape(lattice.extents[1:])
     offsets, lanes = plane[:edge_y, :edge_z].ravel(), plane[::edge_y, ::edge_z].ravel()
     bonds, memory = len(setup.batch) * len(lanes), conditions.tracer_memory
     size = record_size(len(rules.entries), memory or 0)
+    numbers = [(slab.index + side) % slab.count for side in (LEFT, RIGHT)]
+    attempts = [[make_key(setup.key, "cut", cut, r) for r in setup.batch] for cut in numbers]
     return Cuts(
         due=np.full(2, math.inf),
         ticks=np.zeros(2, np.int64),
-        clocks=np.zeros(2, np.uint64),
-        attempts=np.zeros((2, len(setup.batch)), np.uint64),
+        clocks=np.array([make_key(setup.key, "cut", cut) for cut in numbers], np.uint64),
+        attempts=np.array(attempts, np.uint64),
         first=RIGHT if slab.index == slab.count - 1 else LEFT,
         tick_rate=setup.model.attempt_rate * lattice.weights[0] * len(offsets),
         attempt_rate=setup.model.attempt_rate,
@@ -72,15 +74,21 @@ def make_cuts(setup: Setup, rules: Rules, connect: Connect) -> Cuts:
     )
 
 
-@inlined
-def schedule(cuts: Cuts, side: Any, time: float) -> None:
-    bits = branch(cuts.clocks[side], 2 * cuts.ticks[side])
-    cuts.due[side] = time - math.log(fraction(bits)) / cuts.tick_rate
+def start_clocks(cuts: Cuts, time: float) -> None:
+    for side in np.flatnonzero(cuts.occupancies.is_cut):
+        bits = make_key(int(cuts.clocks[side]), "first tick")
+        cuts.due[side] = time - math.log((bits + 0.5) / 2**64) / cuts.tick_rate
 
 
 @inlined
 def next_side(cuts: Cuts) -> Any:
     return cuts.first if cuts.due[cuts.first] <= cuts.due[1 - cuts.first] else 1 - cuts.first
+
+
+@inlined
+def _offset(cuts: Cuts, side: int) -> int:
+    bits = branch(cuts.clocks[side], 2 * cuts.ticks[side] + 1)
+    return cuts.offsets[side, below(bits, cuts.offsets.shape[1])]
 
 
 @inner
@@ -103,15 +111,12 @@ def _resolve(rules: Rules, cuts: Cuts, side: int, replica: int, lane: int) -> tu
 
 
 @inner
-def tick(
-    rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, cuts: Cuts, side: int
-) -> None:
-    """Make the attempts of one tick. Tracers need a free record for each of them."""
+def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) -> int:
+    """Make the attempts of one tick, and return the number of hops."""
+    keep_small()
     mine, theirs = cuts.occupancies.outbox[side, 0], cuts.occupancies.inbox[side, 0]
     states, labelled, lanes = replicas.states, replicas.labelled, cuts.lanes
-    bonds = len(states) * lanes.size
-    bits = branch(cuts.clocks[side], 2 * cuts.ticks[side] + 1)
-    offset = cuts.offsets[side, below(bits, cuts.offsets.shape[1])]
+    bonds, offset = len(states) * lanes.size, _offset(cuts, side)
     for replica in range(len(states)):
         for lane in range(lanes.size):
             mine[replica * lanes.size + lane] = states[replica, offset + lanes[lane]]
@@ -126,7 +131,7 @@ def tick(
             if not gain:
                 continue
             i, cavity = replica * lanes.size + lane, offset + lanes[lane]
-            count = change(rules, bins, states[replica], uint64(replica), cavity, gain, 0)
+            count = change(rules, bins, states[replica], uint64(replica), cavity, gain, int64(0))
             rebin(bins, uint64(replica), count)
             carried = gain
             if labelled.size:
@@ -138,33 +143,36 @@ def tick(
                 replicas.flows[replica] += carried
             cuts.hopped[hops] = i
             hops += 1
+    return hops
 
-    if tracers.residents.size:
-        for start in range(0, hops, _PARCEL):
-            hopped = cuts.hopped[start : min(start + _PARCEL, hops)]
-            _migrate(rules, states, tracers, cuts, side, offset, hopped)
-    cuts.ticks[side] += 1
-    schedule(cuts, side, cuts.due[side])
+
+@inner
+def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, hops: int) -> None:
+    """Send and receive the particles that hopped in this tick. Each hop needs a free record."""
+    keep_small()
+    theirs = cuts.occupancies.inbox[side, 0]
+    offset, size = _offset(cuts, side), cuts.record_size
+    for start in range(0, hops, _PARCEL):
+        for receiving in range(2):
+            if receiving:
+                _swap(cuts.parcels, side)
+            for place in range(min(_PARCEL, hops - start)):
+                i = cuts.hopped[start + place]
+                replica, lane = divmod(i, cuts.lanes.size)
+                gain, bits = _resolve(rules, cuts, side, replica, lane)
+                cavity, r = offset + cuts.lanes[lane], uint64(replica)
+                if gain < 0 and not receiving:
+                    record = depart(tracers, r, cavity, states[r, cavity] + 1, bits)
+                    emigrate(tracers, record, cuts.parcels.outbox[side, 0, place * size :])
+                elif gain > 0 and receiving:
+                    record = immigrate(tracers, cuts.parcels.inbox[side, 0, place * size :])
+                    # Coming from the left is direction 0, and from the right direction 1.
+                    arrive(tracers, rules, states[r], r, record, cavity, side, theirs[i] - 1)
 
 
 @inlined
-def _migrate(
-    rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: Any, offset: Any, hopped: Any
-) -> None:
-    """Send and receive the particles that made these hops, one place in the parcel for each."""
-    mine, theirs = cuts.occupancies.outbox[side, 0], cuts.occupancies.inbox[side, 0]
-    size = cuts.record_size
-    for receiving in (False, True):
-        if receiving:
-            _swap(cuts.parcels, side)
-        for place, i in enumerate(hopped):
-            replica, lane = i // cuts.lanes.size, i % cuts.lanes.size
-            cavity = offset + cuts.lanes[lane]
-            gain, bits = _resolve(rules, cuts, side, replica, lane)
-            if gain < 0 and not receiving:
-                record = depart(tracers, replica, cavity, mine[i], bits)
-                emigrate(tracers, record, cuts.parcels.outbox[side, 0, place * size :])
-            elif gain > 0 and receiving:
-                record = immigrate(tracers, cuts.parcels.inbox[side, 0, place * size :])
-                left_behind = theirs[i] - 1
-                arrive(tracers, rules, states[replica], replica, record, cavity, side, left_behind)
+def wind(cuts: Cuts, side: int) -> None:
+    """End a tick, and draw the time of the next."""
+    cuts.ticks[side] += 1
+    bits = branch(cuts.clocks[side], 2 * cuts.ticks[side])
+    cuts.due[side] -= math.log(fraction(bits)) / cuts.tick_rate

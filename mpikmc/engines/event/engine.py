@@ -9,7 +9,7 @@ from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import Conditions, Planes, Setup, Tally
 from mpikmc.engines.event import loop
 from mpikmc.engines.event.bins import contents, make_bins, pool_size
-from mpikmc.engines.event.cuts import make_cuts
+from mpikmc.engines.event.cuts import make_cuts, start_clocks
 from mpikmc.engines.event.hops import Replicas, add_bonds
 from mpikmc.engines.event.rules import CUT, MAX_CAVITIES, make_rules
 from mpikmc.engines.event.tracers import (
@@ -21,6 +21,7 @@ from mpikmc.engines.event.tracers import (
     record_size,
     take_tracks,
 )
+from mpikmc.engines.random import make_key
 from mpikmc.errors import InputError
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Model
@@ -28,8 +29,10 @@ from mpikmc.model import Model
 # The private state of a replica: this, its bonds in the order of the bins, then the positions and
 # the histories of its particles in the order of the cavities.
 _HEADER = np.dtype(
-    [("events", "<i8"), ("observations", "<i8"), ("bonds", "<i8"), ("ticks", "<i8", 2)]
-    + [("due", "<f8", 2)]
+    {
+        "names": ["events", "observations", "bonds", "ticks", "due"],
+        "formats": ["i8", "i8", "i8", "2i8", "2f8"],
+    }
 )
 _RUN = 1 << 16  # cavities whose bonds are listed at once
 
@@ -43,10 +46,11 @@ class EventEngine:
         conditions, plane = setup.conditions, setup.lattice.plane
         count, planes = len(setup.batch), len(setup.slab.planes)
         rules = make_rules(setup)
+        streams = [make_key(setup.key, "events", r, setup.slab.index) for r in setup.batch]
         replicas = Replicas(
             states=np.zeros((count, len(rules.edges)), np.uint16),
             labelled=np.zeros((count, len(rules.edges) * conditions.labels), np.uint8),
-            streams=np.zeros(count, np.uint64),
+            streams=np.array(streams, np.uint64),
             events=np.zeros(count, np.int64),
             hops=np.zeros(count, np.int64),
             flows=np.zeros(count, np.int64),
@@ -103,15 +107,11 @@ class EventEngine:
         )
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
-        setup, state = self.setup, self.state
-        state.time[0] = time
-        slab, key = setup.slab, np.uint64(setup.key)
-        loop.seed(
-            state.replicas, state.cuts, key, setup.batch.start, slab.index, slab.count, float(time)
-        )
-        if state.tracers.residents.size:
+        self.state.time[0] = time
+        start_clocks(self.state.cuts, time)
+        if self.state.tracers.residents.size:
             self._name_particles()
-        for replica in range(len(setup.batch)):
+        for replica in range(len(self.setup.batch)):
             if private is None:
                 self._fill_bins(replica)
             else:

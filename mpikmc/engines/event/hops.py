@@ -9,6 +9,7 @@ from numba import int64, uint32, uint64
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import LABEL_STEPS
 from mpikmc.engines.event.bins import WEIGHT_BITS, Bins, accumulate, find_level, note, rebin
+from mpikmc.engines.event.machine import keep_small
 from mpikmc.engines.event.rules import Rules, fraction, neighbour
 from mpikmc.engines.event.tracers import Tracers, arrive, depart
 from mpikmc.engines.native import below
@@ -64,6 +65,7 @@ def _pick_bond(rules: Rules, bins: Bins, states: Any, replica: Any, level: Any, 
 @inner
 def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration: float) -> None:
     """Hop for a time. Waiting times have no memory, so the event that falls beyond is dropped."""
+    keep_small()
     for replica in range(uint64(len(replicas.states))):
         states, labelled = replicas.states[replica], replicas.labelled[replica]
         stream, first = replicas.streams[replica], replicas.events[replica]
@@ -89,12 +91,12 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
                 labelled[source] -= carried * (n <= rules.nmax)
                 labelled[target] += carried * (m <= rules.nmax)
             flow += carried * (1 - 2 * back) * (axis == 0)
-            count = change(rules, bins, states, replica, source, -1, 0)
-            rebin(bins, replica, change(rules, bins, states, replica, target, 1, count))
+            count = change(rules, bins, states, replica, source, int64(-1), int64(0))
+            rebin(bins, replica, change(rules, bins, states, replica, target, int64(1), count))
             if tracers.residents.size:
-                record = depart(tracers, replica, source, n, branch(key, PARTICLE))
+                record = depart(tracers, replica, source, int64(n), branch(key, PARTICLE))
                 direction = 2 * axis + back
-                arrive(tracers, rules, states, replica, record, target, direction, states[source])
+                arrive(tracers, rules, states, replica, record, target, direction, int64(n - 1))
         replicas.events[replica] = event + 1
         replicas.hops[replica] += event - first
         replicas.flows[replica] += flow
@@ -106,5 +108,5 @@ def add_bonds(rules: Rules, bins: Bins, states: np.ndarray, replica: int, bonds:
     for bond in bonds:
         behind, axis = int64(bond) >> 2, int64(bond) & 3
         entry = rules.entries[axis, states[behind], states[neighbour(rules, behind, 2 * axis)]]
-        note(bins, uint64(replica), 0, int64(bond), uint64(0), entry)
-        rebin(bins, uint64(replica), 1)
+        note(bins, uint64(replica), int64(0), int64(bond), uint64(0), entry)
+        rebin(bins, uint64(replica), int64(1))

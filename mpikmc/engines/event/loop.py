@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import uint64
 
-from mpikmc.engines.channel import LEFT, RIGHT
 from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.event.bins import Bins
-from mpikmc.engines.event.cuts import Cuts, next_side, schedule, tick
+from mpikmc.engines.event.cuts import Cuts, migrate, next_side, tick, wind
 from mpikmc.engines.event.hops import Replicas, run
+from mpikmc.engines.event.machine import keep_small
 from mpikmc.engines.event.rules import Rules
 from mpikmc.engines.event.tracers import FREE, Tracers, close_windows
 from mpikmc.engines.native import nanoseconds
 from mpikmc.engines.observer import Observer, observe
-from mpikmc.engines.random import ATTEMPTS, CLOCK, EVENTS, branch
 
 
 class State(NamedTuple):
@@ -26,22 +25,6 @@ class State(NamedTuple):
     observer: Observer
     views: tuple[np.ndarray, np.ndarray]  # room for the two arrays that `observe` takes
     time: np.ndarray  # [1]
-
-
-@kernel
-def seed(
-    replicas: Replicas, cuts: Cuts, key: Any, first: int, slab: int, slabs: int, time: float
-) -> None:
-    """Derive the keys of a batch that begins at replica `first`, and start the clocks."""
-    for i in range(replicas.streams.size):
-        replicas.streams[i] = branch(branch(branch(key, EVENTS), first + i), slab)
-    for side in (LEFT, RIGHT):
-        cut = (slab + side) % slabs
-        cuts.clocks[side] = branch(branch(key, CLOCK), cut)
-        for i in range(replicas.streams.size):
-            cuts.attempts[side, i] = branch(branch(branch(key, ATTEMPTS), first + i), cut)
-        if cuts.occupancies.is_cut[side]:
-            schedule(cuts, side, time)
 
 
 @inlined
@@ -59,6 +42,7 @@ def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: i
 
     The flow of each replica goes into flows[stop] at each stop, if that has columns.
     """
+    keep_small()
     rules, bins, replicas, tracers, cuts, observer, views, time = state
     while stop < times.size:
         side = next_side(cuts)
@@ -69,7 +53,10 @@ def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: i
         run(rules, bins, replicas, tracers, until - time[0])
         time[0] = until
         if ticking:
-            tick(rules, bins, replicas, tracers, cuts, side)
+            hops = tick(rules, bins, replicas, cuts, side)
+            if tracers.residents.size:
+                migrate(rules, replicas.states, tracers, cuts, side, hops)
+            wind(cuts, side)
             continue
 
         if observing[stop]:

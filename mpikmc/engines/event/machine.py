@@ -1,4 +1,4 @@
-"""Three machine operations that numba does not offer."""
+"""What the event engine needs from the compiler beyond numba."""
 
 from typing import Any
 
@@ -6,6 +6,18 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+
+@intrinsic
+def keep_small(_: Any) -> Any:
+    """Keep the calling function from being unrolled or inlined, which saves time in compiling."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")  # numba hands it down from a caller
+        for attribute in ("optsize", "noinline"):
+            builder.function.attributes.add(attribute)
+
+    return types.void(), build
 
 
 @intrinsic

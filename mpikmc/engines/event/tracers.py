@@ -11,6 +11,7 @@ from numba import int64, uint64
 
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup, Tally
+from mpikmc.engines.event.machine import keep_small
 from mpikmc.engines.event.rules import Rules, neighbour
 from mpikmc.engines.native import below
 
@@ -118,9 +119,10 @@ def arrive(
             tracers.neighbours[1, n, states[uint64(other)]] += other != source
 
 
-@inlined
+@inner
 def emigrate(tracers: Tracers, record: Any, message: np.ndarray) -> None:
     """Move a record into a message [byte], and free it."""
+    keep_small()
     rows, axes, _ = tracers.positions.shape
     for i in range(rows * axes):
         word = tracers.positions[i // axes, i % axes, record]
@@ -133,9 +135,10 @@ def emigrate(tracers: Tracers, record: Any, message: np.ndarray) -> None:
     tracers.counts[FREE] += 1
 
 
-@inlined
+@inner
 def immigrate(tracers: Tracers, message: np.ndarray) -> Any:
     """The reverse of `emigrate`. There must be a free record."""
+    keep_small()
     tracers.counts[FREE] -= 1
     record = tracers.free[tracers.counts[FREE]]
     rows, axes, _ = tracers.positions.shape
