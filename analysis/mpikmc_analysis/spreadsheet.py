@@ -161,6 +161,8 @@ def parse_table(text: str, source: str, decimal: str | None = None) -> Table:
         start -= 1
     body = _body(rows[start:], numeric)
     numeric = [c for c in numeric if any(_readings(row.cell(c)) for row in body)]  # not a title's
+    if start and set(rows[start - 1].numeric()) & set(numeric) and not _is_comment(rows[start - 1]):
+        logger.warning("%s: took line %d for a title, not for data", source, rows[start - 1].line)
     header = _header(rows[:start], separator, len(body[0].cells))
     _check_widths(source, header, body, separator)
     title = [one_line(" ".join(row.cells)) for row in rows[: start - len(header)]]
@@ -198,7 +200,7 @@ def _clean(cell: str) -> str:
 
 
 def _split(text: str, separator: str) -> list[Row]:
-    """The rows that are not empty. A quote that is never closed spoils its own line only."""
+    """The rows that hold something. A quote that is never closed spoils its own line only."""
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         if separator == " ":
@@ -206,7 +208,7 @@ def _split(text: str, separator: str) -> list[Row]:
         elif separator == "|":
             line = line.strip().removeprefix("|")
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if any(cleaned := tuple(map(_clean, cells))):
+        if not all(map(_MISSING.fullmatch, cleaned := tuple(map(_clean, cells)))):
             rows.append(Row(number, cleaned))
     return rows
 
@@ -281,7 +283,8 @@ def _header(above: list[Row], separator: str, width: int) -> list[Row]:
             line = re.sub(r" (?=[(\[/])|(?<=/) | (?=[^()\[\]]*[)\]])", "\0", " ".join(cells))
             cells = tuple(cell.replace("\0", " ") for cell in line.split())
             cells = cells if len(cells) == width else tuple(filter(None, row.cells))
-        if not any(cells[1:]) or row.numeric() or (separator == " " and len(cells) != width):
+        alone = not any(cells[1:]) and not re.fullmatch(r"[(\[].*[)\]]", cells[0] if cells else "")
+        if alone or row.numeric() or (separator == " " and len(cells) != width):
             break
         header.insert(0, Row(row.line, cells))
     return header
@@ -291,6 +294,13 @@ def _check_widths(source: str, header: list[Row], body: list[Row], separator: st
     """A comma or a space inside a number, or a gap between spaces, would shift the columns."""
     if separator not in ", ":
         return
+    if (
+        separator == ","
+        and not header
+        and all(re.fullmatch(r"\d+,\d+", ",".join(r.cells)) for r in body)
+    ):
+        cure = "If they are two columns, put a header such as x,y above them."
+        raise _error(source, body[0], f"this looks like one column with decimal commas. {cure}")
     named = max((len(row.cells) for row in header), default=0)
     width = named or Counter(len(row.cells) for row in body).most_common(1)[0][0]
     for row in body:

@@ -14,6 +14,7 @@ from mpikmc.isotherms.template import input_text
 from mpikmc.isotherms.units import PER_CAVITY, Material, find_unit
 from mpikmc.model import MAX_NMAX
 from mpikmc.model.fit import Solution, fit_free_energy
+from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.formats import format_estimate
 from mpikmc_analysis.statistics import Estimate
 
@@ -135,7 +136,10 @@ def fit_isotherm(
     if not isinstance(nmax, int | np.integer) or not 1 <= nmax <= MAX_NMAX:
         raise InputError(f"nmax must be a whole number from 1 to {MAX_NMAX}, not {nmax}.")
     material = Material(cavity_mass, molar_mass, cavities_per_cell)
-    isotherm = read_isotherm(path, columns, decimal)
+    try:
+        isotherm = read_isotherm(path, columns, decimal)
+    except AnalysisError as error:
+        raise InputError(str(error)) from None
     warnings: list[str] = []
     factor = _conversion(isotherm, unit, material, warnings)
     pressure, amount = _adsorption(isotherm, all_points, warnings)
@@ -217,12 +221,12 @@ def _doubts(loading: np.ndarray, solution: Solution) -> Iterator[str]:
             "The loading falls where the pressure rises, as no isotherm of the model does. Look "
             "for a faulty point, desorption, excess amounts, or several isotherms in one file."
         )
-    elif solution.rms > 0.04 * top:
+    elif solution.rms > 0.05 * top:
         yield (
             f"The fit misses the data by {solution.rms / top:.0%} of the highest loading. "
             "Try another nmax or form, and look at the plot."
         )
-    errors = np.linalg.norm(np.diff(solution.spread, axis=0) - solution.spread[1], axis=1)
+    errors = solution.step_error
     if errors.max() > DOUBTFUL_STEP:
         yield (
             f"The data do not determine f: f(n) - f(n-1) is uncertain by {errors.max():.2g} kT at "

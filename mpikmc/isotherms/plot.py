@@ -4,38 +4,48 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mpikmc.isotherms.readers import Isotherm
 from mpikmc.model.fit import Solution
-
-_LOADING = "Loading (particles a cavity)"
+from mpikmc_analysis.plots import style
+from mpikmc_analysis.plots.equilibrium import LOADING
+from mpikmc_analysis.statistics import Estimate
 
 
 def plot_fit(data: Isotherm, solution: Solution, path: str | Path) -> None:
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
-    isotherm, factor, energy = figure.subplots(1, 3)
-    figure.suptitle(data.description or Path(data.source).name, parse_math=False)
     pressure = np.geomspace(data.pressure[0], data.pressure[-1], 1000)
     curves = solution.curves(pressure)
+    colour = style.COLOURS[0]
 
-    isotherm.plot(data.pressure, data.amount, "ko", mfc="none", label="Data")
-    _band(isotherm, pressure, curves.loading, curves.loading_error)
-    unit = f" ({data.pressure_unit})" if data.pressure_unit else ""
-    isotherm.set_xlabel("Pressure" + unit, parse_math=False)
-    isotherm.set(xscale="log", ylabel=_LOADING)
-    isotherm.legend(title=f"RMS residual {solution.rms:.2g}")
+    def isotherm(axes: Axes) -> None:
+        axes.plot(data.pressure, data.amount, "ko", mfc="none", label="data")
+        fitted = Estimate(curves.loading, curves.loading_error)
+        style.band(axes, pressure, fitted, colour, label=f"fit, RMS residual {solution.rms:.2g}")
+        unit = f" ({style.literal(data.pressure_unit)})" if data.pressure_unit else ""
+        axes.set(xscale="log", xlabel="pressure" + unit, ylabel=LOADING)
+        if 3 < pressure[-1] / pressure[0] < 100:  # too few powers of ten to read the axis by
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        style.title(axes, data.description or Path(data.source).name)
+        style.legend(axes)
 
-    factor.plot(*measured_inverse_gamma(data), "ko", mfc="none", label="Slope of the data")
-    _band(factor, curves.loading, curves.inverse_gamma, curves.inverse_gamma_error)
-    factor.axhline(1, color="0.6", linestyle=":")
-    factor.set(xlabel=_LOADING, ylabel="1/Γ")
-    factor.legend()
+    def gamma(axes: Axes) -> None:
+        axes.plot(*measured_inverse_gamma(data), "ko", mfc="none", label="slope of the data")
+        fitted = Estimate(curves.inverse_gamma, curves.inverse_gamma_error)
+        style.band(axes, curves.loading, fitted, colour, label="fit")
+        axes.axhline(1, color=style.GREY, linestyle=":", linewidth=0.8)
+        axes.set(xlabel=LOADING, ylabel=r"$1/\Gamma$")
+        style.legend(axes)
 
-    _band(energy, np.arange(len(solution.f)), solution.f, solution.f_error)
-    energy.locator_params(axis="x", integer=True)
-    energy.set(xlabel="n", ylabel="f(n) / kT")
-    figure.savefig(path)
+    def energy(axes: Axes) -> None:
+        n = np.arange(len(solution.f))
+        style.band(axes, n, Estimate(solution.f, solution.f_error), colour)
+        axes.locator_params(axis="x", integer=True)
+        axes.set(xlabel="$n$", ylabel="$f(n)$ / kT")
+
+    style.save(style.compose([isotherm, gamma, energy]), path)
 
 
 def measured_inverse_gamma(data: Isotherm) -> tuple[np.ndarray, np.ndarray]:
@@ -48,8 +58,3 @@ def measured_inverse_gamma(data: Isotherm) -> tuple[np.ndarray, np.ndarray]:
     x, y = x[np.ptp(x, axis=1) > 0], y[np.ptp(x, axis=1) > 0]
     x = x - x.mean(axis=1, keepdims=True)
     return np.exp(y.mean(axis=1)), (x * y).sum(axis=1) / (x * x).sum(axis=1)
-
-
-def _band(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray) -> None:
-    axes.plot(x, y, color="C0", label="Fit")
-    axes.fill_between(x, y - error, y + error, color="C0", alpha=0.25, linewidth=0)

@@ -23,6 +23,7 @@ _PRESSURE = rf"press|presi|druck|fugac|^p(?![a-z])|{_PRESSURE_UNIT}"
 _AMOUNT = r"load|uptake|amount|adsorbed|quantity|beladung|occup|molec|particles|^[<⟨]?[nq](?![a-z])"
 _NEITHER = r"err|uncert|std|sigma|±|\+/?-|^p_?(0|o|sat)\b|saturation|\bdes(orp\w*)?\b|_des"
 _NOT_ABSOLUTE = r"(?<![a-z])(ln|lg|log|barg|psig|gauge)(?![a-z])|^(mu|μ)\b(?!mol)|potential"
+_SOME_UNIT = r"%|/ ?[^\W\d]|[(\[][^)\]]*\w|mol(?!ec)|(?<![a-z])(per|mg|cm3|cc|ml)(?![a-z])"
 _DESORPTION = re.compile(r"\W*des(orp\w*( \w+)?)?\W*", re.IGNORECASE)
 
 
@@ -178,7 +179,8 @@ def _from_table(table: Table, columns: Sequence[int] | None) -> Isotherm:
         x, y = columns[0] - 1, columns[1] - 1
     else:
         raise InputError(f"--columns takes two columns of numbers. {_list_columns(table)}")
-    if re.search(_NOT_ABSOLUTE, table.name(x), re.IGNORECASE):
+    isobar = x in table.find(r"^(temp|time|t\b)") and x not in table.find(_PRESSURE)
+    if isobar or re.search(_NOT_ABSOLUTE, table.name(x), re.IGNORECASE):
         raise InputError(
             f"{table.source}: {table.name(x)!r} is not a plain pressure. "
             "Give absolute or relative pressures, or exp(μ/kT)."
@@ -228,6 +230,6 @@ def _list_columns(table: Table) -> str:
 def _table_unit(table: Table, column: int) -> str | None:
     """The text that gives the unit of the amounts, understood or not."""
     name = table.name(column)
-    if re.search(r"[/%]|[(\[][^)\]]*\w|(?<![a-z])(per|m?mol|mg|cm3|cc|ml)\b", name.lower()):
+    if re.search(_SOME_UNIT, name.lower()):
         return name
     return next((text for text in (name, *reversed(table.title)) if find_unit(text)), None)

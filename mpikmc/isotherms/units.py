@@ -25,6 +25,8 @@ _PER_MASS = re.compile(
     rf"{_AMOUNT}(?: (?!per)[a-z][a-z0-9]+)?(?:(?P<per>{_PER})|[ .·*]?)"
     rf"{_MASS}(?(per)(?![a-z0-9])|-1)"
 )
+# A factor such as 10^-3, or a volume of liquid, would make a known unit mean something else.
+_TRAP = r"\b10 ?(\^|\*\*|-\d)|\b1e[-+]?\d|[x×*] ?10|\bliq"
 _PERCENT = re.compile(r"\b(?:wt|weight|mass)[ .-]*(?:%|percent)|% ?(?:wt|w/w)")
 _PER_SITE = re.compile(
     rf"(?P<count>[a-zμ]*)\.?{_PER}(?:(?P<cell>unit ?cell|u\.?c|cell)|(?:super)?cage|cavity|pore)\b"
@@ -78,6 +80,9 @@ class Unit:
 def find_unit(text: str) -> Unit | None:
     """The unit of amount that `text`, such as a column's name, mentions."""
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("–", "-")
+    if re.search(_TRAP, text):
+        return None
+    text = re.sub(r"(?<!per)_(?=k?g$)", "/", text)
     text = re.sub(r"[\^{}$]|\*\*", "", text.replace("_", " "))
     text = re.sub(r"[ ,@(\[]*stp[)\]]?", "", text).replace("100 g", "100g")
     text = re.sub(r"(?<=mol)es?\b", "", re.sub(r"(?<=g)rams?\b", "", text))

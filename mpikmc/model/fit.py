@@ -16,6 +16,8 @@ MAX_DEGREE = 8
 # Model error is not noise, so significance alone would buy ever more wiggles: a form richer than
 # a cubic is chosen only if it also lowers the scatter by this factor.
 WORTHWHILE = 1.5
+# Nor is it chosen if it leaves a step of f this many kT in doubt: it then runs off to infinity.
+UNDETERMINED = 3.0
 # Weights of the roughness of a table, stiff to slack, in particles per kT.
 SMOOTHING = np.logspace(2, -6, 17)
 # The scatter, in particles a cavity, under which a fit counts as perfect.
@@ -54,6 +56,11 @@ class Solution:
     def f_error(self) -> np.ndarray:
         n = np.arange(len(self.energies))
         return np.linalg.norm(np.outer(n, self.spread[1]) - self.spread, axis=1)
+
+    @property
+    def step_error(self) -> np.ndarray:
+        """The errors of f(n) − f(n−1), which sets the rates, from n = 1."""
+        return np.linalg.norm(np.diff(self.spread, axis=0) - self.spread[1], axis=1)
 
     @property
     def form(self) -> str:
@@ -113,6 +120,8 @@ def _beaten(simple: Solution, richer: list[Solution], points: int) -> bool:
         extra, left = max(rich.parameters - simple.parameters, 1), points - rich.parameters
         ratio = (simple.rms**2 - rich.rms**2) * points / extra / rich.scatter**2
         gain = 1 if rich.degree in (2, 3) else WORTHWHILE
+        if gain > 1 and rich.step_error.max() > UNDETERMINED:
+            continue
         if simple.scatter > gain * rich.scatter and fdtrc(extra, left, ratio) < 0.01:
             return True
     return False
@@ -121,7 +130,7 @@ def _beaten(simple: Solution, richer: list[Solution], points: int) -> bool:
 def _distribution(energies: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """p[point, n], ⟨n⟩[point] and n − ⟨n⟩ at each x = ln(pressure)."""
     n = np.arange(len(energies))
-    p = distribution(log_weights(-energies), x)
+    p = distribution(log_weights(-energies), x).T
     loading = p @ n
     return p, loading, n - loading[:, None]
 

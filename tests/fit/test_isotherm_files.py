@@ -11,6 +11,8 @@ from mpikmc.cli import main
 from mpikmc.errors import InputError
 from mpikmc.inputs import read_job
 from mpikmc.isotherms import fit_isotherm
+from mpikmc.isotherms.plot import measured_inverse_gamma
+from mpikmc.isotherms.readers import read_isotherm
 from mpikmc.isotherms.units import Material, find_unit
 
 NMAX = 6
@@ -90,6 +92,7 @@ def test_every_form_gives_the_same_fit(write, name):
         ("Uptake [mmol/g]", 2),
         ("n / mmol g⁻¹", 2),
         ("loading_mol_per_kg", 2),
+        ("q_mmol_g", 2),
         ("mol·kg^-1", 2),
         ("µmol/g", 0.002),
         ("mol/g", 2000),
@@ -122,6 +125,10 @@ def test_amounts_per_gram_need_the_mass(write, text):
         (table(header="p,n (mg/g)"), "--cavity-mass.*--molar-mass"),
         (table(header="p,n (mmol/cm3)"), "cannot convert"),
         (table(header="p,n (mmol)"), "cannot convert"),
+        (table(header="p,n (10⁻³ mol/g)"), "cannot convert"),
+        (table(header="p,n (cm3 liquid/g)"), "cannot convert"),
+        (table(header="T (K),n"), "not a plain pressure"),
+        ("", "empty"),
         (table(header="ln p,n"), "not a plain pressure"),
         (table([(-1, 0), *UP]), "negative pressure -1"),
         (table(UP[:2]), "at least 3"),
@@ -162,6 +169,19 @@ def test_options_settle_doubts(write):
 )
 def test_warnings(write, text, nmax, warning):
     assert any(warning in line for line in fit_isotherm(write(text), nmax).warnings)
+
+
+def test_the_slope_of_the_data_is_the_inverse_thermodynamic_factor(write):
+    pressure = np.geomspace(0.01, 100, 200)
+    langmuir = lines(zip(pressure, pressure / (1 + pressure), strict=True))
+    loading, slope = measured_inverse_gamma(read_isotherm(write(langmuir)))
+    np.testing.assert_allclose(slope, 1 - loading, atol=1e-3)
+
+
+def test_too_high_an_nmax_still_gives_an_input_that_runs(write):
+    langmuir = [(p, round(4 * p / (1 + p), 3)) for p in np.geomspace(0.01, 100, 25)]
+    fit = fit_isotherm(write(table(langmuir)), 8)
+    assert max(point.loading for point in read_job(write(fit.input())).points) < 4
 
 
 def fit(path, *options):

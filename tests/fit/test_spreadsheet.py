@@ -50,7 +50,14 @@ def test_ordinary_tables(text):
 
 
 @pytest.mark.parametrize(
-    "header", ["p (Pa),n (mol / kg)", "p,n\n(Pa),(mol / kg)", "# p (Pa)  n (mol / kg)"]
+    "header",
+    [
+        "p (Pa),n (mol / kg)",
+        "p,n\n(Pa),(mol / kg)",
+        "p (Pa),n (mol / kg)\n-,",
+        "p,n (mol / kg)\n(Pa),",
+        "# p (Pa)  n (mol / kg)",
+    ],
 )
 def test_names_carry_their_units(header):
     body = "\n1 2\n3 4" if header.startswith("#") else "\n1,2\n3,4"
@@ -73,6 +80,7 @@ def test_names_carry_their_units(header):
         ("p,n\ninf,2\n3,4\n5,6\n", "line 2: 'inf'"),
         ("p,n\n1,2\n10⁵,4\n5,6\n", "line 3: '10\\^5'"),
         ("p,n\n1,2\n3,4\nSample B\n5,6\n", "line 5: 'Sample B'"),
+        ("p\n0,5\n1,25\n", "line 2: .*one column with decimal commas"),
         ("p\n1\n2\n", "no two columns"),
     ],
 )
@@ -84,6 +92,11 @@ def test_doubtful_tables_are_refused(text, message):
 def test_the_option_settles_the_decimal_mark():
     assert numbers("1,234;2\n", "comma") == [[1.234, 2]]
     assert numbers("1,234;2\n", "point") == [[1234, 2]]
+
+
+def test_a_first_row_that_may_be_data_is_not_dropped_in_silence(caplog):
+    assert numbers("inf\t1\n2\t3\n4\t5\n") == [[2, 3], [4, 5]]
+    assert "took line 1 for a title" in caplog.text
 
 
 def test_gaps(caplog):
