@@ -27,6 +27,12 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("“”„", '"')
     | dict.fromkeys("‘’", "'")
 )
+_FAULTS = {
+    "[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]": (
+        "this is not plain text. Save the input as UTF-8 text."
+    ),
+    r"(?m)^ *\t[ \t]*[^\s#]": "a tab indents this line. Indent with two spaces.",
+}
 
 
 class Entry(NamedTuple):
@@ -89,13 +95,12 @@ class _Reader:
         self.source, self.numbered = source, numbered
         # Text pasted from a web page may keep its Markdown fence.
         text = re.sub(r"(?m)^```\w*[ \t]*$", "", text.translate(_TYPOGRAPHY))
-        self.lines = re.split("\r\n|[\r\n]", text)
-        for number, line in enumerate(self.lines):
-            if re.match(r" *\t\s*[^\s#]", line):
-                raise self.error(number, "a tab indents this line. Indent with two spaces.")
-            if re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", line):
-                raise self.error(number, "this is not plain text. Save the input as UTF-8 text.")
-        self.events: Iterator[Any] = yaml.parse("\n".join(self.lines).replace("\t", " "), _LOADER)
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        for pattern, message in _FAULTS.items():
+            if match := re.search(pattern, text):
+                raise self.error(text.count("\n", 0, match.start()), message)
+        self.lines = text.split("\n")
+        self.events: Iterator[Any] = yaml.parse(text.replace("\t", " "), _LOADER)
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0
 
@@ -107,14 +112,13 @@ class _Reader:
 
     def document(self) -> Any:
         tree = None
-        event: Any
         try:
             for event in self.events:
+                line = event.start_mark.line
                 if isinstance(event, yaml.DocumentStartEvent):
                     found = self.node(next(self.events), 0)
                     if tree and found:
-                        message = "a second YAML document starts here. Remove the `---`."
-                        raise self.error(event.start_mark.line, message)
+                        raise self.error(line, "a second document starts here. Remove the `---`.")
                     tree = tree if found in (None, "") else found
         except yaml.MarkedYAMLError as error:
             raise self.syntax_error(error) from None

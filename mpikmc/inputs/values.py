@@ -34,7 +34,7 @@ def show(value: Any) -> str:
 
 
 def wrong(value: Any, wanted: str) -> InputError:
-    if isinstance(value, str) and re.fullmatch(r"[-+−]?\d+,\d+[^,]{0,20}", value.strip()):
+    if isinstance(value, str) and re.fullmatch(r"[-+−]?\d+,\d+[^,.]{0,20}", value.strip()):
         return InputError(
             f"{show(value)} has a comma. Write decimals with a point, as "
             f"{show(value.replace(',', '.'))}, thousands with no separator, and lists in brackets."
@@ -124,6 +124,10 @@ def items(value: Any) -> list[Any]:
     if value == []:
         raise InputError("the list is empty. Give at least one value, or leave the key out.")
     if isinstance(value, str) and "(" not in value:
+        # 1,2,3 and 2,6.5 are lists. 6,5 and 1,000.5 and 1.000,5 may each be one number.
+        numeric = re.fullmatch(r"[0-9.,]+", value)
+        if numeric and not re.search(r"^\d*,\d*$|,\d{3}|,0\d|\.\d{3},", value):
+            return value.split(",")
         return re.split(r", +|; *", value.strip())
     return value if isinstance(value, list) else [value]
 
@@ -157,6 +161,8 @@ def extents(value: Any) -> list[int]:
     """[15, 6, 6], 15x6x6 or 15."""
     if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
         value = value[0]
+    if isinstance(value, CommaList) and any(member.startswith("0") for member in value):
+        raise InputError("an extent starts with 0. Write thousands with no separator, as [1024].")
     if isinstance(value, str):
         text = word(value).strip("()[] ")
         if re.fullmatch(r"[0-9]{1,3}([, ][0-9]{3})+", text):

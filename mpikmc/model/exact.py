@@ -127,7 +127,7 @@ class _System:
         self.weights = weights / weights.sum()
 
     def hops(self) -> Iterator[tuple[Bond, np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        """For each bond: the states before and after a hop, and the weighted rates there and back."""
+        """Each bond, the states before and after a hop, and the weighted rates both ways."""
         for bond in bonds(self.lattice):
             before, after = self.states.hops(bond)
             forward = self._rates(bond.source, bond.target, before, bond)

@@ -57,7 +57,8 @@ def gradient_bias(model: Model, length: int, loading: float, deltas: np.ndarray)
     logit = np.log(ends * room / ((model.nmax - ends) * loading))
     guess = eq.mu + logit * min(loading * room / model.nmax / eq.variance, 1e3)
     left, right = chemical_potential(model.log_weights, ends, guess).reshape(2, -1)
-    _, flow = _steady_state(model, left, right, min(length + 1, BIAS_BONDS), 2e-2)
+    bonds = min(length + 1, BIAS_BONDS)
+    _, flow = _steady_state(model, left, right, bonds, 2e-3 * bonds)
     return flow / np.subtract(*ends.reshape(2, -1)) * eq.variance / model.mean_rate(eq) - 1
 
 

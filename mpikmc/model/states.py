@@ -98,7 +98,7 @@ def _enumerate(nmax: int, cavities: int, particles: int | None) -> np.ndarray:
         left = rest[parent, n]
         choices.append((parent.astype(np.int32), n.astype(np.uint8)))
     rows, state = [], np.arange(len(left))
-    for parent, n in reversed(choices):
-        rows.append(n[state])
-        state = parent[state]
+    for parents, counts in reversed(choices):
+        rows.append(counts[state])
+        state = parents[state]
     return np.array(rows[::-1])
