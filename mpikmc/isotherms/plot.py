@@ -50,7 +50,7 @@ def plot_fit(data: Isotherm, solution: Solution, path: str | Path) -> None:
 
 def measured_inverse_gamma(data: Isotherm) -> tuple[np.ndarray, np.ndarray]:
     """Loadings, and 1/Γ = d ln⟨n⟩ / d ln p there, from a line through each three neighbours."""
-    positive = data.amount > 0
+    positive = data.amount > 0.01 * data.amount.max()  # below that, a slope is mostly noise
     if positive.sum() < 3:
         return np.empty(0), np.empty(0)
     logs = np.log([data.pressure[positive], data.amount[positive]])

@@ -7,11 +7,14 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers import Isotherm
-from mpikmc.model import make_model
+from mpikmc.model import Model, make_model
 from mpikmc.model.fit import Solution
 from mpikmc_analysis.text import one_line
 
 LOADINGS = 6
+# The shape and precision that take under about a minute on one core, up to each `_effort`.
+_SIZES = ((2e3, [8, 4, 4], 0.02), (1e4, [4, 3, 3], 0.04), (np.inf, [2, 2, 2], 0.05))
+_SLOW = 3e5
 
 _TEMPLATE = """\
 {comments}
@@ -22,7 +25,7 @@ model:
   c: 0.5                # the rate law, which no isotherm fixes: 0.5 long-range, 1 short-range
   nu: 1.0               # nor does it fix the time scale: D is in units of nu * spacing^2
 lattice:
-  shape: {shape}
+  shape: {shape}      # small, for a first look: D still depends on the length
 loading: {loadings}    # within the measured range
 measure: [self, transport]
 run:
@@ -35,26 +38,39 @@ def input_text(data: Isotherm, solution: Solution, warnings: Sequence[str]) -> s
     nmax = len(solution.f) - 1
     f = np.round(solution.f, 6) + 0.0
     try:
-        make_model(nmax, f)
+        model = make_model(nmax, f)
     except InputError:
         raise InputError(
             "The fitted f(n) is so steep that its rates overflow, so no input can run it. "
             "Fit a lower degree with --form, or bring nmax closer to the data."
         ) from None
+    loadings = _loadings(data.amount, nmax)
+    effort = _effort(model, loadings)
+    shape, precision = next(size[1:] for size in _SIZES if effort <= size[0])
     notes = [
         f"Fitted to {data.source}" + (f" ({data.description})." if data.description else "."),
         f"f(n) is {solution.form}. The residual is {solution.rms:.3g} particles a cavity (RMS).",
         *(f"Warning: {warning}" for warning in warnings),
     ]
+    if effort > _SLOW:
+        notes.append("The rates span many powers of ten, so even this lattice may take long.")
     lines = [line for note in notes for line in textwrap.wrap(one_line(note, 600), 96)]
     return _TEMPLATE.format(
         comments="\n".join(f"# {line}" for line in lines),
         nmax=nmax,
         f=textwrap.fill(", ".join(f"{x:.6f}" for x in f), 92).replace("\n", "\n      "),
-        shape=[8, 4, 4],
-        loadings=_loadings(data.amount, nmax),
-        precision=0.02,
+        shape=shape,
+        loadings=loadings,
+        precision=precision,
     )
+
+
+def _effort(model: Model, loadings: list[float]) -> float:
+    """Attempts on a bond while the slower of Ds and Dt covers one spacing, over all loadings."""
+    states = [model.equilibrium(loading) for loading in loadings]
+    time = sum(max(eq.loading, eq.variance) / model.mean_rate(eq) for eq in states)
+    # Above 15, the rates no longer fit the vector engine's fastest look-up.
+    return model.attempt_rate * time * (3 if model.nmax > 15 else 1)
 
 
 def _loadings(measured: np.ndarray, nmax: int) -> list[float]:

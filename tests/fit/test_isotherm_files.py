@@ -203,6 +203,14 @@ def test_the_command_writes_an_input_that_holds_the_fit(write, tmp_path, capsys)
     assert "$\\x$" in plot.read_text(encoding="utf-8")
 
 
+def test_stiff_rates_get_a_smaller_lattice(write):
+    weights = WEIGHTS * np.exp(0.7 * N * (N - 1)) * 0.02**N
+    steep = zip(PRESSURE, weights @ N / weights.sum(axis=1), strict=True)
+    inputs = (fit_isotherm(write(table(points)), NMAX).input() for points in (UP, steep))
+    mild, stiff = (yaml.safe_load(text)["lattice"]["shape"] for text in inputs)
+    assert stiff < mild
+
+
 def test_nothing_is_overwritten_unasked(write, capsys):
     isotherm, output = write(table()), write("mine", "fit.yaml")
     assert fit(isotherm, "-o", output) == 2
