@@ -20,6 +20,7 @@ MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 300_000
 
+_TOO_DEEP = f"the input nests more than {MAX_DEPTH} deep. Flatten it."
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
@@ -127,6 +128,8 @@ class _Reader:
     def syntax_error(self, error: Any) -> InputError:
         last = min(error.problem_mark.line, len(self.lines) - 1)
         start = error.context_mark.line if error.context_mark else last
+        if "depth" in error.problem:
+            return self.error(start, _TOO_DEEP)
         if "flow" in (error.context or "") or "quoted" in (error.context or ""):
             return self.error(start, "a bracket or a quote is not closed properly. Close it.")
         for number, line in enumerate(self.lines[: last + 1]):
@@ -143,7 +146,7 @@ class _Reader:
     def node(self, event: Any, depth: int) -> Any:
         line, before = event.start_mark.line, self.values
         if depth > MAX_DEPTH:
-            raise self.error(line, f"the input nests more than {MAX_DEPTH} deep. Flatten it.")
+            raise self.error(line, _TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.error(line, f"*{event.anchor} has no anchor above. Write the value out.")

@@ -1,6 +1,7 @@
 """Mean field: diffusion when neighbouring cavities are taken to be independent."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +45,20 @@ def gradient_profile(
     # An empty or a full reservoir has no finite μ.
     ends = [model.equilibrium(min(max(e.loading, 1e-9), model.nmax - 1e-9)) for e in (left, right)]
     bonds = min(length + 1, _PROFILE_BONDS)
-    mu = _steady_state(model, np.array([ends[0].mu]), np.array([ends[1].mu]), bonds, 1e-9)[0][0]
+    for state in _relax(model, np.array([ends[0].mu]), np.array([ends[1].mu]), bonds):
+        if state.misfit[0] < 1e-9:
+            break
     x = np.arange(1, length + 1) * bonds / (length + 1)
-    return distribution(model.log_weights, np.interp(x, np.arange(bonds + 1), mu)).T.copy()
+    return distribution(model.log_weights, np.interp(x, np.arange(bonds + 1), state.mu[0])).T.copy()
 
 
-def gradient_bias(model: Model, length: int, loading: float, deltas: np.ndarray) -> np.ndarray:
-    """The relative error of mean-field Dt between reservoirs at loading ± δ, for each δ."""
+def gradient_bias(
+    model: Model, length: int, loading: float, deltas: np.ndarray, bound: float = math.inf
+) -> np.ndarray:
+    """The relative error of mean-field Dt between reservoirs at loading ± δ, for each δ.
+
+    The values after the first one that reaches the bound are rough.
+    """
     eq, room = model.equilibrium(loading), model.nmax - loading
     ends = np.concatenate([loading + deltas, loading - deltas])
     # μ is nearly linear in the logit of the filling.
@@ -58,8 +66,14 @@ def gradient_bias(model: Model, length: int, loading: float, deltas: np.ndarray)
     guess = eq.mu + logit * min(loading * room / model.nmax / eq.variance, 1e3)
     left, right = chemical_potential(model.log_weights, ends, guess).reshape(2, -1)
     bonds = min(length + 1, BIAS_BONDS)
-    _, flow = _steady_state(model, left, right, bonds, 2e-3 * bonds)
-    return flow / np.subtract(*ends.reshape(2, -1)) * eq.variance / model.mean_rate(eq) - 1
+    unbiased = np.subtract(*ends.reshape(2, -1)) * model.mean_rate(eq) / eq.variance
+    for state in _relax(model, left, right, bonds):
+        bias = state.flow / unbiased - 1
+        first = np.append(np.abs(bias) >= bound, True).argmax()
+        # The flow hardly depends on where the planes are, and less so the more there are.
+        if state.misfit[: first + 1].max() < 1e-3 * bonds:
+            break
+    return bias
 
 
 def default_delta(
@@ -74,7 +88,7 @@ def default_delta(
     good, bad = (0.0, 0.0), (0.0, 0.0)
     deltas = REACH * min(loading, model.nmax - loading, room) * _SCAN
     while True:
-        roots = np.sqrt(np.abs(gradient_bias(model, length, loading, deltas)))
+        roots = np.sqrt(np.abs(gradient_bias(model, length, loading, deltas, bound**2)))
         first = int(np.append(roots >= bound, True).argmax())
         good, bad = [good, *zip(deltas, roots, strict=True), bad][first : first + 2]
         if not bad[0]:
@@ -91,13 +105,20 @@ def default_delta(
     return round(math.floor(delta * 10**digits + 1e-6) / 10**digits, digits)
 
 
-def _steady_state(
-    model: Model, left: np.ndarray, right: np.ndarray, bonds: int, tolerance: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """μ[case, plane], reservoirs included, and the current summed over the bonds, for each case.
+class _Chain(NamedTuple):
+    """`mu[case, plane]` includes the reservoirs. `flow[case]` is the current summed over the bonds,
+    and `misfit[case]` says how unevenly they share it.
+    """
 
-    Each plane is in local equilibrium. The planes are moved until all bonds carry the same current,
-    within the tolerance. The sum hardly depends on where they are, so it is far more accurate.
+    mu: np.ndarray
+    flow: np.ndarray
+    misfit: np.ndarray
+
+
+def _relax(model: Model, left: np.ndarray, right: np.ndarray, bonds: int) -> Iterator[_Chain]:
+    """Steps towards the steady state between each pair of chemical potentials.
+
+    Each plane is in local equilibrium, and its μ is moved until all bonds carry the same current.
     """
     case = 2 * np.arange(len(left))[:, None]  # keeps the cases apart in one interpolation
     even = np.linspace(0, 1, bonds + 1)
@@ -111,7 +132,5 @@ def _steady_state(
         np.cumsum(forward * -np.expm1(np.diff(mu)), axis=1, out=sums[:, 1:])
         flow = sums[:, -1]
         shares = np.divide(sums, flow[:, None], out=even + 0 * mu, where=flow[:, None] != 0)
-        if np.abs(shares - even).max() < tolerance:
-            break
+        yield _Chain(mu, flow, np.abs(shares - even).max(axis=1))
         mu[:, 1:-1] = np.interp(even[1:-1] + case, (shares + case).ravel(), mu.ravel())
-    return mu, flow

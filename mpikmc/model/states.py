@@ -97,7 +97,8 @@ def _enumerate(nmax: int, cavities: int, particles: int | None) -> np.ndarray:
         parent, n = np.nonzero((rest >= 0) & (rest <= later * nmax))
         left = rest[parent, n]
         choices.append((parent.astype(np.int32), n.astype(np.uint8)))
-    rows, state = [], np.arange(len(left))
+    state: np.ndarray = np.arange(len(left))
+    rows = []
     for parents, counts in reversed(choices):
         rows.append(counts[state])
         state = parents[state]
