@@ -92,16 +92,17 @@ class _Announcer(event.Listener):
 
 
 @contextmanager
-def sole_compiler() -> Iterator[None]:
+def sole_compiler(locked: bool = True) -> Iterator[None]:
     """Keep other jobs from writing to the cache meanwhile, and tell the user of any compilation.
 
     Two processes that add to one numba index at once can pair a signature with the wrong code.
     """
     root = cache_root()
     with (
-        Path(root / "lock" if root else os.devnull).open("a") as lock,
+        Path(root / "lock" if root and locked else os.devnull).open("a") as lock,
         event.install_listener("numba:compile", _Announcer()),
     ):
         with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            if root and locked:
+                fcntl.flock(lock, fcntl.LOCK_EX)
         yield

@@ -1,0 +1,149 @@
+"""The first state of a lattice, and the digest of a state. Neither depends on the slabs."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numba import uint64
+
+from mpikmc.engines.compiling import inlined, kernel
+from mpikmc.engines.contract import Planes, Setup
+from mpikmc.engines.random import branch, make_key, uniform
+
+CHUNK = 1 << 24  # cavities that are held in plain order at one time
+
+Distribution = Callable[[range], tuple[np.ndarray, np.ndarray]]
+"""For a run of planes: p[plane, n], and the fraction of labelled particles [plane]."""
+
+
+def chunks(setup: Setup) -> Iterator[range]:
+    """This rank's planes, in runs that take little memory."""
+    planes = setup.slab.planes
+    # A plane also costs the table of its distribution.
+    step = max(CHUNK // (len(setup.batch) * setup.lattice.plane + 32 * setup.model.nmax), 1)
+    return (range(x, min(x + step, planes.stop)) for x in planes[::step])
+
+
+def first_state(
+    setup: Setup,
+    distribution: Distribution,
+    loading: float,
+    total: Callable[[np.ndarray], np.ndarray],
+) -> Iterator[Planes]:
+    """Independent cavities; on a periodic lattice, mended to hold the exact number of particles.
+
+    `total` sums an array over the slabs.
+    """
+    keys = np.array([make_key(setup.key, "start", r) for r in setup.batch], np.uint64)
+    lattice = setup.lattice
+
+    def drawn(planes: range) -> Planes:
+        p, labelled = distribution(planes)
+        shape = (len(keys), len(planes), *lattice.extents[1:])
+        particles = np.zeros(shape, np.uint8)
+        labels = np.zeros(shape if setup.conditions.labels else (0, 0, 0, 0), np.uint8)
+        _draw(keys, planes.start, _cumulative(p), labelled, particles, labels)
+        return Planes(planes.start, particles, labels if labels.size else None)
+
+    if not lattice.periodic:
+        yield from map(drawn, chunks(setup))
+        return
+    held = sum(
+        drawn(planes).particles.sum(axis=(1, 2, 3), dtype=np.int64) for planes in chunks(setup)
+    )
+    missing = lattice.particles(loading) - total(np.asarray(held))
+    cumulative = _cumulative(distribution(range(1))[0])[0]
+    stride = round(0.618 * lattice.cavities)
+    while math.gcd(stride, lattice.cavities) != 1:
+        stride += 1
+    for planes in map(drawn, chunks(setup)):
+        own = planes.particles.reshape(len(keys), -1)
+        _mend(
+            keys, missing, cumulative, lattice.cavities, stride, planes.first * lattice.plane, own
+        )
+        yield planes
+
+
+def _cumulative(p: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.cumsum(p, axis=1)[:, :-1])
+
+
+@inlined
+def _occupancy(cumulative: np.ndarray, bits: int) -> int:
+    u, n = uniform(bits), 0
+    for level in range(cumulative.size):
+        n += u >= cumulative[level]
+    return n
+
+
+@kernel
+def _draw(
+    keys: np.ndarray,
+    first: int,
+    cumulative: np.ndarray,
+    fractions: np.ndarray,
+    particles: np.ndarray,
+    labelled: np.ndarray,
+) -> None:
+    replicas, planes, ny, nz = particles.shape
+    for replica in range(replicas):
+        key = branch(keys[replica], np.int64(0))
+        for x in range(planes):
+            levels = cumulative[x]
+            for y in range(ny):
+                for z in range(nz):
+                    bits = branch(key, ((first + x) * ny + y) * nz + z)
+                    particles[replica, x, y, z] = n = _occupancy(levels, bits)
+                    if labelled.size:
+                        count = 0
+                        for particle in range(n):
+                            count += uniform(branch(bits, particle)) < fractions[x]
+                        labelled[replica, x, y, z] = count
+
+
+@kernel
+def _mend(
+    keys: np.ndarray,
+    missing: np.ndarray,
+    cumulative: np.ndarray,
+    cavities: int,
+    stride: int,
+    first: int,
+    own: np.ndarray,
+) -> None:
+    """Draw scattered cavities again, and keep each draw that brings the total closer.
+
+    Moving single particles instead would leave occupancies that clustering makes very unlikely.
+    Any cavity's draws can be worked out anywhere, so every slab follows the whole walk.
+    """
+    for replica in range(len(keys)):
+        sign, left = (1, missing[replica]) if missing[replica] > 0 else (-1, -missing[replica])
+        cavity, visits = np.int64(keys[replica] % uint64(cavities)), 0
+        while left:
+            best, gain = -256, 0
+            for draw in range(visits // cavities + 2):
+                n = sign * _occupancy(cumulative, branch(branch(keys[replica], draw), cavity))
+                best, gain = max(best, n), max(n - best, 0)
+            gain = min(gain, left)
+            if 0 <= cavity - first < own.shape[1]:
+                own[replica, cavity - first] += sign * gain
+            left, cavity, visits = left - gain, (cavity + stride) % cavities, visits + 1
+
+
+def digest(setup: Setup, planes: Planes) -> int:
+    """A sum over cavities, modulo 2**64, so that those of all planes and batches add up."""
+    replicas, total = len(setup.batch), 0
+    for layer, values in enumerate((planes.particles, planes.labelled)):
+        if values is not None:
+            keys = np.array([make_key("digest", layer, r) for r in setup.batch], np.uint64)
+            total += _sum(keys, planes.first * setup.lattice.plane, values.reshape(replicas, -1))
+    return total % 2**64
+
+
+@kernel
+def _sum(keys: np.ndarray, first: int, values: np.ndarray) -> int:
+    total = uint64(0)
+    for replica in range(len(keys)):
+        for i in range(values.shape[1]):
+            total += branch(keys[replica], (first + i) << 8 | values[replica, i])
+    return total

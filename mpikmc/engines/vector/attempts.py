@@ -1,0 +1,191 @@
+"""The attempts of one tick, on the bonds between two rows of cavities.
+
+Rows are addresses. The labelled particles of a row lie at a second address. tables.py gives the
+rule of an attempt, which `_settle` follows in full for one lane and `_attempt` for a whole vector,
+as far as the leading bits decide it.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import int8, uint8, uint32, uint64
+
+from mpikmc.engines.compiling import inlined, inner
+from mpikmc.engines.native import below
+from mpikmc.engines.random import branch
+from mpikmc.engines.vector import simd
+from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
+from mpikmc.engines.vector.tables import LEADING_BITS, ROUGHNESS
+
+RULES = np.dtype(
+    [
+        ("lanes", np.int64),
+        ("first_lane", np.int64),  # of this batch, among the lanes of all replicas
+        ("labels", np.int64),  # 1 if particles carry labels
+        ("exact", np.int64, 3),  # addresses of the tables, for each kind of bond
+        ("rough", np.int64, 3),
+        ("factors", np.int64, 3),  # 0 if there are none
+        ("hop_keys", np.int64),  # addresses of the lane keys
+        ("hop_keys_as_words", np.int64),
+        ("label_keys", np.int64),
+    ],
+    align=True,
+)
+Row = tuple[int, int]  # the addresses of the particles and of the labelled particles
+_TOP = (1 << LEADING_BITS) - 1
+_YES, _NO = np.True_, np.False_  # for True and False, numba would compile each callee twice
+
+
+@inlined
+def _scramble(h: Any) -> Any:
+    """What simd.random_words and random_bytes do to each lane key: Wellons' lowbias32, less its
+    first shift, which a random input does not need."""
+    h = uint64(uint32(h * uint64(0x7FEB352D)))
+    h = uint64(uint32((h ^ (h >> uint64(16))) * uint64(0x846CA68B)))
+    return h ^ (h >> uint64(16))
+
+
+@inner
+def _settle(rules: Any, kind: int, left: Row, right: Row, flow: int, key: Any, lane: int) -> int:
+    """Make the attempt of one lane with all 64 bits. Returns the number of hops."""
+    ns, ms = pointer(left[0], uint8), pointer(right[0], uint8)
+    n, m = np.int64(ns[lane]), np.int64(ms[lane])
+    further = 2 * (rules.first_lane + lane)
+
+    leading = _scramble(pointer(rules.hop_keys, uint32)[lane >> 1] ^ key) >> uint64(16 * (lane & 1))
+    u = leading << uint64(64 - LEADING_BITS) | branch(key, further) >> uint64(LEADING_BITS)
+    thresholds = pointer(rules.exact[kind] + 16 * (n << 8 | m), uint64)
+    step = np.int64(u < thresholds[0]) - np.int64(~u < thresholds[1])
+    if step == 0:
+        return 0
+    ns[lane], ms[lane] = n - step, m + step
+
+    if rules.labels:
+        ns, ms = pointer(left[1], uint8), pointer(right[1], uint8)
+        leading = _scramble(pointer(rules.label_keys, uint32)[lane >> 2] ^ key >> uint64(32))
+        v = leading >> uint64(8 * (lane & 3)) << uint64(56) | branch(key, further + 1) >> uint64(8)
+        present, labelled = (n, ns[lane]) if step > 0 else (m, ms[lane])
+        step *= below(v, present) < labelled
+        ns[lane] -= step
+        ms[lane] += step
+    pointer(flow, int8)[lane] += step
+    return 1
+
+
+@inlined
+def _product(factors: int, n: Any, m: Any) -> Any:
+    of_n = simd.join(simd.lookup(load(factors), n), simd.lookup(load(factors + WIDTH), n))
+    factors += 2 * WIDTH
+    of_m = simd.join(simd.lookup(load(factors), m), simd.lookup(load(factors + WIDTH), m))
+    return simd.high_product(of_n, of_m)
+
+
+@inlined
+def _attempt(
+    rules: Any,
+    kind: int,
+    left: Row,
+    right: Row,
+    flow: int,
+    key: Any,
+    i: int,
+    sources: tuple[int, int, int],
+    variant: tuple[bool, bool],
+    partial: bool,
+) -> int:
+    """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
+    table, hop_keys, label_keys = sources
+    factorised, labels = variant
+    n, m = load(left[0] + i), load(right[0] + i)
+    if factorised:
+        ahead, back = _product(table, n, m), _product(table + 4 * WIDTH, n, m)
+    else:
+        ahead, back = simd.gather(table, simd.join(m, n))
+
+    u = simd.random_words(hop_keys + 2 * i, key) & simd.words_of(_TOP)
+    over_ahead = simd.clamp_signed(u - ahead)
+    over_back = simd.clamp_signed((u ^ simd.words_of(_TOP)) - back)
+    forward, backward = simd.negative(over_ahead), simd.negative(over_back)
+    undecided = simd.at_most(simd.least(over_ahead, over_back), simd.bytes_of(ROUGHNESS))
+    step = backward - forward  # masks are -1 where true
+
+    carried = step
+    n_labelled, m_labelled = n, m
+    if labels:
+        # The particle that hops is labelled if v × (those present) < 256 × (those labelled).
+        n_labelled, m_labelled = load(left[1] + i), load(right[1] + i)
+        present = simd.where(forward, n, m)
+        labelled = simd.where(forward, n_labelled, m_labelled)
+        zero, v = simd.bytes_of(0), simd.random_bytes(label_keys + i, key >> uint64(32))
+        room = simd.excess(simd.join(zero, labelled), simd.join(v, zero) * simd.join(present, zero))
+        surely, never = simd.at_most(present, room), simd.at_most(room, zero)
+        undecided = undecided | simd.unless(surely | never, forward | backward)
+        carried = step & surely
+
+    hopped, pending = simd.bits(forward | backward), simd.bits(undecided)
+    if partial:
+        valid = simd.first_lanes(rules.lanes - i)
+        step, carried = step & valid, carried & valid
+        hopped, pending = hopped & simd.bits(valid), pending & simd.bits(valid)
+    if simd.seldom(pending != 0):
+        step, carried = simd.unless(undecided, step), simd.unless(undecided, carried)
+        hopped &= ~pending
+
+    # A vector that overhangs a short row can overlap the other row, which is then read afresh.
+    store(left[0] + i, n - step)
+    store(right[0] + i, (load(right[0] + i) if partial else m) + step)
+    if labels:
+        store(left[1] + i, n_labelled - carried)
+        store(right[1] + i, (load(right[1] + i) if partial else m_labelled) + carried)
+    store(flow + i, load(flow + i) + carried)
+
+    hops = simd.count_bits(hopped)
+    while simd.seldom(pending != 0):
+        hops += _settle(rules, kind, left, right, flow, key, i + simd.lowest_bit(pending))
+        pending &= pending - uint64(1)
+    return hops
+
+
+@inlined
+def _along_row(
+    rules: Any,
+    kind: int,
+    left: Row,
+    right: Row,
+    flow: int,
+    key: Any,
+    ahead: int,
+    variant: tuple[bool, bool],
+) -> int:
+    table = rules.factors[kind] if variant[0] else rules.rough[kind]
+    sources = table, rules.hop_keys_as_words, rules.label_keys
+    whole, hops, i = rules.lanes & -WIDTH, 0, np.int64(0)
+    while i < whole:
+        for layer in range(1 + variant[1]):
+            simd.prefetch(left[layer] + ahead + i)
+            simd.prefetch(right[layer] + ahead + i)
+        hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _NO)
+        i += WIDTH
+    if i < rules.lanes:
+        hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _YES)
+    return hops
+
+
+@inner
+def attempt_row(
+    rules: Any, kind: int, left: Row, right: Row, flow: int, key: Any, ahead: int
+) -> int:
+    """One attempt on the bond of each lane. Returns the number of hops.
+
+    The net (labelled) hops of each lane are added to the int8 row at `flow`. The rows `ahead`
+    bytes further on are fetched into the cache meanwhile.
+    """
+    # Each call is merged in with its variant as a constant, which leaves no test in the loop.
+    labels = rules.labels != 0
+    if rules.factors[kind]:
+        if labels:
+            return _along_row(rules, kind, left, right, flow, key, ahead, (_YES, _YES))
+        return _along_row(rules, kind, left, right, flow, key, ahead, (_YES, _NO))
+    if labels:
+        return _along_row(rules, kind, left, right, flow, key, ahead, (_NO, _YES))
+    return _along_row(rules, kind, left, right, flow, key, ahead, (_NO, _NO))

@@ -1,0 +1,180 @@
+"""The vector engine as the run loop sees it: storage, tables and the clock of one slab."""
+
+import math
+
+import numpy as np
+
+from mpikmc.engines import observer
+from mpikmc.engines.channel import Connect
+from mpikmc.engines.contract import Conditions, Planes, Setup, Tally
+from mpikmc.engines.random import make_key
+from mpikmc.engines.vector import tables
+from mpikmc.engines.vector.rows import SLAB
+from mpikmc.engines.vector.ticks import SLOTS, make_cuts, run_ticks
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.tiles import lanes_per_replica
+from mpikmc.model import Model
+
+_LINE, _HUGE_PAGE = 64, 1 << 21
+
+
+def _aligned(size: int, margin: int = 0) -> np.ndarray:
+    """Zeroed bytes, with room on both sides for vectors that overhang."""
+    # NumPy asks the kernel for huge pages from 4 MiB on.
+    boundary, least = (_HUGE_PAGE, 2 * _HUGE_PAGE) if size > _HUGE_PAGE // 8 else (_LINE, 0)
+    margin += _LINE
+    memory = np.zeros(max(size, least) + 2 * margin + boundary, np.uint8)
+    start = margin + -(memory.ctypes.data + margin) % boundary
+    return memory[start : start + size]
+
+
+class VectorEngine:
+    """See `contract.Engine`."""
+
+    def __init__(self, setup: Setup, connect: Connect) -> None:
+        self._setup = setup
+        lattice, tile, labels = setup.lattice, setup.tile, setup.conditions.labels
+        self._tiles = (lattice.extents[1] // tile[1], lattice.extents[2] // tile[2])
+        self._lanes = len(setup.batch) * math.prod(self._tiles)
+        self._tick_rate = setup.model.attempt_rate * math.prod(tile) * sum(lattice.weights)
+        self._time = 0.0
+
+        planes, plane = len(setup.slab.planes), len(setup.batch) * lattice.plane
+        self._layers = [
+            _aligned(planes * size, self._lanes).reshape(planes, size)
+            for size in (plane, plane * labels)
+        ]
+        self._flow = np.zeros(self._lanes, np.int64)
+        self._flow_taken = 0
+        self._held: list[np.ndarray] = []
+        self._slabs = np.zeros(1, SLAB)
+        self._describe_slab()
+        self._describe_rules()
+
+        message = -(-self._lanes // _LINE) * _LINE * (1 + labels)
+        self._cuts = make_cuts(connect(SLOTS, message), tile[1] * tile[2])
+        self._observer = observer.make_observer(setup, plane, connect)
+
+    @staticmethod
+    def bytes_per_cavity(
+        model: Model, lattice: Lattice, conditions: Conditions, loading: float
+    ) -> float:
+        return 1.0 + conditions.labels
+
+    def _address(self, array: np.ndarray) -> int:
+        """Where kernels find an aligned copy of the array, for as long as the engine lives."""
+        copy = _aligned(array.nbytes, self._lanes)
+        copy[:] = np.ascontiguousarray(array).view(np.uint8).ravel()
+        self._held.append(copy)
+        return int(copy.ctypes.data)
+
+    def _describe_slab(self) -> None:
+        setup, slab = self._setup, self._slabs[0]
+        lattice, planes = setup.lattice, setup.slab.planes
+        row = np.zeros(self._lanes, np.uint8)
+        slab["cavities"] = [layer.ctypes.data for layer in self._layers]
+        slab["spare"] = [self._address(row), self._address(row)]
+        slab["recent_flow"], slab["no_flow"] = self._address(row), self._address(row)
+        slab["flow"] = self._flow.ctypes.data
+        slab["start"], slab["planes"] = planes.start, len(planes)
+        slab["plane_bytes"] = self._layers[0].shape[1]
+        slab["span"], slab["periodic"] = lattice.spans[0], lattice.periodic
+        slab["tile"] = setup.tile
+        slab["phases"] = planes.start % setup.tile[0], planes.stop % setup.tile[0]
+        if setup.conditions.reservoirs:
+            slab["labelled"] = [reservoir.labelled for reservoir in setup.conditions.reservoirs]
+
+        for axis, shift, count in ((1, self._tiles[1], self._tiles[0]), (2, 1, self._tiles[1])):
+            slab["shift"][axis], slab["period"][axis] = shift, shift * count
+            position = np.arange(self._lanes) // shift % count
+            masks = (-(position == end).astype(np.int8) for end in (count - 1, 0))
+            slab["wraps"][axis] = [self._address(mask) for mask in masks]
+
+        slab["clock_key"] = make_key(setup.key, "clock")
+        slab["attempts_key"] = make_key(setup.key, "attempts")
+        bounds = np.cumsum(lattice.weights)
+        slab["axis_bounds"] = bounds[:2] / bounds[2] * 2.0**63
+
+    def _describe_rules(self) -> None:
+        setup, rules = self._setup, self._slabs[0]["rules"]
+        first = setup.batch.start * lanes_per_replica(setup.lattice, setup.tile)
+        lanes = range(first, first + self._lanes)
+        rules["lanes"], rules["first_lane"] = self._lanes, first
+        rules["labels"] = setup.conditions.labels
+        made = tables.make_tables(setup.model, setup.conditions.reservoirs)
+        for name, kinds in made._asdict().items():
+            if kinds is not None:
+                rules[name] = [self._address(kind) for kind in kinds]
+        hop_keys = tables.lane_keys(make_key(setup.key, "hops"), lanes, 2)
+        rules["hop_keys"] = self._address(hop_keys)
+        rules["hop_keys_as_words"] = self._address(tables.in_word_order(hop_keys))
+        rules["label_keys"] = self._address(
+            tables.lane_keys(make_key(setup.key, "labels"), lanes, 4)
+        )
+
+    def _plain(self, layer: int, planes: range) -> np.ndarray:
+        """A view as [replica, x, y tile, y in tile, z tile, z in tile]."""
+        first = planes.start - self._setup.slab.planes.start
+        stored = self._layers[layer][first : first + len(planes)]
+        stored = stored.reshape(len(planes), *self._setup.tile[1:], -1, *self._tiles)
+        return stored.transpose(3, 0, 4, 1, 5, 2)
+
+    def put(self, planes: Planes) -> None:
+        span = range(planes.first, planes.first + planes.particles.shape[1])
+        for layer, values in enumerate((planes.particles, planes.labelled)):
+            if values is not None:
+                view = self._plain(layer, span)
+                view[...] = values.reshape(view.shape)
+
+    def get(self, planes: range) -> Planes:
+        shape = (-1, len(planes), *self._setup.lattice.extents[1:])
+        labels = self._setup.conditions.labels
+        return Planes(
+            planes.start,
+            self._plain(0, planes).copy().reshape(shape),
+            self._plain(1, planes).copy().reshape(shape) if labels else None,
+        )
+
+    def start(self, time: float, private: list[np.ndarray] | None) -> None:
+        self._time = time
+
+    def private(self) -> list[np.ndarray]:
+        return []
+
+    def _ticks(self, times: np.ndarray) -> np.ndarray:
+        """The first tick of each stretch of time, and the one after its last."""
+        bounds = np.concatenate([[self._time], times])
+        if not self._setup.conditions.transient:
+            # Only long-time averages matter, and the number of ticks would add noise to them.
+            counts = np.floor(bounds * self._tick_rate).astype(np.int64)
+            return np.column_stack([counts[:-1], counts[1:]])
+        ticks = np.zeros((len(times), 2), np.int64)
+        for i, (start, span) in enumerate(zip(bounds[:-1], np.diff(bounds), strict=True)):
+            key = make_key(self._setup.key, "ticks", float(start).hex())
+            count = np.random.default_rng(key).poisson(span * self._tick_rate)
+            ticks[i] = key >> 3, (key >> 3) + count
+        return ticks
+
+    def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
+        columns = len(self._setup.batch) * self._setup.conditions.flows
+        flows = np.zeros((np.count_nonzero(observe) + 1, columns), np.int64)
+        particles, labelled = self._layers
+        ticks = self._ticks(times)
+        run_ticks(
+            self._slabs, self._cuts, self._observer, particles, labelled, ticks, observe, flows
+        )
+        self._time = float(times[-1])
+        self._flow_taken += int(flows.sum())
+        return flows
+
+    def take(self) -> Tally:
+        slab = self._slabs[0]
+        tally = {
+            "hops": np.array(slab["hops"]),
+            "flow": np.array(self._flow.sum() + self._flow_taken),
+        }
+        slab["hops"] = self._flow[:] = self._flow_taken = 0
+        return tally | observer.take_observations(self._observer, self._setup)
+
+    def take_timings(self) -> dict[str, float]:
+        return observer.take_timings(self._observer, self._cuts.channel)

@@ -1,0 +1,282 @@
+"""Explicit vectors for numba, as a few named operations on LLVM IR.
+
+`Bytes` and `Words` both hold one element for each of WIDTH lanes. A mask is `Bytes` with 0 for
+false and -1 for true. Words keep their lanes in WORD_ORDER, in which x86 widens and narrows
+without moving data across its 16-byte groups. Only `lookup` needs a particular CPU.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from mpikmc.engines.vector.instructions import IN_USE
+
+WIDTH = IN_USE.width
+WORD_ORDER = np.arange(WIDTH).reshape(-1, 2, 8).swapaxes(0, 1).ravel()
+_I8, _I16, _I32, _I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
+
+
+class Vector(types.Type):
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(f"Vector({WIDTH} x {bits})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(kind.bits), WIDTH))
+
+
+Bytes, Words = Vector(8), Vector(16)
+_ADDRESS = types.int64
+
+
+def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `build(builder, *values)` into a function that kernels can call."""
+
+    def define(build: Callable[..., Any]) -> Any:
+        def name(*_: Any) -> Any:
+            raise TypeError(f"{build.__name__} works in compiled code only")
+
+        name.__name__ = name.__qualname__ = build.__name__
+        signature = result(*arguments)
+        type_callable(name)(lambda context: _typers(signature)[len(arguments)])
+        lower_builtin(name, *arguments)(lambda context, b, _, values: build(b, *values))
+        return name
+
+    return define
+
+
+def _typers(signature: Any) -> list[Callable[..., Any]]:
+    # numba binds a call to the parameters of its typer, so their number must be spelt out.
+    return [
+        lambda: signature,
+        lambda a: signature,
+        lambda a, b: signature,
+        lambda a, b, c: signature,
+    ]
+
+
+def _operator(symbol: Any, instruction: str) -> None:
+    type_callable(symbol)(lambda _: lambda a, b: a if isinstance(a, Vector) and a == b else None)
+    lower_builtin(symbol, Vector, Vector)(lambda _, b, __, args: getattr(b, instruction)(*args))
+
+
+for _symbol, _instruction in {
+    operator.add: "add",
+    operator.sub: "sub",
+    operator.mul: "mul",
+    operator.and_: "and_",
+    operator.or_: "or_",
+    operator.xor: "xor",
+}.items():
+    _operator(_symbol, _instruction)
+
+
+def _vector(element: Any, count: int = WIDTH) -> Any:
+    return ir.VectorType(element, count)
+
+
+def _constant(like: Any, value: int) -> Any:
+    return ir.Constant(like.type, [value] * like.type.count)
+
+
+def _shuffle(b: Any, first: Any, second: Any, order: Any) -> Any:
+    indices = [int(i) for i in order]
+    return b.shuffle_vector(first, second, ir.Constant(_vector(_I32, len(indices)), indices))
+
+
+def _splat(b: Any, value: Any, element: Any, count: int = WIDTH) -> Any:
+    one = ir.Constant(_vector(element, 1), ir.Undefined)
+    one = b.insert_element(one, b.trunc(value, element), _I32(0))
+    return _shuffle(b, one, one, [0] * count)
+
+
+def _call(b: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return b.call(cgutils.get_or_insert_function(b.module, kind, name), args)
+
+
+def _elementwise(b: Any, name: str, x: Any, y: Any) -> Any:
+    return _call(b, f"llvm.{name}.v{x.type.count}{x.type.element}", x.type, x, y)
+
+
+def _load(b: Any, address: Any, kind: Any) -> Any:
+    return b.load(b.inttoptr(address, kind.as_pointer()), align=1)
+
+
+def _to_bytes(b: Any, words: Any) -> Any:
+    narrow = b.trunc(words, _vector(_I8))
+    return _shuffle(b, narrow, narrow, np.argsort(WORD_ORDER))
+
+
+def _scramble(b: Any, address: Any, key: Any, count: int) -> Any:
+    """`count` times random.scramble(lane key ^ key)."""
+    h = b.xor(_load(b, address, _vector(_I32, count)), _splat(b, key, _I32, count))
+    for factor in (0x7FEB352D, 0x846CA68B):
+        h = b.mul(h, _constant(h, factor))
+        h = b.xor(h, b.lshr(h, _constant(h, 16)))
+    return h
+
+
+@_operation(Bytes, _ADDRESS)
+def load(b: Any, address: Any) -> Any:
+    return _load(b, address, _vector(_I8))
+
+
+@_operation(types.none, _ADDRESS, Bytes)
+def store(b: Any, address: Any, value: Any) -> Any:
+    b.store(value, b.inttoptr(address, value.type.as_pointer()), align=1)
+    return cgutils.voidptr_t(None)
+
+
+@_operation(types.none, _ADDRESS)
+def prefetch(b: Any, address: Any) -> Any:
+    pointer = b.inttoptr(address, cgutils.voidptr_t)
+    _call(b, "llvm.prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(3), _I32(1))
+    return cgutils.voidptr_t(None)
+
+
+@_operation(Bytes, types.int64)
+def bytes_of(b: Any, value: Any) -> Any:
+    return _splat(b, value, _I8)
+
+
+@_operation(Words, types.int64)
+def words_of(b: Any, value: Any) -> Any:
+    return _splat(b, value, _I16)
+
+
+@_operation(Bytes, types.int64)
+def first_lanes(b: Any, count: Any) -> Any:
+    """The mask of the first `count` lanes, for count <= WIDTH."""
+    lanes = ir.Constant(_vector(_I8), list(range(WIDTH)))
+    return b.sext(b.icmp_signed("<", lanes, _splat(b, count, _I8)), lanes.type)
+
+
+@_operation(Words, Bytes, Bytes)
+def join(b: Any, low: Any, high: Any) -> Any:
+    """low + 256 high."""
+    pairs = np.column_stack([WORD_ORDER, WORD_ORDER + WIDTH]).ravel()
+    return b.bitcast(_shuffle(b, low, high, pairs), _vector(_I16))
+
+
+@_operation(Bytes, Words)
+def clamp_signed(b: Any, x: Any) -> Any:
+    """Signed words, held to -128 ... 127."""
+    x = _elementwise(b, "smin", x, _constant(x, 127))
+    return _to_bytes(b, _elementwise(b, "smax", x, _constant(x, -128)))
+
+
+@_operation(Bytes, Words, Words)
+def excess(b: Any, x: Any, y: Any) -> Any:
+    """x - y of unsigned words, held to 0 ... 255."""
+    x = _elementwise(b, "usub.sat", x, y)
+    return _to_bytes(b, _elementwise(b, "umin", x, _constant(x, 255)))
+
+
+@_operation(Words, Words, Words)
+def high_product(b: Any, x: Any, y: Any) -> Any:
+    """x y / 65536, rounded down."""
+    product = b.mul(b.zext(x, _vector(_I32)), b.zext(y, _vector(_I32)))
+    return b.trunc(b.lshr(product, _constant(product, 16)), x.type)
+
+
+@_operation(Bytes, Bytes, Bytes)
+def least(b: Any, x: Any, y: Any) -> Any:
+    return _elementwise(b, "umin", x, y)
+
+
+@_operation(Bytes, Bytes, Bytes)
+def at_most(b: Any, x: Any, y: Any) -> Any:
+    """The mask of x <= y, unsigned."""
+    return b.sext(b.icmp_unsigned("<=", x, y), x.type)
+
+
+@_operation(Bytes, Bytes)
+def negative(b: Any, x: Any) -> Any:
+    return b.sext(b.icmp_signed("<", x, _constant(x, 0)), x.type)
+
+
+@_operation(Bytes, Bytes, Bytes)
+def unless(b: Any, mask: Any, x: Any) -> Any:
+    """x, but 0 where the mask is true."""
+    return b.and_(x, b.xor(mask, _constant(mask, -1)))
+
+
+@_operation(Bytes, Bytes, Bytes, Bytes)
+def where(b: Any, mask: Any, x: Any, y: Any) -> Any:
+    return b.select(b.icmp_signed("<", mask, _constant(mask, 0)), x, y)
+
+
+@_operation(types.uint64, Bytes)
+def bits(b: Any, mask: Any) -> Any:
+    """Bit i is lane i of the mask."""
+    flags = b.icmp_signed("<", mask, _constant(mask, 0))
+    return b.zext(b.bitcast(flags, ir.IntType(WIDTH)), _I64)
+
+
+@_operation(types.int64, types.uint64)
+def count_bits(b: Any, x: Any) -> Any:
+    return b.ctpop(x)
+
+
+@_operation(types.int64, types.uint64)
+def lowest_bit(b: Any, x: Any) -> Any:
+    return b.cttz(x, cgutils.true_bit)
+
+
+@_operation(types.boolean, types.boolean)
+def seldom(b: Any, condition: Any) -> Any:
+    """The condition, with word to the compiler that it is nearly always false."""
+    return _call(b, "llvm.expect.i1", condition.type, condition, cgutils.false_bit)
+
+
+@_operation(Bytes, Bytes, Bytes)
+def lookup(b: Any, table: Any, index: Any) -> Any:
+    """table[index] for indices below 16. The table repeats every 16 lanes."""
+    if IN_USE.shuffle is None:
+        return _constant(table, 0)  # never run: without a shuffle no model gets factors
+    return _call(b, IN_USE.shuffle, table.type, table, index)
+
+
+@_operation(types.UniTuple(Words, 2), _ADDRESS, Words)
+def gather(b: Any, table: Any, index: Any) -> Any:
+    """Both words of table[index], in a table of pairs of words."""
+    base = b.inttoptr(table, _I32.as_pointer())
+    pairs = ir.Constant(_vector(_I32), ir.Undefined)
+    for lane in map(_I32, range(WIDTH)):
+        entry = b.gep(base, [b.zext(b.extract_element(index, lane), _I64)])
+        pairs = b.insert_element(pairs, b.load(entry), lane)
+    halves = pairs, b.lshr(pairs, _constant(pairs, 16))
+    return cgutils.pack_array(b, [b.trunc(half, index.type) for half in halves])
+
+
+@_operation(Words, _ADDRESS, types.uint64)
+def random_words(b: Any, lane_keys: Any, key: Any) -> Any:
+    """From one 32-bit lane key for every two lanes, and the low half of `key`."""
+    return b.bitcast(_scramble(b, lane_keys, key, WIDTH // 2), _vector(_I16))
+
+
+@_operation(Bytes, _ADDRESS, types.uint64)
+def random_bytes(b: Any, lane_keys: Any, key: Any) -> Any:
+    """From one 32-bit lane key for every four lanes, and the low half of `key`."""
+    return b.bitcast(_scramble(b, lane_keys, key, WIDTH // 4), _vector(_I8))
+
+
+@intrinsic
+def pointer(_: Any, address: Any, element: Any) -> Any:
+    """The address as something to index, with elements of a numba scalar type."""
+    kind = types.CPointer(element.instance_type)
+
+    def build(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        return b.inttoptr(args[0], context.get_value_type(kind))
+
+    return kind(_ADDRESS, element), build

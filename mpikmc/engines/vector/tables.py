@@ -1,0 +1,84 @@
+"""Hop probabilities and lane keys, in the forms that the attempts read.
+
+An attempt draws 64 random bits U. It hops forward if U < forward[n, m], and back if the
+complement of U is below backward[n, m], so that a small rate is not lost beside a large one.
+Vector code sees only the leading 15 bits of U, and *rough* thresholds that are too low by
+ROUGHNESS at most. That decides all but about one attempt in 4,000.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpikmc.engines.contract import LABEL_STEPS, Reservoir
+from mpikmc.engines.vector.instructions import IN_USE
+from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
+from mpikmc.model import Model
+
+# The kinds of bond. A reservoir is played by a cavity that holds LABEL_STEPS particles.
+INSIDE, FROM_LEFT, TO_RIGHT = range(3)
+LEADING_BITS = 15
+ROUGHNESS = 3
+
+
+class Tables(NamedTuple):
+    exact: np.ndarray  # uint64 [kind, n, 256 m, forward or backward]
+    rough: np.ndarray  # uint16, the same axes
+    factors: np.ndarray | None  # uint8 [kind, forward or backward, giver or taker, byte, WIDTH]
+
+
+def make_tables(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) -> Tables:
+    chances = _chances(model, reservoirs)
+    size = chances.shape[1]
+    exact = np.zeros((3, size, 256, 2), np.uint64)
+    exact[:, :, :size] = np.minimum(chances * 2.0**64, np.nextafter(2.0**64, 0))
+    exact[..., 1] = np.minimum(exact[..., 1], ~exact[..., 0])  # rounding must not let them overlap
+    rough = (exact >> np.uint64(64 - LEADING_BITS)).astype(np.uint16)
+    shuffles = IN_USE.shuffle is not None and size <= 16
+    return Tables(exact, rough, _factors(chances, rough[:, :, :size]) if shuffles else None)
+
+
+def _chances(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) -> np.ndarray:
+    """[kind, n on the left, m on the right, forward or backward]"""
+    count = model.nmax + 1
+    rates = np.zeros((3, *[max(count, LABEL_STEPS + 1)] * 2, 2))
+    rates[INSIDE, :count, :count] = np.stack([model.rates, model.rates.T], axis=-1)
+    if reservoirs:
+        enter, leave = model.reservoir_rates(reservoirs[0].equilibrium)
+        rates[FROM_LEFT, LABEL_STEPS, :count] = np.column_stack([enter, leave])
+        enter, leave = model.reservoir_rates(reservoirs[1].equilibrium)
+        rates[TO_RIGHT, :count, LABEL_STEPS] = np.column_stack([leave, enter])
+    return rates / model.attempt_rate
+
+
+def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
+    """Each chance as a product of one word for n and one for m, or None if it is no product."""
+    words = np.zeros((3, 2, 2, 16), "<u2")
+    for kind, way in np.ndindex(3, 2):
+        table = chances[kind, :, :, way]
+        if not table.any():
+            continue
+        n, m = np.unravel_index(table.argmax(), table.shape)
+        under = 1 - 1e-9  # keeps a rounding error from lifting a product over the truth
+        of_n = (table[:, m] / table[n, m] * under * 2**16).astype(np.int64)
+        of_m = (table[n] * under * 2**LEADING_BITS).astype(np.int64)
+        shortfall = rough[kind, :, :, way] - (np.outer(of_n, of_m) >> 16)
+        if shortfall.min() < 0 or shortfall.max() > ROUGHNESS:
+            return None
+        words[kind, way, :, : len(table)] = of_n, of_m
+    low_and_high = words.view(np.uint8).reshape(3, 2, 2, 16, 2).swapaxes(-1, -2)
+    return np.ascontiguousarray(np.tile(low_and_high, WIDTH // 16))
+
+
+def lane_keys(key: int, lanes: range, sharing: int) -> np.ndarray:
+    """One uint32 for every `sharing` lanes, all different, filled up to whole vectors."""
+    first, count = lanes.start // sharing, -(-len(lanes) // WIDTH) * WIDTH // sharing
+    h = np.arange(first, first + count, dtype=np.uint32) + np.uint32(key & 0xFFFFFFFF)
+    for factor in (0x7FEB352D, 0x846CA68B, 0x7FEB352D):
+        h = (h ^ (h >> 16)) * np.uint32(factor)
+    return h ^ (h >> 16)
+
+
+def in_word_order(keys: np.ndarray) -> np.ndarray:
+    """Keys that two lanes share, ordered so that their random words land on the right lanes."""
+    return np.ascontiguousarray(keys.reshape(-1, WIDTH // 2)[:, WORD_ORDER[::2] // 2]).ravel()
