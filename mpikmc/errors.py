@@ -1,4 +1,4 @@
-"""The one error that a user can cure."""
+"""The errors that a user can cure."""
 
 
 class InputError(ValueError):
@@ -15,3 +15,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.key}: {self.message}" if self.key else self.message
+
+
+class RunError(RuntimeError):
+    """The machine failed the run, as with a full disk. One message, and exit status 1."""

@@ -1,0 +1,59 @@
+"""What the environment says of the launcher that started this process, before MPI is loaded."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+_VARIABLES = (
+    ("Open MPI", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("MPICH", "PMI_RANK", "PMI_SIZE"),
+    ("MVAPICH", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+_PROGRAMS = ("mpiexec", "mpirun", "orterun", "prterun")
+
+
+class Launch(NamedTuple):
+    launcher: str | None
+    rank: int
+    size: int
+
+
+def launch() -> Launch:
+    if not is_serial():
+        for name, rank, size in _VARIABLES:
+            with suppress(KeyError, ValueError):
+                return Launch(name, int(os.environ[rank]), int(os.environ[size]))
+    return Launch(None, 0, 1)
+
+
+def is_serial() -> bool:
+    """The user wants this process to run alone, whatever started it."""
+    return os.environ.get("MPIKMC_SERIAL", "0") not in ("", "0")
+
+
+def limit_threads() -> None:
+    """One BLAS thread a rank, unless the user chose otherwise. It must precede NumPy's import."""
+    if launch().size > 1 and "OMP_NUM_THREADS" not in os.environ:
+        for library in ("OMP", "OPENBLAS", "MKL", "BLIS"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+def terminal_width() -> int | None:
+    """The columns of the terminal that standard error ends up on; None if it goes to a log."""
+    if os.environ.get("TERM") == "dumb":
+        return None
+    with suppress(OSError):
+        return os.get_terminal_size(2).columns or 80
+    # A launcher gives its ranks pipes, so ask where its own standard error goes.
+    with suppress(OSError):
+        process = Path("/proc/self")
+        for _ in range(2 if launch().launcher else 0):
+            parent = (process / "stat").read_text().rpartition(")")[2].split()[1]
+            process = Path("/proc", parent)
+            stream = (process / "fd/2").readlink()
+            if (process / "comm").read_text().startswith(_PROGRAMS) and stream.match("/dev/pts/*"):
+                with open(os.open(stream, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
+                    return os.get_terminal_size(terminal.fileno()).columns or 80
+    return None

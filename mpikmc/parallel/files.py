@@ -1,0 +1,58 @@
+"""Collective writes of blocks of bytes into arrays that lie in a file, with MPI-IO."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from mpikmc.parallel.team import Team
+
+Write = Callable[[int, tuple[int, ...], tuple[int, ...], np.ndarray], None]
+"""Takes the array's offset in the file, its shape, a corner within it, and the block to put there."""
+
+
+@contextmanager
+def collective_writer(team: Team, path: Path) -> Iterator[Write]:
+    """All ranks write equally often, if need be an empty block. A failure is an OSError at the end,
+    so that no rank leaves the others in a collective call."""
+    from mpi4py import MPI
+
+    failures = []
+
+    def write(
+        offset: int, shape: tuple[int, ...], corner: tuple[int, ...], block: np.ndarray
+    ) -> None:
+        # Strides in bytes and counts in rows keep every MPI count far below 2**31.
+        extents = block.shape if block.size else (1,) * len(shape)
+        kinds = [MPI.BYTE.Create_contiguous(extents[-1])]
+        for axis in reversed(range(len(shape) - 1)):
+            kinds.append(kinds[-1].Create_hvector(extents[axis], 1, math.prod(shape[axis + 1 :])))
+        row, status = kinds[0].Commit(), MPI.Status()
+        rows = block.size // extents[-1]
+        start = offset + int(np.ravel_multi_index(corner, shape))
+        try:
+            file.Set_view(start, MPI.BYTE, kinds[-1].Commit())
+            file.Write_all([np.ascontiguousarray(block), rows, row], status)
+            if rows and status.Get_count(row) != rows:
+                failures.append("a write was cut short")
+        except MPI.Exception as error:
+            failures.append(str(error))
+        for kind in kinds:
+            kind.Free()
+
+    # ROMIO reads what precedes a colon as the name of a file system.
+    name = f"ufs:{path}" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else str(path)
+    try:
+        file = MPI.File.Open(team.comm, name, MPI.MODE_RDWR)
+    except MPI.Exception as error:
+        raise OSError(str(error)) from error
+    yield write
+    for finish in (file.Sync, file.Close):
+        try:
+            finish()
+        except MPI.Exception as error:
+            failures.append(str(error))
+    if failures:
+        raise OSError(failures[0].strip().splitlines()[-1])

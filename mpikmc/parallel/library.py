@@ -1,0 +1,67 @@
+"""Loading the MPI library, or doing without one."""
+
+import logging
+import re
+import sys
+from functools import cache
+from typing import Any
+
+from mpikmc.errors import InputError
+from mpikmc.launcher import is_serial, launch
+from mpikmc.parallel.team import Team
+
+GET_MPI = "Get one with `pip install mpich`, or on a cluster load its MPI module."
+
+
+@cache
+def _load() -> Any:
+    """mpi4py's MPI module, or None."""
+    if is_serial():
+        return None
+    try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            # Start MPI only once the library is known to suit the launcher: it may abort if not.
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    return MPI
+
+
+def library_name() -> str | None:
+    mpi = _load()
+    if mpi is None:
+        return None
+    first_line = mpi.Get_library_version().strip("\0").splitlines()[0]
+    return re.sub(r"\s+", " ", first_line.partition(", package")[0].replace("Version:", ""))
+
+
+@cache
+def world() -> Team:
+    """All ranks of the job. Raises InputError if the launcher's ranks cannot find each other."""
+    mpi, launched = _load(), launch()
+    if mpi is None:
+        if launched.size > 1:
+            raise InputError(
+                f"{launched.size} ranks were started, but no MPI library loads. {GET_MPI}"
+            )
+        if not is_serial():
+            logging.getLogger("mpikmc").warning(
+                "no MPI library loads, so this is one rank. %s", GET_MPI
+            )
+        return Team(None)
+
+    foreign = launched.launcher == "Open MPI" and mpi.get_vendor()[0] == "MPICH"
+    if not foreign and not mpi.Is_initialized():
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    team = Team(None if foreign else mpi.COMM_WORLD)
+    if launched.size > team.size == 1:
+        raise InputError(
+            f"{launched.size} ranks were started by the launcher of {launched.launcher}, but the MPI "
+            f"library is {library_name()}, so each would run the whole job alone. Use that library's "
+            "own mpiexec (with srun, the matching --mpi option), or `pip uninstall mpich` if that "
+            "wheel hides the system's MPI. For separate jobs on purpose, set MPIKMC_SERIAL=1."
+        )
+    return team

@@ -1,0 +1,120 @@
+"""A team of ranks, and what they do together. A team of one needs no MPI."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mpikmc.errors import InputError, RunError
+from mpikmc_analysis.errors import AnalysisError
+
+T = TypeVar("T")
+EXPECTED = (InputError, AnalysisError, RunError)
+
+
+def wait_until(done: Callable[[], object]) -> None:
+    """Poll, leaving the core to others: MPI's own waits spin, which starves ranks that share one."""
+    since = time.monotonic()
+    while not done():
+        if time.monotonic() - since < 0.02:
+            os.sched_yield()
+        else:
+            time.sleep(0.001)
+
+
+class Team:
+    """Every method but `send`, `receive` and `poll` must be called by all ranks of the team."""
+
+    def __init__(self, comm: Any) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def barrier(self) -> None:
+        if self.size > 1:
+            wait_until(self.comm.Ibarrier().Test)
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        if self.size == 1:
+            return values
+        total = np.empty_like(values, order="C")
+        wait_until(self.comm.Iallreduce(np.ascontiguousarray(values), total).Test)
+        return total
+
+    def gather(self, value: T) -> list[T]:
+        """Everybody's value, on every rank."""
+        self.barrier()
+        return [value] if self.size == 1 else list(self.comm.allgather(value))
+
+    def broadcast(self, value: T) -> T:
+        self.barrier()
+        return value if self.size == 1 else self.comm.bcast(value)
+
+    def on_each(self, work: Callable[[], T]) -> T:
+        """Do work that needs no other rank. An expected error on any rank is raised on all."""
+        failure, results = None, []
+        try:
+            results.append(work())
+        except EXPECTED as error:
+            failure = error
+        if self.sum(np.array([failure is not None], np.int64))[0]:
+            raise next(error for error in self.gather(failure) if error)
+        return results[0]
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Do the work once, and share its result or its expected error."""
+        return self.broadcast(self.on_each(lambda: [work()] if self.is_root else []))[0]
+
+    @contextmanager
+    def split(self, colour: int) -> Iterator["Team"]:
+        """The ranks of the same colour."""
+        self.barrier()
+        part = Team(self.comm.Split(colour, self.rank) if self.size > 1 else None)
+        try:
+            yield part
+        except EXPECTED:  # raised on all ranks alike
+            part._free()
+            raise
+        part._free()
+
+    def _free(self) -> None:
+        if self.comm is not None:
+            self.comm.Free()
+
+    def send(self, message: object, rank: int) -> None:
+        self.comm.send(message, rank)
+
+    def poll(self) -> bool:
+        """Whether a message has come. The first probe may only make MPI look."""
+        return self.size > 1 and bool(self.comm.Iprobe() or self.comm.Iprobe())
+
+    def receive(self) -> Any:
+        wait_until(self.poll)
+        return self.comm.recv()
+
+    @contextmanager
+    def ending_together(self) -> Iterator[None]:
+        """End the whole job on an exception that the other ranks cannot know of."""
+        try:
+            yield
+        except EXPECTED:
+            raise
+        except BaseException:
+            if self.size > 1:
+                print(
+                    f"Rank {self.rank} failed:\n{traceback.format_exc()}",
+                    file=sys.stderr,
+                    flush=True,
+                )
+                time.sleep(0.2)  # for the launcher to pass that on
+                self.comm.Abort(1)
+            raise
