@@ -17,6 +17,8 @@ class Measure:
     engines: ClassVar[tuple[str, ...]] = ("vector", "event")
     has_precision: ClassVar[bool] = True  # it gives a coefficient for `run.precision` to act on
     hops_between_samples: ClassVar[float] = 1.0  # on each bond
+    carry_rows: ClassVar[int] = 0  # integers that `absorb_flows` keeps for each replica
+    repetitions: ClassVar[int] = 0  # of a transient, one a block; 0 for a steady state
 
     def __init__(self, point: Point) -> None:
         self.point = point
@@ -38,6 +40,18 @@ class Measure:
         """Numbers and arrays for the analysis. `interval` is the time between samples."""
         return {}
 
+    def sample_times(self, duration: float) -> np.ndarray:
+        """When one repetition of a transient is observed."""
+        raise NotImplementedError
+
+    def absorb(self, tally: Tally, before: int) -> Tally:
+        """Reshape what one rank counted in a stretch that began after `before` samples."""
+        return tally
+
+    def absorb_flows(self, flows: np.ndarray, before: int, carry: np.ndarray) -> Tally:
+        """Count from the flows of such a stretch, summed over the slabs, and update `carry`."""
+        raise NotImplementedError
+
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
         """One block of each series, beyond `hops` and `samples`, from the tally of all ranks."""
         raise NotImplementedError
@@ -52,6 +66,10 @@ class Measure:
         """The longest time between samples."""
         return self.hops_between_samples * self.hop_time
 
+    def diffusivity(self) -> float:
+        """The mean-field coefficient of the slowest relaxation, in spacings and before anisotropy."""
+        return self.mean_rate / max(self.point.loading, self.equilibrium.variance)
+
     def memory_time(self, tolerance: float) -> float:
         """When the lattice will have forgotten all but `tolerance` of how it started.
 
@@ -59,8 +77,7 @@ class Measure:
         These fade as one over the number of cavities that diffusion has reached, and then
         exponentially, once it has reached the reservoirs or gone round the lattice.
         """
-        # Correlations can slow diffusion to about half of mean field.
-        slowest = 0.5 * self.mean_rate / max(self.point.loading, self.equilibrium.variance)
+        slowest = 0.5 * self.diffusivity()  # correlations can slow it about that much
         axes = [
             (slowest * w, s)
             for w, s in zip(self.lattice.weights, self.lattice.spans, strict=True)
@@ -81,7 +98,11 @@ class Measure:
         return time
 
     def warmup(self, precision: float) -> float:
-        return self.memory_time(precision / 20)
+        """Between reservoirs the first state is exact equilibrium. On a periodic lattice about
+        the root of the number of cavities were mended to fix the number of particles."""
+        if not self.lattice.periodic:
+            return 0.0
+        return self.memory_time(precision / 5 * math.sqrt(self.lattice.cavities))
 
     def default_time(self) -> float:
         """The measured time of a measure that has no precision."""

@@ -1,0 +1,61 @@
+"""Adsorption or desorption after a step in both reservoirs.
+
+Replicas that share a clock are not independent, so the whole experiment is repeated, once a block.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mpikmc.engines.contract import Conditions, Tally
+from mpikmc.inputs import Point
+from mpikmc.measures.base import Measure
+
+SAMPLES = 40  # times on the curve
+
+
+class Uptake(Measure):
+    has_precision = False
+    repetitions = 24
+
+    def __init__(self, point: Point) -> None:
+        super().__init__(point)
+        # Either end of the step may be an empty or a full lattice, where nothing hops.
+        halfway = self.model.equilibrium((point.uptake_from + point.loading) / 2)
+        self.mean_rate = self.model.mean_rate(halfway)
+
+    def conditions(self) -> Conditions:
+        return Conditions(self.reservoirs(), profile=True, transient=True)
+
+    def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
+        p = self.model.equilibrium(self.point.uptake_from).p
+        return np.tile(p, (len(planes), 1)), np.zeros(len(planes))
+
+    def warmup(self, precision: float) -> float:
+        return 0.0  # it starts in exact equilibrium
+
+    def default_time(self) -> float:
+        """Six times the slowest mean-field relaxation on the way from one loading to the other."""
+        loadings = np.linspace(self.point.uptake_from, self.point.loading, 9)[1:-1]
+        states = map(self.model.equilibrium, loadings)
+        slowest = min(self.model.mean_rate(state) / state.variance for state in states)
+        mode = 2 - 2 * math.cos(math.pi / self.lattice.spans[0])
+        return 6 / (slowest * self.lattice.anisotropy[0] * mode)
+
+    def sample_times(self, duration: float) -> np.ndarray:
+        """Even steps in the root of the time, with which uptake grows at first."""
+        return duration * np.linspace(0, 1, SAMPLES + 1)[1:] ** 2
+
+    def constants(self, interval: float) -> dict[str, Any]:
+        times = self.sample_times(interval * SAMPLES)
+        return {"times": times, "from": self.point.uptake_from, **self.profile_constants()}
+
+    def absorb(self, tally: Tally, before: int) -> Tally:
+        binned = self.binned(tally.pop("profile"))
+        profiles = np.zeros((SAMPLES, len(binned)), np.int64)
+        profiles[before % SAMPLES] = binned
+        return tally | {"profiles": profiles}
+
+    def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
+        return {"loadings": tally["profiles"].sum(axis=1), "profiles": tally["profiles"]}
