@@ -1,0 +1,1 @@
+"""Results files, which are also the checkpoints. docs/file-format.md describes them."""

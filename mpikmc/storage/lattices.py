@@ -1,0 +1,92 @@
+"""An engine's state as the bulk of a file, and back."""
+
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpikmc.engines.contract import Engine, Planes, Setup
+from mpikmc.engines.start import CHUNK, chunks, digest
+from mpikmc.parallel import Team
+from mpikmc.storage.writer import Bulk, Piece
+from mpikmc_analysis.errors import AnalysisError
+from mpikmc_analysis.reader import Unit, opened
+
+_HEADER = 16  # bytes before a private state: its length and its CRC-32, as two uint64
+
+
+def _total_digest(team: Team, own: int) -> str:
+    return f"{sum(team.gather(own)) % 2**64:016x}"
+
+
+class State:
+    """The state of a team's engines on its way to a file. `digest` is known once it is written."""
+
+    def __init__(self, team: Team, setup: Setup, engine: Engine, replicas: int) -> None:
+        self._team, self._setup, self._engine = team, setup, engine
+        self._digest = 0
+        shape = (replicas, *setup.lattice.extents)
+        self.bulk = {"lattice": Bulk(shape, self._layer(False))}
+        if setup.conditions.labels:
+            self.bulk["labelled"] = Bulk(shape, self._layer(True))
+        private = engine.private()
+        if longest := max(team.gather(max(map(len, private), default=0))):
+            shape = (replicas, setup.slab.count, _HEADER + longest)
+            self.bulk["private"] = Bulk(shape, self._private(private, longest))
+
+    def _layer(self, labelled: bool) -> Iterator[Piece]:
+        for planes in map(self._engine.get, chunks(self._setup)):
+            corner = (self._setup.batch.start, planes.first, 0, 0)
+            if not labelled:
+                self._digest += digest(self._setup, planes)
+                yield Piece(corner, planes.particles)
+            elif planes.labelled is not None:
+                yield Piece(corner, planes.labelled)
+
+    def _private(self, states: list[np.ndarray], longest: int) -> Iterator[Piece]:
+        for replica, state in zip(self._setup.batch, states, strict=True):
+            header = np.array([len(state), zlib.crc32(state.data)], "<u8").view(np.uint8)
+            padded = np.concatenate([header, state, np.zeros(longest - len(state), np.uint8)])
+            for start in range(0, len(padded), CHUNK):
+                corner = (replica, self._setup.slab.index, start)
+                yield Piece(corner, padded[None, None, start : start + CHUNK])
+
+    def digest(self) -> str:
+        return _total_digest(self._team, self._digest)
+
+
+def snapshot(setup: Setup, engine: Engine) -> Bulk:
+    """The first replica as [z, y, x], the order in which XDMF reads a grid."""
+    planes = map(engine.get, chunks(setup) if setup.batch.start == 0 else ())
+    pieces = (Piece((0, 0, run.first), run.particles[0].T) for run in planes)
+    return Bulk(setup.lattice.extents[::-1], pieces)
+
+
+def restore(team: Team, setup: Setup, engine: Engine, saved: Unit) -> list[np.ndarray]:
+    """Put a saved lattice into the engine, and return the private states that go with it."""
+    batch, private = slice(setup.batch.start, setup.batch.stop), []
+
+    def read() -> int:
+        total = 0
+        with opened(saved.file) as file:
+            group = file[saved.group]
+            for run in chunks(setup):
+                part = np.s_[batch, run.start : run.stop]
+                labelled = group["labelled"][part] if setup.conditions.labels else None
+                planes = Planes(run.start, group["lattice"][part], labelled)
+                total += digest(setup, planes)
+                engine.put(planes)
+            for replica in setup.batch if "private" in group else ():
+                stored = group["private"][replica, setup.slab.index]
+                length, crc = map(int, stored[:_HEADER].view("<u8"))
+                private.append(stored[_HEADER : _HEADER + length])
+                if zlib.crc32(private[-1].data) != crc or length > len(stored) - _HEADER:
+                    raise ValueError("the state of the event engine does not match its checksum")
+        return total
+
+    if _total_digest(team, team.on_each(read)) != saved.tree["digest"]:
+        raise AnalysisError(
+            f"{saved.file} is damaged (the lattice of {saved.group} does not match its digest). "
+            "Restore it from a copy, or remove it and run again."
+        )
+    return private

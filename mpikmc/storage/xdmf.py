@@ -1,0 +1,50 @@
+"""XDMF files, with which ParaView reads the snapshots of a results file as a series in time."""
+
+from collections import defaultdict
+from pathlib import Path
+from xml.etree import ElementTree as xml
+
+from mpikmc.errors import RunError
+from mpikmc_analysis.reader import Contents, Unit
+from mpikmc_analysis.tree import Tree
+
+
+def write_xdmf(path: Path, contents: Contents) -> None:
+    """One file for each point and measure that has snapshots: OUT.0000-self.xdmf."""
+    series = defaultdict(list)
+    for group, unit in sorted(contents.snapshots.items()):
+        _, point, _, measure, _ = group.split("/")
+        series[point, measure].append(unit)
+    for (point, measure), units in series.items():
+        root = xml.Element("Xdmf", Version="2.0")
+        domain = xml.SubElement(root, "Domain")
+        frames = xml.SubElement(
+            domain, "Grid", Name=measure, GridType="Collection", CollectionType="Temporal"
+        )
+        for unit in sorted(units, key=lambda unit: unit.tree["time"]):
+            _add_frame(frames, path, contents.points[int(point)], unit)
+        xml.indent(root)
+        target = path.with_name(f"{path.stem}.{point}-{measure}.xdmf")
+        try:
+            xml.ElementTree(root).write(target, "utf-8", xml_declaration=True)
+        except OSError as error:
+            raise RunError(
+                f"cannot write {target}: {error.strerror}. Run again with --resume."
+            ) from error
+
+
+def _add_frame(frames: xml.Element, path: Path, point: Tree, unit: Unit) -> None:
+    """Each cavity is a cell of edge 1."""
+    cells = (*point["shape"], 1, 1)[:3][::-1]
+    grid = xml.SubElement(frames, "Grid", Name="lattice", GridType="Uniform")
+    xml.SubElement(grid, "Time", Value=repr(unit.tree["time"]))
+    corners = " ".join(str(count + 1) for count in cells)
+    xml.SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=corners)
+    geometry = xml.SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
+    for values in ("0 0 0", "1 1 1"):
+        xml.SubElement(geometry, "DataItem", Dimensions="3", Format="XML").text = values
+    field = xml.SubElement(grid, "Attribute", Name="occupancy", Center="Cell")
+    size = " ".join(map(str, cells))
+    data = xml.SubElement(field, "DataItem", Dimensions=size, NumberType="UChar", Precision="1")
+    data.set("Format", "HDF")
+    data.text = f"{path.name}:/{unit.group}/lattice"
