@@ -3,12 +3,15 @@
 import logging
 import os
 import sys
+import time
 from argparse import ArgumentParser
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
+from typing import NoReturn
 
-from mpikmc.errors import InputError
+from mpikmc.errors import InputError, RunError
+from mpikmc.launcher import launch
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.version import __version__
 
@@ -24,8 +27,22 @@ class _Messages(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
+def _complain(message: str) -> None:
+    """Every rank has the same complaint, and the first makes it."""
+    if launch().rank == 0:
+        print(message, file=sys.stderr, flush=True)
+    else:
+        time.sleep(0.5)  # a launcher may kill the first as soon as another exits
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _complain(f"{self.format_usage()}error: {message}")
+        raise SystemExit(BAD_INPUT)
+
+
 def _parser() -> ArgumentParser:
-    parser = ArgumentParser(
+    parser = _Parser(
         prog="mpikmc",
         description="Kinetic Monte Carlo for diffusion in nanoporous materials.",
         epilog="Start with: mpikmc example cubic > cubic.yaml && mpikmc run cubic.yaml",
@@ -51,9 +68,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         logger.setLevel(logging.INFO)
     try:
         return int(args.main(args))
-    except (InputError, AnalysisError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return BAD_INPUT
+    except (InputError, AnalysisError, RunError) as error:
+        _complain(f"error: {error}")
+        return 1 if isinstance(error, RunError) else BAD_INPUT
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return 1
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain again when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,47 @@
+"""The block series of a measurement, as they grow."""
+
+import numpy as np
+
+from mpikmc.engines.contract import Tally
+from mpikmc.parallel import Team
+
+
+def add(total: Tally, tally: Tally) -> None:
+    for name, counts in tally.items():
+        total[name] = np.asarray(total.get(name, 0) + counts)
+
+
+def summed(team: Team, tally: Tally) -> Tally:
+    """Over all ranks, in one exchange."""
+    names = sorted(tally)
+    if team.size == 1 or not names:
+        return dict(tally)
+    flat = team.sum(np.concatenate([np.ravel(tally[name]) for name in names]))
+    ends = np.cumsum([np.size(tally[name]) for name in names])
+    parts = np.split(flat, ends[:-1])
+    return {
+        name: part.reshape(np.shape(tally[name])) for name, part in zip(names, parts, strict=True)
+    }
+
+
+class Blocks:
+    """`samples` is the number in each block."""
+
+    def __init__(self, samples: int, series: Tally | None = None) -> None:
+        self.samples = samples
+        self._rows = {name: list(values) for name, values in (series or {}).items()}
+
+    def __len__(self) -> int:
+        return len(self._rows.get("hops", ()))
+
+    def append(self, block: Tally) -> None:
+        for name, value in block.items():
+            self._rows.setdefault(name, []).append(value)
+
+    def merge(self) -> None:
+        for rows in self._rows.values():
+            rows[:] = [first + second for first, second in zip(rows[::2], rows[1::2], strict=True)]
+        self.samples *= 2
+
+    def series(self) -> Tally:
+        return {name: np.array(rows) for name, rows in self._rows.items()}

@@ -1,0 +1,50 @@
+"""Compiling or loading the kernels of a job before its clock starts."""
+
+import socket
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from mpikmc.engines.channel import unconnected
+from mpikmc.engines.compiling import sole_compiler
+from mpikmc.engines.contract import Setup
+from mpikmc.engines.start import digest, first_state
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.slabs import Slab
+from mpikmc.measures import make_measure
+from mpikmc.parallel import Team
+from mpikmc.running.tasks import Task, engine_class
+
+
+def _exercise(task: Task) -> None:
+    """Call every kernel that the task will, on a lattice of two cavities."""
+    point = replace(task.point, lattice=Lattice((2,), task.point.lattice.periodic))
+    measure = make_measure(task.name, point)
+    setup = Setup(
+        point.model, point.lattice, measure.conditions(), point.lattice.spans, Slab(2), range(1), 0
+    )
+    engine = engine_class(task.engine)(setup, unconnected)
+    for planes in first_state(setup, measure.start, point.loading, lambda counts: counts):
+        engine.put(planes)
+        digest(setup, planes)
+    engine.start(0.0, None)
+    engine.advance(np.array([1 / point.model.attempt_rate]), np.ones(1, np.bool_))
+    engine.take()
+    engine.private()
+
+
+def prepare_kernels(world: Team, tasks: Iterable[Task]) -> None:
+    """One rank compiles; then one on each other node, in case it has its own CPU or cache; then all load."""
+    kinds = {
+        (task.engine, task.name == "tracer", task.point.lattice.periodic): task for task in tasks
+    }
+    hosts = world.gather(socket.gethostname())
+    turn = 0 if world.is_root else 1 if hosts.index(hosts[world.rank]) == world.rank else 2
+    for _ in range(turn):
+        world.barrier()
+    with sole_compiler(locked=turn < 2):
+        for task in kinds.values():
+            _exercise(task)
+    for _ in range(turn, 3):
+        world.barrier()

@@ -1,0 +1,45 @@
+"""How much memory a rank will need, and how much its node has to give."""
+
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+BASE_BYTES = 300e6  # Python, numba, HDF5, MPI and the chunks in transit
+
+
+def _number(path: Path, key: str = "") -> int:
+    """The number after `key` at the start of a line."""
+    line = next(line for line in path.read_text().splitlines() if line.startswith(key))
+    return int(line.removeprefix(key).split()[0])
+
+
+def node_bytes() -> float:
+    """What the ranks on this node can still take: free memory, or what a batch job was given."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with suppress(OSError, StopIteration, ValueError):
+        limits.append(1024 * _number(Path("/proc/meminfo"), "MemAvailable:"))
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path("/sys/fs/cgroup", controllers, name.lstrip("/"))
+            for folder in (group, *group.parents):
+                for limit in ("memory.max", "memory.limit_in_bytes"):
+                    with suppress(OSError, StopIteration, ValueError):  # as for "max"
+                        limits.append(_number(folder / limit))
+    return min(limits)
+
+
+def process_bytes() -> float:
+    """What `ulimit -v` leaves this process."""
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return float("inf")
+    with suppress(OSError, StopIteration, ValueError):
+        limit -= 1024 * _number(Path("/proc/self/status"), "VmSize:")
+    return limit
+
+
+def in_words(size: float) -> str:
+    unit, scale = ("TB", 1e12) if size >= 1e12 else ("GB", 1e9) if size >= 1e9 else ("MB", 1e6)
+    return f"{size / scale:,.{0 if unit == 'MB' else 1}f} {unit}"

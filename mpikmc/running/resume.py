@@ -1,0 +1,67 @@
+"""What a job takes over from the output of an earlier one."""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from mpikmc.errors import InputError
+from mpikmc.inputs import Job, Point
+from mpikmc.running.tasks import Task, plan_task
+from mpikmc_analysis.reader import Contents, measurement_group, parts_folder, read_contents
+
+_CURE = "Put it back, name another output with -o, or start afresh with --overwrite."
+
+
+def earlier_work(job: Job, path: Path, resume: bool, overwrite: bool) -> Contents:
+    """Empty for a job that starts afresh."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file with -o.")
+    if overwrite or not (path.exists() or any(parts_folder(path).glob("*.h5"))):
+        return Contents()
+    if not resume:
+        raise InputError(
+            f"{path if path.exists() else parts_folder(path)} exists. Add --resume to continue it or "
+            "--overwrite to replace it, or name another output with -o."
+        )
+    saved = read_contents(path)
+    if max(saved.points) >= len(job.points):
+        message = f"{path} has {max(saved.points) + 1} points, and the input only {len(job.points)}. {_CURE}"
+        raise job.locate(InputError(message, "sweep" if job.points[0].swept else "loading"))
+    for index, tree in saved.points.items():
+        before, now = (
+            json.loads(tree["identity"]),
+            json.loads(json.dumps(job.points[index].identity)),
+        )
+        # A key that the earlier release did not know yet cannot be compared.
+        for key in sorted(before.keys() & now.keys(), key=list(now).index):
+            if not _same(before[key], now[key]):
+                message = f"{path} was run with {before[key]!r:.80}, not {now[key]!r:.80}. {_CURE}"
+                raise job.locate(InputError(message, key))
+    return saved
+
+
+def _same(before: object, now: object) -> bool:
+    """Another machine may round the last digits of a derived number differently."""
+    if isinstance(before, list) and isinstance(now, list):
+        return len(before) == len(now) and all(map(_same, before, now))
+    if isinstance(before, float) and isinstance(now, float):
+        return math.isclose(before, now, rel_tol=1e-12)
+    return before == now
+
+
+def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
+    """None if it was finished under the same stopping rule."""
+    unit = saved.measurements.get(measurement_group(point.index, name))
+    if unit is None:
+        return plan_task(point, name)
+    tree, run = unit.tree, point.run
+    asked = tree["restart"]["asked"]
+    if name == "uptake" and asked.get("time") != run.time:
+        raise InputError(f"an uptake curve cannot be given other times. {_CURE}", "run.time")
+    if tree["finished"] and (asked.get("precision"), asked.get("time")) == (
+        run.precision,
+        run.time,
+    ):
+        return None
+    return plan_task(replace(point, delta=tree["constants"].get("delta")), name, unit)

@@ -1,0 +1,71 @@
+"""When a simulation pauses, samples and ends. Nothing here depends on the ranks or the wall clock.
+
+Simulated time passes in *strides*, between which a run can stop. After the warm-up, a whole number
+of strides makes a sample, and a whole number of samples a block.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpikmc.inputs import DEFAULT_PRECISION
+from mpikmc.measures import Measure
+from mpikmc.measures.uptake import SAMPLES
+
+MAX_BLOCKS = 256  # then neighbours merge
+STRIDE_SECONDS = 0.05  # of estimated work on one core
+_SAMPLE_CAVITIES = 1 << 24  # a short run gets more samples while they cover no more than this
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Fixed when a task first starts, and kept by every restart."""
+
+    warmup: float
+    warmup_strides: int
+    interval: float  # between samples; for a transient, their mean
+    sample_strides: int
+    block_samples: int  # until blocks first merge
+    time: float  # the measured time that was asked for or chosen; 0 under the precision rule alone
+
+    def times(self, strides: np.ndarray) -> np.ndarray:
+        """When each stride of a steady state ends."""
+        measured = (strides + 1 - self.warmup_strides) / self.sample_strides
+        warming = (strides + 1) / max(self.warmup_strides, 1)
+        return np.where(measured > 0, self.warmup + self.interval * measured, self.warmup * warming)
+
+
+def precision_of(measure: Measure) -> float:
+    """What the warm-up is chosen for."""
+    return measure.point.run.precision or DEFAULT_PRECISION
+
+
+def settling_time(measure: Measure) -> float:
+    """A shorter run cannot show its slowest correlations, so the precision rule waits for it."""
+    return 2 * measure.memory_time(precision_of(measure) / 5)
+
+
+def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> Schedule:
+    run = measure.point.run
+    time = run.time or (0.0 if measure.has_precision else measure.default_time())
+    if measure.repetitions:
+        warmup, interval, block_samples = 0.0, time / SAMPLES, SAMPLES
+    else:
+        warmup = measure.warmup(precision_of(measure)) if run.warmup is None else run.warmup
+        interval = measure.interval()
+        first_look = time or math.inf
+        if measure.has_precision and run.precision:
+            first_look = min(first_look, settling_time(measure))
+        block_samples = 2 ** max(math.ceil(math.log2(first_look / interval / MAX_BLOCKS)), 0)
+        if time:
+            # Shorten the interval until the time is a whole number of the last blocks.
+            cheap = _SAMPLE_CAVITIES // (replicas * measure.lattice.cavities)
+            samples = max(math.ceil(time / interval), min(cheap, MAX_BLOCKS // 2), 8)
+            last = max(2 ** math.ceil(math.log2(samples / MAX_BLOCKS)), block_samples)
+            interval = time / (math.ceil(samples / last) * last)
+
+    def strides(duration: float) -> int:
+        return math.ceil(duration * seconds_per_time / STRIDE_SECONDS)
+
+    return Schedule(warmup, strides(warmup), interval, strides(interval), block_samples, time)

@@ -1,0 +1,147 @@
+"""One task on one team: its engine, how far it has come, and what it has recorded."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpikmc.engines.contract import Engine, Setup, Tally
+from mpikmc.engines.random import make_key
+from mpikmc.engines.start import first_state
+from mpikmc.measures import make_measure
+from mpikmc.parallel import Connections, Team
+from mpikmc.running.blocks import Blocks, add, summed
+from mpikmc.running.schedule import MAX_BLOCKS
+from mpikmc.running.tasks import engine_class
+from mpikmc.running.teams import Assignment
+from mpikmc.storage.lattices import restore
+from mpikmc_analysis.tree import Tree
+
+_FLOWS = 1 << 17  # the most that one stretch returns, so that they stay in the cache
+
+
+class Simulation:
+    """`team` holds all parts of the task; `slabs` those of this rank's batch of replicas."""
+
+    def __init__(self, assignment: Assignment, team: Team, slabs: Team) -> None:
+        self.task, self.team, self._slabs = assignment.task, team, slabs
+        task, point = self.task, self.task.point
+        self.measure, self.schedule = make_measure(task.name, point), task.schedule
+        slab, batch = assignment.part(team.rank)
+        self.setup = Setup(
+            point.model, point.lattice, self.measure.conditions(), task.tile, slab, batch, 0
+        )
+        self.connections = Connections(slabs, slab, point.lattice.periodic)
+        self.stride = 0  # the number done
+        self.time = 0.0  # the engine's, which in a transient starts again with every repetition
+        self.blocks = Blocks(self.schedule.block_samples)
+        self._tally: Tally = {}  # this rank's share of the block under way
+        self._carry = np.zeros((self.measure.carry_rows, len(batch)), np.int64)
+        self.engine: Engine
+
+    def _new_engine(self, repetition: int) -> None:
+        point = self.task.point
+        self.setup = replace(
+            self.setup, key=make_key(point.run.seed, point.index, self.task.name, repetition)
+        )
+        self.connections.close()
+        self.__dict__.pop("engine", None)  # two lattices at once might not fit
+        self.engine = self.team.on_each(
+            lambda: engine_class(self.task.engine)(self.setup, self.connections)
+        )
+
+    def start(self, repetition: int = 0) -> None:
+        self._new_engine(repetition)
+        for planes in first_state(
+            self.setup, self.measure.start, self.task.point.loading, self._slabs.sum
+        ):
+            self.engine.put(planes)
+        self.time = 0.0
+        self.engine.start(self.time, None)
+
+    def resume(self, tree: Tree) -> None:
+        assert self.task.saved
+        state, batch = tree["restart"], self.setup.batch
+        self.stride, self.time = state["stride"], state["time"]
+        self.blocks = Blocks(state["block_samples"], tree["blocks"])
+        tally = state["tally"].items()
+        self._tally = {name: np.asarray(counts) * self.team.is_root for name, counts in tally}
+        self._carry = state["carry"][:, batch.start : batch.stop].copy()
+        begun = len(self.blocks) - (self.is_between_blocks and self.stride > 0)
+        self._new_engine(begun if self.measure.repetitions else 0)
+        self.engine.start(self.time, restore(self.team, self.setup, self.engine, self.task.saved))
+
+    def restart_state(self) -> Tree:
+        """What `resume` needs besides the blocks and the engine's state."""
+        carry, batch = np.zeros((len(self._carry), self.task.replicas), np.int64), self.setup.batch
+        carry[:, batch.start : batch.stop] = self._carry * self._slabs.is_root
+        return {
+            "stride": self.stride,
+            "time": self.time,
+            "block_samples": self.blocks.samples,
+            "tally": summed(self.team, self._tally),
+            "carry": self.team.sum(carry),
+        }
+
+    @property
+    def measured(self) -> int:
+        """The strides since the warm-up; negative during it."""
+        return self.stride - self.schedule.warmup_strides
+
+    @property
+    def block_time(self) -> float:
+        return self.blocks.samples * self.schedule.interval
+
+    @property
+    def is_between_blocks(self) -> bool:
+        return (
+            self.measured == len(self.blocks) * self.blocks.samples * self.schedule.sample_strides
+        )
+
+    def _strides_at_most(self) -> int:
+        """A stretch ends with the warm-up, with a block, and in a transient with a sample."""
+        if self.measured < 0:
+            return -self.measured
+        unit = self.schedule.sample_strides * (
+            1 if self.measure.repetitions else self.blocks.samples
+        )
+        room = _FLOWS // self.task.replicas if self.setup.conditions.flows else _FLOWS
+        return min(unit - self.measured % unit, max(room, 1) * self.schedule.sample_strides, _FLOWS)
+
+    def next_times(self, strides: int) -> np.ndarray:
+        """When the strides of the next stretch end: at most that many. Begins a block if one is due."""
+        if self.is_between_blocks and len(self.blocks) == MAX_BLOCKS:
+            self.blocks.merge()
+        indices = self.stride + np.arange(min(strides, self._strides_at_most()))
+        if not self.measure.repetitions:
+            return self.schedule.times(indices)
+        if self.is_between_blocks and self.stride:
+            self.start(len(self.blocks))
+        samples = np.append(0, self.measure.sample_times(self.block_time))
+        position = (indices % (self.blocks.samples * self.schedule.sample_strides)) + 1
+        return np.interp(position / self.schedule.sample_strides, np.arange(len(samples)), samples)
+
+    def advance_within_stride(self, time: float) -> None:
+        """Run to a time before the end of the next stride."""
+        self._run(np.array([time]), np.zeros(1, np.bool_))
+
+    def advance(self, times: np.ndarray) -> None:
+        """Run a stretch of strides, and close the block if it ends there."""
+        ends = self.measured + 1 + np.arange(len(times))
+        self._run(times, (ends > 0) & (ends % self.schedule.sample_strides == 0))
+        self.stride += len(times)
+        samples = self.blocks.samples
+        if self.measured == (len(self.blocks) + 1) * samples * self.schedule.sample_strides:
+            tally, self._tally = summed(self.team, self._tally), {}
+            series = self.measure.series(tally, samples, self.block_time, self.task.replicas)
+            self.blocks.append({"hops": tally["hops"], "samples": np.array(samples), **series})
+
+    def _run(self, times: np.ndarray, observe: np.ndarray) -> None:
+        flows = self.engine.advance(times, observe)
+        self.time, tally = float(times[-1]), self.engine.take()
+        if self.measured < 0:
+            return
+        before = self.measured // self.schedule.sample_strides
+        add(self._tally, self.measure.absorb(tally, before))
+        if self.setup.conditions.flows:
+            counts = self.measure.absorb_flows(self._slabs.sum(flows), before, self._carry)
+            add(self._tally, {name: value * self._slabs.is_root for name, value in counts.items()})

@@ -1,0 +1,150 @@
+"""A task is one measure at one point. This fixes how it is simulated, whatever the ranks."""
+
+import math
+from dataclasses import dataclass
+
+from mpikmc.engines.contract import Engine
+from mpikmc.errors import InputError
+from mpikmc.inputs import Point
+from mpikmc.lattice.geometry import Triple
+from mpikmc.lattice.slabs import batch_step
+from mpikmc.lattice.tiles import checked_tile, default_tile, lanes_per_replica
+from mpikmc.measures import Measure, make_measure
+from mpikmc.running.schedule import Schedule, make_schedule, precision_of, settling_time
+from mpikmc_analysis.reader import Unit, measurement_group
+
+# Rough costs on one core, which `mpikmc bench` checks. Only their ratio picks the engine.
+ATTEMPT_SECONDS = 0.3e-9
+EVENT_SECONDS = 150e-9
+EVENT_THRESHOLD = ATTEMPT_SECONDS / EVENT_SECONDS  # the hop fraction at which both are as fast
+
+_AUTO_CAVITIES = 1 << 26  # automatic replicas fill no more memory than this
+_WARMUP_SECONDS = 1.0  # nor, beyond the least that fills the lanes, take longer to warm up
+_MAX_SECONDS = 1e12  # of one core; far beyond, the 64-bit counters would overflow
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    point: Point
+    name: str
+    engine: str
+    reason: str  # for the engine
+    tile: Triple
+    replicas: int
+    schedule: Schedule
+    seconds: float  # on one core, roughly; under the precision rule, at the least
+    bytes_per_cavity: float
+    saved: Unit | None = None  # what it resumes from, with only the digest of its tree
+    saved_slabs: int | None = None  # the slabs that it must resume on
+
+    @property
+    def group(self) -> str:
+        return measurement_group(self.point.index, self.name)
+
+    @property
+    def label(self) -> str:
+        shape = "×".join(map(str, self.point.lattice.shape))
+        return f"{self.name}, {shape}, loading {self.point.loading:g}"
+
+    @property
+    def cavities(self) -> int:
+        """Of all replicas."""
+        return self.replicas * self.point.lattice.cavities
+
+
+def engine_class(name: str) -> type[Engine]:
+    if name == "event":
+        from mpikmc.engines.event import EventEngine
+
+        return EventEngine
+    from mpikmc.engines.vector import VectorEngine
+
+    return VectorEngine
+
+
+def hop_fraction(measure: Measure) -> float:
+    """The share of the vector engine's attempts that hop."""
+    return 2 * measure.mean_rate / measure.model.attempt_rate
+
+
+def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
+    wanted, fraction = measure.point.run.engine, hop_fraction(measure)
+    if wanted != "auto":
+        if wanted not in measure.engines:
+            raise InputError(
+                f"the {wanted} engine cannot measure {name}. Use auto or {measure.engines[0]}.",
+                "run.engine",
+            )
+        return wanted, "as run.engine asks"
+    if len(measure.engines) == 1:
+        return measure.engines[0], f"only it can measure {name}"
+    engine, side = ("event", "under") if fraction < EVENT_THRESHOLD else ("vector", "over")
+    return engine, f"{100 * fraction:.2g} % of attempts hop, {side} {100 * EVENT_THRESHOLD:.2g} %"
+
+
+def _seconds_per_time(measure: Measure, engine: str) -> float:
+    """The cost of a unit of simulated time, for one replica."""
+    attempts = measure.model.attempt_rate * sum(measure.lattice.weights) * measure.lattice.cavities
+    return attempts * (
+        ATTEMPT_SECONDS if engine == "vector" else hop_fraction(measure) * EVENT_SECONDS
+    )
+
+
+def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:
+    cavities = measure.lattice.cavities
+    warmup = measure.memory_time(precision_of(measure) / 5) * _seconds_per_time(measure, engine)
+    affordable = 2 ** math.floor(math.log2(_WARMUP_SECONDS / warmup))
+    if engine == "event":  # a few, so that ranks can share a small lattice
+        return int(max(min(affordable, 16, 4096 // cavities), 1))
+    tiles = lanes_per_replica(measure.lattice, tile)
+    lanes = min(max(affordable * tiles, 128), 512 if cavities <= 256 else 256)
+    replicas, step = math.ceil(lanes / tiles), batch_step(tiles)
+    if step <= 2 * replicas:
+        replicas = math.ceil(replicas / step) * step
+    return max(min(replicas, _AUTO_CAVITIES // cavities), 1)
+
+
+def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
+    """A task that resumes keeps what its first run chose."""
+    measure, run, lattice = make_measure(name, point), point.run, point.lattice
+    if not 0 < hop_fraction(measure) < math.inf or 1 / measure.mean_rate == math.inf:
+        raise InputError("nothing hops at this loading. Change it, or the rates.", "loading")
+    if saved:
+        tree = saved.tree
+        engine, reason, replicas = tree["engine"], "as in the run that it resumes", tree["replicas"]
+        tile, schedule = (
+            checked_tile(lattice, tree["tile"]),
+            Schedule(**tree["restart"]["schedule"]),
+        )
+        per_time = replicas * _seconds_per_time(measure, engine)
+    else:
+        engine, reason = _choose_engine(measure, name)
+        tile = checked_tile(lattice, run.tile) if run.tile else default_tile(lattice)
+        replicas = run.replicas or _auto_replicas(measure, engine, tile)
+        per_time = replicas * _seconds_per_time(measure, engine)
+        schedule = make_schedule(measure, replicas, per_time)
+
+    duration = (run.time or schedule.time or settling_time(measure)) * max(measure.repetitions, 1)
+    seconds = (schedule.warmup + duration) * per_time
+    if seconds > _MAX_SECONDS:
+        raise InputError(
+            f"{name} would take about {seconds / 3e7:.0e} years on the {engine} engine. Shorten "
+            "run.time or run.warmup (they are in the units of the rates), or use `engine: auto`.",
+            "run.time" if run.time else "run.engine",
+        )
+    size = engine_class(engine).bytes_per_cavity(
+        point.model, lattice, measure.conditions(), point.loading
+    )
+    return Task(
+        point,
+        name,
+        engine,
+        reason,
+        tile,
+        replicas,
+        schedule,
+        seconds,
+        size,
+        saved=saved and saved._replace(tree={"digest": saved.tree["digest"]}),
+        saved_slabs=saved.tree["slabs"] if saved and engine == "event" else None,
+    )

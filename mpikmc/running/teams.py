@@ -1,0 +1,146 @@
+"""How the ranks share the tasks.
+
+A team works on one task at a time, cut into slabs and batches of replicas. Tasks that want teams
+of one size form a phase, and the phases run in turn. With the vector engine no result depends on it.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mpikmc.errors import InputError
+from mpikmc.lattice.slabs import BATCH_LANES, Slab, batch, batch_step
+from mpikmc.lattice.tiles import lanes_per_replica
+from mpikmc.running.memory import BASE_BYTES, in_words
+from mpikmc.running.tasks import Task
+
+LARGE = 1 << 21  # from this many cavities on, all ranks share a lattice, however many tasks wait
+SLAB_CAVITIES = 1 << 17  # the least that make an automatic slab worth its exchanges
+_TASKS_PER_TEAM = 4  # enough to even out the load
+_HOPS_PER_EXCHANGE = 200  # the least that make a slab of the event engine worth it
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    task: Task
+    slabs: int
+    batches: int
+
+    @property
+    def ranks(self) -> int:
+        return self.slabs * self.batches
+
+    @property
+    def bytes_per_rank(self) -> float:
+        task, lattice = self.task, self.task.point.lattice
+        planes = math.ceil(lattice.shape[0] / self.slabs)
+        replicas = max(len(self.part(self.slabs * i)[1]) for i in range(self.batches))
+        return BASE_BYTES + planes * lattice.plane * replicas * task.bytes_per_cavity
+
+    def part(self, rank: int) -> tuple[Slab, range]:
+        """What one rank of the team holds. Neighbouring slabs get neighbouring ranks."""
+        index, slab = divmod(rank, self.slabs)
+        replicas = batch(self.task.replicas, _batch_step(self.task), self.batches, index)
+        return Slab(self.task.point.lattice.shape[0], self.slabs, slab), replicas
+
+
+@dataclass(frozen=True)
+class Phase:
+    team_size: int
+    teams: int
+    assignments: tuple[Assignment, ...]  # the longest first
+
+
+def _batch_step(task: Task) -> int:
+    return (
+        batch_step(lanes_per_replica(task.point.lattice, task.tile))
+        if task.engine == "vector"
+        else 1
+    )
+
+
+def _most_batches(task: Task) -> int:
+    lanes = task.replicas * lanes_per_replica(task.point.lattice, task.tile)
+    useful = lanes // BATCH_LANES if task.engine == "vector" else task.replicas
+    return max(min(useful, task.replicas // _batch_step(task)), 1)
+
+
+def _most_slabs(task: Task) -> int:
+    """Beyond this many, slabs wait more than they work."""
+    lattice, model = task.point.lattice, task.point.model
+    if task.engine == "vector":
+        return max(min(lattice.shape[0] // task.tile[0], task.cavities // SLAB_CAVITIES), 1)
+    hop_rate = 2 * model.mean_rate(model.equilibrium(task.point.loading)) * sum(lattice.weights)
+    exchange_rate = 2 * model.attempt_rate * lattice.weights[0] * task.tile[1] * task.tile[2]
+    worth = hop_rate * lattice.cavities / exchange_rate / _HOPS_PER_EXCHANGE
+    return max(min(int(worth), lattice.shape[0] // 4), 1)
+
+
+def _fixed_slabs(task: Task, ranks: int) -> int | None:
+    slabs, length = task.point.run.slabs, task.point.lattice.shape[0]
+    if task.saved_slabs and (task.saved_slabs > ranks or slabs not in (None, task.saved_slabs)):
+        raise InputError(
+            f"{task.label} ran on the event engine with {task.saved_slabs} slabs, and resumes only on "
+            f"as many. Use auto, and at least {task.saved_slabs} ranks.",
+            "run.slabs",
+        )
+    if slabs and slabs > length:
+        raise InputError(
+            f"{slabs} slabs need as many planes, and x has {length}. Use fewer, or auto.",
+            "run.slabs",
+        )
+    if slabs and slabs > ranks:
+        raise InputError(
+            f"{slabs} slabs need as many ranks, and the job has {ranks}. "
+            f"Start it with `mpiexec -n {slabs}`, or use auto.",
+            "run.slabs",
+        )
+    return task.saved_slabs or slabs
+
+
+def _assign(task: Task, tasks: int, ranks: int, room: float) -> Assignment:
+    fixed, lattice = _fixed_slabs(task, ranks), task.point.lattice
+    most_batches = _most_batches(task)
+
+    def options(counts: Sequence[int]) -> list[Assignment]:
+        return [
+            Assignment(task, slabs, batches)
+            for slabs in counts
+            for batches in range(1, min(most_batches, ranks // slabs) + 1)
+        ]
+
+    wanted = ranks if lattice.cavities >= LARGE else math.ceil(_TASKS_PER_TEAM * ranks / tasks)
+
+    def merit(option: Assignment) -> tuple[int, ...]:
+        busy = min(ranks // option.ranks, tasks) * option.ranks
+        too_large = max(option.ranks - wanted, 0)
+        # Batches need no exchanges, so they come before slabs.
+        return -too_large, busy, option.ranks, option.batches
+
+    useful = options([fixed] if fixed else range(1, min(_most_slabs(task), ranks) + 1))
+    for option in sorted(useful, key=merit, reverse=True):
+        if option.bytes_per_rank <= room:
+            return option
+    possible = options([fixed] if fixed else range(1, min(lattice.shape[0], ranks) + 1))
+    smallest = min(possible, key=lambda option: option.bytes_per_rank)
+    if smallest.bytes_per_rank > room:
+        raise InputError(
+            f"{task.label} needs {in_words(smallest.bytes_per_rank)} on each of {smallest.ranks} "
+            f"ranks, and each can have {in_words(room)}. Use more nodes, a smaller lattice, "
+            "or fewer run.replicas.",
+            "lattice.shape",
+        )
+    return smallest
+
+
+def make_phases(tasks: Sequence[Task], ranks: int, room: float) -> list[Phase]:
+    """`room` is the bytes that each rank can have."""
+    by_size = defaultdict(list)
+    for task in sorted(tasks, key=lambda task: -task.seconds):
+        assignment = _assign(task, len(tasks), ranks, room)
+        by_size[assignment.ranks].append(assignment)
+    return [
+        Phase(size, min(ranks // size, len(assignments)), tuple(assignments))
+        for size, assignments in sorted(by_size.items(), reverse=True)
+    ]
