@@ -1,0 +1,174 @@
+"""Small lattices on which the engine must match plain Python bit for bit.
+
+Run under mpiexec, this checks all of them with a slab on each rank.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from event.plain import Plain
+from mpikmc.engines.channel import unconnected
+from mpikmc.engines.contract import BondWeights, Conditions, Planes, Reservoir, Setup
+from mpikmc.engines.event import EventEngine
+from mpikmc.engines.event.tracers import LEVELS
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.slabs import Slab
+from mpikmc.model import Model, make_model
+from mpikmc.parallel import Connections, world
+
+STOPS = 24
+OBSERVE = (np.arange(STOPS) % 4 != 1) & (np.arange(STOPS) > 2) & (np.arange(STOPS) < STOPS - 1)
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Model
+    lattice: Lattice
+    loading: float
+    labels: bool = False
+    memory: int | None = None
+    tile: tuple | None = None
+    replicas: int = 2
+    hops: int = 300  # in each replica
+
+    def setup(self, slabs=1, index=0):
+        model, size, reservoirs = self.model, self.model.nmax + 1, None
+        if not self.lattice.periodic:
+            left, right = (model.equilibrium(self.loading * share) for share in (1.1, 0.8))
+            reservoirs = Reservoir(left, 7), Reservoir(right, 2)
+        draw = np.random.default_rng(1).integers
+        weights = BondWeights(draw(-99, 99, (size, size)), draw(-99, 99, (2, 2, size)))
+        conditions = Conditions(
+            reservoirs,
+            labels=self.labels,
+            histogram=True,
+            profile=True,
+            bond_weights=weights,
+            flows=True,
+            tracer_memory=self.memory,
+        )
+        slab, tile = Slab(self.lattice.shape[0], slabs, index), self.tile or self.lattice.spans
+        return Setup(model, self.lattice, conditions, tile, slab, range(5, 5 + self.replicas), 77)
+
+    def first_state(self):
+        rng, p = np.random.default_rng(2), self.model.equilibrium(self.loading).p
+        particles = rng.choice(len(p), (self.replicas, *self.lattice.extents), p=p)
+        labelled = rng.binomial(particles, 0.5 * self.labels)
+        return Planes(0, particles.astype(np.uint8), labelled.astype(np.uint8))
+
+    def times(self):
+        rate = 2 * self.model.mean_rate(self.model.equilibrium(self.loading))
+        rate *= self.lattice.cavities * sum(self.lattice.weights)
+        return np.linspace(0, self.hops / rate, STOPS + 1)[1:]
+
+
+CLUSTERING = make_model(13, "-0.2*n**2")
+PAIRS = make_model(2, [0, 0, -1], c=1)
+CASES = {
+    "one cavity": Case(CLUSTERING, Lattice((1,)), 6.5, labels=True),
+    "chain": Case(CLUSTERING, Lattice((7,)), 6.5, labels=True),
+    "no labels": Case(PAIRS, Lattice((3, 2, 3), anisotropy=(0.7, 3, 10)), 1),
+    "no y": Case(PAIRS, Lattice((4, 1, 3), anisotropy=(1, 5, 2)), 1, labels=True),
+    "tiles": Case(PAIRS, Lattice((3, 4, 4)), 1, labels=True, tile=(2, 2, 2)),
+    "window": Case(make_model(4, "0.1*n**2", window="0.3*n*m"), Lattice((5, 3), True), 2),
+    "nmax 255": Case(make_model(255, "-0.001*n**2"), Lattice((4, 2)), 231.8, labels=True),
+    "pair": Case(PAIRS, Lattice((2, 2), True), 1, memory=2),
+    "single file": Case(make_model(1), Lattice((9,), True), 0.5, memory=3),
+    "tracers": Case(CLUSTERING, Lattice((5, 2, 3), True, (2, 1, 0.5)), 6.5, memory=5, hops=600),
+    "many cross at once": Case(
+        make_model(1), Lattice((3, 4, 6), True), 0.5, memory=1, tile=(3, 2, 2), replicas=9, hops=80
+    ),
+}
+
+
+def started(setup, planes, connect=unconnected, time=0.0, private=None):
+    engine = EventEngine(setup, connect)
+    for x in setup.slab.planes:
+        one = np.s_[:, x - planes.first : x - planes.first + 1]
+        labelled = planes.labelled[one] if setup.conditions.labels else None
+        engine.put(Planes(x, planes.particles[one], labelled))
+    engine.start(time, private)
+    return engine
+
+
+def bond_sum(setup, n, labelled):
+    inside, ends = setup.conditions.bond_weights
+    behind = np.arange(-setup.lattice.periodic, len(n) - 1)
+    total = inside[n[behind], n[behind + 1]]
+    if setup.conditions.labels:
+        total = labelled[behind] * total - labelled[behind + 1] * inside[n[behind + 1], n[behind]]
+    sides = () if setup.lattice.periodic else (0, -1)
+    outer = (ends[x, 0, n[x]] + labelled[x] * ends[x, 1, n[x]] for x in sides)
+    return total.sum() + sum(terms.sum() for terms in outer)
+
+
+def expected(case, setup):
+    """The last state, the flows and the tally."""
+    first, tally, flows, plains = case.first_state(), {}, [], []
+
+    def add(**counts):
+        tally.update({name: tally.get(name, 0) + value for name, value in counts.items()})
+
+    for i, replica in enumerate(setup.batch):
+        plain, marks = Plain(setup, replica, first.particles[i], first.labelled[i]), [0]
+        for time, observe in zip(case.times(), OBSERVE, strict=True):
+            plain.advance(time, observe)
+            if observe:
+                marks.append(plain.flow)
+                add(
+                    histogram=np.bincount(plain.n.ravel(), minlength=case.model.nmax + 1),
+                    profile=(plain.labelled if case.labels else plain.n).sum(axis=(1, 2)),
+                    bond_sum=bond_sum(setup, plain.n, plain.labelled),
+                )
+        add(hops=plain.hops, flow=plain.flow, **(plain.tracks(LEVELS) if case.memory else {}))
+        flows.append(np.diff([*marks, plain.flow]))
+        plains.append(plain)
+    states = [np.array([getattr(plain, name) for plain in plains]) for name in ("n", "labelled")]
+    return states, np.transpose(flows), tally
+
+
+def check(case, team, restarts=()):
+    """The engine, saved and made anew after some of the stops, against the unbroken plain run."""
+    setup, times = case.setup(team.size, team.rank), case.times()
+    if case.lattice.periodic:  # only measures between reservoirs sum over the bonds
+        setup = replace(setup, conditions=replace(setup.conditions, bond_weights=None))
+    connect = Connections(team, setup.slab, case.lattice.periodic)
+    engine, planes = started(setup, case.first_state(), connect), setup.slab.planes
+    flows, tally = np.zeros((OBSERVE.sum() + 1, case.replicas), np.int64), {}
+    for start, stop in zip((0, *restarts), (*restarts, STOPS), strict=True):
+        if start:
+            connect.close()
+            engine = started(setup, engine.get(planes), connect, times[start - 1], engine.private())
+        rows = engine.advance(times[start:stop], OBSERVE[start:stop])
+        flows[OBSERVE[:start].sum() :][: len(rows)] += rows
+        tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
+    tally = {name: sum(team.gather(counts)) for name, counts in tally.items()}
+    flows, last = team.sum(flows), team.gather(engine.get(planes))
+    connect.close()
+    if not team.is_root:
+        return
+
+    (particles, labelled), plain_flows, plain_tally = expected(case, case.setup(team.size))
+    assert plain_tally["hops"] > case.hops * case.replicas / 4
+    np.testing.assert_array_equal(np.hstack([each.particles for each in last]), particles)
+    if case.labels:
+        np.testing.assert_array_equal(np.hstack([each.labelled for each in last]), labelled)
+    np.testing.assert_array_equal(flows, plain_flows)
+    if case.lattice.periodic:
+        del plain_tally["bond_sum"]
+    else:
+        tally["bond_sum"] = tally["bond_sum"] @ [2**32, 1]
+    assert tally.keys() == plain_tally.keys()
+    for name, counts in tally.items():
+        np.testing.assert_array_equal(counts, plain_tally[name], err_msg=name)
+
+
+if __name__ == "__main__":
+    everyone = world()
+    with everyone.ending_together():
+        for name, case in CASES.items():
+            if case.lattice.shape[0] >= everyone.size:
+                check(case, everyone, restarts=(2, 13))
+                if everyone.is_root:
+                    print(f"{name}: same", flush=True)

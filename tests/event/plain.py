@@ -1,0 +1,229 @@
+"""The event engine in plain Python: one replica, all its slabs, and no tables or running sums."""
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpikmc.engines.random import make_key
+from mpikmc.lattice.slabs import Slab
+
+MASK = 2**64 - 1
+
+
+def branch(key, index):
+    z = (key + (index + 1) * 0x9E3779B97F4A7C15) & MASK
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & MASK
+    z = (z ^ z >> 27) * 0x94D049BB133111EB & MASK
+    return z ^ z >> 31
+
+
+def fraction(bits):
+    return (float((bits & MASK) >> 1) + 0.5) / 2**63
+
+
+def below(bits, count):
+    return bits * int(count) >> 64
+
+
+def level_and_weight(rate):
+    if not rate:
+        return None, 0
+    rate = float(rate)
+    level = math.ceil(math.log2(rate))
+    level += (rate > 2.0**level) - (rate <= 2.0 ** (level - 1))
+    return level, round(rate / 2.0**level * 2**31)
+
+
+@dataclass
+class Particle:
+    position: np.ndarray = field(default_factory=lambda: np.zeros(3, int))
+    hops: list = field(default_factory=list)
+    seen: list = field(default_factory=list)
+
+
+@dataclass
+class Part:
+    """A slab. A bond is (the cavity behind, axis)."""
+
+    planes: range
+    stream: int
+    events: int = 0
+    time: float = 0.0
+    bins: dict = field(default_factory=lambda: defaultdict(list))
+    levels: dict = field(default_factory=dict)
+
+
+class Plain:
+    def __init__(self, setup, replica, particles, labelled):
+        self.setup, self.replica, self.lattice = setup, replica, setup.lattice
+        self.n, self.labelled = particles.astype(int), labelled.astype(int)
+        self.axes = [axis for axis in range(3) if self.lattice.weights[axis]]
+        self.residents = {
+            c: [Particle() for _ in range(self.n[c])] for c in np.ndindex(self.n.shape)
+        }
+        self.hops = self.flow = 0
+        self.neighbours = np.zeros((2, setup.model.nmax + 1, setup.model.nmax + 1), int)
+        length, self.count = len(self.n), setup.slab.count
+        self.parts = [
+            Part(Slab(length, self.count, i).planes, make_key(setup.key, "events", replica, i))
+            for i in range(self.count)
+        ]
+        for part in self.parts:
+            planes = range(part.planes.start - (not self.lattice.periodic), part.planes.stop)
+            for cavity in itertools.product(planes, *map(range, self.n.shape[1:])):
+                for axis in self.axes:
+                    self.file(part, (cavity, axis))
+        _, edge_y, edge_z = setup.tile
+        self.tick_rate = setup.model.attempt_rate * self.lattice.weights[0] * (edge_y * edge_z)
+        self.ticks, self.due = defaultdict(int), {}
+        for cut in range(not (self.lattice.periodic and self.count > 1), self.count):
+            bits = make_key(make_key(setup.key, "cut", cut), "first tick")
+            self.due[cut] = -math.log((bits + 0.5) / 2**64) / self.tick_rate
+
+    def step(self, cavity, axis, by):
+        moved = list(cavity)
+        moved[axis] += by
+        if axis or self.lattice.periodic:
+            moved[axis] %= self.n.shape[axis]
+        return tuple(moved)
+
+    def reservoir(self, cavity):
+        if 0 <= cavity[0] < len(self.n):
+            return None
+        return self.setup.conditions.reservoirs[cavity[0] > 0]
+
+    def rate(self, source, target):
+        model = self.setup.model
+        if self.reservoir(source):
+            return model.reservoir_rates(self.reservoir(source).equilibrium)[0][self.n[target]]
+        if self.reservoir(target):
+            return model.reservoir_rates(self.reservoir(target).equilibrium)[1][self.n[source]]
+        return model.rates[self.n[source], self.n[target]]
+
+    def entry(self, part, bond):
+        ends = bond[0], self.step(*bond, 1)
+        own = sum(end[0] in part.planes for end in ends)
+        if not own or own + sum(bool(self.reservoir(end)) for end in ends) < 2:
+            return None, 0
+        both = self.rate(*ends) + self.rate(*ends[::-1])
+        return level_and_weight(self.lattice.weights[bond[1]] * both)
+
+    def file(self, part, bond):
+        old, new = part.levels.get(bond), self.entry(part, bond)[0]
+        if old != new and old is not None:
+            part.bins[old][part.bins[old].index(bond)] = part.bins[old][-1]
+            part.bins[old].pop()
+        if old != new and new is not None:
+            part.bins[new].append(bond)
+        part.levels[bond] = new
+
+    def part_of(self, cavity):
+        return next(part for part in self.parts if cavity[0] in part.planes)
+
+    def hop(self, source, axis, by, bits):
+        target, giver = self.step(source, axis, by), self.reservoir(source)
+        among, marked = (8, giver.labelled) if giver else (self.n[source], self.labelled[source])
+        chosen = below(bits, among)
+        carried = int(self.setup.conditions.labels and chosen < marked)
+        self.hops += 1
+        self.flow += by * (axis == 0) * (carried if self.setup.conditions.labels else 1)
+        for cavity, gain in ((source, -1), (target, 1)):
+            if not self.reservoir(cavity):
+                self.n[cavity] += gain
+                self.labelled[cavity] += gain * carried
+                for along in self.axes:
+                    for behind in (cavity, self.step(cavity, along, -1)):
+                        self.file(self.part_of(cavity), (behind, along))
+        if not self.lattice.periodic:
+            return
+        residents = self.residents[source]
+        particle, residents[chosen] = residents[chosen], residents[-1]
+        residents.pop()
+        self.residents[target].append(particle)
+        particle.position[axis] += by
+        particle.hops.append((axis, by))
+        self.neighbours[0, self.n[target], self.n[source]] += 1
+        for way in itertools.product(self.axes, (1, -1)):
+            other = self.step(target, *way)
+            if other != source and self.part_of(other) is self.part_of(target):
+                self.neighbours[1, self.n[target], self.n[other]] += 1
+
+    def run(self, part, until):
+        remaining, part.time = until - part.time, until
+        while True:
+            key = branch(part.stream, part.events)
+            part.events += 1
+            levels = sorted(part.bins)
+            sums = [
+                sum(self.entry(part, bond)[1] for bond in part.bins[level]) * 2.0 ** (level - 31)
+                for level in levels
+            ]
+            partial = list(itertools.accumulate(sums))
+            if not any(sums):
+                return
+            remaining += math.log(fraction(branch(key, 0))) / partial[-1]
+            if remaining <= 0:
+                return
+            drawn = partial[-1] * fraction(branch(key, 1))
+            bonds = part.bins[next(k for k, p in zip(levels, partial, strict=True) if p >= drawn)]
+            for draw in itertools.count(4, 2):
+                behind, axis = bond = bonds[below(branch(key, draw), len(bonds))]
+                if branch(key, draw + 1) >> 33 < self.entry(part, bond)[1]:
+                    break
+            ahead, bits = self.step(behind, axis, 1), branch(key, 2)
+            forward, back = self.rate(behind, ahead), self.rate(ahead, behind)
+            if fraction(bits) * back < fraction(~bits) * forward:
+                self.hop(behind, axis, 1, branch(key, 3))
+            else:
+                self.hop(ahead, axis, -1, branch(key, 3))
+
+    def tick(self, cut):
+        setup, (_, edge_y, edge_z) = self.setup, self.setup.tile
+        clock, number = make_key(setup.key, "cut", cut), self.ticks[cut]
+        attempts = branch(make_key(setup.key, "cut", cut, self.replica), number)
+        for part in (self.parts[cut - 1], self.parts[cut]):
+            self.run(part, self.due[cut])
+        y, z = divmod(below(branch(clock, 2 * number + 1), edge_y * edge_z), edge_z)
+        rows = range(y, self.n.shape[1], edge_y), range(z, self.n.shape[2], edge_z)
+        for lane, across in enumerate(itertools.product(*rows)):
+            ahead, key = (self.parts[cut].planes.start, *across), branch(attempts, lane)
+            behind = self.step(ahead, 0, -1)
+            if fraction(key) * setup.model.attempt_rate < self.rate(behind, ahead):
+                self.hop(behind, 0, 1, branch(key, 0))
+            elif fraction(~key) * setup.model.attempt_rate < self.rate(ahead, behind):
+                self.hop(ahead, 0, -1, branch(key, 0))
+        self.ticks[cut] += 1
+        self.due[cut] -= math.log(fraction(branch(clock, 2 * number + 2))) / self.tick_rate
+
+    def advance(self, time, observe):
+        while self.due and min(self.due.values()) <= time:
+            self.tick(min(self.due, key=self.due.get))
+        for part in self.parts:
+            self.run(part, time)
+        for particle in self.particles() if observe else ():
+            particle.seen.append(particle.position[self.axes])
+
+    def particles(self):
+        return [particle for residents in self.residents.values() for particle in residents]
+
+    def tracks(self, levels):
+        """The tallies of the tracers, from their whole paths."""
+        moments, windows = np.zeros((2, levels, len(self.axes)), int), np.zeros(levels, int)
+        memory = np.zeros((2, self.setup.conditions.tracer_memory), int)
+        for particle in self.particles():
+            path, hops = np.array(particle.seen), particle.hops
+            for level in range(levels):
+                steps = np.diff(path[:: 2**level], axis=0)
+                windows[level] += len(steps)
+                moments[0, level] += (steps**2).sum(axis=0)
+                if level:
+                    halves = np.diff(path[:: 2 ** (level - 1)], axis=0)[: 2 * len(steps)]
+                    moments[1, level] += (halves[::2] * halves[1::2]).sum(axis=0)
+            for m in range(1, memory.shape[1] + 1):
+                same = [a == b for a, b in zip(hops, hops[m:], strict=False)]
+                memory[:, m - 1] += len(same), sum(same)
+        tally = {"moments": moments, "windows": windows, "memory": memory}
+        return tally | {"neighbours": self.neighbours}
