@@ -27,7 +27,7 @@ def format_estimate(estimate: Estimate | None) -> str:
         return f"{value:.7g} ± 0"
     size = _exponent(max(abs(value), error), 6)
     last = max(_exponent(error, 2) - 1, size - 7)
-    power = 0 if -4 < size < 5 and last <= 0 else size
+    power = 0 if -5 < size < 5 and last <= 0 else size
     shown = [
         f"{x / 10.0**power:z.{max(0, power - last)}f}" for x in (value, max(error, 10.0**last))
     ]

@@ -158,7 +158,10 @@ def _key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
 
 
 def _cell(value: Any) -> str:
-    return format_estimate(value) if isinstance(value, Estimate) else format_number(value)
+    """An estimate, or a plain number such as δ."""
+    if value is None or isinstance(value, Estimate):
+        return format_estimate(value)
+    return f"{value:.4g}"
 
 
 def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
@@ -169,7 +172,9 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
         Column(
             heading,
             [
-                _cell(mean_field(entry, key) if heading == "mean field" else entry[name].get(key))
+                format_number(mean_field(entry, key))
+                if heading == "mean field"
+                else _cell(entry[name].get(key))
                 for entry in entries
             ],
         )

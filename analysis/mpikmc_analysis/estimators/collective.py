@@ -16,7 +16,7 @@ from .outcome import Outcome
 _SIGNIFICANT = 3.0  # standard errors at which a fall of the slope counts as memory
 _SLOWEST_DECAY = math.sqrt(0.5)  # of the bias, per doubling: the t^(-1/2) tail of a chain
 _FASTEST_DECAY = 0.4
-_TOLERATED_BIAS = 0.5  # standard errors, for a bias that is extrapolated on the safe side
+_TOLERATED_BIAS = 0.7  # standard errors, for a bias that is extrapolated on the safe side
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:

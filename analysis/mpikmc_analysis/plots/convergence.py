@@ -32,8 +32,8 @@ def _running(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
     key = _HEADLINES[measure]
     for index, (label, (item, *_)) in enumerate(cases):
         whole = item.point.measurements[measure]
-        first = min(MIN_BLOCKS, whole.length)
-        counts = np.unique(np.linspace(first, whole.length, 32).round().astype(int))
+        step = MIN_BLOCKS * (1 + whole.length // 128)
+        counts = np.r_[step : whole.length : step, whole.length]
         parts = [replace(whole, blocks={k: v[:n] for k, v in whole.blocks.items()}) for n in counts]
         found = [evaluate(item.point, part).quantities.get(key) or UNKNOWN for part in parts]
         curve = Estimate(*np.array(found).T).scaled(100 / item.entry[measure][key].value)

@@ -97,6 +97,8 @@ def _draw(
     for order, series in enumerate(found):
         name = ", ".join(filter(None, [label, series.measure if len(found) > 1 else ""]))
         look = style.look(index) | ({"marker": "<"} if order else {}) | {"label": name}
+        if key == "Dms":
+            look["markersize"] = 2.5  # it often lies on top of Ds
         style.dots(
             axes, [x(item) for item in series.items], series.estimate, series.trusted, **look
         )

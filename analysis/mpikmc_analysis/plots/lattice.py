@@ -71,7 +71,7 @@ def _uptake(title: str, cases: list[Case], axes: Axes) -> None:
             fraction, _ = plane_sheet(point.shape[0], fine * apparent.value / point.spacing**2)
             fit = result["from"] + fraction * (point.loading - result["from"])
             axes.plot(fine, fit, color=look["color"], linewidth=0.8)
-    axes.plot([], [], color=style.GREY, linewidth=0.8, label="plane sheet, constant $D$")
+    axes.plot([], [], color=style.GREY, linewidth=0.8, label="plane sheet")
     ends = [case.items[0].entry["uptake"]["times"][-1] for case in cases]
     axes.set(xlabel="time $t$" + unit(cases[0].items, "s"), ylabel="particles per cavity")
     if max(ends) > 10 * min(ends):
@@ -92,11 +92,11 @@ def _filling(case: Case, axes: Axes) -> None:
     )
     for moment, colour in zip(moments, style.ramp(len(moments)), strict=True):
         curve, marker = Estimate(value[moment], error[moment]), "." if len(value.T) < 30 else None
-        style.band(axes, result["x"], curve, colour, marker=marker, label=f"{times[moment]:.3g}")
+        label = f"{float(f'{times[moment]:.3g}'):g}"
+        style.band(axes, result["x"], curve, colour, marker=marker, label=label)
     axes.axhline(point.loading, color=style.GREY, linestyle="--", linewidth=0.8)
-    # The legend goes in a margin to the right: the curves fill the panel.
     axes.set(xlabel=_POSITION, ylabel="particles per cavity", xlim=(0, point.shape[0] + 1))
-    axes.legend(title="$t$" + unit(case.items, "s"), loc="center left", bbox_to_anchor=(1, 0.5))
+    style.legend(axes, "time $t$" + unit(case.items, "s"))
     style.title(axes, case.label)
 
 

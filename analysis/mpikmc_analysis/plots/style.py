@@ -74,14 +74,25 @@ def title(axes: Axes, text: str) -> None:
 
 
 def legend(axes: Axes, heading: str | None = None) -> None:
-    """A legend of whatever has a label, data before guide lines."""
+    """A legend of whatever has a label, data before guide lines, in a place where it hides none."""
     entries = list(zip(*axes.get_legend_handles_labels(), strict=True))
-    if entries:
-        entries.sort(key=lambda entry: not isinstance(entry[0], tuple))
-        short = max(len(label) for _, label in entries) < 12
-        handles = [handle[0] if isinstance(handle, tuple) else handle for handle, _ in entries]
-        columns = 2 if short and len(entries) > 4 else 1
-        axes.legend(handles, [label for _, label in entries], title=heading, ncols=columns)
+    if not entries:
+        return
+    entries.sort(key=lambda entry: not isinstance(entry[0], tuple))
+    handles = [handle[0] if isinstance(handle, tuple) else handle for handle, _ in entries]
+    labels = [label for _, label in entries]
+    longest = max(map(len, labels))
+    columns = 1 if len(labels) < 5 or longest > 16 else 2 if longest > 6 else 3
+    axes.autoscale_view()
+    box = axes.legend(handles, labels, title=heading, ncols=columns).get_window_extent()
+    if any(
+        line.get_transform().transform_path(line.get_path()).intersects_bbox(box, filled=False)
+        for line in axes.lines
+        if len(line.get_path())
+    ):
+        share = min(box.height / axes.bbox.height + 0.03, 0.45)
+        top = (axes.transAxes + axes.transData.inverted()).transform((0, 1 / (1 - share)))[1]
+        axes.set_ylim(top=top)
 
 
 def look(index: int) -> dict[str, Any]:
