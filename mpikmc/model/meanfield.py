@@ -53,11 +53,11 @@ def gradient_profile(
 
 
 def gradient_bias(
-    model: Model, length: int, loading: float, deltas: np.ndarray, bound: float = math.inf
+    model: Model, length: int, loading: float, deltas: np.ndarray, bound: float | None = None
 ) -> np.ndarray:
     """The relative error of mean-field Dt between reservoirs at loading ± δ, for each δ.
 
-    The values after the first one that reaches the bound are rough.
+    With a bound, the values are only good enough to tell where they first reach it.
     """
     eq, room = model.equilibrium(loading), model.nmax - loading
     ends = np.concatenate([loading + deltas, loading - deltas])
@@ -67,11 +67,14 @@ def gradient_bias(
     left, right = chemical_potential(model.log_weights, ends, guess).reshape(2, -1)
     bonds = min(length + 1, BIAS_BONDS)
     unbiased = np.subtract(*ends.reshape(2, -1)) * model.mean_rate(eq) / eq.variance
+    sensitivity = None
     for state in _relax(model, left, right, bonds):
         bias = state.flow / unbiased - 1
-        first = np.append(np.abs(bias) >= bound, True).argmax()
-        # The flow hardly depends on where the planes are, and less so the more there are.
-        if state.misfit[: first + 1].max() < 1e-3 * bonds:
+        # Misplaced planes change the flow only as far as the gradient is nonlinear, which the
+        # misfit of evenly spaced μ measures.
+        sensitivity = 20 * state.misfit / bonds**2 if sensitivity is None else sensitivity
+        needed = np.append(np.abs(bias) >= (bound or math.inf), True).argmax() + 1
+        if (sensitivity * state.misfit)[:needed].max() < 3e-3 * (bound or 1e-6):
             break
     return bias
 

@@ -89,3 +89,10 @@ def test_with_no_bias_the_reservoirs_stay_inside(loading):
 
 def test_a_very_sharp_distribution_still_has_a_delta():
     assert 3 < 3 + default_delta(make_model(6, "40*n^2"), Lattice((9,)), 3, 0.01) < 3 + 1e-8
+
+
+def test_a_bias_that_turns_back_is_followed_to_its_crossing():
+    model = make_model(5, [0, 0.1634, 2.933, 1.2773, 3.8864, 2.2515], 1)
+    delta = default_delta(model, Lattice((2,)), 2.6162, 0.01)
+    inside, outside = gradient_bias(model, 2, 2.6162, np.array([delta, delta + 0.01]))
+    assert outside < -0.002 < inside < 0
