@@ -35,14 +35,27 @@ def inlined(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    root = cache_root()
-    if root is None:
-        return cast(F, numba.njit(function, **_OPTIONS))
-    # numba notices a change to a function's own file only, not to what it calls.
-    folder = root / _fingerprint(Path(inspect.getfile(function)).parent)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    with _cache_of(function) as cached:
+        return cast(F, numba.njit(function, cache=cached, **_OPTIONS))
+
+
+def by_address(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a C function now, for `native.call` to call at its `.address`.
+
+    numba builds the machine code of a callee again in each of its callers, but not of this one.
+    """
+    with _cache_of(function) as cached:
+        return numba.cfunc(signature, cache=cached, _nrt=False, error_model="numpy")(function)
+
+
+@contextmanager
+def _cache_of(function: Callable[..., Any]) -> Iterator[bool]:
+    root, previous = cache_root(), numba.config.CACHE_DIR
+    if root:
+        # numba notices a change to a function's own file only, not to what it calls.
+        numba.config.CACHE_DIR = str(root / _fingerprint(Path(inspect.getfile(function)).parent))
     try:
-        return cast(F, numba.njit(function, cache=True, **_OPTIONS))
+        yield root is not None
     finally:
         numba.config.CACHE_DIR = previous
 

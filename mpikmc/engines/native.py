@@ -18,7 +18,7 @@ def _libc(builder: Any, name: str, *args: Any) -> Any:
 
 @intrinsic
 def call(_: Any, function: Any, pointers: Any) -> Any:
-    """Call the C function `int f(void *, ...)` at an address, with a tuple of addresses."""
+    """Call the C function `int f(void *, ...)` at an address, with addresses or 64-bit integers."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         addresses = cgutils.unpack_tuple(builder, args[1])

@@ -5,13 +5,14 @@ rule of an attempt, which `_settle` follows in full for one lane and `_attempt` 
 as far as the leading bits decide it.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import int8, uint8, uint32, uint64
+from numba import from_dtype, int8, int32, int64, uint8, uint32, uint64
 
-from mpikmc.engines.compiling import inlined, inner
-from mpikmc.engines.native import below
+from mpikmc.engines.compiling import by_address, inlined, inner
+from mpikmc.engines.native import below, call
 from mpikmc.engines.random import branch
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
@@ -19,12 +20,13 @@ from mpikmc.engines.vector.tables import LEADING_BITS, ROUGHNESS
 
 RULES = np.dtype(
     [
+        ("address", np.int64),  # of these rules
+        ("kernel", np.int64),  # the address of the `row_kernel`
         ("lanes", np.int64),
         ("first_lane", np.int64),  # of this batch, among the lanes of all replicas
         ("labels", np.int64),  # 1 if particles carry labels
         ("exact", np.int64, 3),  # addresses of the tables, for each kind of bond
-        ("rough", np.int64, 3),
-        ("factors", np.int64, 3),  # 0 if there are none
+        ("rough", np.int64, 3),  # or their factors
         ("hop_keys", np.int64),  # addresses of the lane keys
         ("hop_keys_as_words", np.int64),
         ("label_keys", np.int64),
@@ -146,32 +148,31 @@ def _attempt(
     return hops
 
 
+@cache
+def row_kernel(factorised: bool, labels: bool) -> Any:
+    """The compiled loop behind `attempt_row`, with no test of the variant left in it."""
+    variant = factorised, labels
+
+    def along_row(
+        rules: Any, kind: int, n: int, nl: int, m: int, ml: int, flow: int, key: Any, ahead: int
+    ) -> int:
+        left, right = (n, nl), (m, ml)
+        sources = rules.rough[kind], rules.hop_keys_as_words, rules.label_keys
+        whole, hops, i = rules.lanes & -WIDTH, 0, np.int64(0)
+        while i < whole:
+            for layer in range(1 + variant[1]):
+                simd.prefetch(left[layer] + ahead + i)
+                simd.prefetch(right[layer] + ahead + i)
+            hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _NO)
+            i += WIDTH
+        if i < rules.lanes:
+            hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _YES)
+        return hops
+
+    return by_address(along_row, int32(from_dtype(RULES), *[int64] * 6, uint64, int64))
+
+
 @inlined
-def _along_row(
-    rules: Any,
-    kind: int,
-    left: Row,
-    right: Row,
-    flow: int,
-    key: Any,
-    ahead: int,
-    variant: tuple[bool, bool],
-) -> int:
-    table = rules.factors[kind] if variant[0] else rules.rough[kind]
-    sources = table, rules.hop_keys_as_words, rules.label_keys
-    whole, hops, i = rules.lanes & -WIDTH, 0, np.int64(0)
-    while i < whole:
-        for layer in range(1 + variant[1]):
-            simd.prefetch(left[layer] + ahead + i)
-            simd.prefetch(right[layer] + ahead + i)
-        hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _NO)
-        i += WIDTH
-    if i < rules.lanes:
-        hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _YES)
-    return hops
-
-
-@inner
 def attempt_row(
     rules: Any, kind: int, left: Row, right: Row, flow: int, key: Any, ahead: int
 ) -> int:
@@ -180,12 +181,4 @@ def attempt_row(
     The net (labelled) hops of each lane are added to the int8 row at `flow`. The rows `ahead`
     bytes further on are fetched into the cache meanwhile.
     """
-    # Each call is merged in with its variant as a constant, which leaves no test in the loop.
-    labels = rules.labels != 0
-    if rules.factors[kind]:
-        if labels:
-            return _along_row(rules, kind, left, right, flow, key, ahead, (_YES, _YES))
-        return _along_row(rules, kind, left, right, flow, key, ahead, (_YES, _NO))
-    if labels:
-        return _along_row(rules, kind, left, right, flow, key, ahead, (_NO, _YES))
-    return _along_row(rules, kind, left, right, flow, key, ahead, (_NO, _NO))
+    return call(rules.kernel, (rules.address, kind, *left, *right, flow, key, ahead))

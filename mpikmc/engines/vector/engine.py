@@ -9,6 +9,7 @@ from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import Conditions, Planes, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.vector import tables
+from mpikmc.engines.vector.attempts import row_kernel
 from mpikmc.engines.vector.rows import SLAB
 from mpikmc.engines.vector.ticks import SLOTS, make_cuts, run_ticks
 from mpikmc.lattice.geometry import Lattice
@@ -102,9 +103,12 @@ class VectorEngine:
         rules["lanes"], rules["first_lane"] = self._lanes, first
         rules["labels"] = setup.conditions.labels
         made = tables.make_tables(setup.model, setup.conditions.reservoirs)
-        for name, kinds in made._asdict().items():
-            if kinds is not None:
-                rules[name] = [self._address(kind) for kind in kinds]
+        factorised = made.factors is not None
+        rules["exact"] = [self._address(kind) for kind in made.exact]
+        rough = made.rough if made.factors is None else made.factors
+        rules["rough"] = [self._address(kind) for kind in rough]
+        rules["address"] = self._slabs["rules"].ctypes.data
+        rules["kernel"] = row_kernel(factorised, setup.conditions.labels).address
         hop_keys = tables.lane_keys(make_key(setup.key, "hops"), lanes, 2)
         rules["hop_keys"] = self._address(hop_keys)
         rules["hop_keys_as_words"] = self._address(tables.in_word_order(hop_keys))
