@@ -1,5 +1,6 @@
 """The command line. Each command is a module with `configure(parser)` and `main(args)`."""
 
+import io
 import logging
 import os
 import sys
@@ -61,6 +62,8 @@ def _parser() -> ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII locale has no ± or Γ
     args = _parser().parse_args(argv)
     for name in ("mpikmc", "mpikmc_analysis"):
         logger = logging.getLogger(name)

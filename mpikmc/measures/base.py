@@ -104,6 +104,10 @@ class Measure:
             return 0.0
         return self.memory_time(precision / 5 * math.sqrt(self.lattice.cavities))
 
+    def time_for(self, precision: float) -> float:
+        """Roughly the time, summed over replicas, that brings the relative error down to that."""
+        return self.memory_time(precision) / precision**2
+
     def default_time(self) -> float:
         """The measured time of a measure that has no precision."""
         return 10 * self.memory_time(0.01)

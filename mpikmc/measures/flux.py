@@ -39,6 +39,12 @@ class Flux(Measure):
     def warmup(self, precision: float) -> float:
         return self.memory_time(precision / 5)
 
+    def time_for(self, precision: float) -> float:
+        # The noise of a count of hops in mean field; the second estimate removes over half of it.
+        noise = self.mean_rate * self.lattice.spans[0] / (1 + self.labels)
+        signal = self._currents[2] ** 2 * self.lattice.plane * self.lattice.anisotropy[0]
+        return noise / (2 * signal * precision**2)
+
     def constants(self, interval: float) -> dict[str, Any]:
         return {"drop": self.drop(), **self.profile_constants()}
 

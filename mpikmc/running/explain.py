@@ -9,6 +9,7 @@ from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.inputs import Job
 from mpikmc.parallel import library_name
 from mpikmc.running.memory import in_words
+from mpikmc.running.plan import duration
 from mpikmc.running.teams import Assignment, Phase
 from mpikmc.storage.writer import route
 
@@ -17,13 +18,6 @@ _SHOWN = 12  # tasks
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "es" if noun.endswith("h") else "s")
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
 
 
 def _task(assignment: Assignment) -> Iterator[str]:
@@ -55,14 +49,11 @@ def explain(job: Job, phases: Sequence[Phase], ranks: int) -> Iterator[str]:
 
     teams = ", then ".join(f"{_count(p.teams, 'team')} of {p.team_size}" for p in phases)
     seconds = sum(assignment.task.seconds for assignment in assignments)
-    fixed = all(assignment.task.schedule.time for assignment in assignments)
     writes = route(max(phase.team_size for phase in phases))
     yield ""
     yield f"Ranks    {ranks}: {teams}"
     yield f"Memory   {in_words(max(a.bytes_per_rank for a in assignments))} a rank at most"
-    yield f"Work     roughly {_duration(seconds)} of one core" + (
-        "" if fixed else ", then what the precision takes"
-    )
+    yield f"Work     roughly {duration(seconds)} of one core"
     yield f"MPI      {library_name() or 'none'}"
     yield f"HDF5     {h5py.version.hdf5_version}, h5py {h5py.__version__}, {writes} writes"
     yield f"Kernels  numba {numba.__version__}, {IN_USE.name}"

@@ -31,6 +31,13 @@ def make_plan(job: Job, saved: Contents, ranks: int, room: float) -> list[Phase]
         raise job.locate(error) from None
 
 
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
 def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
     """At most one of each kind."""
     found: dict[str, str] = {}
@@ -62,6 +69,19 @@ def _doubts(assignment: Assignment) -> Iterator[tuple[str, str]]:
             (
                 f"lattice.shape {list(lattice.shape)} divides into few tiles, which costs speed or "
                 f"memory. {list(shape)} would do better."
+            ),
+        )
+    if (
+        task.name == "transport"
+        and not task.point.run.time
+        and task.seconds > 300 * assignment.ranks
+    ):
+        yield (
+            "noise",
+            (
+                f"{task.label} has a weak signal at δ = {task.point.delta:.3g}, and needs roughly "
+                f"{duration(task.seconds)} of one core. `measure: collective` is often far quicker; "
+                "or raise transport.delta or run.precision."
             ),
         )
     edges = shortest_edges(lattice)

@@ -32,7 +32,7 @@ class Task:
     tile: Triple
     replicas: int
     schedule: Schedule
-    seconds: float  # on one core, roughly; under the precision rule, at the least
+    seconds: float  # on one core, roughly
     bytes_per_cavity: float
     saved: Unit | None = None  # what it resumes from, with only the digest of its tree
     saved_slabs: int | None = None  # the slabs that it must resume on
@@ -124,13 +124,18 @@ def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
         per_time = replicas * _seconds_per_time(measure, engine)
         schedule = make_schedule(measure, replicas, per_time)
 
-    duration = (run.time or schedule.time or settling_time(measure)) * max(measure.repetitions, 1)
-    seconds = (schedule.warmup + duration) * per_time
+    duration = run.time or (math.inf if measure.has_precision else schedule.time)
+    if measure.has_precision and run.precision:
+        duration = min(
+            duration, max(settling_time(measure), measure.time_for(run.precision) / replicas)
+        )
+    seconds = (schedule.warmup + duration * max(measure.repetitions, 1)) * per_time
     if seconds > _MAX_SECONDS:
         raise InputError(
             f"{name} would take about {seconds / 3e7:.0e} years on the {engine} engine. Shorten "
-            "run.time or run.warmup (they are in the units of the rates), or use `engine: auto`.",
-            "run.time" if run.time else "run.engine",
+            "run.time or run.warmup (they are in the units of the rates), loosen run.precision, "
+            "or use `engine: auto`.",
+            "run.time" if run.time else "run.precision",
         )
     size = engine_class(engine).bytes_per_cavity(
         point.model, lattice, measure.conditions(), point.loading
