@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+EXTRAS ?= mpich,test,lint
+RANKS ?= 2
+
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+# The mpich wheel brings its own launcher; without it, the system's is used.
+MPIEXEC ?= $(if $(findstring mpich,$(EXTRAS)),$(BIN)/mpiexec,mpiexec)
+
+.PHONY: run install test test-slow lint clean
+
+run: $(READY)  ## Ds and Dt of a 3D example, on two ranks
+	mkdir -p results
+	$(MPIEXEC) -n $(RANKS) $(BIN)/mpikmc run input/cubic.yaml -o results/cubic.h5 --resume
+
+install: $(READY)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	touch $@
+
+test: $(READY)  ## All but the slow tests; the MPI ones on 2 and 3 ranks
+	$(BIN)/python -m pytest -q
+
+test-slow: $(READY)  ## The long statistical checks
+	$(BIN)/python -m pytest -q -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -1,0 +1,14 @@
+# An empty crystal fills after a step in the reservoirs; with snapshots for ParaView.
+model:
+  nmax: 13
+  f: -0.1*n**2
+lattice:
+  shape: [24, 16, 16]
+loading: 8
+measure: uptake
+uptake:
+  from: 0
+snapshots: [10, 100, 500]
+run:
+  replicas: 1
+  tile: [25, 8, 8]

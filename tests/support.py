@@ -1,0 +1,113 @@
+"""Running the product from tests."""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[1]
+_BESIDE_PYTHON = Path(sys.executable).with_name("mpiexec")
+MPIEXEC = str(_BESIDE_PYTHON) if _BESIDE_PYTHON.exists() else shutil.which("mpiexec")
+# Open MPI refuses root, and more ranks than cores, unless it is told otherwise.
+_OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+# Taken before any test starts MPI in this process, which may leave its own variables behind.
+_ENVIRONMENT = dict(os.environ) | _OPEN_MPI
+
+
+def launch(ranks, *arguments, env=None, **options):
+    """Start Python on that many ranks, or with no launcher for 0."""
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
+    return subprocess.Popen(
+        [*launcher, sys.executable, *map(str, arguments)],
+        env=_ENVIRONMENT | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
+
+
+def finish(process, timeout=240):
+    try:
+        out, err = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        kill(process)
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def descendants(pid):
+    """The processes below one that a test started, children first."""
+    listing = subprocess.run(["ps", "-eo", "pid=,ppid="], capture_output=True, text=True).stdout
+    parents = dict(tuple(map(int, line.split())) for line in listing.splitlines())
+    found = [pid]
+    for parent in found:
+        found += [child for child in parents if parents[child] == parent]
+    return found[1:]
+
+
+def kill(process):
+    for pid in [*reversed(descendants(process.pid)), process.pid]:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+    process.communicate()
+
+
+def mpiexec(ranks, *arguments, timeout=240, **options):
+    return finish(launch(ranks, *arguments, **options), timeout)
+
+
+def mpikmc(ranks, *arguments, **options):
+    return mpiexec(ranks, "-m", "mpikmc", *arguments, **options)
+
+
+def write_input(path, settings):
+    path.write_text(yaml.safe_dump(settings))
+    return path
+
+
+def results(path):
+    """The points of `analyze --json`."""
+    from mpikmc.cli import main
+
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert main(["analyze", str(path), "--json"]) == 0
+    return json.loads(out.getvalue())["points"]
+
+
+def simulate(path, settings, team=None, resume=False, stop=None):
+    """Run a job in this process, on one rank unless a team is given. Returns its points."""
+    from mpikmc.inputs import make_job
+    from mpikmc.parallel import Team
+    from mpikmc.running.job import run_job
+    from mpikmc.running.stopping import Stop
+
+    run_job(team or Team(None), make_job(settings), path, stop or Stop(), resume, not resume)
+    return results(path)
+
+
+def without_timings(points):
+    """What must not depend on the ranks, nor on stops and restarts."""
+    varying = {"seconds", "slabs", "ranks", "timings", "hops_per_second"}
+    if isinstance(points, dict):
+        return {key: without_timings(value) for key, value in points.items() if key not in varying}
+    return [without_timings(item) for item in points] if isinstance(points, list) else points
+
+
+def sigmas(estimate, exact, error=0.0):
+    """How many combined standard errors an estimate lies from a value."""
+    return (estimate["value"] - exact) / (estimate["error"] ** 2 + error**2) ** 0.5
