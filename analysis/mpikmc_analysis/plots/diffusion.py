@@ -123,6 +123,8 @@ def _coefficients(
             shown += [series.estimate.value for series in found]
             shown += [[mean_field(item.entry, name) for item in case.items]]
             if name != "Dms" or "Ds" not in names:
+                if simulated:
+                    label = f"{label}, mean field"
                 line = curves.Dt if name == "Dt" else curves.Ds
                 lines.append((curves.loading, line, style.COLOURS[index], None if found else label))
     for x, line, colour, text in lines:

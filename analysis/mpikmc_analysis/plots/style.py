@@ -53,6 +53,11 @@ _SETTINGS: dict[Any, Any] = {
     "legend.labelspacing": 0.3,
     "legend.columnspacing": 1.0,
     "figure.constrained_layout.use": True,
+    # About where that layout will put the axes: legends are placed before it runs.
+    "figure.subplot.left": 0.08,
+    "figure.subplot.right": 0.99,
+    "figure.subplot.bottom": 0.1,
+    "figure.subplot.top": 0.99,
     "savefig.dpi": 300,
     "pdf.fonttype": 42,  # journals refuse Type 3
 }

@@ -32,15 +32,13 @@ def _msd(title: str, cases: list[Case], axes: Axes) -> None:
         tracer = item.entry["tracer"]
         times, curve = np.asarray(tracer["times"]), tracer["msd"]
         style.band(axes, times, curve, style.COLOURS[index], label=style.literal(label))
-    # Guides through the last point of the last curve show which law it follows.
+    # Guides beside the end of the last curve show which law it follows.
     last = np.flatnonzero(np.isfinite(curve.value))[-1]
-    span = times[last] * np.array([0.03, 1])
-    for power, dashes, name in ((1, "--", r"$\propto t$"), (0.5, ":", r"$\propto \sqrt{t}$")):
-        if power == 1 or not all(estimate_in(c.items[0].entry, "tracer", "Ds") for c in cases):
-            guide = (
-                0.5 ** (2 * np.sign(power - 0.75)) * curve.value[last] * (span / span[1]) ** power
-            )
-            axes.plot(span, guide, dashes, color=style.GREY, linewidth=1, label=name)
+    span, end = np.array([0.05, 1]), curve.value[last]
+    guide = partial(axes.plot, times[last] * span, color=style.GREY, linewidth=1)
+    guide(0.6 * end * span, "--", label=r"$\propto t$")
+    if not all(estimate_in(case.items[0].entry, "tracer", "Ds") for case in cases):
+        guide(1.5 * end * np.sqrt(span), ":", label=r"$\propto \sqrt{t}$")
     items = cases[0].items
     axes.set(xscale="log", yscale="log", xlabel="time $t$" + unit(items, "s"))
     axes.set_ylabel("mean square displacement" + unit(items, "m²"))
