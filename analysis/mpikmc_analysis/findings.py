@@ -86,11 +86,16 @@ def _measured(point: Point, measurement: Measurement) -> Tree:
 def _best_source(entry: Tree, coefficient: str) -> str | None:
     """Of the measures that gave this coefficient, a converged one, and then the most precise."""
     ranked = [
-        (not entry[name]["converged"], found.relative_error, name)
+        (not entry[name]["converged"], _linear_response(entry[name], found).relative_error, name)
         for name in SOURCES[coefficient]
         if (found := estimate_in(entry, name, coefficient)) and found.value
     ]
     return min(ranked)[2] if ranked else None
+
+
+def _linear_response(result: Tree, found: Estimate) -> Estimate:
+    """With the bias of a finite δ counted as error: beside Ds it would pass for a correlation."""
+    return Estimate(found.value, math.hypot(found.error, found.value * result.get("delta_bias", 0)))
 
 
 def _correlations(entry: Tree) -> Tree | None:
@@ -98,7 +103,8 @@ def _correlations(entry: Tree) -> Tree | None:
     first, second = _best_source(entry, "Ds"), _best_source(entry, "Dt")
     if not first or not second:
         return None
-    (ds, ds_error), (dt, dt_error), gamma = entry[first]["Ds"], entry[second]["Dt"], entry["gamma"]
+    (ds, ds_error), gamma = entry[first]["Ds"], entry["gamma"]
+    dt, dt_error = _linear_response(entry[second], entry[second]["Dt"])
     return {
         "Ds_over_Dt": Estimate(ds / dt, math.hypot(ds_error, ds * dt_error / dt) / abs(dt)),
         "inverse_gamma": 1 / gamma,

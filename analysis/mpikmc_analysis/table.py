@@ -157,11 +157,10 @@ def _key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
     return [*columns, Column("loading", [f"{x:.{digits}g}" for x in loadings])], legend
 
 
-def _cell(value: Any) -> str:
-    """An estimate, or a plain number such as δ."""
+def _cell(key: str, value: Any) -> str:
     if value is None or isinstance(value, Estimate):
         return format_estimate(value)
-    return f"{value:.4g}"
+    return f"{value:.4g}" if key in ("delta", "from") else format_number(value)
 
 
 def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
@@ -174,7 +173,7 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
             [
                 format_number(mean_field(entry, key))
                 if heading == "mean field"
-                else _cell(entry[name].get(key))
+                else _cell(key, entry[name].get(key))
                 for entry in entries
             ],
         )

@@ -74,6 +74,21 @@ def test_derived_quantities_have_the_right_values_and_honest_errors():
     assert entries[0]["correlations"]["inverse_gamma"] == pytest.approx(1 / gamma)
 
 
+def test_the_bias_of_delta_does_not_pass_for_a_correlation():
+    """The zero-range process has none, and its flux is exactly the drop in the escape rate."""
+    model = {"nmax": 20, "f": "0.2*n**2", "c": 1}
+    left, point, right = (synthetic.points(n, model=model)[0] for n in (3.25, 3, 2.75))
+    dt = (left.mean_rate - right.mean_rate) / 0.5
+    rng = np.random.default_rng(2)
+    runs = [("self", point.mean_field["Ds"]), ("transport", dt)]
+    point = synthetic.measured(point, *(synthetic.flux(rng, point, *run, 1e-5) for run in runs))
+    (entry,) = summary([point])["points"]
+    bias = dt / point.mean_field["Dt"] - 1
+    assert entry["transport"]["delta_bias"] == pytest.approx(bias, rel=0.01)
+    term = entry["correlations"]["interparticle"]
+    assert term["value"] / term["error"] == pytest.approx(1, abs=0.05)
+
+
 def test_the_limit_is_in_the_json_the_csv_and_the_table():
     points = simulate(synthetic.points(sweep={"lattice.shape": [[5], [10], [20], [50]]}))
     fit = summary(points)["extrapolations"][0]
