@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,14 @@ from mpikmc.parallel.team import Team
 
 Write = Callable[[int, tuple[int, ...], tuple[int, ...], np.ndarray], None]
 """Takes the array's offset in the file, its shape, a corner within it, and the block to put there."""
+
+
+@cache
+def hints() -> Any:
+    """ROMIO's data sieving locks the file, and aborts the job where Lustre or NFS has no locks."""
+    from mpi4py import MPI
+
+    return MPI.Info.Create({"romio_ds_write": "disable"})
 
 
 @contextmanager
@@ -45,7 +55,7 @@ def collective_writer(team: Team, path: Path) -> Iterator[Write]:
     # ROMIO reads what precedes a colon as the name of a file system.
     name = f"ufs:{path}" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else str(path)
     try:
-        file = MPI.File.Open(team.comm, name, MPI.MODE_RDWR)
+        file = MPI.File.Open(team.comm, name, MPI.MODE_RDWR, hints())
     except MPI.Exception as error:
         raise OSError(str(error)) from error
     yield write

@@ -1,5 +1,6 @@
 """Loading the MPI library, or doing without one."""
 
+import ctypes
 import logging
 import re
 import sys
@@ -36,6 +37,18 @@ def library_name() -> str | None:
         return None
     first_line = mpi.Get_library_version().strip("\0").splitlines()[0]
     return re.sub(r"\s+", " ", first_line.partition(", package")[0].replace("Version:", ""))
+
+
+@cache
+def is_linked_to(extension: str) -> bool:
+    """Whether an extension module uses the MPI library that we do, and so understands its handles."""
+    if (mpi := _load()) is None:
+        return False
+    ours, theirs = (
+        ctypes.cast(getattr(ctypes.CDLL(path), "MPI_Init", None), ctypes.c_void_p).value
+        for path in (mpi.__file__, extension)
+    )
+    return ours == theirs
 
 
 @cache

@@ -5,6 +5,7 @@ nodes see. So the holder also rewrites the lock file every few seconds, and wher
 nothing a newcomer watches for that.
 """
 
+import errno
 import fcntl
 import itertools
 import os
@@ -14,7 +15,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from mpikmc.errors import InputError
+from mpikmc.errors import InputError, RunError
 
 HEARTBEAT = 3.0  # seconds
 PATIENCE = 4  # heartbeats to watch for, and with `flock` one: a killed job needs a moment to die
@@ -25,32 +26,49 @@ class Lock:
 
     def __init__(self, output: Path) -> None:
         self._output, self._path = output, output.with_name(output.name + ".lock")
-        self._holder = f"process {os.getpid()} on {socket.gethostname()}"
-        while not self._acquire():
+        self._host = f" on {socket.gethostname()}"
+        self._holder = f"process {os.getpid()}{self._host}"
+        while not self._acquire(is_new=self._open()):
             os.close(self._file)
         self._released = threading.Event()
-        self._beat(0)
         self._heart = threading.Thread(target=self._live, daemon=True)
         self._heart.start()
 
-    def _acquire(self) -> bool:
-        """False if the last holder removed the file meanwhile."""
+    def _open(self) -> bool:
+        """True if there was no lock file. Of jobs that start at once, only one finds that."""
         try:
-            self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+            try:
+                self._file = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+            except FileExistsError:
+                self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+                return False
         except OSError as error:
-            raise InputError(
-                f"cannot write to {self._output.parent}: {error.strerror}. Name another output with -o."
-            ) from error
+            problem = f"cannot write {self._path}: {error.strerror}."
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise RunError(f"{problem} Make room, then run again with --resume.") from error
+            raise InputError(f"{problem} Name another output with -o.") from error
+        with suppress(OSError):  # whoever may write in the folder may take over from a dead job
+            os.fchmod(self._file, self._path.parent.stat().st_mode & 0o666)
+        return True
+
+    def _acquire(self, is_new: bool) -> bool:
+        """False if the last holder removed the file meanwhile."""
         locked, before = self._flock(), self._read()
-        if before and not (locked and f" on {socket.gethostname()}\n" in before):
-            for _ in range(10 * PATIENCE):
-                time.sleep(HEARTBEAT / 10)
-                if self._read() not in (before, ""):
-                    raise self._refusal()
-        try:
-            return os.path.samestat(os.fstat(self._file), self._path.stat())
-        except FileNotFoundError:
+        is_free = is_new or (locked and before.partition("\n")[0].endswith(self._host))
+        for _ in range(0 if is_free else 10 * PATIENCE):
+            time.sleep(HEARTBEAT / 10)
+            if not self._is_in_place():
+                return False
+            if self._read() not in (before, ""):
+                raise self._refusal()
+        if not self._is_in_place():
             return False
+        self._beat(0)
+        if not is_free:  # of jobs that watched together, the last to write wins
+            time.sleep(HEARTBEAT / 10)
+            if not self._is_ours():
+                raise self._refusal()
+        return True
 
     def _flock(self) -> bool:
         for _ in range(30):
@@ -70,17 +88,27 @@ class Lock:
         except OSError:
             return ""
 
+    def _is_in_place(self) -> bool:
+        try:
+            return os.path.samestat(os.fstat(self._file), self._path.stat())
+        except OSError:
+            return False
+
+    def _is_ours(self) -> bool:
+        return self._read().partition("\n")[0] in (self._holder, "")
+
     def _refusal(self) -> InputError:
         os.close(self._file)
         holder = self._read().partition("\n")[0]
         return InputError(
-            f"another job ({holder}) is writing {self._output}. Wait for it to end, "
-            "or name another output with -o."
+            f"another job{holder and f' ({holder})'} is writing {self._output}. "
+            "Wait for it to end, or name another output with -o."
         )
 
     def _beat(self, count: int) -> None:
         with suppress(OSError):  # a full disk is reported where it matters
-            os.pwrite(self._file, f"{self._holder}\n{count}\n".encode(), 0)
+            length = os.pwrite(self._file, f"{self._holder}\n{count}\n".encode(), 0)
+            os.ftruncate(self._file, length)
             os.fsync(self._file)
 
     def _live(self) -> None:
@@ -92,6 +120,7 @@ class Lock:
     def release(self) -> None:
         self._released.set()
         self._heart.join()
-        with suppress(OSError):
-            self._path.unlink()
+        if self._is_ours():
+            with suppress(OSError):
+                self._path.unlink()
         os.close(self._file)

@@ -1,5 +1,7 @@
 """Writing one HDF5 file from all ranks of a team, so that it appears whole or not at all."""
 
+import ctypes
+import errno
 import math
 import os
 import shutil
@@ -14,11 +16,13 @@ import numpy as np
 
 from mpikmc.errors import RunError
 from mpikmc.parallel import Team
-from mpikmc.parallel.files import collective_writer
+from mpikmc.parallel.files import collective_writer, hints
+from mpikmc.parallel.library import is_linked_to
 from mpikmc_analysis.tree import Tree, text, write_tree
 
 T = TypeVar("T")
 Shape = tuple[int, ...]
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Piece(NamedTuple):
@@ -37,7 +41,9 @@ class Bulk(NamedTuple):
 
 def route(ranks: int) -> str:
     """How that many ranks write a lattice."""
-    return "serial" if ranks == 1 else "mpio" if h5py.get_config().mpi else "MPI-IO"
+    if ranks == 1:
+        return "serial"
+    return "mpio" if h5py.get_config().mpi and is_linked_to(h5py.h5p.__file__) else "MPI-IO"
 
 
 def write_file(
@@ -83,19 +89,32 @@ def _open(path: Path, mode: str) -> Iterator[h5py.File]:
 
 def _allocate(path: Path, bulk: Mapping[str, Bulk]) -> dict[str, int]:
     """Lay the datasets out in one piece each, unfilled. Returns their offsets in the file."""
-    needed, free = (
-        sum(math.prod(item.shape) for item in bulk.values()),
-        shutil.disk_usage(path.parent).free,
-    )
-    if needed > free:
+    needed = sum(math.prod(item.shape) for item in bulk.values())
+    path.unlink(missing_ok=True)  # a killed job's draft takes room, and may be another user's
+    disk = shutil.disk_usage(path.parent)
+    if disk.total and needed > disk.free:  # some file systems give no figures
         raise OSError(
-            f"it needs {needed / 1e6:,.0f} MB, and the disk has {free / 1e6:,.0f} MB free"
+            f"it needs {needed / 1e6:,.1f} MB, and the disk has {disk.free / 1e6:,.1f} MB free"
         )
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     with _open(path, "w") as file:
         create = partial(file.create_dataset, dtype=np.uint8, dcpl=layout, fill_time="never")
-        return {name: create(name, item.shape).id.get_offset() for name, item in bulk.items()}
+        offsets = {name: create(name, item.shape).id.get_offset() for name, item in bulk.items()}
+    _reserve(path)
+    return offsets
+
+
+def _reserve(path: Path) -> None:
+    """Claim the file's blocks, so that a full disk or quota shows before any collective write.
+
+    `os.posix_fallocate` would write to every block where the file system cannot do this.
+    """
+    if fallocate := getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None):
+        with path.open("r+b") as file:
+            span = ctypes.c_int64(0), ctypes.c_int64(path.stat().st_size)
+            if fallocate(file.fileno(), 0, *span) and (code := ctypes.get_errno()) in _NO_ROOM:
+                raise OSError(code, os.strerror(code))
 
 
 def _in_step(team: Team, item: Bulk) -> Iterator[Piece]:
@@ -119,7 +138,7 @@ def _fill(team: Team, path: Path, bulk: Mapping[str, Bulk], offsets: Mapping[str
     if team.size > 1:
         transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
     with (
-        h5py.File(path, "r+", driver="mpio", comm=team.comm)
+        h5py.File(path, "r+", driver="mpio", comm=team.comm, info=hints())
         if team.size > 1
         else _open(path, "r+") as file
     ):

@@ -1,0 +1,63 @@
+"""The routes by which ranks write one file, on good and bad file systems."""
+
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import mpiexec
+
+
+pytestmark = pytest.mark.launcher
+
+HERE = Path(__file__).parent
+PARALLEL = ["MPI-IO", "mpio"] if h5py.get_config().mpi else ["MPI-IO"]
+ROUTES = [(0, "serial"), *((2, route) for route in PARALLEL)]
+
+
+def write(ranks, path, route="default", fault="none", **options):
+    done = mpiexec(ranks, HERE / "write_lattice.py", path, route, fault, timeout=60, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def serial_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("serial") / "out.h5"
+    assert write(0, path).stdout == "serial\n"
+    with h5py.File(path) as file:
+        expected = np.random.default_rng(1).integers(1, 256, (3, 7, 64, 512), np.uint8)
+        assert np.array_equal(file["lattice"], expected)
+    return path.read_bytes()
+
+
+@pytest.fixture(scope="module")
+def no_locks(tmp_path_factory):
+    library = tmp_path_factory.mktemp("shim") / "no_locks.so"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, HERE / "no_locks.c"], check=True)
+    return {"LD_PRELOAD": str(library), "HDF5_USE_FILE_LOCKING": "TRUE"}
+
+
+def test_the_best_route_is_taken(tmp_path, serial_file):
+    path = tmp_path / "a:b c.h5"
+    assert write(3, path).stdout == PARALLEL[-1] + "\n"
+    assert path.read_bytes() == serial_file
+
+
+@pytest.mark.parametrize(("ranks", "route"), ROUTES)
+def test_all_routes_give_the_same_bytes_and_need_no_locks(
+    tmp_path, serial_file, no_locks, ranks, route
+):
+    write(ranks, tmp_path / "out.h5", route, env=no_locks)
+    assert (tmp_path / "out.h5").read_bytes() == serial_file
+
+
+@pytest.mark.parametrize("fault", ["before", "during"])
+@pytest.mark.parametrize(("ranks", "route"), ROUTES)
+def test_a_full_disk_leaves_the_last_file(tmp_path, ranks, route, fault):
+    path = tmp_path / "out.h5"
+    path.write_bytes(b"the last checkpoint")
+    (message,) = write(ranks, path, route, fault).stdout.splitlines()
+    assert message.startswith(f"cannot write {path}: ")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the last checkpoint"]
