@@ -18,7 +18,7 @@ class Measure:
     has_precision: ClassVar[bool] = True  # it gives a coefficient for `run.precision` to act on
     hops_between_samples: ClassVar[float] = 1.0  # on each bond
     carry_rows: ClassVar[int] = 0  # integers that `absorb_flows` keeps for each replica
-    repetitions: ClassVar[int] = 0  # of a transient, one a block; 0 for a steady state
+    repetitions = 0  # of a transient, one a block; 0 for a steady state
 
     def __init__(self, point: Point) -> None:
         self.point = point

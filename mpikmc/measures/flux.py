@@ -36,6 +36,10 @@ class Flux(Measure):
         weights = BondWeights(inside, ends)
         return Conditions(self.reservoirs(), self.labels, profile=True, bond_weights=weights)
 
+    def interval(self) -> float:
+        """Where occupancies spread little, a single hop renews the current on a bond."""
+        return self.hop_time * (0.5 if self.equilibrium.variance < 1 else 1)
+
     def warmup(self, precision: float) -> float:
         return self.memory_time(precision / 5)
 

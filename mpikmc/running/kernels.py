@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from mpikmc.engines.channel import unconnected
 from mpikmc.engines.compiling import sole_compiler
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.start import digest, first_state
+from mpikmc.engines.vector.tables import make_tables
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.measures import make_measure
+from mpikmc.model import Model
 from mpikmc.parallel import Team
 from mpikmc.running.tasks import Task, engine_class
 
@@ -34,11 +37,20 @@ def _exercise(task: Task) -> None:
     engine.private()
 
 
+def _kind(task: Task) -> tuple[object, ...]:
+    """Tasks of one kind call the same kernels."""
+    variant = task.engine == "vector" and _is_factorised(task.point.model)
+    return task.engine, task.name, task.point.lattice.periodic, variant
+
+
+@lru_cache
+def _is_factorised(model: Model) -> bool:
+    return make_tables(model, None).factors is not None
+
+
 def prepare_kernels(world: Team, tasks: Iterable[Task]) -> None:
     """One rank compiles; then one on each other node, in case it has its own CPU or cache; then all load."""
-    kinds = {
-        (task.engine, task.name == "tracer", task.point.lattice.periodic): task for task in tasks
-    }
+    kinds = {_kind(task): task for task in tasks}
     hosts = world.gather(socket.gethostname())
     turn = 0 if world.is_root else 1 if hosts.index(hosts[world.rank]) == world.rank else 2
     for _ in range(turn):

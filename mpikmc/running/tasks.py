@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mpikmc.engines.contract import Engine
+from mpikmc.engines.vector.tables import attempt_rate
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.lattice.geometry import Triple
@@ -64,7 +65,7 @@ def engine_class(name: str) -> type[Engine]:
 
 def hop_fraction(measure: Measure) -> float:
     """The share of the vector engine's attempts that hop."""
-    return 2 * measure.mean_rate / measure.model.attempt_rate
+    return 2 * measure.mean_rate / attempt_rate(measure.model)
 
 
 def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
@@ -84,7 +85,7 @@ def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
 
 def _seconds_per_time(measure: Measure, engine: str) -> float:
     """The cost of a unit of simulated time, for one replica."""
-    attempts = measure.model.attempt_rate * sum(measure.lattice.weights) * measure.lattice.cavities
+    attempts = attempt_rate(measure.model) * sum(measure.lattice.weights) * measure.lattice.cavities
     return attempts * (
         ATTEMPT_SECONDS if engine == "vector" else hop_fraction(measure) * EVENT_SECONDS
     )

@@ -37,7 +37,7 @@ class VectorEngine:
         lattice, tile, labels = setup.lattice, setup.tile, setup.conditions.labels
         self._tiles = (lattice.extents[1] // tile[1], lattice.extents[2] // tile[2])
         self._lanes = len(setup.batch) * math.prod(self._tiles)
-        self._tick_rate = setup.model.attempt_rate * math.prod(tile) * sum(lattice.weights)
+        self._tick_rate = tables.attempt_rate(setup.model) * math.prod(tile) * sum(lattice.weights)
         self._time = 0.0
 
         planes, plane = len(setup.slab.planes), len(setup.batch) * lattice.plane

@@ -19,12 +19,22 @@ from mpikmc.model import Model
 INSIDE, FROM_LEFT, TO_RIGHT = range(3)
 LEADING_BITS = 15
 ROUGHNESS = 3
+_SUREST_SWAP = 0.75
 
 
 class Tables(NamedTuple):
     exact: np.ndarray  # uint64 [kind, n, 256 m, forward or backward]
     rough: np.ndarray  # uint16, the same axes
     factors: np.ndarray | None  # uint8 [kind, forward or backward, giver or taker, byte, WIDTH]
+
+
+def attempt_rate(model: Model) -> float:
+    """Λ, or more where a step down in occupancy would hop at nearly every attempt.
+
+    Sure hops, as with nmax = 1, are swaps that draw no random number of their own. All tiles and
+    replicas would then move in lockstep for ever, and be worth no more than one.
+    """
+    return max(model.attempt_rate, float(np.diagonal(model.rates, -1).max()) / _SUREST_SWAP)
 
 
 def make_tables(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) -> Tables:
@@ -48,7 +58,7 @@ def _chances(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) -> np
         rates[FROM_LEFT, LABEL_STEPS, :count] = np.column_stack([enter, leave])
         enter, leave = model.reservoir_rates(reservoirs[1].equilibrium)
         rates[TO_RIGHT, :count, LABEL_STEPS] = np.column_stack([leave, enter])
-    return rates / model.attempt_rate
+    return rates / attempt_rate(model)
 
 
 def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
