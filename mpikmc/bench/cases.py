@@ -1,0 +1,117 @@
+"""Both engines on a fixed set of models and sizes: bare, with no sampling and no output."""
+
+import ctypes
+import gc
+import math
+import mmap
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpikmc.bench.limits import rewritten_bytes_per_second
+from mpikmc.bench.timing import rate
+from mpikmc.inputs import make_job
+from mpikmc.measures import make_measure
+from mpikmc.parallel import Team
+from mpikmc.running.kernels import prepare_kernels
+from mpikmc.running.simulation import Simulation
+from mpikmc.running.tasks import Task, hop_fraction, plan_task
+from mpikmc.running.teams import Assignment
+
+_CLUSTERING = "-0.2*n**2"
+_LEAST_WORK = 1000  # attempts or hops
+
+
+class Case(NamedTuple):
+    nmax: int
+    f: str
+    loading: float
+    shape: tuple[int, ...]
+    measure: str = "occupancy"  # on a periodic lattice; `self` has reservoirs and labels
+    engines: tuple[str, ...] = ("vector", "event")
+
+
+CASES = {
+    "small": Case(13, _CLUSTERING, 6.5, (15, 6, 6)),
+    "medium": Case(13, _CLUSTERING, 6.5, (128, 128, 128)),
+    "large": Case(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",)),
+    "labels": Case(13, _CLUSTERING, 6.5, (128, 128, 128), "self"),
+    "exclusion": Case(1, "0", 0.5, (128, 128, 128)),
+    "roomy": Case(24, "0", 12, (128, 128, 128)),
+    "stiff": Case(40, _CLUSTERING, 20, (32, 32, 32)),
+}
+
+
+def _task(case: Case, engine: str) -> Task:
+    boundary = "periodic" if case.measure == "occupancy" else "reservoirs"
+    settings = {
+        "model": {"nmax": case.nmax, "f": case.f},
+        "lattice": {"shape": list(case.shape), "boundary": boundary},
+        "loading": case.loading,
+        "measure": case.measure,
+        "run": {"engine": engine, "time": 1},
+    }
+    return plan_task(make_job(settings).points[0], case.measure)
+
+
+def _resident_bytes() -> float:
+    """The memory that this process occupies; NaN where the system does not tell."""
+    gc.collect()
+    with suppress(AttributeError):  # glibc keeps freed memory until it is asked
+        ctypes.CDLL(None).malloc_trim(0)
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+    return math.nan
+
+
+def _run(task: Task, seconds: float) -> dict[str, Any]:
+    alone = Team(None)
+    prepare_kernels(alone, [task])
+    simulation = Simulation(Assignment(task, 1, 1), alone, alone)
+    simulation.start()
+    lattice, fraction = task.point.lattice, hop_fraction(simulation.measure)
+    bonds = task.cavities * np.dot(lattice.weights, np.divide(lattice.spans, lattice.extents))
+    attempt_rate = task.point.model.attempt_rate * bonds
+    step = _LEAST_WORK / attempt_rate / (fraction if task.engine == "event" else 1)
+    time, hops = 0.0, 0
+
+    def advance(steps: int) -> float:
+        nonlocal time, hops
+        time += steps * step
+        simulation.engine.advance(np.array([time]), np.zeros(1, np.bool_))
+        hops += int(simulation.engine.take()["hops"])
+        return steps * step
+
+    pace = rate(advance, seconds)
+    with_engine = _resident_bytes()
+    del simulation.engine
+    result = {
+        "replicas": task.replicas,
+        "hops_per_second": pace * hops / time,
+        "bytes_per_cavity": (with_engine - _resident_bytes()) / task.cavities,
+    }
+    if task.engine == "vector":
+        result["attempts_per_second"] = pace * attempt_rate
+    return result
+
+
+def measure_case(case: Case, seconds: float, random_bytes_per_second: float) -> dict[str, Any]:
+    """Each engine runs for about `seconds`. `limits` are in attempts a second."""
+    auto = _task(case, "auto")
+    measure = make_measure(case.measure, auto.point)
+    result = case._asdict() | {"hop_fraction": hop_fraction(measure), "auto": auto.engine}
+    for engine in result.pop("engines"):
+        result[engine] = _run(_task(case, engine), seconds)
+
+    # An attempt draws two random bytes and a third for the label, and rewrites two cavities.
+    vector, layers = result["vector"], 1 + measure.conditions().labels
+    size = layers * vector["replicas"] * math.prod(case.shape)
+    vector["limits"] = {
+        "random": random_bytes_per_second / (1 + layers),
+        "memory": rewritten_bytes_per_second(size, seconds / 5) / (2 * layers),
+    }
+    if "event" in result:
+        result["break_even"] = result["event"]["hops_per_second"] / vector["attempts_per_second"]
+    return result
