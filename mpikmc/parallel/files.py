@@ -1,7 +1,8 @@
 """Collective writes of blocks of bytes into arrays that lie in a file, with MPI-IO."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -9,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.parallel.team import Team
+from mpikmc.parallel.team import EXPECTED, Team
 
-Write = Callable[[int, tuple[int, ...], tuple[int, ...], np.ndarray], None]
-"""Takes the array's offset in the file, its shape, a corner within it, and the block to put there."""
+Layout = Mapping[str, tuple[int, tuple[int, ...]]]
+"""Each array's offset in the file, and its shape."""
+Write = Callable[[str, tuple[int, ...], np.ndarray], None]
+"""Takes an array's name, a corner within it, and the C-contiguous block to put there."""
 
 
 @cache
@@ -24,16 +27,26 @@ def hints() -> Any:
 
 
 @contextmanager
-def collective_writer(team: Team, path: Path) -> Iterator[Write]:
+def closing_together(close: Callable[[], None]) -> Iterator[None]:
+    """Closing is collective, so a rank that fails alone must skip it, or it would hang there."""
+    try:
+        yield
+    except EXPECTED:  # raised on all ranks alike
+        close()
+        raise
+    close()
+
+
+@contextmanager
+def collective_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]:
     """All ranks write equally often, if need be an empty block. A failure is an OSError at the end,
     so that no rank leaves the others in a collective call."""
     from mpi4py import MPI
 
     failures = []
 
-    def write(
-        offset: int, shape: tuple[int, ...], corner: tuple[int, ...], block: np.ndarray
-    ) -> None:
+    def write(name: str, corner: tuple[int, ...], block: np.ndarray) -> None:
+        offset, shape = layout[name]
         # Strides in bytes and counts in rows keep every MPI count far below 2**31.
         extents = block.shape if block.size else (1,) * len(shape)
         kinds = [MPI.BYTE.Create_contiguous(extents[-1])]
@@ -44,7 +57,7 @@ def collective_writer(team: Team, path: Path) -> Iterator[Write]:
         start = offset + int(np.ravel_multi_index(corner, shape))
         try:
             file.Set_view(start, MPI.BYTE, kinds[-1].Commit())
-            file.Write_all([np.ascontiguousarray(block), rows, row], status)
+            file.Write_all([block, rows, row], status)
             if rows and status.Get_count(row) != rows:
                 failures.append("a write was cut short")
         except MPI.Exception as error:
@@ -52,17 +65,25 @@ def collective_writer(team: Team, path: Path) -> Iterator[Write]:
         for kind in kinds:
             kind.Free()
 
+    def close() -> None:
+        for finish in (file.Sync, file.Close):
+            try:
+                finish()
+            except MPI.Exception as error:
+                failures.append(str(error))
+
     # ROMIO reads what precedes a colon as the name of a file system.
     name = f"ufs:{path}" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else str(path)
     try:
         file = MPI.File.Open(team.comm, name, MPI.MODE_RDWR, hints())
     except MPI.Exception as error:
-        raise OSError(str(error)) from error
-    yield write
-    for finish in (file.Sync, file.Close):
-        try:
-            finish()
-        except MPI.Exception as error:
-            failures.append(str(error))
+        raise OSError(_last_line(str(error))) from error
+    with closing_together(close):
+        yield write
     if failures:
-        raise OSError(failures[0].strip().splitlines()[-1])
+        raise OSError(_last_line(failures[0]))
+
+
+def _last_line(stack: str) -> str:
+    """The cause, without the chain of functions that MPICH puts before it."""
+    return re.sub(r"^\w+\(\d+\)\.*: ", "", stack.strip().splitlines()[-1])

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import re
 import sys
+import warnings
 from functools import cache
 from typing import Any
 
@@ -41,7 +42,7 @@ def library_name() -> str | None:
 
 @cache
 def is_linked_to(extension: str) -> bool:
-    """Whether an extension module uses the MPI library that we do, and so understands its handles."""
+    """Whether an extension module uses our MPI library, and so understands its handles."""
     if (mpi := _load()) is None:
         return False
     ours, theirs = (
@@ -68,13 +69,17 @@ def world() -> Team:
 
     foreign = launched.launcher == "Open MPI" and mpi.get_vendor()[0] == "MPICH"
     if not foreign and not mpi.Is_initialized():
-        mpi.Init_thread(mpi.THREAD_FUNNELED)
+        with warnings.catch_warnings():  # mpi4py hints, on every rank, at what is checked below
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            mpi.Init_thread(mpi.THREAD_FUNNELED)
     team = Team(None if foreign else mpi.COMM_WORLD)
     if launched.size > team.size == 1:
+        cure = "Use that library's own mpiexec, or srun with the --mpi option that suits it."
+        if mpi.get_vendor()[0] == "MPICH":
+            cure += " If the mpich wheel hides the system's MPI, `pip uninstall mpich`."
         raise InputError(
-            f"{launched.size} ranks were started by the launcher of {launched.launcher}, but the MPI "
-            f"library is {library_name()}, so each would run the whole job alone. Use that library's "
-            "own mpiexec (with srun, the matching --mpi option), or `pip uninstall mpich` if that "
-            "wheel hides the system's MPI. For separate jobs on purpose, set MPIKMC_SERIAL=1."
+            f"{launched.size} ranks were started by {launched.launcher}'s launcher, but the MPI "
+            f"library is {library_name()}, so each would run the whole job alone. {cure} "
+            "For separate jobs on purpose, set MPIKMC_SERIAL=1."
         )
     return team

@@ -8,11 +8,11 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import mpiexec
 
 from mpikmc.errors import InputError
 from mpikmc.storage import lock
 from mpikmc.storage.lock import Lock
+from support import mpiexec
 
 DIE_WITH_THE_LOCK = """
 import os, pathlib, socket, sys

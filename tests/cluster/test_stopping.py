@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
+
 from support import MPIEXEC, descendants, finish, kill, launch, mpikmc, results, write_input
 
 pytestmark = pytest.mark.launcher

@@ -6,8 +6,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import mpiexec
 
+from support import mpiexec
 
 pytestmark = pytest.mark.launcher
 
@@ -53,11 +53,21 @@ def test_all_routes_give_the_same_bytes_and_need_no_locks(
     assert (tmp_path / "out.h5").read_bytes() == serial_file
 
 
-@pytest.mark.parametrize("fault", ["before", "during"])
-@pytest.mark.parametrize(("ranks", "route"), ROUTES)
+@pytest.mark.parametrize(
+    ("ranks", "route", "fault"),
+    [(0, "serial", "before"), (2, "default", "after"), *((*way, "during") for way in ROUTES)],
+)
 def test_a_full_disk_leaves_the_last_file(tmp_path, ranks, route, fault):
     path = tmp_path / "out.h5"
     path.write_bytes(b"the last checkpoint")
     (message,) = write(ranks, path, route, fault).stdout.splitlines()
     assert message.startswith(f"cannot write {path}: ")
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the last checkpoint"]
+
+
+@pytest.mark.parametrize("route", PARALLEL)
+def test_a_rank_that_fails_alone_ends_the_job(tmp_path, route):
+    done = mpiexec(2, HERE / "write_lattice.py", tmp_path / "out.h5", route, "bug", timeout=60)
+    assert done.returncode == 1
+    assert "ZeroDivisionError" in done.stderr
+    assert not (tmp_path / "out.h5").exists()

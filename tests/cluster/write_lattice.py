@@ -1,7 +1,7 @@
 """Write one lattice from all ranks, in uneven pieces: PATH ROUTE FAULT.
 
 The route `default` is the writer's own choice. A limit on the size of files stands for a disk that
-is full `before` the write, or fills `during` it.
+is full `before` the write, `during` the bulk alone, or `after` it. With `bug` the last rank raises.
 """
 
 import resource
@@ -21,21 +21,29 @@ if route != "default":
     writer.route = lambda ranks: route
 
 
-def fill_the_disk(when):
-    if fault == when:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (lattice.size // 2, resource.RLIM_INFINITY))
+def reach(moment):
+    limit = lattice.size // 2 if fault == moment else resource.RLIM_INFINITY
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
 
 
 def pieces():
-    fill_the_disk("during")
+    reach("during")
     for x in range(team.rank, lattice.shape[1], team.size):
         yield writer.Piece((0, x, 0, 0), lattice[:, x : x + 1])
+        if fault == "bug" and team.rank == team.size - 1:
+            raise ZeroDivisionError
 
 
-fill_the_disk("before")
+def describe():
+    reach("after")
+    return "text", {"number": 1}
+
+
+reach("before")
 bulk = {"lattice": writer.Bulk(lattice.shape, pieces())}
 try:
-    writer.write_file(team, Path(path), bulk, lambda: ("text", {"number": 1}))
+    with team.ending_together():
+        writer.write_file(team, Path(path), bulk, describe)
     outcome = writer.route(team.size)
 except RunError as error:
     outcome = str(error)

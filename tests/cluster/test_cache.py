@@ -1,0 +1,68 @@
+"""The cache of compiled kernels: many ranks, folders that cannot be written, and upgrades."""
+
+import os
+import re
+import shutil
+
+import pytest
+
+from support import ROOT, mpiexec, mpikmc
+
+KERNEL = """
+from mpikmc.engines.compiling import kernel
+from mpikmc.engines.callee import callee
+
+@kernel
+def caller():
+    return callee()
+"""
+CALLEE = """
+from mpikmc.engines.compiling import inner
+
+@inner
+def callee():
+    return {}
+"""
+CALL = "from mpikmc.engines.toy.caller import caller as f; print(f(), len(f.stats.cache_hits))"
+
+
+def test_an_upgrade_with_no_home_to_write_in(tmp_path):
+    """numba's own cache would miss the change, which is to another file than the kernel's."""
+    engines = tmp_path / "site/mpikmc/engines"
+    (engines / "toy").mkdir(parents=True)
+    (engines.parent / "__init__.py").touch()
+    shutil.copy(ROOT / "mpikmc/engines/compiling.py", engines)
+    (engines / "toy/caller.py").write_text(KERNEL)
+    env = {
+        "HOME": os.devnull,  # not even root can make a folder there
+        "XDG_CACHE_HOME": "",
+        "NUMBA_CACHE_DIR": "",
+        "TMPDIR": str(tmp_path),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
+
+    def call(version):
+        (engines / "callee.py").write_text(CALLEE.format(version))
+        done = mpiexec(0, "-c", CALL, cwd=tmp_path / "site", env=env)
+        assert done.returncode == 0, done.stderr
+        value, loaded = map(int, done.stdout.split())
+        return value, bool(loaded)
+
+    assert [call(1), call(1), call(2)] == [(1, False), (1, True), (2, False)]
+    assert not list(engines.rglob("__pycache__"))
+
+
+@pytest.mark.slow
+@pytest.mark.launcher
+def test_many_ranks_compile_once(tmp_path):
+    short = "--set", "run.time=10", "run.warmup=1", "run.slabs=2"
+    env = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    done = mpikmc(4, "run", ROOT / "input/chain.yaml", *short, cwd=tmp_path, env=env)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("Compiling the kernels") == 1
+    saved, loaded = (
+        re.findall(rf"data {v} '(.*?)'", done.stdout) for v in ("saved to", "loaded from")
+    )
+    assert saved
+    assert len(saved) == len(set(saved))
+    assert sorted(loaded) == sorted(3 * saved)
