@@ -12,6 +12,7 @@ import numpy as np
 
 from mpikmc.bench.limits import rewritten_bytes_per_second
 from mpikmc.bench.timing import rate
+from mpikmc.engines.vector.tables import attempt_rate
 from mpikmc.inputs import make_job
 from mpikmc.measures import make_measure
 from mpikmc.parallel import Team
@@ -73,8 +74,8 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
     simulation.start()
     lattice, fraction = task.point.lattice, hop_fraction(simulation.measure)
     bonds = task.cavities * np.dot(lattice.weights, np.divide(lattice.spans, lattice.extents))
-    attempt_rate = task.point.model.attempt_rate * bonds
-    step = _LEAST_WORK / attempt_rate / (fraction if task.engine == "event" else 1)
+    attempts = attempt_rate(task.point.model) * bonds  # in a unit of simulated time
+    step = _LEAST_WORK / attempts / (fraction if task.engine == "event" else 1)
     time, hops = 0.0, 0
 
     def advance(steps: int) -> float:
@@ -93,7 +94,7 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
         "bytes_per_cavity": (with_engine - _resident_bytes()) / task.cavities,
     }
     if task.engine == "vector":
-        result["attempts_per_second"] = pace * attempt_rate
+        result["attempts_per_second"] = pace * attempts
     return result
 
 
@@ -101,7 +102,8 @@ def measure_case(case: Case, seconds: float, random_bytes_per_second: float) -> 
     """Each engine runs for about `seconds`. `limits` are in attempts a second."""
     auto = _task(case, "auto")
     measure = make_measure(case.measure, auto.point)
-    result = case._asdict() | {"hop_fraction": hop_fraction(measure), "auto": auto.engine}
+    result: dict[str, Any] = case._asdict()
+    result |= {"hop_fraction": hop_fraction(measure), "auto": auto.engine}
     for engine in result.pop("engines"):
         result[engine] = _run(_task(case, engine), seconds)
 

@@ -15,7 +15,7 @@ SIZES = (64, 256, 1024, 4096, 16384, 65536)  # bytes; the engines send a row of 
 
 @numba.njit
 def _exchange(channel: Channel, rounds: int) -> None:
-    slot = np.int64(0)
+    slot = 0
     for _ in range(rounds):
         for side in range(2):
             post(channel, side, slot)
