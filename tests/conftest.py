@@ -1,4 +1,5 @@
 import pytest
+
 from support import mpiexec as start_ranks
 
 
@@ -6,3 +7,9 @@ from support import mpiexec as start_ranks
 def mpiexec():
     """mpiexec(ranks, *python_arguments): a finished process, with a timeout."""
     return start_ranks
+
+
+def pytest_ignore_collect(collection_path, config):
+    """tests/test_mpi.py runs those under a launcher."""
+    under_mpi = config.getoption("--with-mpi") or config.getoption("--only-mpi")
+    return True if collection_path.name == "mpi" and not under_mpi else None

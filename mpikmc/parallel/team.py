@@ -21,10 +21,11 @@ def wait_until(done: Callable[[], object]) -> None:
     """Poll, leaving the core to others: MPI's own waits spin, which starves ranks that share one."""
     since = time.monotonic()
     while not done():
-        if time.monotonic() - since < 0.02:
-            os.sched_yield()
-        else:
+        waited = time.monotonic() - since
+        if waited > 0.02:
             time.sleep(0.001)
+        elif waited > 5e-5:
+            os.sched_yield()
 
 
 class Team:

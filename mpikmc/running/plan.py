@@ -1,5 +1,6 @@
 """The plan of a whole job, and what is worth a warning in it."""
 
+import math
 import socket
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -82,6 +83,15 @@ def _doubts(assignment: Assignment) -> Iterator[tuple[str, str]]:
                 f"{task.label} has a weak signal at δ = {task.point.delta:.3g}, and needs roughly "
                 f"{duration(task.seconds)} of one core. `measure: collective` is often far quicker; "
                 "or raise transport.delta or run.precision."
+            ),
+        )
+    end = task.point.run.time or task.schedule.time or math.inf
+    if max(task.point.snapshots, default=0) > end * (1 + 1e-12):
+        yield (
+            "snapshots",
+            (
+                f"{task.label} ends at time {end:.4g}, and takes no snapshots after that. "
+                "Raise run.time."
             ),
         )
     edges = shortest_edges(lattice)

@@ -31,8 +31,8 @@ class State:
             self.bulk["labelled"] = Bulk(shape, self._layer(True))
         private = engine.private()
         if longest := max(team.gather(max(map(len, private), default=0))):
-            shape = (replicas, setup.slab.count, _HEADER + longest)
-            self.bulk["private"] = Bulk(shape, self._private(private, longest))
+            room = (replicas, setup.slab.count, _HEADER + longest)
+            self.bulk["private"] = Bulk(room, self._private(private, longest))
 
     def _layer(self, labelled: bool) -> Iterator[Piece]:
         for planes in map(self._engine.get, chunks(self._setup)):

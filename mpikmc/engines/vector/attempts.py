@@ -35,7 +35,8 @@ RULES = np.dtype(
 )
 Row = tuple[int, int]  # the addresses of the particles and of the labelled particles
 _TOP = (1 << LEADING_BITS) - 1
-_YES, _NO = np.True_, np.False_  # for True and False, numba would compile each callee twice
+_YES: Any = np.True_  # for True and False, numba would compile a callee twice
+_NO: Any = np.False_
 
 
 @inlined
@@ -51,13 +52,13 @@ def _scramble(h: Any) -> Any:
 def _settle(rules: Any, kind: int, left: Row, right: Row, flow: int, key: Any, lane: int) -> int:
     """Make the attempt of one lane with all 64 bits. Returns the number of hops."""
     ns, ms = pointer(left[0], uint8), pointer(right[0], uint8)
-    n, m = np.int64(ns[lane]), np.int64(ms[lane])
+    n, m = int64(ns[lane]), int64(ms[lane])
     further = 2 * (rules.first_lane + lane)
 
     leading = _scramble(pointer(rules.hop_keys, uint32)[lane >> 1] ^ key) >> uint64(16 * (lane & 1))
     u = leading << uint64(64 - LEADING_BITS) | branch(key, further) >> uint64(LEADING_BITS)
     thresholds = pointer(rules.exact[kind] + 16 * (n << 8 | m), uint64)
-    step = np.int64(u < thresholds[0]) - np.int64(~u < thresholds[1])
+    step = int64(u < thresholds[0]) - int64(~u < thresholds[1])
     if step == 0:
         return 0
     ns[lane], ms[lane] = n - step, m + step
@@ -158,7 +159,7 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
     ) -> int:
         left, right = (n, nl), (m, ml)
         sources = rules.rough[kind], rules.hop_keys_as_words, rules.label_keys
-        whole, hops, i = rules.lanes & -WIDTH, 0, np.int64(0)
+        whole, hops, i = rules.lanes & -WIDTH, 0, int64(0)
         while i < whole:
             for layer in range(1 + variant[1]):
                 simd.prefetch(left[layer] + ahead + i)

@@ -44,7 +44,6 @@ SLAB = np.dtype(
     ],
     align=True,
 )
-_INSIDE = np.int64(INSIDE)  # not a literal, for which numba would compile a callee again
 
 
 @inlined
@@ -78,7 +77,7 @@ def with_reservoir(slab: Any, side: int, row: int, key: Any) -> None:
         store(reservoir[1] + i, simd.bytes_of(slab.labelled[side]))
     own = row_at(slab, side * (slab.planes - 1), row)
     left, right = (own, reservoir) if side else (reservoir, own)
-    along_x(slab, FROM_LEFT + side, left, right, key, side - side)
+    along_x(slab, FROM_LEFT + side, left, right, key, 0)
 
 
 @inlined
@@ -100,7 +99,7 @@ def _across_face(slab: Any, axis: int, left: Row, right: Row, key: Any, ahead: i
         for i in range(0, rules.lanes, 64):
             simd.prefetch(right[layer] + ahead + i)
         _rotate(right[layer], spare[layer], rules.lanes, shift, shift - period, slab.wraps[axis, 0])
-    slab.hops += attempt_row(rules, _INSIDE, left, spare, slab.no_flow, key, ahead)
+    slab.hops += attempt_row(rules, INSIDE, left, spare, slab.no_flow, key, ahead)
     for layer in range(1 + rules.labels):
         _rotate(
             spare[layer], right[layer], rules.lanes, -shift, period - shift, slab.wraps[axis, 1]
@@ -120,10 +119,10 @@ def inside(slab: Any, axis: int, plane: int, row: int, other: int, key: Any) -> 
         ahead = edge * slab.plane_bytes if plane + edge < slab.planes else 0
         if axis == 0:
             if plane > 0:
-                along_x(slab, _INSIDE, row_at(slab, plane - 1, row), here, row_key, ahead)
+                along_x(slab, INSIDE, row_at(slab, plane - 1, row), here, row_key, ahead)
         elif crosses_face:
             _across_face(slab, axis, here, row_at(slab, plane, other), row_key, ahead)
         else:
             there = row_at(slab, plane, other)
-            slab.hops += attempt_row(slab.rules, _INSIDE, here, there, slab.no_flow, row_key, ahead)
+            slab.hops += attempt_row(slab.rules, INSIDE, here, there, slab.no_flow, row_key, ahead)
         plane += edge

@@ -20,7 +20,8 @@ from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
 from mpikmc.engines.vector.tables import INSIDE
 
 SLOTS = 16  # exchanges that can be under way across one cut
-_INSIDE, _NOWHERE = np.int64(INSIDE), np.int64(0)
+_LEFT: Any = np.int64(LEFT)  # for a literal, numba would compile a callee again
+_RIGHT: Any = np.int64(RIGHT)
 
 
 class Cuts(NamedTuple):
@@ -42,7 +43,7 @@ def make_cuts(channel: Channel, rows: int) -> Cuts:
 
 @inlined
 def _message(slab: Any, box: np.ndarray, side: int, slot: int) -> Row:
-    address = np.int64(box[side, slot].ctypes.data)
+    address = int64(box[side, slot].ctypes.data)
     return address, address + box.shape[2] // 2 * slab.rules.labels
 
 
@@ -54,9 +55,9 @@ def _resolve(slab: Any, cuts: Cuts, side: int, until: int) -> None:
         own = row_at(slab, side * (slab.planes - 1), cuts.rows[side, slot])
         beyond, key = _message(slab, cuts.channel.inbox, side, slot), cuts.keys[side, slot]
         if side == LEFT:
-            along_x(slab, _INSIDE, beyond, own, key, _NOWHERE)
+            along_x(slab, INSIDE, beyond, own, key, 0)
         else:  # the slab on the right counts these hops
-            attempt_row(slab.rules, _INSIDE, own, beyond, slab.no_flow, key, _NOWHERE)
+            attempt_row(slab.rules, INSIDE, own, beyond, slab.no_flow, key, 0)
         cuts.resolved[side] += 1
 
 
@@ -79,7 +80,7 @@ def _post(slab: Any, cuts: Cuts, side: int, row: int, key: Any) -> None:
 def _draw(slab: Any, tick: int) -> tuple[int, int, int, int]:
     """The axis of a tick, x within the tile, the row, and its neighbour along y or z."""
     bits = branch(slab.clock_key, 2 * tick) >> uint64(1)
-    axis = np.int64(bits >= slab.axis_bounds[0]) + np.int64(bits >= slab.axis_bounds[1])
+    axis = int64(bits >= slab.axis_bounds[0]) + int64(bits >= slab.axis_bounds[1])
     edge_x, edge_y, edge_z = slab.tile[0], slab.tile[1], slab.tile[2]
     bits = branch(slab.clock_key, 2 * tick + 1)
     x = below(bits, edge_x)
@@ -99,9 +100,9 @@ def _tick(slab: Any, cuts: Cuts, tick: int) -> None:
 
     # Wait for the rows that this tick touches on the two outer planes, and resolve them.
     if cuts.channel.is_cut[LEFT] and first <= (axis == 0):
-        _resolve(slab, cuts, _NOWHERE, max(cuts.needs[LEFT, row], cuts.needs[LEFT, other]))
+        _resolve(slab, cuts, _LEFT, max(cuts.needs[LEFT, row], cuts.needs[LEFT, other]))
     if cuts.channel.is_cut[RIGHT] and (last == 1 % edge or (last == 0 and axis == 0)):
-        _resolve(slab, cuts, _NOWHERE + 1, max(cuts.needs[RIGHT, row], cuts.needs[RIGHT, other]))
+        _resolve(slab, cuts, _RIGHT, max(cuts.needs[RIGHT, row], cuts.needs[RIGHT, other]))
 
     # The bonds that leave the slab: post, or attempt at once.
     if axis == 0 and first * last == 0:
@@ -114,7 +115,7 @@ def _tick(slab: Any, cuts: Cuts, tick: int) -> None:
                     with_reservoir(slab, side, row, row_key)
                 elif side == LEFT:
                     end, start = row_at(slab, slab.planes - 1, row), row_at(slab, side, row)
-                    along_x(slab, _INSIDE, end, start, row_key, _NOWHERE)
+                    along_x(slab, INSIDE, end, start, row_key, 0)
 
     # Overlap: this tick and those after it run while the messages travel.
     inside(slab, axis, first, row, other, key)

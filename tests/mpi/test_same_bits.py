@@ -1,0 +1,75 @@
+"""Whatever the number of ranks, the vector engine gives what it gives on one."""
+
+import h5py
+import numpy as np
+import pytest
+
+from support import simulate, without_timings
+from vector.cases import CASES, compare_with_plain
+
+pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
+
+MODEL = {"nmax": 13, "f": "-0.2*n**2"}
+OPEN = ["self", "transport", "collective", "occupancy", "uptake"]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_cuts_match_plain_python(name, world):
+    compare_with_plain(CASES[name], world)
+
+
+def assert_same_as_alone(settings, slabs, world, folder):
+    shared = settings | {"run": settings["run"] | {"slabs": slabs}}
+    points = simulate(folder / "shared.h5", shared, world)
+    if world.is_root:
+        assert without_timings(points) == without_timings(simulate(folder / "alone.h5", settings))
+        with h5py.File(folder / "shared.h5") as ours, h5py.File(folder / "alone.h5") as theirs:
+            names = []
+            theirs.visit(names.append)
+            lattices = [name for name in names if name.endswith(("/lattice", "/labelled"))]
+            assert lattices
+            for name in lattices:
+                np.testing.assert_array_equal(ours[name], theirs[name])
+    world.barrier()
+    return points
+
+
+@pytest.mark.parametrize("tile", ["auto", [2, 3, 2]], ids=["whole", "tiled"])
+@pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
+def test_slabs(boundary, tile, world, mpi_tmp_path):
+    measures = OPEN if boundary == "reservoirs" else ["occupancy", "collective"]
+    settings = {
+        "model": MODEL,
+        "lattice": {"shape": [7 + (boundary == "periodic"), 6, 4], "boundary": boundary},
+        "loading": 6.5,
+        "measure": measures,
+        "snapshots": [0, 0.3],
+        "run": {"time": 0.5, "warmup": 0.2, "tile": tile, "replicas": 11},
+    }
+    (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
+    assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
+
+
+def test_batches_of_replicas_under_the_precision_rule(world, mpi_tmp_path):
+    settings = {
+        "model": {"nmax": 2},
+        "lattice": {"shape": [5]},
+        "loading": 1,
+        "measure": ["self", "collective"],
+        "run": {"precision": 0.005},
+    }
+    assert_same_as_alone(settings, "auto", world, mpi_tmp_path)
+    with h5py.File(mpi_tmp_path / "shared.h5", locking=False) as file:
+        assert file["points/0000/measures/self"].attrs["ranks"] > 1
+
+
+@pytest.mark.parametrize("slabs", ["auto", 2])
+def test_teams_share_a_sweep(slabs, world, mpi_tmp_path):
+    settings = {
+        "model": MODEL,
+        "lattice": {"shape": [4]},
+        "loading": [2, 6.5, 10],
+        "sweep": {"lattice.shape": [[4], [6], [3, 3], [2, 2, 2]]},
+        "run": {"time": 2, "warmup": 1},
+    }
+    assert len(assert_same_as_alone(settings, slabs, world, mpi_tmp_path)) == 12

@@ -1,0 +1,188 @@
+"""Stops, restarts, extensions and damage."""
+
+import random
+import time
+
+import h5py
+import numpy as np
+import pytest
+
+from mpikmc.errors import InputError
+from mpikmc.running.stopping import Stop
+from mpikmc_analysis import AnalysisError, load
+from support import finish, kill, launch, results, simulate, without_timings, write_input
+
+BASE = {
+    "model": {"nmax": 3, "f": "-0.3*n**2"},
+    "lattice": {"shape": [6, 4]},
+    "loading": 1.5,
+    "measure": "self",
+    "run": {"time": 20, "warmup": 3, "replicas": 8},
+}
+
+
+def changed(run=(), **settings):
+    return BASE | settings | {"run": BASE["run"] | dict(run)}
+
+
+class StopAfter(Stop):
+    def __init__(self, stretches):
+        super().__init__()
+        self.left = stretches
+
+    def is_due(self, saving):
+        self.left -= 1
+        self.reason = "a test" if self.left < 0 else None
+        return self.left < 0
+
+
+def in_pieces(path, settings, stretches):
+    stops = 0
+    while not (stops and load(path).complete):
+        points = simulate(path, settings, resume=True, stop=StopAfter(stretches(stops)))
+        stops += 1
+    assert stops > 3
+    return points
+
+
+@pytest.mark.parametrize("engine", ["vector", "event"])
+@pytest.mark.parametrize(
+    "measure", ["self", "transport", "collective", "uptake", "occupancy", "tracer"]
+)
+def test_a_run_in_pieces_ends_like_an_unbroken_one(measure, engine, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "mpikmc.running.schedule.STRIDE_SECONDS", 1e-6 if engine == "vector" else 1e-4
+    )
+    monkeypatch.setattr("mpikmc.running.loop.STRETCH_SECONDS", 0)
+    settings = changed({"engine": engine}, measure=measure)
+    if measure == "tracer":
+        settings = changed(measure=measure, lattice={"shape": [6, 4], "boundary": "periodic"})
+        settings["run"]["replicas"] = 1 if engine == "vector" else 3
+    whole = simulate(tmp_path / "whole.h5", settings)
+    pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 3**stops - 1)
+    assert without_timings(pieces) == without_timings(whole)
+
+
+def test_a_sweep_in_pieces_under_the_precision_rule(tmp_path):
+    settings = BASE | {"loading": [1, 2], "snapshots": [1, 30], "run": {"precision": 0.004}}
+    whole = simulate(tmp_path / "whole.h5", settings)
+    pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 63)
+    assert without_timings(pieces) == without_timings(whole)
+    with h5py.File(tmp_path / "whole.h5") as one, h5py.File(tmp_path / "pieces.h5") as other:
+        name = "points/0001/snapshots/self/0001/lattice"
+        np.testing.assert_array_equal(one[name], other[name])
+    assert not list(tmp_path.glob("*.h5.*"))
+
+
+def test_a_finished_run_extends_to_a_longer_time(tmp_path):
+    simulate(tmp_path / "short.h5", BASE)
+    (longer,) = simulate(tmp_path / "short.h5", changed({"time": 80}), resume=True)
+    (whole,) = simulate(tmp_path / "whole.h5", changed({"time": 80}))
+    assert longer["self"]["time"] == pytest.approx(80)
+    for key in ("digest", "hops"):
+        assert longer["self"][key] == whole["self"][key]
+
+
+def test_a_tighter_precision_keeps_delta_and_more_measures_can_be_added(tmp_path):
+    path, settings = tmp_path / "out.h5", BASE | {"measure": "transport"}
+    (first,) = simulate(path, settings | {"run": {"precision": 0.05}})
+    tighter = first["transport"]["Dt"]["error"] / first["transport"]["Dt"]["value"] / 2
+    settings |= {"measure": ["transport", "self"], "run": {"precision": tighter}}
+    (second,) = simulate(path, settings, resume=True)
+    (fresh,) = simulate(
+        tmp_path / "fresh.h5", settings | {"run": {"precision": tighter, "time": 1}}
+    )
+    assert second["transport"]["delta"] == first["transport"]["delta"] > fresh["transport"]["delta"]
+    assert second["transport"]["time"] > first["transport"]["time"]
+    assert second["transport"]["Dt"]["error"] <= tighter * second["transport"]["Dt"]["value"]
+    assert simulate(path, settings | {"measure": "self"}, resume=True) == [second]
+
+
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [
+        (changed(model={"nmax": 3, "f": "-0.31*n**2"}), "model.f"),
+        (changed(loading=1.6), "loading"),
+        (changed(lattice={"shape": [6, 5]}), "lattice.shape"),
+        (changed({"seed": 2}), "run.seed"),
+    ],
+)
+def test_other_physics_is_refused_and_nothing_lost(settings, key, tmp_path):
+    path = tmp_path / "out.h5"
+    simulate(path, BASE)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=key):
+        simulate(path, settings, resume=True)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("engine", ["vector", "event"])
+def test_damage_anywhere_is_detected_or_harmless(engine, tmp_path):
+    path, settings = tmp_path / "out.h5", changed({"engine": engine, "time": 4})
+    simulate(path, settings)
+    good, longer = path.read_bytes(), changed({"engine": engine, "time": 5})
+    expected = without_timings(simulate(path, longer, resume=True))
+    path.write_bytes(good)
+    with h5py.File(path) as file:
+        group = file["points/0000/measures/self"]
+        names = {"lattice", "labelled", "private", "blocks/flow"} & {*group, "blocks/flow"}
+        vital = [group[name].id.get_offset() + 20 for name in names]
+    for offset in [*vital, *random.Random(1).sample(range(len(good)), 25)]:
+        path.write_bytes(good[:offset] + bytes([good[offset] ^ 0x81]) + good[offset + 1 :])
+        try:
+            found = simulate(path, longer, resume=True)
+        except AnalysisError as error:
+            assert str(path) in str(error)
+        else:
+            assert offset not in vital
+            assert without_timings(found) == expected
+    path.write_bytes(good[: len(good) // 2])
+    with pytest.raises(AnalysisError, match="damaged"):
+        simulate(path, longer, resume=True)
+
+
+@pytest.mark.launcher
+@pytest.mark.timeout(1500)
+@pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.slow)])
+def test_kills_at_random_moments_lose_nothing(kills, tmp_path):
+    settings = {
+        "model": {"nmax": 13, "f": "-0.2*n**2"},
+        "lattice": {"shape": [37, 64, 64]},
+        "loading": [4, 6.5],
+        "measure": "self",
+        "run": {"time": 4 * kills, "warmup": 1, "checkpoint": 0},
+    }
+    path, rng = tmp_path / "out.h5", random.Random(1)
+    command = [
+        "-m",
+        "mpikmc",
+        "run",
+        write_input(tmp_path / "in.yaml", settings),
+        "-o",
+        path,
+        "--resume",
+    ]
+    unbroken = simulate(
+        tmp_path / "whole.h5", settings | {"run": settings["run"] | {"checkpoint": 600}}
+    )
+
+    def saved():
+        return sum(m.time for point in load(path).points for m in point.measurements.values())
+
+    done = 0.0
+    for attempt in range(kills):
+        process = launch(1 + attempt % 3, *command)
+        try:
+            deadline = time.monotonic() + 200
+            while not path.exists() or saved() <= done:  # reading a running job must work, too
+                assert process.poll() is None, process.communicate()
+                assert time.monotonic() < deadline
+                time.sleep(0.05)
+            time.sleep(rng.uniform(0, 0.1))
+        finally:
+            kill(process)
+        done = saved()
+        assert not load(path).complete
+    last = finish(launch(2, *command))
+    assert last.returncode == 0, last.stderr
+    assert without_timings(results(path)) == without_timings(unbroken)
