@@ -1,5 +1,47 @@
-"""MPI-parallel kinetic Monte Carlo for diffusion in nanoporous materials."""
+"""MPI-parallel kinetic Monte Carlo for diffusion in nanoporous materials.
 
+The names in `__all__` are the public interface; the submodules are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mpikmc.errors import InputError, RunError
 from mpikmc.launcher import limit_threads
+from mpikmc_analysis import AnalysisError, __version__
+
+if TYPE_CHECKING:
+    from mpikmc.api import Model, run
+    from mpikmc.isotherms import Fit, fit_isotherm
+    from mpikmc_analysis import Results, analyze, columns, load, plot, print_table
+
+__all__ = [
+    "AnalysisError",
+    "Fit",
+    "InputError",
+    "Model",
+    "Results",
+    "RunError",
+    "__version__",
+    "analyze",
+    "columns",
+    "fit_isotherm",
+    "load",
+    "plot",
+    "print_table",
+    "run",
+]
+_HOMES = {"Model": ".api", "run": ".api", "Fit": ".isotherms", "fit_isotherm": ".isotherms"}
 
 limit_threads()
+
+
+def __getattr__(name: str) -> Any:
+    """Each name loads on first use, so that a command pays only for what it needs."""
+    if name in __all__:
+        return getattr(import_module(_HOMES.get(name, "mpikmc_analysis"), __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,31 +1,22 @@
 """The command line. Each command is a module with `configure(parser)` and `main(args)`."""
 
 import io
-import logging
 import os
 import sys
 import time
 from argparse import ArgumentParser
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import NoReturn
 
 from mpikmc.errors import InputError, RunError
 from mpikmc.launcher import launch
+from mpikmc.messages import speaking
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.version import __version__
 
 COMMANDS = ("run", "check", "analyze", "plot", "theory", "exact", "fit", "example", "bench")
 BAD_INPUT = 2
-
-
-class _Messages(logging.Handler):
-    """Prints to whatever standard error is at the time: a progress bar redirects it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
 def _complain(message: str) -> None:
@@ -51,8 +42,6 @@ def _parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"mpikmc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if not find_spec(f"{__name__}.{name}"):
-            continue
         module = import_module(f"{__name__}.{name}")
         text = module.__doc__ or ""
         command = commands.add_parser(name, help=text.partition("\n")[0], description=text)
@@ -65,12 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII locale has no ± or Γ
     args = _parser().parse_args(argv)
-    for name in ("mpikmc", "mpikmc_analysis"):
-        logger = logging.getLogger(name)
-        logger.handlers = [_Messages()]
-        logger.setLevel(logging.INFO)
     try:
-        return int(args.main(args))
+        with speaking():
+            return int(args.main(args))
     except (InputError, AnalysisError, RunError) as error:
         _complain(f"error: {error}")
         return 1 if isinstance(error, RunError) else BAD_INPUT

@@ -1,10 +1,10 @@
 """The span in which all ranks act as one program."""
 
-import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mpikmc.messages import LOGGERS
 from mpikmc.parallel import Team, world
 from mpikmc.running.stopping import Stop
 
@@ -15,9 +15,7 @@ def session(stop: Stop | None = None) -> Iterator[Team]:
     everyone = world()
     if stop:
         stop.listen()
-    loggers = (
-        [] if everyone.is_root else [logging.getLogger(n) for n in ("mpikmc", "mpikmc_analysis")]
-    )
+    loggers = () if everyone.is_root else LOGGERS
     for logger in loggers:
         logger.disabled = True
     try:

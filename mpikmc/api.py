@@ -1,0 +1,123 @@
+"""Models and runs for scripts and notebooks. docs/python.md shows them in use."""
+
+import atexit
+import logging
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpikmc.errors import InputError
+from mpikmc.inputs import Job, make_job, read_job
+from mpikmc.messages import speaking
+from mpikmc.theory import describe
+from mpikmc_analysis import Results, __version__, load
+
+_Path = str | os.PathLike[str]
+
+
+class Model(Mapping[str, Any]):
+    """The `model` section of an input, checked at once. It takes the same keys.
+
+    `f` is a formula in n, the list f(0) ... f(nmax), or a Python function of n.
+    """
+
+    def __init__(
+        self,
+        nmax: float,
+        f: str | float | Sequence[float] | np.ndarray | Callable[[int], float] | None = None,
+        **keys: Any,
+    ) -> None:
+        self._keys = {"nmax": nmax, **keys}
+        if callable(f):
+            if nmax == math.inf:
+                raise InputError("a function cannot cover nmax = inf. Give a formula.", "model.f")
+            f = [f(n) for n in range(self._checked_nmax() + 1)]
+        if f is not None:
+            self._keys["f"] = f
+        self._checked_nmax()
+
+    def _checked_nmax(self) -> int:
+        """Its keys may need a spacing with a unit, which comes only with the lattice."""
+        with speaking(logging.ERROR):
+            try:
+                results = self.theory(1e-3)
+            except InputError as error:
+                if "lattice.spacing" not in error.message:
+                    raise
+                results = self.theory(1e-3, spacing="1 nm")
+        return results.points[0].nmax
+
+    def __getitem__(self, key: str) -> Any:
+        return self._keys[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{key}={value!r}' for key, value in self.items())})"
+
+    def theory(self, loading: Any, spacing: float | str = 1.0) -> Results:
+        """Equilibrium and mean field at one loading or many, as results with no measurements."""
+        lattice = {"shape": [1], "spacing": spacing}
+        job = make_job({"model": self, "lattice": lattice, "loading": loading, "measure": "self"})
+        points = [describe(point) for point in job.points]
+        return Results(Path("theory"), job.text, __version__, True, points)
+
+
+def _job(source: _Path | Mapping[str, Any] | None, sections: Mapping[str, Any]) -> Job:
+    if source is None or isinstance(source, Mapping):
+        return make_job({**(source or {}), **sections})
+    if sections:
+        raise InputError(
+            f"{', '.join(sections)} cannot be given beside a file. Put it in the file, or pass "
+            "the whole input as a dict."
+        )
+    return read_job(source)
+
+
+def _scratch_file(shared: bool) -> Path:
+    # Other nodes cannot see this one's temporary folder.
+    folder = tempfile.mkdtemp(prefix=".mpikmc-", dir=Path.cwd() if shared else None)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder, "results.h5")
+
+
+def run(
+    input: _Path | Mapping[str, Any] | None = None,
+    /,
+    output: _Path | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+    **sections: Any,
+) -> Results:
+    """Simulate, as `mpikmc run` does, and return the results on every rank.
+
+    The input is a YAML file, a dict, or its top-level keys as keywords. Without `output` the file
+    lasts as long as the program. Under mpiexec all ranks must call this; rank 0's input counts.
+    After a signal or `run.walltime` the results are not `complete`, and can be resumed.
+    """
+    from mpikmc.running.job import run_job
+    from mpikmc.running.session import session
+    from mpikmc.running.stopping import Stop
+
+    stop = Stop()
+    level = logging.INFO if progress else logging.WARNING
+    with speaking(level), stop.listening(), session(stop) as world:
+        if resume and overwrite:
+            raise InputError("resume and overwrite exclude each other. Choose one.")
+        job = world.on_root(lambda: _job(input, sections))
+        path = world.on_root(lambda: Path(output) if output else _scratch_file(world.size > 1))
+        if not run_job(world, job, path, stop, resume, overwrite):
+            logging.getLogger("mpikmc").warning("stopped by %s, and saved in %s", stop.reason, path)
+        return world.on_root(lambda: load(path))
