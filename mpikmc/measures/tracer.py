@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from mpikmc.engines.contract import Conditions, Tally
-from mpikmc.engines.event.tracers import LEVELS
 from mpikmc.measures.base import Measure
 
 
@@ -24,6 +23,8 @@ class Tracer(Measure):
         return max(super().warmup(precision), 2 * self.point.memory * self.interval())
 
     def constants(self, interval: float) -> dict[str, Any]:
+        from mpikmc.engines.event.tracers import LEVELS  # other measures need not load the engine
+
         return {
             "window_times": interval * 2.0 ** np.arange(LEVELS),
             "particles": self.lattice.particles(self.point.loading),

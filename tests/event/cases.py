@@ -1,8 +1,9 @@
 """Small lattices on which the engine must match plain Python bit for bit.
 
-Run under mpiexec, this checks all of them with a slab on each rank.
+Run under mpiexec, this checks those named, or all, with a slab on each rank.
 """
 
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -168,7 +169,7 @@ if __name__ == "__main__":
     everyone = world()
     with everyone.ending_together():
         for name, case in CASES.items():
-            if case.lattice.shape[0] >= everyone.size:
+            if name in (sys.argv[1:] or CASES) and case.lattice.shape[0] >= everyone.size:
                 check(case, everyone, restarts=(2, 13))
                 if everyone.is_root:
                     print(f"{name}: same", flush=True)

@@ -62,31 +62,19 @@ class Walk:
         facts = ("tracer", "event", self.replicas, (), 1, 1, precision, 0.0, self.block, 0.0, "")
         return evaluate(self.point, Measurement(*facts, True, {}, constants, blocks))
 
-    def run(self, precision, looks=(144, 176, 208, 256)):
+    def run(self, precision, looks=(176, 256)):
         """Under the precision rule."""
         while self.block < 2**20:
             for count in looks:
                 outcome = self.outcome(count, precision)
                 if outcome.converged and outcome.relative_error <= precision:
-                    self.samples = count * self.block
                     return outcome
             self.double()
         raise AssertionError("the run does not end")
 
 
-def with_tail(ds, amplitude, dimensions, fast=0.1):
-    """The MSD of a slope 2 (ds + fast exp(-t) + amplitude (1 + t)^(-d/2))."""
-
-    def msd(t):
-        power = 1 - dimensions / 2
-        tail = np.expm1(power * np.log1p(t)) / power if power else np.log1p(t)
-        return 2 * (ds * t - fast * np.expm1(-t) + amplitude * tail)
-
-    return msd
-
-
 def on_lattice(point, ds, amplitude, fast=0.1):
-    """The same with the tail of a finite lattice, from modes that decay with ds + 0.8 Dt."""
+    """An MSD with a brief memory, and a tail from modes that decay with ds + 0.8 Dt."""
     waves = (2 - 2 * np.cos(2 * np.pi * np.arange(n) / n) for n in point.shape)
     rates = (ds + 0.8 * point.mean_field["Dt"]) * sum(np.ix_(*waves)).ravel()[1:]
 

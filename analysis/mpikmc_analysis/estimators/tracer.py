@@ -45,7 +45,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
 
 def _curves(point: Point, measurement: Measurement) -> dict[str, Any]:
     blocks = measurement.blocks
-    levels = max(1, np.count_nonzero(np.count_nonzero(blocks["windows"], axis=0) >= MIN_BLOCKS))
+    levels = max(1, int((np.count_nonzero(blocks["windows"], axis=0) >= MIN_BLOCKS).sum()))
     squares = point.spacing**2 * blocks["squares"].sum(axis=2)
     msd = [ratio(squares[:, level], blocks["windows"][:, level]) for level in range(levels)]
     arrivals = batches(blocks["neighbours"])

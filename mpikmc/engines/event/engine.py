@@ -81,15 +81,15 @@ class EventEngine:
     def bytes_per_cavity(
         model: Model, lattice: Lattice, conditions: Conditions, loading: float
     ) -> float:
-        axes, ghosts = np.count_nonzero(lattice.weights), 1 / lattice.shape[0]
+        axes, ghosts = sum(map(bool, lattice.weights)), 1 / lattice.shape[0]
         size = (3 + conditions.labels) * (1 + 2 * ghosts)
         size += (1 + conditions.labels) * _observes(conditions)
         size += 4 * (axes + pool_size(4 * axes, 0) / 4) * (1 + ghosts)
         size += 4 * axes  # a checkpoint copies the bins
         if conditions.tracer_memory is not None:
-            # A checkpoint copies the records, too.
+            # A checkpoint copies the records too, and marks which residents are particles.
             records = 2 * record_size(axes, conditions.tracer_memory) + 8
-            size += 4 * model.nmax * (1 + 2 * ghosts) + loading * records
+            size += 6 * model.nmax * (1 + 2 * ghosts) + loading * records
         return float(size)
 
     def put(self, planes: Planes) -> None:

@@ -7,7 +7,7 @@ level. The records of all replicas share one pool; a free record is all zeros an
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import int32, int64, uint64
 
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup, Tally
@@ -62,7 +62,7 @@ def grown(tracers: Tracers, extra: int) -> Tracers:
     positions = np.zeros((*tracers.positions.shape[:2], room + extra), np.int32)
     positions[..., :room] = tracers.positions
     stack = np.zeros(room + extra, np.uint32)
-    stack[:free], stack[free : free + extra] = tracers.free[:free], range(room, room + extra)
+    stack[:free], stack[free : free + extra] = tracers.free[:free], np.arange(room, room + extra)
     tracers.counts[FREE] += extra
     history = np.pad(tracers.history, ((0, extra), (0, 0)))
     return tracers._replace(positions=positions, history=history, free=stack)
@@ -173,7 +173,7 @@ def close_windows(tracers: Tracers) -> None:
             squares = products = 0
             for i in range(uint64(end.size)):
                 # Narrowed, the differences are right even after a position has wrapped round.
-                first, second = np.int32(middle[i] - start[i]), np.int32(end[i] - middle[i])
+                first, second = int32(middle[i] - start[i]), int32(end[i] - middle[i])
                 squares += (first + second) * (first + second)
                 products += first * second
                 start[i] = end[i]
