@@ -194,7 +194,7 @@ def _spectra(count: int) -> _Spectra:
     # inflate the error of every series.
     slowness = times * _MIN_RELAXATIONS / count
     prior = np.gradient(log_ratios) / (2 + np.abs(log_ratios))
-    prior[log_ratios == 0] *= 8
+    prior[log_ratios == 0] *= 2 + 96 / count  # few blocks are long ones
     prior[log_ratios < 0] /= 2  # an error that is too small does more harm than one too large
     prior = prior[:, None] / (1 + slowness**1.5)
     too_slow = (log_ratios[:, None] > 1) & (slowness > 1)

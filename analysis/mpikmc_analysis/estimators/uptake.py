@@ -33,15 +33,20 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     return Outcome(quantities, converged, apparent.relative_error)
 
 
+def sheet_modes(length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The modes in which the mean loading relaxes: their shares, and rates in D / spacing²."""
+    angles = np.arange(1, min(length, 2 * _MAX_MODES) + 1, 2) * np.pi / (2 * (length + 1))
+    return 2 / (np.tan(angles) ** 2 * length * (length + 1)), 4 * np.sin(angles) ** 2
+
+
 def plane_sheet(length: int, reduced_times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The fractional uptake for a constant D at the times D t / spacing², and its slope in ln D.
 
     This is the plane sheet of thickness L + 1 spacings, solved on its L planes of cavities, so
     that a constant D is recovered at any L. For large L it is the textbook series.
     """
-    angles = np.arange(1, min(length, 2 * _MAX_MODES) + 1, 2) * np.pi / (2 * (length + 1))
-    weights = 2 / (np.tan(angles) ** 2 * length * (length + 1))
-    exponents = np.outer(reduced_times, 4 * np.sin(angles) ** 2)
+    weights, rates = sheet_modes(length)
+    exponents = np.outer(reduced_times, rates)
     left = np.exp(-exponents)
     return 1 - left @ weights, (exponents * left) @ weights
 
