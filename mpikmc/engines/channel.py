@@ -13,7 +13,7 @@ from mpikmc.engines.compiling import inner
 from mpikmc.engines.native import call, give_way, nanoseconds
 
 LEFT, RIGHT = 0, 1
-_SPINS = 64  # polls before a waiting rank offers its core to others
+_PATIENCE = 30_000  # nanoseconds, after which a waiting rank offers its core to others
 
 
 class Channel(NamedTuple):
@@ -66,7 +66,7 @@ def wait(channel: Channel, side: int, slot: int) -> None:
                 break
             if polls == 0:
                 since = nanoseconds()
-            elif polls > _SPINS:
+            elif nanoseconds() > since + _PATIENCE:
                 give_way()
             polls += 1
         if polls:

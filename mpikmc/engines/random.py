@@ -7,12 +7,9 @@ A key is 64 bits. `branch(key, i)` is output i of the SplitMix64 generator (Stee
 import hashlib
 from typing import Any
 
-from numba import uint64
+from numba import int64, uint64
 
 from mpikmc.engines.compiling import inlined
-
-# The first branch below the key of a simulation.
-START, CLOCK, ATTEMPTS, LANES, EVENTS = range(5)
 
 
 def make_key(*parts: int | str) -> int:
@@ -30,4 +27,4 @@ def branch(key: Any, index: Any) -> Any:
 @inlined
 def uniform(bits: Any) -> float:
     """A number in [0, 1) from 64 random bits."""
-    return float(bits >> uint64(11)) * 2.0**-53
+    return float(int64(bits >> uint64(11))) * 2.0**-53  # signed converts in one instruction

@@ -65,14 +65,19 @@ def first_state(
 
 
 def _cumulative(p: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(np.cumsum(p, axis=1)[:, :-1])
+    """[plane, n]: the chance of fewer than n, filled up to a power of two with what is never drawn."""
+    levels = np.full((len(p), 1 << (p.shape[1] - 1).bit_length()), np.inf)
+    levels[:, 1 : p.shape[1]] = np.cumsum(p[:, :-1], axis=1)
+    return levels
 
 
 @inlined
 def _occupancy(cumulative: np.ndarray, bits: int) -> int:
-    u, n = uniform(bits), 0
-    for level in range(cumulative.size):
-        n += u >= cumulative[level]
+    """A binary search with no branch to mispredict."""
+    u, n, step = uniform(bits), 0, cumulative.size >> 1
+    while step:
+        n += step * (u >= cumulative[uint64(n + step)])
+        step >>= 1
     return n
 
 
@@ -89,7 +94,7 @@ def _draw(
     for replica in range(replicas):
         key = branch(keys[replica], np.int64(0))
         for x in range(planes):
-            levels = cumulative[x]
+            levels, threshold = cumulative[x], uint64(fractions[x] * 2.0**53)
             for y in range(ny):
                 for z in range(nz):
                     bits = branch(key, ((first + x) * ny + y) * nz + z)
@@ -97,7 +102,7 @@ def _draw(
                     if labelled.size:
                         count = 0
                         for particle in range(n):
-                            count += uniform(branch(bits, particle)) < fractions[x]
+                            count += branch(bits, particle) >> uint64(11) < threshold
                         labelled[replica, x, y, z] = count
 
 

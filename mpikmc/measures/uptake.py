@@ -21,7 +21,7 @@ class Uptake(Measure):
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         # On a small lattice the clock's own noise dominates, and repetitions are cheap.
-        self.repetitions = 96 if self.lattice.cavities <= 512 else 24
+        self.repetitions = 96 if self.lattice.cavities <= 128 else 24
         # Either end of the step may be an empty or a full lattice, where nothing hops.
         halfway = self.model.equilibrium((point.uptake_from + point.loading) / 2)
         self.mean_rate = self.model.mean_rate(halfway)
