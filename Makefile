@@ -8,11 +8,22 @@ READY := $(VENV)/.installed
 # The mpich wheel brings its own launcher; without it, the system's is used.
 MPIEXEC ?= $(if $(findstring mpich,$(EXTRAS)),$(BIN)/mpiexec,mpiexec)
 
-.PHONY: run install test test-slow lint clean
+.PHONY: run paper install test test-slow lint clean
 
 run: $(READY)  ## Ds and Dt of a 3D example, on two ranks
 	mkdir -p results
 	$(MPIEXEC) -n $(RANKS) $(BIN)/mpikmc run input/cubic.yaml -o results/cubic.h5 --resume
+
+PAPER := $(patsubst input/%.yaml,results/%.txt,$(sort $(wildcard input/paper/*.yaml)))
+
+paper: $(PAPER)  ## Every data figure of arXiv:1410.3360, in results/paper; run it again to resume
+	$(BIN)/python -m paper results/paper
+
+# The table gets its name only once the run is complete.
+results/paper/%.txt: input/paper/%.yaml | $(READY)
+	mkdir -p $(@D)
+	$(MPIEXEC) -n $(RANKS) $(BIN)/mpikmc run $< -o $(@:.txt=.h5) --resume > $@.part
+	mv $@.part $@
 
 install: $(READY)
 

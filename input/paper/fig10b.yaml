@@ -1,0 +1,10 @@
+# Dt of clustering particles against the length of the chain, out to 200 cavities.
+model:
+  nmax: 13
+  f: -0.2*n**2
+lattice:
+  shape: [1]
+loading: 10.4
+measure: collective  # a gradient is too noisy where particles cluster
+sweep:
+  lattice.shape: [[1], [2], [3], [5], [7], [10], [15], [20], [30], [50], [100], [200]]

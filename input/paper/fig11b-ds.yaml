@@ -1,0 +1,7 @@
+# Ds of free particles.
+model:
+  nmax: 13
+lattice:
+  shape: [50]
+loading: [1, 2, 4, 6, 8, 10, 11, 12]
+measure: self

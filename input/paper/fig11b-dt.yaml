@@ -1,0 +1,9 @@
+# Dt of free particles.
+model:
+  nmax: 13
+lattice:
+  shape: [20]
+loading: [1, 2, 4, 6, 8, 10, 11, 12]
+measure: transport
+run:
+  replicas: 64

@@ -1,0 +1,11 @@
+# Dt of repelling particles with short-range rates.
+model:
+  nmax: 13
+  f: 0.2*n**2
+  c: 1
+lattice:
+  shape: [20]
+loading: [1, 2, 4, 6, 8, 10, 11, 12]
+measure: transport
+run:
+  replicas: 64

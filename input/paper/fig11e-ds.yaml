@@ -1,0 +1,10 @@
+# Ds of clustering particles.
+model:
+  nmax: 13
+  f: -0.2*n**2
+lattice:
+  shape: [50]
+loading: [1, 2, 4, 6, 8, 10, 11, 12]
+measure: self
+run:
+  replicas: 64

@@ -1,0 +1,11 @@
+# Dt of clustering particles that hop ten times as fast across the gradient.
+model:
+  nmax: 13
+  f: -0.2*n**2
+lattice:
+  shape: [15, 6, 6]
+  anisotropy: [1, 10, 10]
+loading: [4, 6, 8]
+measure: transport
+run:
+  precision: 0.02
