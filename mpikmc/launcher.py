@@ -42,18 +42,34 @@ def limit_threads() -> None:
 
 def terminal_width() -> int | None:
     """The columns of the terminal that standard error ends up on; None if it goes to a log."""
-    if os.environ.get("TERM") == "dumb":
-        return None
+    return None if os.environ.get("TERM") == "dumb" else _columns(2)
+
+
+def keep_logs_plain() -> None:
+    """Open MPI gives its ranks a terminal as standard output, wherever its own goes."""
+    if launch().launcher == "Open MPI" and os.isatty(1) and _columns(1) is None:
+        os.environ.setdefault("TTY_COMPATIBLE", "0")  # which rich obeys
+
+
+def _columns(descriptor: int) -> int | None:
+    """A launcher stands between its ranks and the user, so ask where its own stream goes."""
     with suppress(OSError):
-        return os.get_terminal_size(2).columns or 80
-    # A launcher gives its ranks pipes, so ask where its own standard error goes.
+        if (launcher := _launcher_process()) is None:
+            return os.get_terminal_size(descriptor).columns or 80
+        stream = (launcher / f"fd/{descriptor}").readlink()
+        if stream.match("/dev/pts/*"):
+            with open(os.open(stream, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
+                return os.get_terminal_size(terminal.fileno()).columns or 80
+    return None
+
+
+def _launcher_process() -> Path | None:
+    """The folder in /proc of the mpiexec that is this process's parent or grandparent."""
     with suppress(OSError):
         process = Path("/proc/self")
         for _ in range(2 if launch().launcher else 0):
             parent = (process / "stat").read_text().rpartition(")")[2].split()[1]
             process = Path("/proc", parent)
-            stream = (process / "fd/2").readlink()
-            if (process / "comm").read_text().startswith(_PROGRAMS) and stream.match("/dev/pts/*"):
-                with open(os.open(stream, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
-                    return os.get_terminal_size(terminal.fileno()).columns or 80
+            if (process / "comm").read_text().startswith(_PROGRAMS):
+                return process
     return None

@@ -2,6 +2,8 @@
 
 import math
 import re
+import sys
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -26,6 +28,13 @@ def hints() -> Any:
     return MPI.Info.Create({"romio_ds_write": "disable"})
 
 
+def abort(team: Team, message: str) -> None:
+    """End the whole job from one rank."""
+    print(f"error: {message}", file=sys.stderr, flush=True)
+    time.sleep(0.2)  # for the launcher to pass that on
+    team.comm.Abort(1)
+
+
 @contextmanager
 def closing_together(close: Callable[[], None]) -> Iterator[None]:
     """Closing is collective, so a rank that fails alone must skip it, or it would hang there."""
@@ -43,7 +52,7 @@ def collective_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]
     so that no rank leaves the others in a collective call."""
     from mpi4py import MPI
 
-    failures = []
+    failures: list[str] = []
 
     def write(name: str, corner: tuple[int, ...], block: np.ndarray) -> None:
         offset, shape = layout[name]

@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 from mpikmc.errors import InputError
-from mpikmc.launcher import is_serial, launch
+from mpikmc.launcher import is_serial, keep_logs_plain, launch
 from mpikmc.parallel.team import Team
 
 GET_MPI = "Get one with `pip install mpich`, or on a cluster load its MPI module."
@@ -46,7 +46,7 @@ def is_linked_to(extension: str) -> bool:
     if (mpi := _load()) is None:
         return False
     ours, theirs = (
-        ctypes.cast(getattr(ctypes.CDLL(path), "MPI_Init", None), ctypes.c_void_p).value
+        ctypes.cast(getattr(ctypes.CDLL(path), "MPI_Init", 0), ctypes.c_void_p).value
         for path in (mpi.__file__, extension)
     )
     return ours == theirs
@@ -56,6 +56,7 @@ def is_linked_to(extension: str) -> bool:
 def world() -> Team:
     """All ranks of the job. Raises InputError if the launcher's ranks cannot find each other."""
     mpi, launched = _load(), launch()
+    keep_logs_plain()
     if mpi is None:
         if launched.size > 1:
             raise InputError(

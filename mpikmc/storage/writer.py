@@ -6,6 +6,7 @@ import io
 import math
 import os
 import shutil
+import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,7 +19,7 @@ import numpy as np
 
 from mpikmc.errors import RunError
 from mpikmc.parallel import Team
-from mpikmc.parallel.files import Layout, Write, closing_together, collective_writer, hints
+from mpikmc.parallel.files import Layout, Write, abort, closing_together, collective_writer, hints
 from mpikmc.parallel.library import is_linked_to
 from mpikmc_analysis.tree import Tree, text, write_tree
 
@@ -65,10 +66,7 @@ def write_file(
             raise
         except (OSError, RuntimeError) as error:
             code = getattr(error, "errno", None)
-            raise RunError(
-                f"cannot write {path}: {os.strerror(code) if code else error}. What was saved "
-                "before is intact. Make room or mend the folder, then run again with --resume."
-            ) from error
+            raise RunError(_complaint(path, os.strerror(code) if code else error)) from error
 
     def in_step() -> Iterator[tuple[str, Piece]]:
         """This rank's pieces of each dataset, then empty ones while another rank has any."""
@@ -91,6 +89,13 @@ def write_file(
         if team.is_root:
             with suppress(OSError):
                 draft.unlink()
+
+
+def _complaint(path: Path, reason: object) -> str:
+    return (
+        f"cannot write {path}: {reason}. What was saved before is intact. "
+        "Make room or mend the folder, then run again with --resume."
+    )
 
 
 class _ForgivingFile(io.FileIO):
@@ -188,7 +193,7 @@ def _region(piece: Piece) -> tuple[slice, ...]:
 @contextmanager
 def _mpio_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]:
     """Like `collective_writer`, through a parallel HDF5."""
-    transfer, failures = h5py.h5p.create(h5py.h5p.DATASET_XFER), []
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
 
     def write(name: str, corner: Shape, block: np.ndarray) -> None:
@@ -203,13 +208,16 @@ def _mpio_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]:
         try:
             dataset.write(source, target, block, dxpl=transfer)
         except OSError as error:
-            failures.append(error)
+            # HDF5 has skipped a collective call, in which the other ranks now wait for ever.
+            try:
+                path.unlink()
+            except OSError:  # another rank has failed first, and speaks for all
+                time.sleep(2)
+            abort(team, _complaint(path.with_suffix(""), error))
 
     file = h5py.File(path, "r+", driver="mpio", comm=team.comm, info=hints())
     with closing_together(file.close):
         yield write
-    if failures:
-        raise failures[0]
 
 
 def _verify(path: Path, receipts: list[Receipt]) -> None:

@@ -53,6 +53,7 @@ def assert_saved(folder, points=1):
 def assert_stopped(done, reason):
     assert done.returncode == 75, done.stderr
     assert done.stderr.count(f"Stopped by {reason}, and saved") == 1
+    assert "\x1b" not in done.stdout + done.stderr  # a log gets plain lines
 
 
 @pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT])

@@ -71,3 +71,12 @@ def test_a_rank_that_fails_alone_ends_the_job(tmp_path, route):
     assert done.returncode == 1
     assert "ZeroDivisionError" in done.stderr
     assert not (tmp_path / "out.h5").exists()
+
+
+@pytest.mark.skipif("mpio" not in PARALLEL, reason="it needs a parallel h5py")
+def test_a_write_that_fails_inside_hdf5_ends_the_job(tmp_path):
+    path, romio = tmp_path / "out.h5", {"OMPI_MCA_io": "^ompio"}
+    path.write_bytes(b"the last checkpoint")
+    done = mpiexec(2, HERE / "write_lattice.py", path, "mpio", "during", env=romio, timeout=60)
+    assert (done.returncode, done.stderr.count(f"error: cannot write {path}: ")) == (1, 1)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the last checkpoint"]
