@@ -13,6 +13,7 @@ from ..records import Measurement, Point
 from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, mean_of_blocks
 from .outcome import Outcome
 
+_FEW_BLOCKS = 64
 _SIGNIFICANT = 3.0  # standard errors at which a fall of the slope counts as memory
 _SLOWEST_DECAY = math.sqrt(0.5)  # of the bias, per doubling: the t^(-1/2) tail of a chain
 _FASTEST_DECAY = 0.4
@@ -34,6 +35,9 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     reached = level < len(slopes)
     level = min(level, len(slopes) - 1)
     mean = mean_of_blocks(slopes[level])
+    if len(slopes[level]) < _FEW_BLOCKS:
+        # Windows longer than the memory are independent, and so few could not show otherwise.
+        mean = mean._replace(error=float(ladder.error[level]))
     dms = mean.estimate.scaled(scale)
     quantities = {
         "Dms": dms,
