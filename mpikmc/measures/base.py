@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mpikmc.engines.contract import Conditions, Reservoir, Tally
-from mpikmc.inputs import Point
+from mpikmc.inputs import DEFAULT_PRECISION, Point
+from mpikmc_analysis.relaxation import cavity_time
 
 MAX_BINS = 4096  # of a stored profile
 
@@ -57,6 +58,11 @@ class Measure:
         raise NotImplementedError
 
     @property
+    def precision(self) -> float:
+        """What the warm-up is chosen for."""
+        return self.point.run.precision or DEFAULT_PRECISION
+
+    @property
     def hop_time(self) -> float:
         """The mean time between hops on a bond of average anisotropy."""
         weights = [weight for weight in self.lattice.weights if weight]
@@ -95,7 +101,10 @@ class Measure:
         time = self.hop_time
         while left(time) > tolerance:
             time *= 1.1
-        return time
+        # Where particles cluster, a cavity can take longer than that to fill or to empty. Clusters
+        # that are as good as frozen cannot be waited for: the analysis widens the error for them.
+        flip = cavity_time(self.equilibrium.p, self.model.rates) / (2 * sum(self.lattice.weights))
+        return max(time, min(-flip * math.log(tolerance), 10 * time))
 
     def warmup(self, precision: float) -> float:
         """Between reservoirs the first state is exact equilibrium. On a periodic lattice about

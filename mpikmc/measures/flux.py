@@ -50,7 +50,11 @@ class Flux(Measure):
         return noise / (2 * signal * precision**2)
 
     def constants(self, interval: float) -> dict[str, Any]:
-        return {"drop": self.drop(), **self.profile_constants()}
+        return {
+            "drop": self.drop(),
+            "relaxation_time": self.warmup(self.precision),
+            **self.profile_constants(),
+        }
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
         high, low = map(int, tally["bond_sum"])

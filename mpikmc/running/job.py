@@ -78,8 +78,7 @@ def _run_phase(world: Team, phase: Phase, output: Output, stop: Stop, progress: 
                 with team.split(team.rank // assignment.slabs) as slabs:
                     simulation = Simulation(assignment, team, slabs)
                     finished += Loop(simulation, output, stop, report).run() and team.is_root
-                    simulation.connections.close()
-                    del simulation
+                    simulation.close()
             except EXPECTED as error:  # the other teams save their work before it is raised
                 failure = output.job.locate(error) if isinstance(error, InputError) else error
                 stop.reason = "an error"

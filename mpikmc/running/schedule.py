@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpikmc.inputs import DEFAULT_PRECISION
 from mpikmc.measures import Measure
 from mpikmc.measures.uptake import SAMPLES
 
@@ -36,14 +35,9 @@ class Schedule:
         return np.where(measured > 0, self.warmup + self.interval * measured, self.warmup * warming)
 
 
-def precision_of(measure: Measure) -> float:
-    """What the warm-up is chosen for."""
-    return measure.point.run.precision or DEFAULT_PRECISION
-
-
 def settling_time(measure: Measure) -> float:
     """A shorter run cannot show its slowest correlations, so the precision rule waits for it."""
-    return 2 * measure.memory_time(precision_of(measure) / 5)
+    return 2 * measure.memory_time(measure.precision / 5)
 
 
 def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> Schedule:
@@ -52,7 +46,7 @@ def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> S
     if measure.repetitions:
         warmup, interval, block_samples = 0.0, time / SAMPLES, SAMPLES
     else:
-        warmup = measure.warmup(precision_of(measure)) if run.warmup is None else run.warmup
+        warmup = measure.warmup(measure.precision) if run.warmup is None else run.warmup
         interval = measure.interval()
         first_look = time or math.inf
         if measure.has_precision and run.precision:
@@ -69,3 +63,12 @@ def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> S
         return math.ceil(duration * seconds_per_time / STRIDE_SECONDS)
 
     return Schedule(warmup, strides(warmup), interval, strides(interval), block_samples, time)
+
+
+def expected_time(measure: Measure, schedule: Schedule, replicas: int) -> float:
+    """Roughly the measured time at which a stopping rule will be met."""
+    run = measure.point.run
+    if not (measure.has_precision and run.precision):
+        return (run.time or schedule.time) * max(measure.repetitions, 1)
+    for_precision = max(settling_time(measure), measure.time_for(run.precision) / replicas)
+    return min(for_precision, run.time or math.inf)

@@ -30,7 +30,7 @@ class Simulation:
         self.setup = Setup(
             point.model, point.lattice, self.measure.conditions(), task.tile, slab, batch, 0
         )
-        self.connections = Connections(slabs, slab, point.lattice.periodic)
+        self._connections = Connections(slabs, slab, point.lattice.periodic)
         self.stride = 0  # the number done
         self.time = 0.0  # the engine's, which in a transient starts again with every repetition
         self.blocks = Blocks(self.schedule.block_samples)
@@ -38,15 +38,19 @@ class Simulation:
         self._carry = np.zeros((self.measure.carry_rows, len(batch)), np.int64)
         self.engine: Engine
 
+    def close(self) -> None:
+        """Let go of the engine now: two lattices at once might not fit."""
+        self._connections.close()
+        self.__dict__.pop("engine", None)
+
     def _new_engine(self, repetition: int) -> None:
         point = self.task.point
         self.setup = replace(
             self.setup, key=make_key(point.run.seed, point.index, self.task.name, repetition)
         )
-        self.connections.close()
-        self.__dict__.pop("engine", None)  # two lattices at once might not fit
+        self.close()
         self.engine = self.team.on_each(
-            lambda: engine_class(self.task.engine)(self.setup, self.connections)
+            lambda: engine_class(self.task.engine)(self.setup, self._connections)
         )
 
     def start(self, repetition: int = 0) -> None:

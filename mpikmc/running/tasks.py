@@ -11,7 +11,7 @@ from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.slabs import batch_step
 from mpikmc.lattice.tiles import checked_tile, default_tile, lanes_per_replica
 from mpikmc.measures import Measure, make_measure
-from mpikmc.running.schedule import Schedule, make_schedule, precision_of, settling_time
+from mpikmc.running.schedule import Schedule, expected_time, make_schedule
 from mpikmc_analysis.reader import Unit, measurement_group
 
 # Rough costs on one core, which `mpikmc bench` checks. Only their ratio picks the engine.
@@ -93,7 +93,7 @@ def _seconds_per_time(measure: Measure, engine: str) -> float:
 
 def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     cavities = measure.lattice.cavities
-    warmup = measure.memory_time(precision_of(measure) / 5) * _seconds_per_time(measure, engine)
+    warmup = measure.memory_time(measure.precision / 5) * _seconds_per_time(measure, engine)
     affordable = 2 ** math.floor(math.log2(_WARMUP_SECONDS / warmup))
     if engine == "event":  # a few, so that ranks can share a small lattice
         return int(max(min(affordable, 16, 4096 // cavities), 1))
@@ -125,12 +125,7 @@ def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
         per_time = replicas * _seconds_per_time(measure, engine)
         schedule = make_schedule(measure, replicas, per_time)
 
-    duration = run.time or (math.inf if measure.has_precision else schedule.time)
-    if measure.has_precision and run.precision:
-        duration = min(
-            duration, max(settling_time(measure), measure.time_for(run.precision) / replicas)
-        )
-    seconds = (schedule.warmup + duration * max(measure.repetitions, 1)) * per_time
+    seconds = (schedule.warmup + expected_time(measure, schedule, replicas)) * per_time
     if seconds > _MAX_SECONDS:
         raise InputError(
             f"{name} would take about {seconds / 3e7:.0e} years on the {engine} engine. Shorten "

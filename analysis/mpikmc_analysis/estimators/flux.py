@@ -21,7 +21,11 @@ def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]
     if best.error < one_hop:
         agree = abs(count.value - best.value) <= 6 * count.error
         best = Mean(best.value, one_hop, count.converged and agree)
-    return Mean(*best.estimate.scaled(scale), best.converged), count.estimate.scaled(scale)
+    # A drift that is much slower than the run does not show in its blocks.
+    relaxation, time = measurement.constants.get("relaxation_time", 0), measurement.time
+    is_settled = measurement.warmup + time >= relaxation and time >= relaxation / 8
+    converged = best.converged and is_settled
+    return Mean(*best.estimate.scaled(scale), converged), count.estimate.scaled(scale)
 
 
 def profile(measurement: Measurement) -> dict[str, Estimate | np.ndarray]:

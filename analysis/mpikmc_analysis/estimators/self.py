@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..records import Measurement, Point
+from ..relaxation import cavity_time
 from ..statistics import Estimate
 from . import flux
 from .outcome import Outcome
@@ -42,7 +43,7 @@ def _unseen_noise(point: Point, measurement: Measurement, ds: float) -> float:
     # resistors. Their relative variance, over the dimension, is what Ds loses on mean field.
     axes = [0, *(axis for axis, extent in enumerate(point.shape) if axis and extent > 1)]
     neighbours = 2 * sum(point.anisotropy[axis] for axis in axes)
-    span = measurement.time * neighbours / _cavity_time(point)
+    span = measurement.time * neighbours / cavity_time(point.p, point.rates)
     loss = min(max(1 - ds / point.mean_field["Ds"], 0), 1)
     bonds = len(axes) * loss * _unseen_share(np.array([span]))[0]
     return math.sqrt((_LOADING_SHARE * loading + bonds) / cavities)
@@ -54,13 +55,3 @@ def _unseen_share(spans: np.ndarray) -> np.ndarray:
     kept = 2 * (spans + np.expm1(-spans)) / spans**2
     seen = (2 * spans / (spans**2 + (np.pi * _SEEN_MODES[:, None]) ** 2)).mean(axis=0)
     return (kept - seen).clip(0)
-
-
-def _cavity_time(point: Point) -> float:
-    """The correlation time of the occupancy of a cavity that has one reservoir for a neighbour."""
-    excess = np.arange(len(point.p)) - point.loading
-    tilt = point.p * excess
-    # Each tail is summed from its own end, where rounding cannot swamp it.
-    tails = np.where(excess[:-1] < 0, tilt.cumsum()[:-1], tilt[::-1].cumsum()[-2::-1])
-    crossings = (point.p * (point.p @ point.rates))[:-1]
-    return float((tails**2 / crossings.clip(1e-300)).sum() / (tilt @ excess))

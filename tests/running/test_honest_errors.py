@@ -1,0 +1,92 @@
+"""Over many seeds, (value - exact) / error must be a standard normal number."""
+
+import numpy as np
+import pytest
+from support import sigmas, simulate
+
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.model import exact, make_model
+
+PAIRS = {"nmax": 2, "f": [0, 0, -3], "c": 1}
+RING = {"shape": [3, 3], "boundary": "periodic"}
+
+# measure: the coefficient, the system, its exact value, a precision, and a time
+CASES = {
+    "self": ("Ds", {"model": {"nmax": 2}, "lattice": {"shape": [7]}}, 0.5765171, 0.005, 1000),
+    "transport": (
+        "Dt",
+        {"model": PAIRS, "lattice": {"shape": [10]}, "transport": {"delta": 0.1}},
+        0.08557875,
+        0.03,
+        20_000,
+    ),
+    "collective": ("Dt", {"model": PAIRS, "lattice": {"shape": [10]}}, 0.08544682, 0.02, 20_000),
+    "tracer": ("Ds", {"model": {"nmax": 2}, "lattice": RING}, None, 0.02, 500),
+    "uptake": ("D_apparent", {"model": {"nmax": 1}, "lattice": {"shape": [5, 32]}}, 1.0, None, 12),
+}
+
+
+def over_seeds(path, settings, measure, key, seeds):
+    sweep = {"run.seed": list(range(1, seeds + 1))}
+    points = simulate(path, {"loading": 1, "measure": measure, "sweep": sweep} | settings)
+    found = [point[measure] for point in points]
+    assert np.mean([each["converged"] for each in found]) >= 0.9
+    return {part: np.array([each[key][part] for each in found]) for part in ("value", "error")}
+
+
+def scores(path, measure, rule, seeds):
+    key, system, value, precision, time = CASES[measure]
+    if value is None:
+        value = exact.self_diffusion(make_model(2), Lattice((3, 3), True), 1)
+    run = {"replicas": 4 if measure == "tracer" else 32}
+    run |= {"precision": precision} if rule == "precision" else {"time": time}
+    z = sigmas(over_seeds(path, system | {"run": run}, measure, key, seeds), value)
+    print(f"{measure}, {rule}: mean {z.mean():+.2f}, standard deviation {z.std(ddof=1):.2f}")
+    return z
+
+
+@pytest.mark.parametrize(("measure", "rule"), [("self", "precision"), ("collective", "time")])
+def test_forty_seeds(measure, rule, tmp_path):
+    z = scores(tmp_path / "out.h5", measure, rule, 40)
+    assert abs(z.mean()) < 3.5 / np.sqrt(40)
+    assert abs(z.std(ddof=1) - 1) < 3.5 / np.sqrt(80)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    ("measure", "rule"),
+    [(m, rule) for m in CASES for rule in ("precision", "time") if rule == "time" or CASES[m][3]],
+)
+def test_two_hundred_seeds(measure, rule, tmp_path):
+    z = scores(tmp_path / "out.h5", measure, rule, 200)
+    assert abs(z.mean()) < 0.25
+    assert 0.85 < z.std(ddof=1) < 1.2
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    ("shape", "run"),
+    [([8, 32, 32], {"time": 200, "replicas": 4}), ([50], {"time": 30_000, "replicas": 32})],
+    ids=["wide and tiled", "long single file"],
+)
+def test_scatter_matches_the_stated_error(shape, run, tmp_path):
+    settings = {"model": {"nmax": 1}, "lattice": {"shape": shape}, "loading": 0.5, "run": run}
+    found = over_seeds(tmp_path / "out.h5", settings, "self", "Ds", 200)
+    z = sigmas(found, found["value"].mean())
+    print(f"{shape}: standard deviation {z.std(ddof=1):.2f}")
+    assert 0.85 < z.std(ddof=1) < 1.2
+
+
+@pytest.mark.parametrize("measure", ["self", "transport", "collective"])
+def test_a_run_too_short_to_tell_says_so(measure, tmp_path):
+    settings = {
+        "model": {"nmax": 13, "f": "-0.2*n**2"},
+        "lattice": {"shape": [50]},
+        "loading": 6.5,
+        "measure": measure,
+        "sweep": {"run.seed": [1, 2, 3, 4, 5]},
+        "run": {"time": 10, "warmup": 0},
+    }
+    assert not any(point[measure]["converged"] for point in simulate(tmp_path / "out.h5", settings))
