@@ -136,8 +136,8 @@ class Row:
 def all_rows() -> Iterator[Row]:
     # The shape, the simulated times for `occupancy` and for a flux, and the two targets.
     lattices = {
-        "small": ((15, 6, 6), 300, 200, 60, 150),
-        "128": ((128,) * 3, 20, 10, 600, 1500),
+        "small": ((15, 6, 6), 160, 80, 60, 150),
+        "128": ((128,) * 3, 20, 5, 600, 1500),
         "256": ((256,) * 3, 10, 2.5, 600, 2000),
     }
     rows = []

@@ -87,7 +87,7 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
 
     pace = rate(advance, seconds)
     with_engine = _resident_bytes()
-    del simulation.engine
+    simulation.close()
     result = {
         "replicas": task.replicas,
         "hops_per_second": pace * hops / time,

@@ -34,4 +34,4 @@ with session() as world:
     if world.is_root:
         sent = int(cuts.posted.sum()), cuts.channel.outbox.shape[2]
         print(json.dumps([sent, [rate * TIME, size * REPLICAS]]))
-    simulation.connections.close()
+    simulation.close()

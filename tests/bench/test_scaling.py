@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mpikmc.cli import main
 from mpikmc.inputs import make_job
 from mpikmc.theory import describe
 from mpikmc_analysis.errors import AnalysisError
@@ -119,6 +120,20 @@ def test_a_bad_network_file_names_the_cure(tmp_path, text):
         path.write_text(text)
     with pytest.raises(AnalysisError, match="mpikmc bench --only exchange"):
         read_network(path)
+
+
+@pytest.mark.parametrize(
+    ("command", "cure"),
+    [
+        ("analyze a.h5 b.h5", "add --scaling"),
+        ("analyze a.h5 --network n.json", "Add --scaling"),
+        ("analyze a.h5 --scaling --csv", "--csv does not go"),
+        ("plot a.h5 --scaling --figures msd", "--figures does not go"),
+    ],
+)
+def test_options_that_do_not_go_together_are_refused(capsys, command, cure):
+    assert main(command.split()) == 2
+    assert cure in capsys.readouterr().err
 
 
 @pytest.mark.launcher

@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
+from .options import add_scaling, wants_scaling
+
 # Named here so that --help need not load matplotlib.
 FIGURES = (
     "diffusion, length, sweep, uptake, profiles, msd, memory, neighbours, distribution, "
@@ -47,6 +49,7 @@ def configure(parser: ArgumentParser) -> None:
         help="lay your own diffusivities over the plot: a table of loading and Ds, Dt or Dms",
     )
     add("--decimal", choices=("point", "comma"), help="that table's decimal mark, if it is unclear")
+    add_scaling(parser)
 
 
 def _condition(text: str) -> tuple[str, str]:
@@ -57,9 +60,16 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def main(args: Namespace) -> int:
+    first = args.files[0]
+    if wants_scaling(args, "figures", "where", "measured", "decimal"):
+        from ..plots.scaling import plot_study
+        from ..scaling import load_study
+
+        plot_study(load_study(args.files, args.network), args.output or first.parent, args.format)
+        return 0
+
     from ..api import plot
 
-    first = args.files[0]
     plot(
         args.files,
         args.output or first.parent / f"{first.stem}-plots",

@@ -9,18 +9,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from ..errors import AnalysisError
 from ..scaling import PARTS, Tree, describe
 from . import style
 
 logger = logging.getLogger(__name__)
 
 
-def plot_study(tree: Tree, path: Path | None = None) -> Figure:
-    """One sheet for the result of `scaling.study`, with a row for each series."""
+def plot_study(tree: Tree, path: Path, format: str | None = None) -> Figure:
+    """One sheet for the result of `scaling.study`, with a row for each series.
+
+    `path` is a file, or a folder for scaling.png.
+    """
+    if path.is_dir() or not path.suffix[1:].isalpha():
+        path /= f"scaling.{format or 'png'}"
+    elif format and format != path.suffix[1:].lower():
+        raise AnalysisError(f"{path} is not a {format} file. Drop the format, or name a folder.")
     makers = _speed_up, _efficiency, _split
     figure = style.compose([partial(make, each) for each in tree["scaling"] for make in makers])
-    if path:
-        logger.info("wrote %s", style.save(figure, path))
+    logger.info("wrote %s", style.save(figure, path))
     return figure
 
 
