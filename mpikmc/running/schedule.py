@@ -50,7 +50,8 @@ def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> S
         interval = measure.interval()
         first_look = time or math.inf
         if measure.has_precision and run.precision:
-            first_look = min(first_look, settling_time(measure))
+            worth_a_look = max(settling_time(measure), STRIDE_SECONDS / 2 / seconds_per_time)
+            first_look = min(first_look, worth_a_look)
         block_samples = 2 ** max(math.ceil(math.log2(first_look / interval / MAX_BLOCKS)), 0)
         if time:
             # Shorten the interval until the time is a whole number of the last blocks.
