@@ -54,7 +54,7 @@ class Walk:
             self.blocks[name] = np.concatenate([series[::2] + series[1::2], later[name]])
 
     def outcome(self, count=256, precision=None):
-        hops = np.full(count, self.hop_rate * self.block * self.particles * self.replicas)
+        hops = self.rng.poisson(self.hop_rate * self.block * self.particles * self.replicas, count)
         ones = np.ones((count, 1))
         blocks = {name: series[:count] for name, series in self.blocks.items()}
         blocks |= {"hops": hops, "pairs": ones, "repeats": ones, "neighbours": ones[..., None]}

@@ -30,6 +30,7 @@ class Ladder:
 
     `columns` picks the axes among those that have bonds. `level` gives Ds, and `reached` says that
     it is long enough. If it is not, `bent_at` is the level up to which the MSD is far from linear.
+    `expected_error` is that of Ds, scaled up from the shorter windows.
     """
 
     def __init__(self, point: Point, measurement: Measurement, columns: list[int]) -> None:
@@ -41,7 +42,7 @@ class Ladder:
         self.weights = np.array(point.anisotropy[: len(live)])[live]
         levels = np.arange(np.count_nonzero(np.count_nonzero(self.windows, axis=0) >= MIN_BLOCKS))
         self.level, self.tail, self.bias = max(len(levels) - 1, 1), 0.0, 0.0
-        self.reached, self.bent_at = False, 0
+        self.reached, self.bent_at, self.expected_error = False, 0, 0.0
         if len(levels) < 3:
             return
 
@@ -119,6 +120,7 @@ class Ladder:
             self.level = int(np.where(hidden, errors, np.inf).argmin())
         else:
             self.level = int(max(levels[small], default=min(last + 2, levels[-1])))
+        self.expected_error = float(errors[self.level])
         self.tail = float(tails[self.level].mean())
         self.bias = max(float(biases[self.level] - _HIDDEN_BIAS * errors[self.level]), 0.0)
 

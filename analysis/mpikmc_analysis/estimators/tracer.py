@@ -12,6 +12,7 @@ from .ratios import batches, ratio, ratio_series
 
 _PATIENCE = 13  # the level, 8192 hops a particle, up to which a bent MSD may yet turn linear
 _JUDGED = 6  # the level at which the MSD must reach the precision, if there is no Ds
+_AMPLE = 32  # windows, one after another
 _SLOWED = 0.125  # a correlation factor above this is never put down to the centre of mass
 
 
@@ -40,7 +41,10 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
         "window": float(ladder.times[ladder.level - 1]),
     }
     quantities = found | quantities | {"note": _caveat(ladder, ds)}
-    return Outcome(quantities, ds.converged, ds.estimate.relative_error)
+    # Few windows give a rough error, and the precision rule would stop where it happens to be low.
+    caution = max(_AMPLE / max(np.count_nonzero(ladder.windows[:, ladder.level]), 1), 1)
+    cautious = Estimate(ds.value, caution * max(ds.error, ladder.expected_error))
+    return Outcome(quantities, ds.converged, cautious.relative_error)
 
 
 def _curves(point: Point, measurement: Measurement) -> dict[str, Any]:

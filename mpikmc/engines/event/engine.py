@@ -34,7 +34,7 @@ _HEADER = np.dtype(
         "formats": ["i8", "i8", "i8", "2i8", "2f8"],
     }
 )
-_RUN = 1 << 16  # cavities whose bonds are listed at once
+_RUN = 1 << 12  # cavities whose bonds are listed at once
 
 
 class EventEngine:
