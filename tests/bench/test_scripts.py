@@ -55,6 +55,7 @@ def test_an_impossible_study_is_refused_before_it_starts(mpiexec, tmp_path, argu
     assert not (tmp_path / "study").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speed", "verdict"), [(1e-3, "met"), (1e15, "**missed**")])
 def test_targets_divide_by_the_baseline(mpiexec, tmp_path, speed, verdict):
     answer = json.dumps({"hops_per_second": speed})
