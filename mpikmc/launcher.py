@@ -58,7 +58,7 @@ def _columns(descriptor: int) -> int | None:
             return os.get_terminal_size(descriptor).columns or 80
         stream = (launcher / f"fd/{descriptor}").readlink()
         if stream.match("/dev/pts/*"):
-            with open(os.open(stream, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
+            with os.fdopen(os.open(stream, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
                 return os.get_terminal_size(terminal.fileno()).columns or 80
     return None
 

@@ -55,7 +55,12 @@ def test_all_routes_give_the_same_bytes_and_need_no_locks(
 
 @pytest.mark.parametrize(
     ("ranks", "route", "fault"),
-    [(0, "serial", "before"), (2, "default", "after"), *((*way, "during") for way in ROUTES)],
+    [
+        (0, "serial", "before"),
+        (0, "serial", "during"),
+        (2, "MPI-IO", "during"),
+        (2, "default", "after"),
+    ],
 )
 def test_a_full_disk_leaves_the_last_file(tmp_path, ranks, route, fault):
     path = tmp_path / "out.h5"
@@ -74,9 +79,10 @@ def test_a_rank_that_fails_alone_ends_the_job(tmp_path, route):
 
 
 @pytest.mark.skipif("mpio" not in PARALLEL, reason="it needs a parallel h5py")
-def test_a_write_that_fails_inside_hdf5_ends_the_job(tmp_path):
-    path, romio = tmp_path / "out.h5", {"OMPI_MCA_io": "^ompio"}
+@pytest.mark.parametrize("component", ["ompio", "^ompio"])  # the other is ROMIO, as in MPICH
+def test_a_write_that_fails_inside_hdf5_ends_the_job(tmp_path, component):
+    path, env = tmp_path / "out.h5", {"OMPI_MCA_io": component}
     path.write_bytes(b"the last checkpoint")
-    done = mpiexec(2, HERE / "write_lattice.py", path, "mpio", "during", env=romio, timeout=60)
+    done = mpiexec(2, HERE / "write_lattice.py", path, "mpio", "during", env=env, timeout=60)
     assert (done.returncode, done.stderr.count(f"error: cannot write {path}: ")) == (1, 1)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the last checkpoint"]
