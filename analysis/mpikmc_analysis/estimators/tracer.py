@@ -42,7 +42,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     }
     quantities = found | quantities | {"note": _caveat(ladder, ds)}
     # Few windows give a rough error, and the precision rule would stop where it happens to be low.
-    caution = max(_AMPLE / max(np.count_nonzero(ladder.windows[:, ladder.level]), 1), 1)
+    caution = max(_AMPLE / max(int(np.count_nonzero(ladder.windows[:, ladder.level])), 1), 1)
     cautious = Estimate(ds.value, caution * max(ds.error, ladder.expected_error))
     return Outcome(quantities, ds.converged, cautious.relative_error)
 
