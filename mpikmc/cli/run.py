@@ -4,6 +4,7 @@ Start it with `mpiexec -n P mpikmc run ...` for P ranks. The exit status is 0 wh
 2 for bad input, 75 when it stopped early and can resume, and 1 otherwise.
 """
 
+import gc
 import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -37,6 +38,7 @@ def main(args: Namespace) -> int:
 
     stop = Stop(process_age())
     stop.listen()
+    gc.disable()  # the imports make no garbage, and looking for it takes a tenth of a tiny run
 
     from mpikmc.running.session import session
 
@@ -55,6 +57,8 @@ def main(args: Namespace) -> int:
         from mpikmc.running.job import run_job
         from mpikmc_analysis import print_table
 
+        gc.freeze()
+        gc.enable()
         complete = run_job(world, job, path, stop, args.resume, args.overwrite)
         world.on_root(lambda: print_table(path))
         if complete:
@@ -63,4 +67,5 @@ def main(args: Namespace) -> int:
             logging.getLogger("mpikmc").info(
                 "Stopped by %s, and saved in %s. Add --resume to continue.", stop.reason, path
             )
+    gc.freeze()  # nor is it worth looking at exit
     return 0 if complete else STOPPED

@@ -6,6 +6,7 @@ import inspect
 import logging
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -117,5 +118,14 @@ def sole_compiler(locked: bool = True) -> Iterator[None]:
     ):
         with suppress(OSError):  # some cluster file systems have no locks
             if root and locked:
-                fcntl.flock(lock, fcntl.LOCK_EX)
+                _lock(lock.fileno())
         yield
+
+
+def _lock(file: int) -> None:
+    for _ in range(30):  # longer than another job takes to load its kernels
+        with suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.1)
+    logging.getLogger("mpikmc").info("Waiting for another job to compile the kernels.")
+    return fcntl.flock(file, fcntl.LOCK_EX)

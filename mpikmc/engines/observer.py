@@ -52,8 +52,8 @@ def take_observations(observer: Observer, setup: Setup) -> Tally:
     if observer.histogram.size:
         tally["histogram"] = observer.histogram.sum(axis=0)[: setup.model.nmax + 1]
     if observer.profile.size:
-        planes, length = setup.slab.planes, setup.slab.length
-        tally["profile"] = np.pad(observer.profile, (planes.start, length - planes.stop))
+        tally["profile"] = np.zeros(setup.slab.length, np.int64)
+        tally["profile"][setup.slab.planes.start : setup.slab.planes.stop] = observer.profile
     if observer.inside.size:
         tally["bond_sum"] = observer.bond_sum.copy()
     for counts in (observer.histogram, observer.profile, observer.bond_sum):

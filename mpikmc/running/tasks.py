@@ -11,7 +11,7 @@ from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.slabs import batch_step
 from mpikmc.lattice.tiles import checked_tile, default_tile, lanes_per_replica
 from mpikmc.measures import Measure, make_measure
-from mpikmc.running.schedule import Schedule, expected_time, make_schedule
+from mpikmc.running.schedule import Schedule, expected_time, make_schedule, settling_time
 from mpikmc_analysis.reader import Unit, measurement_group
 
 # Rough costs on one core, which `mpikmc bench` checks. Only their ratio picks the engine.
@@ -20,7 +20,7 @@ EVENT_SECONDS = 150e-9
 EVENT_THRESHOLD = ATTEMPT_SECONDS / EVENT_SECONDS  # the hop fraction at which both are as fast
 
 _AUTO_CAVITIES = 1 << 26  # automatic replicas fill no more memory than this
-_WARMUP_SECONDS = 1.0  # nor, beyond the least that fills the lanes, take longer to warm up
+_WAITING_SECONDS = 1.0  # nor, beyond the least that fill the lanes, take longer to settle
 _MAX_SECONDS = 1e12  # of one core; far beyond, the 64-bit counters would overflow
 
 
@@ -93,12 +93,16 @@ def _seconds_per_time(measure: Measure, engine: str) -> float:
 
 def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     cavities = measure.lattice.cavities
-    warmup = measure.memory_time(measure.precision / 5) * _seconds_per_time(measure, engine)
-    affordable = 2 ** math.floor(math.log2(_WARMUP_SECONDS / warmup))
+    run = measure.point.run
+    wait = measure.warmup(measure.precision) if run.warmup is None else run.warmup
+    if measure.repetitions or not run.time:
+        wait = max(wait, settling_time(measure) / 2) * max(measure.repetitions, 1)
+    seconds = max(wait, measure.hop_time) * _seconds_per_time(measure, engine)
+    affordable = 2 ** math.floor(math.log2(_WAITING_SECONDS / seconds))
     if engine == "event":  # a few, so that ranks can share a small lattice
         return int(max(min(affordable, 16, 4096 // cavities), 1))
     tiles = lanes_per_replica(measure.lattice, tile)
-    lanes = min(max(affordable * tiles, 128), 512 if cavities <= 256 else 256)
+    lanes = min(max(affordable * tiles, 128), 512 if cavities <= 1024 else 256)
     replicas, step = math.ceil(lanes / tiles), batch_step(tiles)
     if step <= 2 * replicas:
         replicas = math.ceil(replicas / step) * step

@@ -32,8 +32,9 @@ def attempt_once(engine, key):
     """One attempt on each lane, straight through the compiled kernel. Returns the hops."""
     slab = engine._slabs[0]
     rules, (left, right) = slab["rules"], (row.ctypes.data for row in engine._layers[0])
-    kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 9)(int(rules["kernel"]))
-    return kernel(rules["address"], tables.INSIDE, left, 0, right, 0, slab["no_flow"], key, 0)
+    kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 12)(int(rules["kernel"]))
+    rows = left, 0, right, 0, slab["no_flow"]
+    return kernel(rules["address"], tables.INSIDE, *rows, key, 0, 1, left, right)
 
 
 def unscramble(h):
@@ -58,16 +59,19 @@ def test_thresholds_hold_to_a_millionth_down_to_1e_minus_12(model):
 @pytest.mark.parametrize(("n", "m", "leading"), [(2, 0, 0), (0, 2, M32)])
 def test_a_rate_of_a_billionth_hops_either_way(n, m, leading):
     """One attempt in 32,768 has the leading bits that such a hop needs. Here all lanes get them."""
-    lanes, rounds, low_half = 1 << 18, 100, 0x1234
+    lanes, rounds = 1 << 18, 100
     assert RARE.rates[2, 0] / tables.attempt_rate(RARE) == pytest.approx(1e-9)
     assert scramble(unscramble(leading)) == leading
     engine = engine_of_pairs(RARE, lanes, n, m)
-    keys = engine._address(np.full(lanes // 2, unscramble(leading) ^ low_half, np.uint32))
-    engine._slabs[0]["rules"]["hop_keys"] = engine._slabs[0]["rules"]["hop_keys_as_words"] = keys
-    hops = 0
-    for i in range(rounds):
+    rules = engine._slabs[0]["rules"]
+    rules["hop_keys"] = rules["hop_keys_as_words"] = engine._address(
+        np.zeros(lanes // 2, np.uint32)
+    )
+    keys, hops = engine._held[-1].view(np.uint32), 0
+    for tick in range(rounds):
         engine._layers[0][:] = [[n], [m]]
-        hops += attempt_once(engine, branch(1, i) & ~M32 | low_half)
+        keys[:] = unscramble(leading) ^ branch(tick, 0) & M32
+        hops += attempt_once(engine, tick)
     expected = float(lanes * rounds * 2**15 * Fraction(1, 10**9))
     assert abs(hops - expected) < 4 * math.sqrt(expected)  # 14 %
 

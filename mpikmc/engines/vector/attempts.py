@@ -23,6 +23,8 @@ RULES = np.dtype(
         ("address", np.int64),  # of these rules
         ("kernel", np.int64),  # the address of the `row_kernel`
         ("lanes", np.int64),
+        ("edge", np.int64),  # of a tile along x, in planes
+        ("stride", np.int64),  # the same in bytes
         ("first_lane", np.int64),  # of this batch, among the lanes of all replicas
         ("labels", np.int64),  # 1 if particles carry labels
         ("exact", np.int64, 3),  # addresses of the tables, for each kind of bond
@@ -92,12 +94,13 @@ def _attempt(
     flow: int,
     key: Any,
     i: int,
-    sources: tuple[int, int, int],
+    random: Any,
+    sources: tuple[int, int],
     variant: tuple[bool, bool],
     partial: bool,
 ) -> int:
     """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
-    table, hop_keys, label_keys = sources
+    table, label_keys = sources
     factorised, labels = variant
     n, m = load(left[0] + i), load(right[0] + i)
     if factorised:
@@ -105,7 +108,7 @@ def _attempt(
     else:
         ahead, back = simd.gather(table, simd.join(m, n))
 
-    u = simd.random_words(hop_keys + 2 * i, key) & simd.words_of(_TOP)
+    u = random & simd.words_of(_TOP)
     over_ahead = simd.clamp_signed(u - ahead)
     over_back = simd.clamp_signed((u ^ simd.words_of(_TOP)) - back)
     forward, backward = simd.negative(over_ahead), simd.negative(over_back)
@@ -151,35 +154,68 @@ def _attempt(
 
 @cache
 def row_kernel(factorised: bool, labels: bool) -> Any:
-    """The compiled loop behind `attempt_row`, with no test of the variant left in it."""
+    """The compiled loop behind `attempt_rows`, with no test of the variant left in it."""
     variant = factorised, labels
 
-    def along_row(
-        rules: Any, kind: int, n: int, nl: int, m: int, ml: int, flow: int, key: Any, ahead: int
+    def along_rows(
+        rules: Any,
+        kind: int,
+        n: int,
+        n_labelled: int,
+        m: int,
+        m_labelled: int,
+        flow: int,
+        tick_key: Any,
+        x: int,
+        count: int,
+        next_n: int,
+        next_m: int,
     ) -> int:
-        left, right = (n, nl), (m, ml)
-        sources = rules.rough[kind], rules.hop_keys_as_words, rules.label_keys
-        whole, hops, i = rules.lanes & -WIDTH, 0, int64(0)
-        while i < whole:
-            for layer in range(1 + variant[1]):
-                simd.prefetch(left[layer] + ahead + i)
-                simd.prefetch(right[layer] + ahead + i)
-            hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _NO)
-            i += WIDTH
-        if i < rules.lanes:
-            hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _YES)
+        sources, hop_keys = (rules.rough[kind], rules.label_keys), rules.hop_keys_as_words
+        lanes, stride, hops = rules.lanes, rules.stride, 0
+        key = branch(tick_key, x)
+        for done in range(1, count + 1):
+            left, right = (n, n_labelled), (m, m_labelled)
+            next_key = branch(tick_key, x + done * rules.edge)
+            ahead = (stride, stride) if done < count else (next_n - n, next_m - m)
+            i, u = int64(0), simd.random_words(hop_keys, key)
+            while i + WIDTH <= lanes:
+                for layer in range(1 + variant[1]):
+                    simd.prefetch(left[layer] + ahead[0] + i)
+                    simd.prefetch(right[layer] + ahead[1] + i)
+                # Drawn one vector ahead, so that the attempts need not wait for the hash.
+                next_u = simd.random_words(hop_keys + 2 * (i + WIDTH), key)
+                hops += _attempt(rules, kind, left, right, flow, key, i, u, sources, variant, _NO)
+                i, u = i + WIDTH, next_u
+            if i < lanes:
+                hops += _attempt(rules, kind, left, right, flow, key, i, u, sources, variant, _YES)
+            n, n_labelled, m, m_labelled = (
+                n + stride,
+                n_labelled + stride,
+                m + stride,
+                m_labelled + stride,
+            )
+            key = next_key
         return hops
 
-    return by_address(along_row, int32(from_dtype(RULES), *[int64] * 6, uint64, int64))
+    return by_address(along_rows, int32(from_dtype(RULES), *[int64] * 6, uint64, *[int64] * 4))
 
 
 @inlined
-def attempt_row(
-    rules: Any, kind: int, left: Row, right: Row, flow: int, key: Any, ahead: int
+def attempt_rows(
+    rules: Any,
+    kind: int,
+    left: Row,
+    right: Row,
+    flow: int,
+    key: Any,
+    x: int,
+    count: int,
+    upcoming: tuple[int, int],
 ) -> int:
-    """One attempt on the bond of each lane. Returns the number of hops.
+    """One attempt in each lane of `count` pairs of rows, a tile apart. Returns the number of hops.
 
-    The net (labelled) hops of each lane are added to the int8 row at `flow`. The rows `ahead`
-    bytes further on are fetched into the cache meanwhile.
+    `key` is that of the tick, and `x` the plane of the first right row. The net (labelled) hops of
+    each lane are added to the int8 row at `flow`. The `upcoming` rows are fetched into the cache.
     """
-    return call(rules.kernel, (rules.address, kind, *left, *right, flow, key, ahead))
+    return call(rules.kernel, (rules.address, kind, *left, *right, flow, key, x, count, *upcoming))

@@ -23,7 +23,7 @@ def _aligned(size: int, margin: int = 0) -> np.ndarray:
     """Zeroed bytes, with room on both sides for vectors that overhang."""
     # NumPy asks the kernel for huge pages from 4 MiB on.
     boundary, least = (_HUGE_PAGE, 2 * _HUGE_PAGE) if size > _HUGE_PAGE // 8 else (_LINE, 0)
-    margin += _LINE
+    margin += 2 * _LINE
     memory = np.zeros(max(size, least) + 2 * margin + boundary, np.uint8)
     start = margin + -(memory.ctypes.data + margin) % boundary
     return memory[start : start + size]
@@ -78,6 +78,7 @@ class VectorEngine:
         slab["recent_flow"], slab["no_flow"] = self._address(row), self._address(row)
         slab["flow"] = self._flow.ctypes.data
         slab["start"], slab["planes"] = planes.start, len(planes)
+        slab["whole_tiles"], slab["part_tile"] = divmod(len(planes), setup.tile[0])
         slab["plane_bytes"] = self._layers[0].shape[1]
         slab["span"], slab["periodic"] = lattice.spans[0], lattice.periodic
         slab["tile"] = setup.tile
@@ -101,6 +102,7 @@ class VectorEngine:
         first = setup.batch.start * lanes_per_replica(setup.lattice, setup.tile)
         lanes = range(first, first + self._lanes)
         rules["lanes"], rules["first_lane"] = self._lanes, first
+        rules["edge"], rules["stride"] = setup.tile[0], setup.tile[0] * self._layers[0].shape[1]
         rules["labels"] = setup.conditions.labels
         made = tables.make_tables(setup.model, setup.conditions.reservoirs)
         factorised = made.factors is not None

@@ -4,16 +4,15 @@ Storage is [x][y in tile][z in tile][lane], one byte a cavity. Lanes run over th
 the tiles along y, then those along z.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import int8, int64
 
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import LABEL_STEPS
-from mpikmc.engines.random import branch
 from mpikmc.engines.vector import simd
-from mpikmc.engines.vector.attempts import RULES, Row, attempt_row
+from mpikmc.engines.vector.attempts import RULES, Row, attempt_rows
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
 from mpikmc.engines.vector.tables import FROM_LEFT, INSIDE
 
@@ -24,6 +23,8 @@ SLAB = np.dtype(
         ("spare", np.int64, 2),  # the same of one row of scratch
         ("start", np.int64),  # the first plane
         ("planes", np.int64),
+        ("whole_tiles", np.int64),  # the planes over the tile's edge
+        ("part_tile", np.int64),  # and the remainder
         ("plane_bytes", np.int64),
         ("span", np.int64),  # the number of bonds along x in the whole lattice
         ("periodic", np.int64),
@@ -44,6 +45,18 @@ SLAB = np.dtype(
     ],
     align=True,
 )
+_MOST_ROWS = 127  # whose flow fits into int8
+
+
+class Tick(NamedTuple):
+    """Along x a bond joins `row` to the plane before. Along y and z it joins `row` to `other`."""
+
+    axis: int
+    first: int  # how many planes after the slab's first it has a bond
+    last: int  # and how many before the slab's end
+    row: int
+    other: int
+    key: Any
 
 
 @inlined
@@ -61,23 +74,25 @@ def collect_flow(slab: Any) -> None:
     slab.recent_rows = 0
 
 
-@inlined
-def along_x(slab: Any, kind: int, left: Row, right: Row, key: Any, ahead: int) -> None:
-    slab.hops += attempt_row(slab.rules, kind, left, right, slab.recent_flow, key, ahead)
-    slab.recent_rows += 1
-    if slab.recent_rows == 127:
+@inner
+def along_x(slab: Any, kind: int, left: Row, right: Row, key: Any, x: int) -> None:
+    """The attempts on one row of bonds at an end of the slab."""
+    if slab.recent_rows == _MOST_ROWS:
         collect_flow(slab)
+    here = left[0], right[0]
+    slab.hops += attempt_rows(slab.rules, kind, left, right, slab.recent_flow, key, x, 1, here)
+    slab.recent_rows += 1
 
 
 @inner
-def with_reservoir(slab: Any, side: int, row: int, key: Any) -> None:
+def with_reservoir(slab: Any, side: int, row: int, key: Any, x: int) -> None:
     reservoir = slab.spare[0], slab.spare[1]
     for i in range(0, slab.rules.lanes, WIDTH):
         store(reservoir[0] + i, simd.bytes_of(LABEL_STEPS))
         store(reservoir[1] + i, simd.bytes_of(slab.labelled[side]))
     own = row_at(slab, side * (slab.planes - 1), row)
     left, right = (own, reservoir) if side else (reservoir, own)
-    along_x(slab, FROM_LEFT + side, left, right, key, 0)
+    along_x(slab, FROM_LEFT + side, left, right, key, x)
 
 
 @inlined
@@ -91,38 +106,50 @@ def _rotate(source: int, target: int, lanes: int, shift: int, wrapped: int, wrap
 
 
 @inner
-def _across_face(slab: Any, axis: int, left: Row, right: Row, key: Any, ahead: int) -> None:
-    """The neighbour of each lane lies in the next tile, so `right` is turned by one, and back."""
+def _across_face(slab: Any, tick: Tick) -> None:
+    """The neighbour of each lane lies in the next tile, so its row is turned by one, and back."""
     rules, spare = slab.rules, (slab.spare[0], slab.spare[1])
-    shift, period = slab.shift[axis], slab.period[axis]
-    for layer in range(1 + rules.labels):
-        for i in range(0, rules.lanes, 64):
-            simd.prefetch(right[layer] + ahead + i)
-        _rotate(right[layer], spare[layer], rules.lanes, shift, shift - period, slab.wraps[axis, 0])
-    slab.hops += attempt_row(rules, INSIDE, left, spare, slab.no_flow, key, ahead)
-    for layer in range(1 + rules.labels):
-        _rotate(
-            spare[layer], right[layer], rules.lanes, -shift, period - shift, slab.wraps[axis, 1]
+    shift, period = slab.shift[tick.axis], slab.period[tick.axis]
+    last, first = slab.wraps[tick.axis, 0], slab.wraps[tick.axis, 1]
+    for plane in range(tick.first, slab.planes, rules.edge):
+        left, right = row_at(slab, plane, tick.row), row_at(slab, plane, tick.other)
+        for layer in range(1 + rules.labels):
+            for i in range(0, rules.lanes, 64):
+                simd.prefetch(right[layer] + rules.stride + i)
+            _rotate(right[layer], spare[layer], rules.lanes, shift, shift - period, last)
+        upcoming, x = (left[0] + rules.stride, spare[0]), slab.start + plane
+        slab.hops += attempt_rows(
+            rules, INSIDE, left, spare, slab.no_flow, tick.key, x, 1, upcoming
         )
+        for layer in range(1 + rules.labels):
+            _rotate(spare[layer], right[layer], rules.lanes, -shift, period - shift, first)
 
 
 @inlined
-def inside(slab: Any, axis: int, plane: int, row: int, other: int, key: Any) -> None:
-    """The attempts of a tick between cavities of this slab, from `plane` on, one tile apart.
+def _pair(slab: Any, tick: Tick, plane: int) -> tuple[Row, Row]:
+    return row_at(slab, plane - (tick.axis == 0), tick.row), row_at(slab, plane, tick.other)
 
-    Along x a bond joins `row` to the plane before. Along y and z it joins `row` to `other`.
+
+@inlined
+def inside(slab: Any, tick: Tick, next_tick: Tick) -> None:
+    """The attempts of a tick between cavities of this slab.
+
+    The axis is random, so it enters by arithmetic: a branch on it would be mispredicted.
     """
-    edge = slab.tile[0]
-    crosses_face = other < row and slab.shift[axis] < slab.period[axis]
-    while plane < slab.planes:
-        here, row_key = row_at(slab, plane, row), branch(key, slab.start + plane)
-        ahead = edge * slab.plane_bytes if plane + edge < slab.planes else 0
-        if axis == 0:
-            if plane > 0:
-                along_x(slab, INSIDE, row_at(slab, plane - 1, row), here, row_key, ahead)
-        elif crosses_face:
-            _across_face(slab, axis, here, row_at(slab, plane, other), row_key, ahead)
-        else:
-            there = row_at(slab, plane, other)
-            slab.hops += attempt_row(slab.rules, INSIDE, here, there, slab.no_flow, row_key, ahead)
-        plane += edge
+    if (tick.other < tick.row) & (slab.shift[tick.axis] < slab.period[tick.axis]):
+        _across_face(slab, tick)
+        return
+    rules, is_x = slab.rules, tick.axis == 0
+    plane = tick.first + rules.edge * (is_x & (tick.first == 0))
+    count = slab.whole_tiles + (tick.first < slab.part_tile) - (plane > tick.first)
+    flow = slab.no_flow + is_x * (slab.recent_flow - slab.no_flow)
+    next_left, next_right = _pair(slab, next_tick, next_tick.first)
+    while count > 0:
+        run = min(count, _MOST_ROWS)
+        if slab.recent_rows + run > _MOST_ROWS:
+            collect_flow(slab)
+        left, right = _pair(slab, tick, plane)
+        x, upcoming = slab.start + plane, (next_left[0], next_right[0])
+        slab.hops += attempt_rows(rules, INSIDE, left, right, flow, tick.key, x, run, upcoming)
+        slab.recent_rows += is_x * run
+        plane, count = plane + run * rules.edge, count - run

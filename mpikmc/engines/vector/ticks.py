@@ -14,14 +14,15 @@ from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.native import below
 from mpikmc.engines.observer import Observer, observe
 from mpikmc.engines.random import branch
-from mpikmc.engines.vector.attempts import Row, attempt_row
-from mpikmc.engines.vector.rows import along_x, collect_flow, inside, row_at, with_reservoir
+from mpikmc.engines.vector.attempts import Row, attempt_rows
+from mpikmc.engines.vector.rows import Tick, along_x, collect_flow, inside, row_at, with_reservoir
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
 from mpikmc.engines.vector.tables import INSIDE
 
 SLOTS = 16  # exchanges that can be under way across one cut
 _LEFT: Any = np.int64(LEFT)  # for a literal, numba would compile a callee again
 _RIGHT: Any = np.int64(RIGHT)
+_INSIDE: Any = np.int64(INSIDE)
 
 
 class Cuts(NamedTuple):
@@ -55,9 +56,10 @@ def _resolve(slab: Any, cuts: Cuts, side: int, until: int) -> None:
         own = row_at(slab, side * (slab.planes - 1), cuts.rows[side, slot])
         beyond, key = _message(slab, cuts.channel.inbox, side, slot), cuts.keys[side, slot]
         if side == LEFT:
-            along_x(slab, INSIDE, beyond, own, key, 0)
+            along_x(slab, _INSIDE, beyond, own, key, slab.start)
         else:  # the slab on the right counts these hops
-            attempt_row(slab.rules, INSIDE, own, beyond, slab.no_flow, key, 0)
+            x, here = (slab.start + slab.planes) % slab.span, (own[0], beyond[0])
+            attempt_rows(slab.rules, INSIDE, own, beyond, slab.no_flow, key, x, 1, here)
         cuts.resolved[side] += 1
 
 
@@ -77,48 +79,66 @@ def _post(slab: Any, cuts: Cuts, side: int, row: int, key: Any) -> None:
 
 
 @inlined
-def _draw(slab: Any, tick: int) -> tuple[int, int, int, int]:
-    """The axis of a tick, x within the tile, the row, and its neighbour along y or z."""
-    bits = branch(slab.clock_key, 2 * tick) >> uint64(1)
+def _draw(slab: Any, number: int) -> Tick:
+    bits = branch(slab.clock_key, 2 * number) >> uint64(1)
     axis = int64(bits >= slab.axis_bounds[0]) + int64(bits >= slab.axis_bounds[1])
     edge_x, edge_y, edge_z = slab.tile[0], slab.tile[1], slab.tile[2]
-    bits = branch(slab.clock_key, 2 * tick + 1)
+    bits = branch(slab.clock_key, 2 * number + 1)
     x = below(bits, edge_x)
     y = below(bits * uint64(edge_x), edge_y)
     z = below(bits * uint64(edge_x * edge_y), edge_z)
-    y2, z2 = y + (axis == 1), z + (axis == 2)
-    return axis, x, y * edge_z + z, y2 * (y2 < edge_y) * edge_z + z2 * (z2 < edge_z)
-
-
-@inlined
-def _tick(slab: Any, cuts: Cuts, tick: int) -> None:
-    axis, x, row, other = _draw(slab, tick)
-    key, edge = branch(slab.attempts_key, tick), slab.tile[0]
-    # How many planes after the slab's first, and before its end, the tick has a bond.
     first, last = x - slab.phases[LEFT], slab.phases[RIGHT] - x
-    first, last = first + edge * (first < 0), last + edge * (last < 0)
+    y2, z2 = y + (axis == 1), z + (axis == 2)
+    return Tick(
+        axis,
+        first + edge_x * (first < 0),
+        last + edge_x * (last < 0),
+        y * edge_z + z,
+        y2 * (y2 < edge_y) * edge_z + z2 * (z2 < edge_z),
+        branch(slab.attempts_key, number),
+    )
 
-    # Wait for the rows that this tick touches on the two outer planes, and resolve them.
-    if cuts.channel.is_cut[LEFT] and first <= (axis == 0):
-        _resolve(slab, cuts, _LEFT, max(cuts.needs[LEFT, row], cuts.needs[LEFT, other]))
-    if cuts.channel.is_cut[RIGHT] and (last == 1 % edge or (last == 0 and axis == 0)):
-        _resolve(slab, cuts, _RIGHT, max(cuts.needs[RIGHT, row], cuts.needs[RIGHT, other]))
 
-    # The bonds that leave the slab: post, or attempt at once.
-    if axis == 0 and first * last == 0:
-        for side in range(2):
-            if (last if side else first) == 0:
-                row_key = branch(key, (slab.start + side * slab.planes) % slab.span)
-                if cuts.channel.is_cut[side]:
-                    _post(slab, cuts, side, row, row_key)
-                elif not slab.periodic:
-                    with_reservoir(slab, side, row, row_key)
-                elif side == LEFT:
-                    end, start = row_at(slab, slab.planes - 1, row), row_at(slab, side, row)
-                    along_x(slab, INSIDE, end, start, row_key, 0)
+@inner
+def _at_ends(slab: Any, cuts: Cuts, tick: Tick) -> None:
+    """The bonds that leave the slab: post those across a cut, and attempt the others at once."""
+    for side in range(2):
+        if (tick.last if side else tick.first) == 0:
+            x = slab.start + side * slab.planes
+            if cuts.channel.is_cut[side]:
+                _post(slab, cuts, side, tick.row, tick.key)
+            elif not slab.periodic:
+                with_reservoir(slab, side, tick.row, tick.key, x)
+            elif side == LEFT:
+                end, start = row_at(slab, slab.planes - 1, tick.row), row_at(slab, side, tick.row)
+                along_x(slab, _INSIDE, end, start, tick.key, x)
 
-    # Overlap: this tick and those after it run while the messages travel.
-    inside(slab, axis, first, row, other, key)
+
+@inner
+def _run(slab: Any, cuts: Cuts, start: int, stop: int) -> None:
+    """The parallel algorithm."""
+    is_cut = cuts.channel.is_cut[LEFT], cuts.channel.is_cut[RIGHT]
+    next_tick, after_next = _draw(slab, start), _draw(slab, start + 1)
+    for number in range(start, stop):
+        tick, next_tick, after_next = next_tick, after_next, _draw(slab, number + 2)
+        is_x = tick.axis == 0
+
+        # Wait and resolve, if this tick touches a row that is still out on an exchange.
+        if is_cut[LEFT] and tick.first <= is_x:
+            needed = max(cuts.needs[LEFT, tick.row], cuts.needs[LEFT, tick.other])
+            if needed > cuts.resolved[LEFT]:
+                _resolve(slab, cuts, _LEFT, needed)
+        if is_cut[RIGHT] and (tick.last == 1) | (is_x & (tick.last == 0)):
+            needed = max(cuts.needs[RIGHT, tick.row], cuts.needs[RIGHT, tick.other])
+            if needed > cuts.resolved[RIGHT]:
+                _resolve(slab, cuts, _RIGHT, needed)
+
+        # Post.
+        if is_x & (tick.first * tick.last == 0):
+            _at_ends(slab, cuts, tick)
+
+        # Overlap: this tick and those after it run while the messages travel.
+        inside(slab, tick, next_tick)
 
 
 @inner
@@ -147,8 +167,7 @@ def run_ticks(
     """Run the ticks from ticks[i, 0] up to ticks[i, 1], then observe if observed[i], for each i."""
     slab, observations = slabs[0], 0
     for i in range(len(ticks)):
-        for tick in range(ticks[i, 0], ticks[i, 1]):
-            _tick(slab, cuts, tick)
+        _run(slab, cuts, ticks[i, 0], ticks[i, 1])
         if observed[i] or i == len(ticks) - 1:
             for side in range(2):
                 _resolve(slab, cuts, side, cuts.posted[side])
