@@ -62,14 +62,15 @@ def opened(path: Path) -> Iterator[h5py.File]:
     """Whatever goes wrong in reading becomes an AnalysisError, but for a missing file."""
     try:
         # Files are replaced whole and never changed, and HDF5's locks fail on Lustre and NFS.
-        with h5py.File(path, "r", locking=False) as file:
+        # Through a Python file it takes none, whatever HDF5_USE_FILE_LOCKING says.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             yield file
     except (FileNotFoundError, AnalysisError):
         raise
     except (PermissionError, IsADirectoryError) as error:
         reason = "it is a folder" if path.is_dir() else "permission denied"
         raise AnalysisError(f"{path} cannot be read: {reason}. Name a results file.") from error
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
         if not h5py.is_hdf5(path):
             raise AnalysisError(
                 f"{path} is not an HDF5 file. Name the file that `mpikmc run` wrote."
