@@ -18,6 +18,7 @@ from mpikmc_analysis.reader import Unit, measurement_group
 ATTEMPT_SECONDS = 0.3e-9
 EVENT_SECONDS = 150e-9
 EVENT_THRESHOLD = ATTEMPT_SECONDS / EVENT_SECONDS  # the hop fraction at which both are as fast
+_TICK_SECONDS, _SAMPLE_SECONDS, _CAVITY_SECONDS = 40e-9, 300e-9, 1e-9  # the last, in a sample
 
 _AUTO_CAVITIES = 1 << 26  # automatic replicas fill no more memory than this
 _WAITING_SECONDS = 1.0  # nor, beyond the least that fill the lanes, take longer to settle
@@ -83,12 +84,17 @@ def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
     return engine, f"{100 * fraction:.2g} % of attempts hop, {side} {100 * EVENT_THRESHOLD:.2g} %"
 
 
-def _seconds_per_time(measure: Measure, engine: str) -> float:
-    """The cost of a unit of simulated time, for one replica."""
-    attempts = attempt_rate(measure.model) * sum(measure.lattice.weights) * measure.lattice.cavities
-    return attempts * (
-        ATTEMPT_SECONDS if engine == "vector" else hop_fraction(measure) * EVENT_SECONDS
+def _seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
+    """The cost of a unit of simulated time."""
+    lattice = measure.lattice
+    cavities, per_cavity = (
+        replicas * lattice.cavities,
+        attempt_rate(measure.model) * sum(lattice.weights),
     )
+    sampling = (_SAMPLE_SECONDS + cavities * _CAVITY_SECONDS) / measure.interval()
+    if engine == "event":
+        return cavities * per_cavity * hop_fraction(measure) * EVENT_SECONDS + sampling
+    return per_cavity * (cavities * ATTEMPT_SECONDS + math.prod(tile) * _TICK_SECONDS) + sampling
 
 
 def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:
@@ -97,7 +103,8 @@ def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     wait = measure.warmup(measure.precision) if run.warmup is None else run.warmup
     if measure.repetitions or not run.time:
         wait = max(wait, settling_time(measure) / 2) * max(measure.repetitions, 1)
-    seconds = max(wait, measure.hop_time) * _seconds_per_time(measure, engine)
+    one, two = (_seconds_per_time(measure, engine, tile, replicas) for replicas in (1, 2))
+    seconds = max(wait, measure.hop_time) * (two - one)
     affordable = 2 ** math.floor(math.log2(_WAITING_SECONDS / seconds))
     if engine == "event":  # a few, so that ranks can share a small lattice
         return int(max(min(affordable, 16, 4096 // cavities), 1))
@@ -121,12 +128,12 @@ def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
             checked_tile(lattice, tree["tile"]),
             Schedule(**tree["restart"]["schedule"]),
         )
-        per_time = replicas * _seconds_per_time(measure, engine)
+        per_time = _seconds_per_time(measure, engine, tile, replicas)
     else:
         engine, reason = _choose_engine(measure, name)
         tile = checked_tile(lattice, run.tile) if run.tile else default_tile(lattice)
         replicas = run.replicas or _auto_replicas(measure, engine, tile)
-        per_time = replicas * _seconds_per_time(measure, engine)
+        per_time = _seconds_per_time(measure, engine, tile, replicas)
         schedule = make_schedule(measure, replicas, per_time)
 
     seconds = (schedule.warmup + expected_time(measure, schedule, replicas)) * per_time
