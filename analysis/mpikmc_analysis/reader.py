@@ -139,7 +139,7 @@ def load(path: str | PathLike[str]) -> Results:
 
 
 def read_slice(results: Results, point_index: int, measure: str) -> np.ndarray:
-    """The final occupancies [x, y] of the first replica, halfway along z; a corner, if it is large."""
+    """The final occupancies [x, y] of the first replica, halfway along z; at most 1024 by 1024."""
     group = measurement_group(point_index, measure)
     for path in (*parts_folder(results.path).glob("*.h5"), results.path):
         with opened(path) as file:

@@ -28,8 +28,9 @@ def main(args: Namespace) -> int:
     with session() as world:
         job = world.on_root(lambda: read_job(args.input, args.overrides))
 
+        from mpikmc.running.doubts import warnings
         from mpikmc.running.explain import explain
-        from mpikmc.running.plan import make_plan, room_per_rank, warnings
+        from mpikmc.running.plan import make_plan, room_per_rank
         from mpikmc_analysis.reader import Contents
 
         room = room_per_rank(world)

@@ -93,7 +93,7 @@ class Engine(Protocol):
         """Set the clock. `private` is None in a new simulation."""
 
     def private(self) -> list[np.ndarray]:
-        """What a restart needs beyond lattice and time: uint8 for each replica, or an empty list."""
+        """What a restart needs beyond lattice and time: uint8 for each replica, if anything."""
 
     def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
         """Run to each of the rising `times`, and observe the lattice there if `observe` says so.
@@ -101,7 +101,7 @@ class Engine(Protocol):
         All slabs get the same arguments. The outcome depends on the times, but not on how they are
         divided over calls. Returns int64 [observation, replica of the batch], the flow on this
         slab's bonds since the observation before or the start of the call, whichever is later, and
-        a last row with the flow after the last observation; with no columns unless `flows` is asked.
+        a last row with the rest. It has no columns unless `flows` is asked for.
         """
 
     def take(self) -> Tally:

@@ -65,7 +65,7 @@ def first_state(
 
 
 def _cumulative(p: np.ndarray) -> np.ndarray:
-    """[plane, n]: the chance of fewer than n, filled up to a power of two with what is never drawn."""
+    """[plane, n]: the chance of fewer than n, filled up to a power of two with infinity."""
     levels = np.full((len(p), 1 << (p.shape[1] - 1).bit_length()), np.inf)
     levels[:, 1 : p.shape[1]] = np.cumsum(p[:, :-1], axis=1)
     return levels

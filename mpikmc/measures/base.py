@@ -73,7 +73,7 @@ class Measure:
         return self.hops_between_samples * self.hop_time
 
     def diffusivity(self) -> float:
-        """The mean-field coefficient of the slowest relaxation, in spacings and before anisotropy."""
+        """The mean-field D of the slowest relaxation, in spacings and before anisotropy."""
         return self.mean_rate / max(self.point.loading, self.equilibrium.variance)
 
     def memory_time(self, tolerance: float) -> float:

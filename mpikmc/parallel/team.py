@@ -18,7 +18,7 @@ EXPECTED = (InputError, AnalysisError, RunError)
 
 
 def wait_until(done: Callable[[], object]) -> None:
-    """Poll, leaving the core to others: MPI's own waits spin, which starves ranks that share one."""
+    """Poll, and leave the core to others: MPI's own waits starve ranks that share one."""
     since = time.monotonic()
     while not done():
         waited = time.monotonic() - since

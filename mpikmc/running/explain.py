@@ -8,8 +8,8 @@ import numba
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.inputs import Job
 from mpikmc.parallel import library_name
+from mpikmc.running.doubts import duration
 from mpikmc.running.memory import in_words
-from mpikmc.running.plan import duration
 from mpikmc.running.teams import Assignment, Phase
 from mpikmc.storage.writer import route
 
@@ -32,7 +32,8 @@ def _task(assignment: Assignment) -> Iterator[str]:
     yield f"  engine    {task.engine}: {task.reason}"
     yield f"  tile      {tile}" + (" (exact dynamics)" if exact else "")
     yield f"  replicas  {task.replicas}"
-    yield f"  ranks     {_count(assignment.slabs, 'slab')} × {_count(assignment.batches, 'batch')} of replicas"
+    slabs, batches = _count(assignment.slabs, "slab"), _count(assignment.batches, "batch")
+    yield f"  ranks     {slabs} × {batches} of replicas"
     yield f"  memory    {in_words(assignment.bytes_per_rank)} a rank"
     yield f"  runs      warm-up {task.schedule.warmup:.4g}, then to {' or '.join(rules)}"
 
@@ -40,7 +41,8 @@ def _task(assignment: Assignment) -> Iterator[str]:
 def explain(job: Job, phases: Sequence[Phase], ranks: int) -> Iterator[str]:
     assignments = [assignment for phase in phases for assignment in phase.assignments]
     assignments.sort(key=lambda a: (a.task.point.index, a.task.point.measures.index(a.task.name)))
-    yield f"The input is valid: {_count(len(job.points), 'point')}, {_count(len(assignments), 'task')}."
+    points, tasks = _count(len(job.points), "point"), _count(len(assignments), "task")
+    yield f"The input is valid: {points}, {tasks}."
     for assignment in assignments[:_SHOWN]:
         yield ""
         yield from _task(assignment)

@@ -10,9 +10,10 @@ from mpikmc.inputs import Job
 from mpikmc.parallel import Team
 from mpikmc.parallel.team import EXPECTED
 from mpikmc.running.dispatch import Client, Queue
+from mpikmc.running.doubts import warnings
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.loop import Loop
-from mpikmc.running.plan import make_plan, room_per_rank, warnings
+from mpikmc.running.plan import make_plan, room_per_rank
 from mpikmc.running.progress import Progress, Status, showing_progress
 from mpikmc.running.resume import earlier_work
 from mpikmc.running.simulation import Simulation

@@ -49,7 +49,7 @@ def _is_factorised(model: Model) -> bool:
 
 
 def prepare_kernels(world: Team, tasks: Iterable[Task]) -> None:
-    """One rank compiles; then one on each other node, in case it has its own CPU or cache; then all load."""
+    """One rank compiles; then one on each node with another CPU or cache; then all load."""
     kinds = {_kind(task): task for task in tasks}
     hosts = world.gather(socket.gethostname())
     turn = 0 if world.is_root else 1 if hosts.index(hosts[world.rank]) == world.rank else 2

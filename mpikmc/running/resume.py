@@ -21,12 +21,12 @@ def earlier_work(job: Job, path: Path, resume: bool, overwrite: bool) -> Content
         return Contents()
     if not resume:
         raise InputError(
-            f"{path if path.exists() else parts_folder(path)} exists. Add --resume to continue it or "
-            "--overwrite to replace it, or name another output with -o."
+            f"{path if path.exists() else parts_folder(path)} exists. Add --resume to continue it "
+            "or --overwrite to replace it, or name another output with -o."
         )
     saved = read_contents(path)
     if max(saved.points) >= len(job.points):
-        message = f"{path} has {max(saved.points) + 1} points, and the input only {len(job.points)}. {_CURE}"
+        message = f"{path} has {max(saved.points) + 1} points, not {len(job.points)}. {_CURE}"
         raise job.locate(InputError(message, "sweep" if job.points[0].swept else "loading"))
     for index, tree in saved.points.items():
         before, now = (

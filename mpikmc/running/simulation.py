@@ -112,7 +112,7 @@ class Simulation:
         return min(unit - self.measured % unit, max(room, 1) * self.schedule.sample_strides, _FLOWS)
 
     def next_times(self, strides: int) -> np.ndarray:
-        """When the strides of the next stretch end: at most that many. Begins a block if one is due."""
+        """When each of the next strides ends: at most that many. Begins a block if one is due."""
         if self.is_between_blocks and len(self.blocks) == MAX_BLOCKS:
             self.blocks.merge()
         indices = self.stride + np.arange(min(strides, self._strides_at_most()))

@@ -15,7 +15,7 @@ class Stopwatch:
         self._mark = perf_counter()
 
     def charge(self, account: str, **parts: float) -> float:
-        """Book the time since the last call: `parts` to their own accounts, the rest to `account`."""
+        """Book the time since the last call: `parts` to their accounts, the rest to `account`."""
         before, self._mark = self._mark, perf_counter()
         lap = self._mark - before
         for name, part in (*parts.items(), (account, lap - sum(parts.values()))):

@@ -1,7 +1,7 @@
 """How the ranks share the tasks.
 
 A team works on one task at a time, cut into slabs and batches of replicas. Tasks that want teams
-of one size form a phase, and the phases run in turn. With the vector engine no result depends on it.
+of one size form a phase, and the phases run in turn. No vector result depends on any of it.
 """
 
 import math
@@ -81,8 +81,8 @@ def _fixed_slabs(task: Task, ranks: int) -> int | None:
     slabs, length = task.point.run.slabs, task.point.lattice.shape[0]
     if task.saved_slabs and (task.saved_slabs > ranks or slabs not in (None, task.saved_slabs)):
         raise InputError(
-            f"{task.label} ran on the event engine with {task.saved_slabs} slabs, and resumes only on "
-            f"as many. Use auto, and at least {task.saved_slabs} ranks.",
+            f"{task.label} ran on the event engine with {task.saved_slabs} slabs, and resumes "
+            f"only on as many. Use auto, and at least {task.saved_slabs} ranks.",
             "run.slabs",
         )
     if slabs and slabs > length:

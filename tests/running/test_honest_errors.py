@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import sigmas, simulate
 
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import exact, make_model
+from support import sigmas, simulate
 
 PAIRS = {"nmax": 2, "f": [0, 0, -3], "c": 1}
 RING = {"shape": [3, 3], "boundary": "periodic"}
