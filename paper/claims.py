@@ -71,6 +71,12 @@ def _dimensions(runs: Runs) -> Iterator[str]:
         yield _against(title, "loading", {k: each.relative() for k, each in lattices.items()})
 
 
+def _shortfall(runs: Runs) -> str:
+    ds = runs.series("fig16-sharp", "Ds").relative()
+    percent = ds._replace(value=100 * (1 - ds.value), error=100 * ds.error)
+    return _against(f"Ds under mean field, {common.REPELLING.label}", "loading", {"%": percent})
+
+
 def _memory(runs: Runs) -> str:
     points = [p for name in ("fig12a-2", "fig12a-13", "fig12bc") for p in runs[name]["points"]]
     cases = common.TWO, common.FREE, common.REPELLING, common.CLUSTERING
@@ -100,15 +106,16 @@ def _runs(runs: Runs) -> str:
     rows = []
     for name in sorted(path.stem for path in runs.folder.glob("*.h5")):
         done = [result for point in runs[name]["points"] for result in results(point)]
-        # A run of tagged particles is there for its curves, not for a coefficient.
-        found = [d for r in done if "memory" not in r and (d := r.get("Ds") or r.get("Dt"))]
-        worst = f"{100 * max(d.relative_error for d in found):.2f}" if found else ""
+        if not done or "memory" in done[0]:
+            continue  # tagged particles are run for their curves, not for a coefficient
+        worst = f"{100 * max((r.get('Ds') or r['Dt']).relative_error for r in done):.2f}"
         good = sum(r["converged"] and r["finished"] for r in done)
         rows.append([name, f"{good} of {len(done)}", worst, f"{sum(r['hops'] for r in done):.1e}"])
     return _table("Runs", ["input", "converged", "largest error (%)", "hops"], rows)
 
 
 def report(runs: Runs) -> str:
-    tables = [*_chains(runs), *_lengths(runs), *_dimensions(runs), _memory(runs), *_tiles(runs)]
+    tables = [*_chains(runs), *_lengths(runs), *_dimensions(runs), _shortfall(runs)]
+    tables += [_memory(runs), *_tiles(runs), _runs(runs)]
     note = "One standard error in the last digits is in brackets; * has not converged or finished."
-    return "\n".join([f"# The numbers behind the figures\n\n{note}\n", *tables, _runs(runs)])
+    return "\n".join([f"# The numbers behind the figures\n\n{note}\n", *tables])

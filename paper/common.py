@@ -45,7 +45,7 @@ REPELLING_SHORT = _pair("f = 0.2n², c = 1", "d", f="0.2*n**2", c=1)
 CLUSTERING = _pair("f = −0.2n²", "e", f="-0.2*n**2")
 METHANOL_SHORT = _pair("methanol, c = 1", "f", {"model.c": 1}, f=_METHANOL, c=1)
 METHANOL = _pair("methanol, c = 1/2", "f", {"model.c": 0.5}, f=_METHANOL)
-TABULATED = Case("tabulated f", {"nmax": 13, "f": _TABLE}, "fig14", "fig14")
+TABULATED = Case("tabulated f", {"nmax": 13, "f": _TABLE}, "fig14-ds", "fig14-dt")
 CHAINS = (TWO, FREE, REPELLING, REPELLING_SHORT, CLUSTERING, METHANOL_SHORT, METHANOL, TABULATED)
 
 
@@ -91,9 +91,12 @@ class Runs:
     folder: Path
     _analysed: dict[str, Entry] = field(default_factory=dict)
 
+    def load(self, name: str) -> mpikmc.Results:
+        return mpikmc.load(self.folder / f"{name}.h5")
+
     def __getitem__(self, name: str) -> Entry:
         if name not in self._analysed:
-            self._analysed[name] = mpikmc.analyze(self.folder / f"{name}.h5")
+            self._analysed[name] = mpikmc.analyze(self.load(name))
         return self._analysed[name]
 
     def series(self, name: str, key: str, swept: dict[str, Any] | None = None) -> Series:
@@ -163,7 +166,7 @@ def tile_bias(series: Series) -> Estimate:
 
 def theory(model: dict[str, Any]) -> dict[str, np.ndarray]:
     """Curves from nearly empty to nearly full, with more points near both ends."""
-    filling = (1 - np.cos(np.linspace(0.02, np.pi - 0.02, 121))) / 2
+    filling = (1 - np.cos(np.linspace(0.02, np.pi - 0.02, 241))) / 2
     return mpikmc.columns(mpikmc.Model(**model).theory(model["nmax"] * filling))
 
 

@@ -52,11 +52,13 @@ def _coefficients(axes: Axes, runs: Runs, case: Case, keys: Sequence[str]) -> No
             line = curves[f"mean_field.{key}"]
             axes.plot(curves["loading"], line, color=style.COLOURS[index], linewidth=1)
     axes.plot([], [], label="mean field", **_GUIDE)
-    axes.set(xlabel=LOADING, ylabel="$D$", xlim=(0, case.model["nmax"]), ylim=(0, None))
-    if case in (common.REPELLING_SHORT, common.METHANOL_SHORT):
-        low = min(runs.of(case, key).value.min() for key in keys)
-        axes.set_ylim(abs(low) / 2, 1.5 * axes.get_ylim()[1])
-        axes.set_yscale("log")
+    axes.set(xlabel=LOADING, ylabel="$D$", xlim=(0, case.model["nmax"]))
+    # Frame the data: mean field soars as the cavities fill.
+    values = abs(np.concatenate([[1], *(runs.of(case, key).value for key in keys)]))
+    if case in (common.TWO, common.FREE, common.REPELLING) or "Dt" not in keys:
+        axes.set_ylim(0, 1.25 * values.max())
+    else:
+        axes.set(yscale="log", ylim=(values.min() / 1.6, 2 * values.max()))
 
 
 def _ratio(axes: Axes, runs: Runs, case: Case) -> None:
@@ -71,7 +73,8 @@ def _chains(runs: Runs, cases: Sequence[Case], columns: int) -> Figure:
     figure, panels = sheet(2 * len(cases) // columns, columns, height=0.8)
     upper, lower = panels.reshape(-1, 2, columns).transpose(1, 0, 2).reshape(2, -1)
     for case, above, below in zip(cases, upper, lower, strict=True):
-        _coefficients(above, runs, case, list(SYMBOLS))
+        apart = case in (common.TWO, common.METHANOL_SHORT)  # elsewhere Dms would hide Ds
+        _coefficients(above, runs, case, ["Ds", "Dt", "Dms"] if apart else ["Ds", "Dt"])
         _ratio(below, runs, case)
         above.set_xlabel("")
     name_panels(upper, [case.label for case in cases])
@@ -108,17 +111,24 @@ def memory(runs: Runs) -> Figure:
 
 def neighbours(runs: Runs) -> Figure:
     figure, panels = sheet(1, 2)
-    points = runs["fig12bc"]["points"]
-    for axes, point, chosen in zip(panels, points, [(3, 6, 9), (1, 7, 13)], strict=True):
+    cases = {common.REPELLING.label: (3, 6, 9), common.CLUSTERING.label: (1, 7, 13)}
+    points = zip(runs["fig12bc"]["points"], runs.load("fig12bc").points, strict=True)
+    for axes, (point, raw), chosen in zip(panels, points, cases.values(), strict=True):
         value, error = point["tracer"]["neighbours"]
         for index, own in enumerate(chosen):
-            look = style.look(index) | _JOINED | {"label": rf"$\hat n$ = {own}"}
+            # They coincide, so each is smaller than the last.
+            look = style.look(index) | {
+                "label": rf"$\hat n$ = {own}",
+                "markersize": (8, 4.5, 2)[index],
+            }
             style.dots(axes, np.arange(value.shape[1]), Estimate(value[own], error[own]), **look)
-        axes.plot(point["p"], "--", label="$p(n)$", **_GUIDE)
+        left = raw.p * raw.rates[1]  # the cavity just left; k(n̂, n) factorises, so any n̂ will do
+        axes.plot((raw.p + left / left.sum()) / 2, label="exact", **_GUIDE)
+        axes.plot(raw.p, "--", label="$p(n)$", **_GUIDE)
         occupancy_axis(axes, r"$p(n\,|\,\hat n)$")
         axes.set_ylim(bottom=0)
         style.legend(axes)
-    name_panels(panels, [f"{c.label}, ⟨n⟩ = 6" for c in (common.REPELLING, common.CLUSTERING)])
+    name_panels(panels, [f"{label}, ⟨n⟩ = 6" for label in cases])
     return figure
 
 
@@ -151,7 +161,7 @@ def _dimensions(axes: Axes, case: Case, key: str, lattices: dict[str, common.Ser
 
 def clustering_dimensions(runs: Runs) -> Figure:
     figure, panels = sheet(1, 2)
-    for axes, key, top in zip(panels, ("Ds", "Dt"), (0.65, 0.28), strict=True):
+    for axes, key, top in zip(panels, ("Ds", "Dt"), (0.65, 0.16), strict=True):
         _dimensions(axes, common.CLUSTERING, key, runs.dimensions(key))
         axes.set_ylim(0, top)
         axes.set_title(f"{common.CLUSTERING.label}, nmax = 13")

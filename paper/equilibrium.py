@@ -49,11 +49,13 @@ def potential(
 
 
 def _isotherms(axes: Axes, models: Models, scaled: bool) -> None:
-    for label, model in models.items():
-        curves, nmax = theory(model), model["nmax"]
-        mu = curves["mu"] - _point(model, nmax / 2).mu
-        axes.plot(mu, curves["loading"] / (nmax if scaled else 1), label=label)
     reach = 2 if scaled else 6
+    mu = np.linspace(-reach, reach, 801)
+    for label, model in models.items():
+        nmax = model["nmax"]
+        n = np.arange(nmax + 1)
+        weights = _point(model, nmax / 2).p * np.exp(np.outer(mu, n))
+        axes.plot(mu, weights @ n / weights.sum(axis=1) / (nmax if scaled else 1), label=label)
     axes.set(xlabel=r"$\mu - \mu$(half full) ($kT$)", xlim=(-reach, reach))
     axes.set_ylabel(LOADING + " / nmax" * scaled)
     style.legend(axes)
@@ -106,6 +108,7 @@ def half_full(runs: Runs) -> Figure:
         model = CLUSTERING.model | {"nmax": nmax}
         potential(panels[column], model, nmax / 2, 0)
         distribution(panels[column + 2], model, nmax / 2, 0)
+        panels[column + 2].set_ylim(0, 1.1 * panels[column + 2].get_ylim()[1])
     name_panels(panels, 2 * ["nmax = 40, ⟨n⟩ = 20", "nmax = 5, ⟨n⟩ = 2.5"])
     return figure
 

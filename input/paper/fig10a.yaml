@@ -9,5 +9,5 @@ measure: self
 sweep:
   lattice.shape: [[1], [2], [3], [5], [7], [10], [15], [20], [30], [50], [100]]
 run:
-  precision: 0.003
-  replicas: 64
+  precision: 0.002
+  replicas: 256

@@ -4,7 +4,7 @@ model:
   f: 0.000642*n**2 - 0.0083*n**3
 lattice:
   shape: [50]
-loading: [1, 2, 4, 6, 8, 10, 11, 12]
+loading: [2, 4, 6, 8, 10, 12]
 measure: self
 sweep:
   model.c: [1, 0.5]

@@ -5,7 +5,7 @@ model:
 lattice:
   shape: [15, 6, 6]
   anisotropy: [1, 10, 10]
-loading: [2, 4, 6, 8, 10, 12]
+loading: [2, 4, 6, 8, 10]
 measure: self
 run:
   replicas: 64

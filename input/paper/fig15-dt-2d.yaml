@@ -6,3 +6,5 @@ lattice:
   shape: [15, 12]
 loading: [2, 6, 10]
 measure: collective  # a gradient is too noisy where particles cluster
+run:
+  replicas: 512

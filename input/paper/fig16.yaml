@@ -4,7 +4,7 @@ model:
   f: 0.2*n**2
 lattice:
   shape: [15, 12]
-loading: [1, 2, 4, 6, 8, 10, 11, 12]
+loading: [2, 4, 6, 8, 10, 12]
 measure: self
 sweep:
   lattice.shape: [[15, 12], [15, 6, 6]]

@@ -9,4 +9,4 @@ sweep:
   lattice.anisotropy: [[1, 1, 1], [1, 0.1, 0.1]]
   run.tile: [[2, 2, 2], [4, 4, 4], [8, 8, 8], [16, 16, 16]]  # the last is the whole lattice: exact
 run:
-  precision: 0.0005
+  precision: 0.001

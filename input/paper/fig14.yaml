@@ -1,8 +1,0 @@
-# Ds and Dt for a tabulated f(n) that favours six particles a cavity.
-model:
-  nmax: 13
-  f: [0, 0, 0, 0, -0.2, -0.6, -4, -0.6, -0.2, 0, 0, 0, 0, 0]
-lattice:
-  shape: [50]
-loading: [1, 3, 5, 6, 7, 8, 9, 10, 12]
-measure: [self, collective]
