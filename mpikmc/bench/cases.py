@@ -18,7 +18,7 @@ from mpikmc.measures import make_measure
 from mpikmc.parallel import Team
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.simulation import Simulation
-from mpikmc.running.tasks import Task, hop_fraction, plan_task
+from mpikmc.running.tasks import Task, event_threshold, hop_fraction, plan_task
 from mpikmc.running.teams import Assignment
 
 _CLUSTERING = "-0.2*n**2"
@@ -104,6 +104,7 @@ def measure_case(case: Case, seconds: float, random_bytes_per_second: float) -> 
     measure = make_measure(case.measure, auto.point)
     result: dict[str, Any] = case._asdict()
     result |= {"hop_fraction": hop_fraction(measure), "auto": auto.engine}
+    result["event_threshold"] = event_threshold(measure)
     for engine in result.pop("engines"):
         result[engine] = _run(_task(case, engine), seconds)
 

@@ -5,7 +5,6 @@ import platform
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numba
@@ -15,7 +14,6 @@ from mpikmc.bench.cases import CASES, measure_case
 from mpikmc.bench.exchange import measure_exchange
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.parallel import Team, library_name
-from mpikmc.running.tasks import EVENT_THRESHOLD
 from mpikmc_analysis.version import __version__
 
 log = logging.getLogger("mpikmc")
@@ -36,12 +34,9 @@ def _one_core(names: Sequence[str], seconds: float) -> dict[str, Any]:
     for number, name in enumerate(names, 1):
         log.info("[%d/%d] %s", number, len(names), name)
         cases[name] = measure_case(CASES[name], seconds, random)
-    break_even = [case["break_even"] for case in cases.values() if "break_even" in case]
     return {
         "limits": {"random_bytes_per_second": random, "memory_bytes_per_second": memory},
         "cases": cases,
-        "break_even": median(break_even) if break_even else None,
-        "event_threshold": EVENT_THRESHOLD,
     }
 
 

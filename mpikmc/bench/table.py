@@ -39,7 +39,8 @@ def _distance(result: Tree) -> list[str]:
 
 def _choice(case: Tree) -> list[str]:
     faster = max(("vector", "event"), key=lambda engine: case[engine]["hops_per_second"])
-    return [_percent(case["hop_fraction"]), _percent(case["break_even"]), faster, case["auto"]]
+    fractions = (_percent(case[key]) for key in ("hop_fraction", "break_even", "event_threshold"))
+    return [*fractions, faster, case["auto"]]
 
 
 def _one_core(tree: Tree) -> Iterator[str]:
@@ -61,12 +62,8 @@ def _one_core(tree: Tree) -> Iterator[str]:
     if both := [(name, case) for name, case in cases if "event" in case]:
         yield from _section(
             "Event engine, likewise",
-            (*speed, "hop fraction", "break-even", "faster", "auto"),
+            (*speed, "hop fraction", "break-even", "threshold", "faster", "auto"),
             [[name, *_speed(case["event"]), *_choice(case)] for name, case in both],
-        )
-        yield (
-            f"The engines are equally fast at a hop fraction of {_percent(tree['break_even'])} "
-            f"(median). `engine: auto` switches at {_percent(tree['event_threshold'])}."
         )
 
 

@@ -14,10 +14,7 @@ from mpikmc.measures import Measure, make_measure
 from mpikmc.running.schedule import Schedule, expected_time, make_schedule, settling_time
 from mpikmc_analysis.reader import Unit, measurement_group
 
-# Rough costs on one core, which `mpikmc bench` checks. Only their ratio picks the engine.
-ATTEMPT_SECONDS = 0.3e-9
-EVENT_SECONDS = 150e-9
-EVENT_THRESHOLD = ATTEMPT_SECONDS / EVENT_SECONDS  # the hop fraction at which both are as fast
+# Rough costs on one core, from `mpikmc bench`. Only their ratios pick the engine.
 _TICK_SECONDS, _SAMPLE_SECONDS, _CAVITY_SECONDS = 40e-9, 300e-9, 1e-9  # the last, in a sample
 
 _AUTO_CAVITIES = 1 << 26  # automatic replicas fill no more memory than this
@@ -69,6 +66,20 @@ def hop_fraction(measure: Measure) -> float:
     return 2 * measure.mean_rate / attempt_rate(measure.model)
 
 
+def _attempt_seconds(measure: Measure) -> float:
+    return 0.35e-9 if measure.model.nmax <= 15 else 0.9e-9  # from shuffles, or from a table
+
+
+def _event_seconds(measure: Measure) -> float:
+    """A hop slows as the lattice outgrows the caches."""
+    return min(max(200e-9 * (measure.lattice.cavities / 2**14) ** 0.35, 200e-9), 1100e-9)
+
+
+def event_threshold(measure: Measure) -> float:
+    """The hop fraction at which both engines are about as fast."""
+    return _attempt_seconds(measure) / _event_seconds(measure)
+
+
 def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
     wanted, fraction = measure.point.run.engine, hop_fraction(measure)
     if wanted != "auto":
@@ -80,8 +91,9 @@ def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
         return wanted, "as run.engine asks"
     if len(measure.engines) == 1:
         return measure.engines[0], f"only it can measure {name}"
-    engine, side = ("event", "under") if fraction < EVENT_THRESHOLD else ("vector", "over")
-    return engine, f"{100 * fraction:.2g} % of attempts hop, {side} {100 * EVENT_THRESHOLD:.2g} %"
+    threshold = event_threshold(measure)
+    engine, side = ("event", "under") if fraction < threshold else ("vector", "over")
+    return engine, f"{100 * fraction:.2g} % of attempts hop, {side} {100 * threshold:.2g} %"
 
 
 def _seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
@@ -93,8 +105,9 @@ def _seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int
     )
     sampling = (_SAMPLE_SECONDS + cavities * _CAVITY_SECONDS) / measure.interval()
     if engine == "event":
-        return cavities * per_cavity * hop_fraction(measure) * EVENT_SECONDS + sampling
-    return per_cavity * (cavities * ATTEMPT_SECONDS + math.prod(tile) * _TICK_SECONDS) + sampling
+        return cavities * per_cavity * hop_fraction(measure) * _event_seconds(measure) + sampling
+    sweep = cavities * _attempt_seconds(measure) + math.prod(tile) * _TICK_SECONDS
+    return per_cavity * sweep + sampling
 
 
 def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:

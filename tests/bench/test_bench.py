@@ -11,7 +11,6 @@ from mpikmc.bench.cases import CASES, Case, measure_case
 from mpikmc.bench.exchange import SIZES, fit_line
 from mpikmc.bench.table import table_lines
 from mpikmc.cli import bench, main
-from mpikmc.running.tasks import EVENT_THRESHOLD
 from support import mpikmc
 
 
@@ -55,9 +54,9 @@ def test_two_ranks_report_engines_limits_and_exchange():
     # Hops are counted; attempts follow from the clock. A million attempts leave an error of 0.3 %.
     share = vector["hops_per_second"] / vector["attempts_per_second"]
     assert share == pytest.approx(case["hop_fraction"], rel=0.05)
-    assert tree["break_even"] == event["hops_per_second"] / vector["attempts_per_second"]
+    assert case["break_even"] == event["hops_per_second"] / vector["attempts_per_second"]
     assert vector["limits"]["random"] == tree["limits"]["random_bytes_per_second"] / 2
-    assert (tree["event_threshold"], case["auto"]) == (EVENT_THRESHOLD, "vector")
+    assert case["auto"] == "vector" and case["hop_fraction"] > case["event_threshold"]
     assert tree["exchange"]["ranks"] == 2 and min(tree["exchange"]["seconds"]) > 0
 
     text = "\n".join(table_lines(tree))
