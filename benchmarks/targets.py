@@ -23,7 +23,9 @@ import tempfile
 import time
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -107,6 +109,25 @@ class Run:
 
 
 @dataclass(frozen=True)
+class Pair:
+    """Gives twice the hops a second of the slower of two separate runs at once.
+
+    Cores that slow each other hold two slabs to this, even if their exchanges cost nothing.
+    """
+
+    run: Run
+
+    @property
+    def shape(self) -> Shape:
+        return self.run.shape
+
+    def take(self, args: Namespace, folder: Path) -> float:
+        folders = [Path(tempfile.mkdtemp(dir=folder)) for _ in range(2)]
+        with ThreadPoolExecutor(2) as pool:
+            return 2 * min(pool.map(partial(self.run.take, args), folders))
+
+
+@dataclass(frozen=True)
 class Start:
     """Gives the seconds that a tiny run takes in all."""
 
@@ -127,7 +148,7 @@ class Start:
 class Row:
     name: str
     label: str
-    ours: Run | Start
+    ours: Run | Pair | Start
     against: Run | Baseline | None
     must: float
     aim: float | None = None
@@ -161,6 +182,8 @@ def all_rows() -> Iterator[Row]:
         one = Run(*lattices[size][:2])
         two = replace(one, ranks=2)
         yield Row(f"ranks-{size}", f"Two ranks over one, {size}³", two, one, *targets)
+        label = f"Control: two separate runs over one, {size}³"
+        yield Row(f"ranks-control-{size}", label, Pair(one), one, *targets)
     for nmax, duration in ((13, 10), (40, 1000)):
         run = Run((32,) * 3, duration, engine="event", nmax=nmax)
         label = f"Event engine, 32³, nmax {nmax}"
@@ -171,7 +194,7 @@ def all_rows() -> Iterator[Row]:
         yield Row(f"start-cold-{engine}", label, Start(True, engine), None, 30)
 
 
-def cells(row: Row, taken: Mapping[Run | Baseline | Start, list[float]]) -> list[str]:
+def cells(row: Row, taken: Mapping[Run | Pair | Baseline | Start, list[float]]) -> list[str]:
     ours = taken[row.ours]
     if row.against is None:
         results, unit, speeds = ours, " s", ["", ""]
@@ -213,7 +236,7 @@ def arguments(rows: Sequence[Row]) -> tuple[Namespace, list[Row]]:
 
 def main() -> None:
     args, rows = arguments(list(all_rows()))
-    taken: dict[Run | Baseline | Start, list[float]] = {
+    taken: dict[Run | Pair | Baseline | Start, list[float]] = {
         item: [] for row in rows for item in (row.against, row.ours) if item
     }
     # What is compared runs close together in time.

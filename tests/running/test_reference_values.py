@@ -8,7 +8,7 @@ from support import ROOT, sigmas, simulate
 
 TABLE = json.loads((ROOT / "tests/reference_values.json").read_text())
 ROWS = [row for row in TABLE["exact"] + TABLE["simulated"] if row.get("delta") != 0]
-QUICK = (0, 1, 2, 5, 6, 7, 8, 11, 12, 13, 14, 15, 16, 19, 23, 24)  # each takes about a second
+QUICK = (0, 1, 2, 5, 6, 7, 8, 11, 12, 13, 14, 15, 16, 19, 24)  # a few seconds each, at most
 
 
 def settings_of(row, **run):
