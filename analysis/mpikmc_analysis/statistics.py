@@ -5,6 +5,9 @@ mean; its variance is the low-frequency limit of the variance of the others. Tha
 by weighing a family of spectra, each white noise plus or minus one relaxation, by how well they
 explain the amplitudes. The squared error is the posterior mean, so doubt about the spectrum, as
 with few blocks, widens it.
+
+Anticorrelation narrows the error, so it is believed only up to a `memory`, in blocks, that the
+physics allows. A slower one would be chance, and a run that stops once precise would stop on it.
 """
 
 import math
@@ -19,6 +22,7 @@ _MODES = 96  # faster cosines say little about the mean
 _MIN_RELAXATIONS = 12  # correlation times that a trustworthy series spans
 _MAX_DOUBT = 0.4  # the posterior probability that it spans fewer
 _DRIFT_SIGMAS = 3.6
+_LOG_RATIOS = np.r_[np.arange(-4.5, 4, 0.5), np.arange(4, 13)]  # of slow power to fast
 
 
 class Estimate(NamedTuple):
@@ -52,7 +56,7 @@ class Mean(NamedTuple):
 UNKNOWN = Estimate(math.nan, math.nan)
 
 
-def mean_of_blocks(series: np.ndarray) -> Mean:
+def mean_of_blocks(series: np.ndarray, memory: float = 0) -> Mean:
     """The mean of series[block].
 
     It has not converged if the blocks are too few, hardly ever differ, drift, or span too few
@@ -62,7 +66,7 @@ def mean_of_blocks(series: np.ndarray) -> Mean:
     count = len(series)
     if count < _MIN_FOR_ERROR:
         return Mean(float(series.mean()) if count else math.nan, math.nan, False)
-    variance, doubt = _variance_of_mean(series)
+    variance, doubt = _variance_of_mean(series, memory)
     events = np.count_nonzero(series != np.sort(series)[count // 2])
     converged = (
         count >= MIN_BLOCKS
@@ -92,7 +96,7 @@ def mean_of_repeats(series: np.ndarray) -> Estimate:
     return Estimate(series.mean(axis=0), series.std(axis=0) / math.sqrt(count - 3))
 
 
-def best_combination(first: np.ndarray, second: np.ndarray) -> Mean:
+def best_combination(first: np.ndarray, second: np.ndarray, memory: float = 0) -> Mean:
     """The least noisy weighted mean of two series[block] that have the same expectation.
 
     The weight comes from the slowest cosines: the covariance of single blocks is not that of the
@@ -100,16 +104,15 @@ def best_combination(first: np.ndarray, second: np.ndarray) -> Mean:
     """
     count = len(first)
     if count < MIN_BLOCKS:
-        return mean_of_blocks(first)
+        return mean_of_blocks(first, memory)
     gap = first - second
     modes = min(count - 1, max(16, count // 8))
     slow_gap, slow_second = np.array([gap - gap[0], second - second[0]]) @ _cosines(count)[1:].T
     slow_gap, slow_second = slow_gap[:modes], slow_second[:modes]
     power = slow_gap @ slow_gap
     weight = -(slow_gap @ slow_second) / power if power else 1.0
-    mean = mean_of_blocks(second + weight * gap)
-    # A fitted weight adds noise to the mean, and hides some from the cosines it was fitted to.
-    penalty = math.sqrt((modes - 1) / (modes - 2) * modes / (modes - 1))
+    mean = mean_of_blocks(second + weight * gap, memory)
+    penalty = math.sqrt((modes - 1) / (modes - 2))  # the noise that a fitted weight adds
     agree = abs(gap.mean()) <= _student(5.0, modes) * math.sqrt(power / modes / count)
     return Mean(mean.value, mean.error * penalty, bool(mean.converged and agree))
 
@@ -142,15 +145,17 @@ def _drifts(series: np.ndarray) -> bool:
     return False
 
 
-def _variance_of_mean(series: np.ndarray) -> tuple[Any, Any]:
+def _variance_of_mean(series: np.ndarray, memory: float = 0) -> tuple[Any, Any]:
     """For series[..., block]: the variance of the mean, and the chance that it is too short."""
     count = series.shape[-1]
     spectra = _spectra(count)
+    log_prior = _log_prior(count, int(np.count_nonzero(_times(count) <= max(memory, 1))))
     power = ((series - series[..., :1]) @ _cosines(count)[1:].T) ** 2
     modes = power.shape[-1]
     # The overall scale of each spectrum is integrated out, with a prior uniform in its logarithm.
     scale = power @ spectra.inverse
-    evidence = spectra.log_weight - modes / 2 * np.log(np.maximum(scale, np.finfo(float).tiny))
+    fit = spectra.log_norm - modes / 2 * np.log(np.maximum(scale, np.finfo(float).tiny))
+    evidence = log_prior + fit
     posterior = np.exp(evidence - evidence.max(axis=-1, keepdims=True))
     posterior /= posterior.sum(axis=-1, keepdims=True)
     return (posterior * scale).sum(axis=-1) / ((modes - 2) * count), posterior @ spectra.too_slow
@@ -165,17 +170,21 @@ def _cosines(count: int) -> np.ndarray:
     )
 
 
+def _times(count: int) -> np.ndarray:
+    """Of the relaxations, in blocks."""
+    return np.geomspace(0.5, count, 13)
+
+
 class _Spectra(NamedTuple):
     inverse: np.ndarray  # [mode, spectrum]: the variance of the constant mode over this mode's
-    log_weight: np.ndarray  # the prior, and the normalisation of the likelihood
+    log_norm: np.ndarray  # of the likelihood
     too_slow: np.ndarray  # whether the series would hold too few independent blocks
 
 
 @lru_cache(maxsize=64)
 def _spectra(count: int) -> _Spectra:
     """White noise whose power changes by a ratio below the frequency 1 / time, on a grid."""
-    times = np.geomspace(0.5, count, 13)
-    log_ratios = np.r_[np.arange(-4.5, 4, 0.5), np.arange(4, 13)]
+    times = _times(count)
     overlap = np.fft.irfft(np.abs(np.fft.rfft(_cosines(count), 2 * count)) ** 2)[:, :count]
     overlap[:, 1:] *= 2
     # A relaxation is one exponential, or the odd modes of diffusion out of a sheet.
@@ -186,17 +195,26 @@ def _spectra(count: int) -> _Spectra:
     shares = np.array([orders == 1, 8 / (np.pi * orders) ** 2])
     relaxations = np.tensordot(shares, covariance, 1) @ overlap.T  # [shape, time, mode]
     relaxations[1] += 1 - shares[1].sum()
-    variances = 1 + np.expm1(log_ratios)[:, None, None] * relaxations[:, None]
+    variances = 1 + np.expm1(_LOG_RATIOS)[:, None, None] * relaxations[:, None]
     variances = variances.reshape(-1, variances.shape[-1])
     inverse = variances[:, :1] / variances[:, 1:]
+    too_slow = (_LOG_RATIOS[:, None] > 1) & (times * _MIN_RELAXATIONS > count)
+    log_norm = np.log(inverse).sum(axis=1) / 2
+    return _Spectra(inverse.T.copy(), log_norm, np.tile(too_slow.ravel(), 2).astype(float))
 
+
+@lru_cache(maxsize=256)
+def _log_prior(count: int, expected: int) -> np.ndarray:
+    """Of each spectrum. Only the first `expected` times lie within the memory."""
     # Strong and slow relaxations are believed only on evidence: on suspicion alone they would
     # inflate the error of every series.
-    slowness = times * _MIN_RELAXATIONS / count
-    prior = np.gradient(log_ratios) / (2 + np.abs(log_ratios))
-    prior[log_ratios == 0] *= 2 + 96 / count  # few blocks are long ones
-    prior[log_ratios < 0] /= 2  # an error that is too small does more harm than one too large
-    prior = prior[:, None] / (1 + slowness**1.5)
-    too_slow = (log_ratios[:, None] > 1) & (slowness > 1)
-    log_weight = np.tile(np.log(prior).ravel(), 2) + np.log(inverse).sum(axis=1) / 2
-    return _Spectra(inverse.T.copy(), log_weight, np.tile(too_slow.ravel(), 2).astype(float))
+    white, falling = _LOG_RATIOS == 0, _LOG_RATIOS < 0
+    prior = np.gradient(_LOG_RATIOS) / (2 + np.abs(_LOG_RATIOS))
+    prior[white] *= 2 + 96 / count  # few blocks are long ones
+    prior[falling] /= 2  # an error that is too small does more harm than one too large
+    prior = prior[:, None] / (1 + (_times(count) * _MIN_RELAXATIONS / count) ** 1.5)
+    prior[white, expected:] += prior[falling, expected:].sum(axis=0)
+    prior[falling, expected:] = 0
+    prior[_LOG_RATIOS > 0, expected:] /= 2
+    with np.errstate(divide="ignore"):
+        return np.tile(np.log(prior).ravel(), 2)

@@ -74,6 +74,22 @@ def test_errors_stay_honest_when_the_run_stops_once_precise(kind):
     assert_honest(judge([run(*pair) for pair in zip(runs, targets, strict=True)])[0])
 
 
+def test_chance_does_not_pass_for_a_slow_anticorrelation():
+    """A run that stops once precise would stop on the smallest of such errors."""
+    first, second = np.random.default_rng(9).normal(size=(2, 1000, 192))
+    errors = [best_combination(3 * a, b).error for a, b in zip(first, second, strict=True)]
+    assert np.percentile(errors, 0.5) > 0.7 * math.sqrt(0.9 / 192)
+
+
+def test_a_slow_anticorrelation_counts_within_the_memory():
+    """What enters leaves again three blocks later, on average."""
+    rng = np.random.default_rng(10)
+    stored = 3 * autoregressive(rng, (600, 257), 0.7)
+    series = np.diff(stored) + rng.normal(size=(600, 256))
+    assert_honest(judge([mean_of_blocks(each, memory=40) for each in series])[0])
+    assert judge([mean_of_blocks(each) for each in series])[0].std() < 0.85
+
+
 @pytest.mark.parametrize("count", [32, 128, 256])
 @pytest.mark.parametrize("fault", ["random walk", "trend", "transient"])
 def test_a_series_that_has_not_settled_has_not_converged(fault, count):

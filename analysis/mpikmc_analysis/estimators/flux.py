@@ -7,14 +7,19 @@ import numpy as np
 from ..records import Measurement, Point
 from ..statistics import Estimate, Mean, best_combination, mean_of_blocks, mean_of_curves
 
+_SLOWER_THAN_MEAN_FIELD = 4
+
 
 def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]:
     """The best estimate of D, and the one from the plain count of hops."""
     rows = measurement.replicas * math.prod(point.shape[1:])
     scale = point.spacing**2 / (measurement.block_time * rows * measurement.constants["drop"])
     flow = measurement.blocks["flow"].astype(float)
-    count = mean_of_blocks(flow)
-    best = best_combination(flow, measurement.blocks["expected_flow"])
+    relaxation, time = measurement.constants["relaxation_time"], measurement.time
+    # What has flowed in can flow back until the lattice has relaxed.
+    memory = _SLOWER_THAN_MEAN_FIELD * relaxation / measurement.block_time
+    count = mean_of_blocks(flow, memory)
+    best = best_combination(flow, measurement.blocks["expected_flow"], memory)
     # Where the correction vanishes, the blocks cannot tell "never" from "not yet": no run
     # resolves less than one hop.
     one_hop = 1 / measurement.length
@@ -22,7 +27,6 @@ def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]
         agree = abs(count.value - best.value) <= 6 * count.error
         best = Mean(best.value, one_hop, count.converged and agree)
     # A drift that is much slower than the run does not show in its blocks.
-    relaxation, time = measurement.constants.get("relaxation_time", 0), measurement.time
     is_settled = measurement.warmup + time >= relaxation and time >= relaxation / 8
     converged = best.converged and is_settled
     return Mean(*best.estimate.scaled(scale), converged), count.estimate.scaled(scale)
