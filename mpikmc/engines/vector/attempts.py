@@ -78,10 +78,15 @@ def _settle(rules: Any, kind: int, left: Row, right: Row, flow: int, key: Any, l
 
 
 @inlined
-def _product(factors: int, n: Any, m: Any) -> Any:
-    of_n = simd.join(simd.lookup(load(factors), n), simd.lookup(load(factors + WIDTH), n))
-    factors += 2 * WIDTH
-    of_m = simd.join(simd.lookup(load(factors), m), simd.lookup(load(factors + WIDTH), m))
+def _factors(at: int) -> Any:
+    """The low and the high bytes of the factor for n, then those for m."""
+    return load(at), load(at + WIDTH), load(at + 2 * WIDTH), load(at + 3 * WIDTH)
+
+
+@inlined
+def _product(factors: Any, n: Any, m: Any) -> Any:
+    of_n = simd.join(simd.lookup(factors[0], n), simd.lookup(factors[1], n))
+    of_m = simd.join(simd.lookup(factors[2], m), simd.lookup(factors[3], m))
     return simd.high_product(of_n, of_m)
 
 
@@ -94,21 +99,20 @@ def _attempt(
     flow: int,
     key: Any,
     i: int,
-    random: Any,
-    sources: tuple[int, int],
+    sources: Any,
     variant: tuple[bool, bool],
     partial: bool,
 ) -> int:
     """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
-    table, label_keys = sources
+    table, forward_factors, backward_factors, hop_keys, label_keys = sources
     factorised, labels = variant
     n, m = load(left[0] + i), load(right[0] + i)
     if factorised:
-        ahead, back = _product(table, n, m), _product(table + 4 * WIDTH, n, m)
+        ahead, back = _product(forward_factors, n, m), _product(backward_factors, n, m)
     else:
         ahead, back = simd.gather(table, simd.join(m, n))
 
-    u = random & simd.words_of(_TOP)
+    u = simd.random_words(hop_keys + 2 * i, key) & simd.words_of(_TOP)
     over_ahead = simd.clamp_signed(u - ahead)
     over_back = simd.clamp_signed((u ^ simd.words_of(_TOP)) - back)
     forward, backward = simd.negative(over_ahead), simd.negative(over_back)
@@ -120,15 +124,15 @@ def _attempt(
     if labels:
         # The particle that hops is labelled if v × (those present) < 256 × (those labelled).
         n_labelled, m_labelled = load(left[1] + i), load(right[1] + i)
-        present = simd.where(forward, n, m)
+        present = (forward & n) | (backward & m)
         labelled = simd.where(forward, n_labelled, m_labelled)
         zero, v = simd.bytes_of(0), simd.random_bytes(label_keys + i, key >> uint64(32))
         room = simd.excess(simd.join(zero, labelled), simd.join(v, zero) * simd.join(present, zero))
         surely, never = simd.at_most(present, room), simd.at_most(room, zero)
-        undecided = undecided | simd.unless(surely | never, forward | backward)
+        undecided = undecided | simd.unless(surely | never, simd.bytes_of(-1))
         carried = step & surely
 
-    hopped, pending = simd.bits(forward | backward), simd.bits(undecided)
+    hopped, pending = simd.bits(over_ahead | over_back), simd.bits(undecided)
     if partial:
         valid = simd.first_lanes(rules.lanes - i)
         step, carried = step & valid, carried & valid
@@ -171,24 +175,25 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
         next_n: int,
         next_m: int,
     ) -> int:
-        sources, hop_keys = (rules.rough[kind], rules.label_keys), rules.hop_keys_as_words
+        # Read once, into registers: the compiler cannot know that no attempt changes these.
+        table = rules.rough[kind]
+        factors = _factors(table), _factors(table + 4 * WIDTH)
+        sources = (table, *factors, rules.hop_keys_as_words, rules.label_keys)
         lanes, stride, hops = rules.lanes, rules.stride, 0
         key = branch(tick_key, x)
         for done in range(1, count + 1):
             left, right = (n, n_labelled), (m, m_labelled)
             next_key = branch(tick_key, x + done * rules.edge)
             ahead = (stride, stride) if done < count else (next_n - n, next_m - m)
-            i, u = int64(0), simd.random_words(hop_keys, key)
+            i = int64(0)
             while i + WIDTH <= lanes:
                 for layer in range(1 + variant[1]):
                     simd.prefetch(left[layer] + ahead[0] + i)
                     simd.prefetch(right[layer] + ahead[1] + i)
-                # Drawn one vector ahead, so that the attempts need not wait for the hash.
-                next_u = simd.random_words(hop_keys + 2 * (i + WIDTH), key)
-                hops += _attempt(rules, kind, left, right, flow, key, i, u, sources, variant, _NO)
-                i, u = i + WIDTH, next_u
+                hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _NO)
+                i += WIDTH
             if i < lanes:
-                hops += _attempt(rules, kind, left, right, flow, key, i, u, sources, variant, _YES)
+                hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _YES)
             n, n_labelled, m, m_labelled = (
                 n + stride,
                 n_labelled + stride,

@@ -9,9 +9,12 @@ class InstructionSet(NamedTuple):
     name: str
     width: int  # bytes in a vector
     shuffle: str | None  # the LLVM intrinsic that looks bytes up in a table of 16
+    pack: str | None = None  # the one that narrows words, where LLVM would pick a slower way
 
 
-AVX512 = InstructionSet("AVX-512", 64, "llvm.x86.avx512.pshuf.b.512")
+AVX512 = InstructionSet(
+    "AVX-512", 64, "llvm.x86.avx512.pshuf.b.512", "llvm.x86.avx512.pack{}swb.512"
+)
 AVX2 = InstructionSet("AVX2", 32, "llvm.x86.avx2.pshuf.b")
 SSSE3 = InstructionSet("SSSE3", 16, "llvm.x86.ssse3.pshuf.b.128")
 NEON = InstructionSet("NEON", 16, "llvm.aarch64.neon.tbl1.v16i8")

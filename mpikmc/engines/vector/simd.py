@@ -112,7 +112,13 @@ def _load(b: Any, address: Any, kind: Any) -> Any:
     return b.load(b.inttoptr(address, kind.as_pointer()), align=1)
 
 
-def _to_bytes(b: Any, words: Any) -> Any:
+def _pack(b: Any, words: Any, signed: bool) -> Any:
+    """Signed words as signed or unsigned bytes, held to the range of those."""
+    if IN_USE.pack:
+        halves = (_shuffle(b, words, words, half) for half in np.split(np.arange(WIDTH), 2))
+        return _call(b, IN_USE.pack.format("s" if signed else "u"), _vector(_I8), *halves)
+    words = _elementwise(b, "smin", words, _constant(words, 127 if signed else 255))
+    words = _elementwise(b, "smax", words, _constant(words, -128 if signed else 0))
     narrow = b.trunc(words, _vector(_I8))
     return _shuffle(b, narrow, narrow, np.argsort(WORD_ORDER))
 
@@ -171,15 +177,14 @@ def join(b: Any, low: Any, high: Any) -> Any:
 @_operation(Bytes, Words)
 def clamp_signed(b: Any, x: Any) -> Any:
     """Signed words, held to -128 ... 127."""
-    x = _elementwise(b, "smin", x, _constant(x, 127))
-    return _to_bytes(b, _elementwise(b, "smax", x, _constant(x, -128)))
+    return _pack(b, x, signed=True)
 
 
 @_operation(Bytes, Words, Words)
 def excess(b: Any, x: Any, y: Any) -> Any:
     """x - y of unsigned words, held to 0 ... 255."""
     x = _elementwise(b, "usub.sat", x, y)
-    return _to_bytes(b, _elementwise(b, "umin", x, _constant(x, 255)))
+    return _pack(b, _elementwise(b, "umin", x, _constant(x, 255)), signed=False)
 
 
 @_operation(Words, Words, Words)
