@@ -1,0 +1,50 @@
+"""Files that each format version wrote must open whole, and resume. Never write them anew.
+
+NAME.h5.gz is the output of NAME.yaml, and NAME.json holds the numbers that it must keep giving.
+"""
+
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+
+import mpikmc
+from mpikmc_analysis.records import FORMAT_VERSION
+from support import results, simulate
+
+INPUTS = sorted(Path(__file__).parent.glob("v*.yaml"))
+
+
+@pytest.fixture(params=INPUTS, ids=lambda source: source.stem)
+def stored(request, tmp_path):
+    path, source = tmp_path / "stored.h5", request.param
+    path.write_bytes(gzip.decompress(source.with_suffix(".h5.gz").read_bytes()))
+    return path, source
+
+
+def test_every_version_has_a_file():
+    versions = {source.stem.partition("-")[0] for source in INPUTS}
+    assert versions == {f"v{number}" for number in range(1, FORMAT_VERSION + 1)}
+
+
+def test_it_gives_the_same_numbers(stored):
+    path, source = stored
+    table = mpikmc.columns(path)
+    for key, values in json.loads(source.with_suffix(".json").read_text()).items():
+        expected = values if key.endswith("digest") else pytest.approx(values, rel=1e-9)
+        assert list(table[key]) == expected, key
+
+
+def test_it_runs_on_for_longer(stored):
+    path, source = stored
+    settings, before = yaml.safe_load(source.read_text()), results(path)
+    assert simulate(path, settings, resume=True) == before
+
+    settings["run"]["time"] *= 2
+    settings["measure"] = [name for name in settings["measure"] if name != "uptake"]
+    for old, new in zip(before, simulate(path, settings, resume=True), strict=True):
+        for name in settings["measure"]:
+            assert new[name]["time"] == pytest.approx(2 * old[name]["time"])
+            assert 1.3 < new[name]["hops"] / old[name]["hops"] < 3

@@ -1,0 +1,7 @@
+model: {nmax: 3, f: -0.3*n**2}
+lattice: {shape: [4, 2]}
+loading: 1.5
+measure: [self, transport, collective, occupancy, uptake]
+snapshots: 1
+sweep: {run.engine: [vector, event]}
+run: {time: 4, replicas: 2}
