@@ -1,6 +1,7 @@
 """Figures 10 to 16, and two of our own: methanol with both rate laws, and the bias of tiles."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +16,7 @@ from paper.common import INVERSE_GAMMA, LOADING, SYMBOLS, Case, Runs, name_panel
 from paper.equilibrium import distribution, potential
 
 _RATIO = f"{SYMBOLS['Ds']}/{SYMBOLS['Dt']}"
-_GUIDE = {"color": style.GREY, "linewidth": 1}
+_GUIDE: dict[str, Any] = {"color": style.GREY, "linewidth": 1}
 _JOINED = {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
 
 

@@ -33,7 +33,7 @@ def _point(model: dict[str, Any], loading: float) -> Any:
 
 
 def distribution(axes: Axes, model: dict[str, Any], loading: float, index: int) -> None:
-    look = style.look(index) | {"label": f"⟨n⟩ = {loading:g}", "markersize": 3}
+    look: dict[str, Any] = style.look(index) | {"label": f"⟨n⟩ = {loading:g}", "markersize": 3}
     axes.plot(_point(model, loading).p, **look)
     occupancy_axis(axes, "$p(n)$")
 
@@ -43,7 +43,10 @@ def potential(
 ) -> None:
     """Ω(n) is −ln p(n), up to a constant that puts it at 0 for n = `zero`."""
     omega = -np.log(_point(model, loading).p)
-    look = style.look(index) | {"label": label or f"⟨n⟩ = {loading:g}", "markersize": 3}
+    look: dict[str, Any] = style.look(index) | {
+        "label": label or f"⟨n⟩ = {loading:g}",
+        "markersize": 3,
+    }
     axes.plot(omega - omega[zero], **look)
     occupancy_axis(axes, r"$\Omega(n)$ ($kT$)")
 
