@@ -12,7 +12,6 @@ from .outcome import Outcome
 from .uptake import sheet_modes
 
 _SEEN_MODES = np.arange(1, 13)  # the cosines on which the error from the blocks mostly rests
-_LOADING_SHARE = 0.5  # of the mean-field variance below: calibrated on the scatter over seeds
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
@@ -31,22 +30,25 @@ def _unseen_noise(point: Point, measurement: Measurement, ds: float) -> float:
     """
     p, variance = point.p, point.loading / point.gamma
     cavities = measurement.replicas * math.prod(point.shape)
+    loss = min(max(1 - ds / point.mean_field["Ds"], 0), 1)
 
     # The mean loading relaxes only through the reservoirs. This is d ln flow / d⟨n⟩ in mean field.
     tilt = p * (np.arange(len(p)) - point.loading)
     coupling = (tilt @ (point.rates + point.rates.T) @ p / (p @ point.rates @ p) - 1) / variance
     shares, rates = sheet_modes(point.shape[0])
-    spans = rates * point.mean_field["Dt"] / point.spacing**2 * measurement.time
-    loading = coupling**2 * variance * shares @ _unseen_share(spans)
+    dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
+    spans = rates * dt / point.spacing**2 * measurement.time
+    # The loss moves with the loading too, by about its own size over the spread of n.
+    response = coupling**2 * variance + loss**2
+    loading = response * shares @ _unseen_share(spans)
 
     # Where particles cluster, cavities stay full or empty for long, and the bonds act as random
     # resistors. Their relative variance, over the dimension, is what Ds loses on mean field.
     axes = [0, *(axis for axis, extent in enumerate(point.shape) if axis and extent > 1)]
     neighbours = 2 * sum(point.anisotropy[axis] for axis in axes)
     span = measurement.time * neighbours / cavity_time(point.p, point.rates)
-    loss = min(max(1 - ds / point.mean_field["Ds"], 0), 1)
     bonds = len(axes) * loss * _unseen_share(np.array([span]))[0]
-    return math.sqrt((_LOADING_SHARE * loading + bonds) / cavities)
+    return math.sqrt((loading + bonds) / cavities)
 
 
 def _unseen_share(spans: np.ndarray) -> np.ndarray:
