@@ -25,7 +25,12 @@ class Measure:
         self.point = point
         self.model, self.lattice = point.model, point.lattice
         self.equilibrium = self.model.equilibrium(point.loading)
-        self.mean_rate = self.model.mean_rate(self.equilibrium)
+        self.typical = self.model.equilibrium(self.typical_loading())
+        self.mean_rate = self.model.mean_rate(self.typical)
+
+    def typical_loading(self) -> float:
+        """The one that sets the time scales."""
+        return self.point.loading
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir] | None:
         return None if self.lattice.periodic else (Reservoir(self.equilibrium),) * 2
@@ -74,7 +79,7 @@ class Measure:
 
     def diffusivity(self) -> float:
         """The mean-field D of the slowest relaxation, in spacings and before anisotropy."""
-        return self.mean_rate / max(self.point.loading, self.equilibrium.variance)
+        return self.mean_rate / max(self.typical_loading(), self.typical.variance)
 
     def memory_time(self, tolerance: float) -> float:
         """When the lattice will have forgotten all but `tolerance` of how it started.
@@ -103,7 +108,7 @@ class Measure:
             time *= 1.1
         # Where particles cluster, a cavity can take longer than that to fill or to empty. Clusters
         # that are as good as frozen cannot be waited for: the analysis widens the error for them.
-        flip = cavity_time(self.equilibrium.p, self.model.rates) / (2 * sum(self.lattice.weights))
+        flip = cavity_time(self.typical.p, self.model.rates) / (2 * sum(self.lattice.weights))
         return max(time, min(-flip * math.log(tolerance), 10 * time))
 
     def warmup(self, precision: float) -> float:

@@ -22,9 +22,10 @@ class Uptake(Measure):
         super().__init__(point)
         # On a small lattice the clock's own noise dominates, and repetitions are cheap.
         self.repetitions = 96 if self.lattice.cavities <= 128 else 24
-        # Either end of the step may be an empty or a full lattice, where nothing hops.
-        halfway = self.model.equilibrium((point.uptake_from + point.loading) / 2)
-        self.mean_rate = self.model.mean_rate(halfway)
+
+    def typical_loading(self) -> float:
+        """Either end of the step may be an empty or a full lattice, where nothing hops."""
+        return (self.point.uptake_from + self.point.loading) / 2
 
     def conditions(self) -> Conditions:
         return Conditions(self.reservoirs(), profile=True, transient=True)

@@ -120,6 +120,14 @@ def test_uptake_follows_the_discrete_diffusion_equation(run, engine, nmax, shape
     assert curve["error"].max() < 0.03
 
 
+@BOTH
+@pytest.mark.parametrize(("before", "after"), [(1, 0), (0, 1)])
+def test_uptake_between_empty_and_full_needs_no_settings(run, engine, before, after):
+    more = {"uptake": {"from": before}}
+    found = run({"nmax": 1}, [3], after, "uptake", more=more, engine=engine)["uptake"]
+    assert abs(sigmas(found["D_apparent"], 1)) < 4
+
+
 @pytest.mark.parametrize(
     ("model", "loading", "delta", "gain"), [({"nmax": 2}, 1, 0.1, 30), (CLUSTERING, 6.5, 1, 1.5)]
 )
