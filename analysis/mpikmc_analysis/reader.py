@@ -40,6 +40,12 @@ class Contents:
     measurements: dict[str, Unit] = field(default_factory=dict)
     snapshots: dict[str, Unit] = field(default_factory=dict)
 
+    def snapshot_times(self, index: int, measure: str) -> dict[int, float]:
+        """Of one measurement, by number and in order."""
+        series = snapshot_group(index, measure, 0).rpartition("/")[0] + "/"
+        found = (unit for group, unit in self.snapshots.items() if group.startswith(series))
+        return dict(sorted((int(unit.group[len(series) :]), unit.tree["time"]) for unit in found))
+
 
 def parts_folder(path: Path) -> Path:
     return path.with_name(path.name + ".parts")

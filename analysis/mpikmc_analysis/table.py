@@ -84,6 +84,7 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
         yield from _section(title, _rows(keys, rows), columns, results, width)
         for note in dict.fromkeys(result.get("note") for result in results):
             yield from _wrapped(printable(note or ""), width)
+        yield from _wrapped(_delta_note(results), width)
     if limits := [each for each in tree.get("extrapolations", []) if each["coefficient"] != "Dms"]:
         shown += limits
         others = [column for column in keys if column.heading != "shape"]
@@ -102,6 +103,16 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
     ]
     if notes:
         yield from ("", *notes)
+
+
+def _delta_note(results: list[Tree]) -> str:
+    biases = [(abs(r["delta_bias"]), r["Dt"]) for r in results if r.get("delta_bias")]
+    if not (worst := max((bias for bias, dt in biases if bias > dt.relative_error), default=0)):
+        return ""
+    return (
+        f"The errors leave out the shift from δ: up to about {100 * worst:.2g} % of Dt, and larger "
+        "than they are. Lower transport.delta, or use `collective`, for less."
+    )
 
 
 def _wrapped(text: str, width: int) -> list[str]:

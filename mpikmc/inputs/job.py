@@ -19,6 +19,7 @@ from mpikmc.inputs.values import MAX_POINTS
 from mpikmc.model.unbounded import TAIL
 
 log = logging.getLogger("mpikmc")
+_NOTABLE_ROUNDING = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,20 @@ def _job(settings: Settings) -> Job:
         note = f"nmax is infinite: capped at {cap}, where the tail of p(n) is under {TAIL:g}"
         log.warning(note)
         text = f"# {note}\n{text}"
+    _warn_of_rounding(points)
     return Job(text, tuple(points), common["run.walltime"], common["run.checkpoint"], origins)
+
+
+def _warn_of_rounding(points: list[Point]) -> None:
+    for point in (point for point in points if point.lattice.periodic):
+        held = point.lattice.particles(point.loading) / point.lattice.cavities
+        if abs(held - point.loading) > _NOTABLE_ROUNDING * point.loading:
+            log.warning(
+                f"with whole particles, the periodic lattice of {point.lattice.cavities} cavities "
+                f"holds a loading of {held:.4g}, but mean field is given for {point.loading:g}. "
+                "Ask for the former, or enlarge lattice.shape."
+            )
+            return
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]

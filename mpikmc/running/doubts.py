@@ -1,10 +1,16 @@
-"""What is worth a warning in a plan."""
+"""What is worth a warning in a plan, and in its outcome."""
 
 import math
 from collections.abc import Iterator, Sequence
 
+from mpikmc.inputs import DEFAULT_PRECISION, Job
 from mpikmc.lattice.tiles import faster_shape, shortest_edges
+from mpikmc.measures import make_measure
+from mpikmc.running.tasks import Task
 from mpikmc.running.teams import SLAB_CAVITIES, Assignment, Phase
+from mpikmc.theory import describe
+from mpikmc_analysis.estimators.transport import delta_bias
+from mpikmc_analysis.reader import Contents, measurement_group
 
 _LONG_SECONDS = 300
 
@@ -20,7 +26,8 @@ def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
     """The first of each kind."""
     assignments = [assignment for phase in phases for assignment in phase.assignments]
     kinds = [(message for phase in phases for message in _idle_ranks(phase, ranks))]
-    for doubt in (_awkward_shape, _weak_signal, _late_snapshots, _small_tile, _thin_slabs):
+    of_physics = _weak_signal, _stale_delta, _idle_precision, _late_snapshots, _small_tile
+    for doubt in (_awkward_shape, *of_physics, _thin_slabs):
         kinds.append(message for found in map(doubt, assignments) for message in found)
     return [first for messages in kinds if (first := next(messages, None))]
 
@@ -28,7 +35,8 @@ def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
 def _idle_ranks(phase: Phase, ranks: int) -> Iterator[str]:
     task = phase.assignments[0].task
     if idle := ranks - phase.teams * phase.team_size:
-        key = "run.slabs" if task.replicas == 1 or task.point.run.slabs else "run.replicas"
+        is_large = task.replicas == 1 and task.cavities >= ranks * SLAB_CAVITIES
+        key = "run.slabs" if is_large or task.point.run.slabs else "run.replicas"
         yield (
             f"{idle} of {ranks} ranks are idle during {task.label}. "
             f"Raise {key}, add points to `loading` or `sweep`, or use fewer ranks."
@@ -56,11 +64,51 @@ def _weak_signal(assignment: Assignment) -> Iterator[str]:
         )
 
 
+def _stale_delta(assignment: Assignment) -> Iterator[str]:
+    task, point = assignment.task, assignment.task.point
+    if task.saved and task.name == "transport" and point.delta and point.run.precision:
+        bias = abs(delta_bias(describe(point), point.delta))
+        if bias > point.run.precision:
+            yield (
+                f"{task.label} keeps its δ of {point.delta:.3g}, which shifts Dt by about "
+                f"{100 * bias:.2g} %: more than run.precision. Start a new output for a smaller δ."
+            )
+
+
+def _idle_precision(assignment: Assignment) -> Iterator[str]:
+    point = assignment.task.point
+    is_given = point.run.precision not in (None, DEFAULT_PRECISION)
+    if is_given and not any(make_measure(name, point).has_precision for name in point.measures):
+        yield (
+            f"run.precision does not act on {assignment.task.name}, which runs for a fixed time. "
+            "For smaller errors, raise run.replicas."
+        )
+
+
+def _end(task: Task) -> float:
+    """The latest time that it can reach, with room for rounding."""
+    return (task.point.run.time or task.schedule.time or math.inf) * (1 + 1e-12)
+
+
 def _late_snapshots(assignment: Assignment) -> Iterator[str]:
-    task = assignment.task
-    end = task.point.run.time or task.schedule.time or math.inf
-    if max(task.point.snapshots, default=0) > end * (1 + 1e-12):
+    task, end = assignment.task, _end(assignment.task)
+    if max(task.point.snapshots, default=0) > end:
         yield f"{task.label} ends at time {end:.4g}, and takes no later snapshots. Raise run.time."
+
+
+def missed_snapshots(job: Job, tasks: Sequence[Task], saved: Contents) -> Iterator[str]:
+    """Those of a finished job that its plan could not warn of."""
+    ends = {task.group: _end(task) for task in tasks}
+    for point in job.points:
+        for name in point.measures:
+            taken = saved.snapshot_times(point.index, name).values()
+            end = ends.get(measurement_group(point.index, name), math.inf)
+            if missed := [time for time in point.snapshots if time <= end and time not in taken]:
+                yield (
+                    f"snapshots: {name} at loading {point.loading:g} has none at time "
+                    f"{missed[0]:.4g}. It ended earlier, which run.time prevents, or had passed "
+                    "that time when it resumed."
+                )
 
 
 def _small_tile(assignment: Assignment) -> Iterator[str]:

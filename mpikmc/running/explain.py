@@ -7,6 +7,7 @@ import numba
 
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.inputs import Job
+from mpikmc.measures import make_measure
 from mpikmc.parallel import library_name
 from mpikmc.running.doubts import duration
 from mpikmc.running.memory import in_words
@@ -22,10 +23,11 @@ def _count(number: int, noun: str) -> str:
 
 def _task(assignment: Assignment) -> Iterator[str]:
     task, point = assignment.task, assignment.task.point
+    measure = make_measure(task.name, point)
     tile = "×".join(map(str, task.tile[: len(point.lattice.shape)]))
     exact = task.tile == point.lattice.spans or (task.engine == "event" and assignment.slabs == 1)
     rules = [f"time {task.schedule.time:.4g}"] if task.schedule.time else []
-    if point.run.precision and task.name not in ("occupancy", "uptake"):
+    if point.run.precision and measure.has_precision:
         rules.append(f"precision {point.run.precision:g}")
     delta = f", δ {point.delta:.3g}" if task.name == "transport" else ""
     yield f"{task.label}{delta}"
@@ -35,7 +37,10 @@ def _task(assignment: Assignment) -> Iterator[str]:
     slabs, batches = _count(assignment.slabs, "slab"), _count(assignment.batches, "batch")
     yield f"  ranks     {slabs} × {batches} of replicas"
     yield f"  memory    {in_words(assignment.bytes_per_rank)} a rank"
-    yield f"  runs      warm-up {task.schedule.warmup:.4g}, then to {' or '.join(rules)}"
+    lead = f"warm-up {task.schedule.warmup:.4g}, then"
+    if measure.repetitions:
+        lead = f"{measure.repetitions} repetitions, each"
+    yield f"  runs      {lead} to {' or '.join(rules)}"
 
 
 def explain(job: Job, phases: Sequence[Phase], ranks: int) -> Iterator[str]:

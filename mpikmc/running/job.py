@@ -10,7 +10,7 @@ from mpikmc.inputs import Job
 from mpikmc.parallel import Team
 from mpikmc.parallel.team import EXPECTED
 from mpikmc.running.dispatch import Client, Queue
-from mpikmc.running.doubts import warnings
+from mpikmc.running.doubts import missed_snapshots, warnings
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.loop import Loop
 from mpikmc.running.plan import make_plan, room_per_rank
@@ -21,6 +21,7 @@ from mpikmc.running.stopping import Stop
 from mpikmc.running.teams import Phase
 from mpikmc.storage.lock import Lock
 from mpikmc.storage.output import Output
+from mpikmc_analysis.reader import read_contents
 
 log = logging.getLogger("mpikmc")
 
@@ -49,6 +50,13 @@ def run_job(world: Team, job: Job, path: Path, stop: Stop, resume: bool, overwri
                     break
                 finished += _run_phase(world, phase, output, stop, progress)
         output.join(world, complete=finished == len(tasks))
+
+        def review() -> None:
+            if message := next(missed_snapshots(job, tasks, read_contents(path)), None):
+                log.warning(message)
+
+        if finished == len(tasks) and any(point.snapshots for point in job.points):
+            world.on_root(review)
     return finished == len(tasks)
 
 

@@ -87,8 +87,8 @@ class Loop:
         simulation = self._simulation
         times = simulation.next_times(pace)
         strides, is_repeat = len(times), simulation.measure.repetitions and len(simulation.blocks)
-        wanted = () if is_repeat or simulation.measured < 0 else self._task.point.snapshots
-        for number, after in enumerate(wanted):
+        wanted = {} if is_repeat or simulation.measured < 0 else self._task.snapshots
+        for number, after in wanted.items():
             moment = simulation.schedule.warmup + after
             if not len(times) or moment > times[-1] * _SAME:
                 break

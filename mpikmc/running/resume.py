@@ -54,7 +54,7 @@ def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
     """None if it was finished under the same stopping rule."""
     unit = saved.measurements.get(measurement_group(point.index, name))
     if unit is None:
-        return plan_task(point, name)
+        return _after_snapshots(plan_task(point, name), saved)
     tree, run = unit.tree, point.run
     asked = tree["restart"]["asked"]
     if name == "uptake" and asked.get("time") != run.time:
@@ -64,4 +64,12 @@ def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
         run.time,
     ):
         return None
-    return plan_task(replace(point, delta=tree["constants"].get("delta")), name, unit)
+    task = plan_task(replace(point, delta=tree["constants"].get("delta")), name, unit)
+    return _after_snapshots(task, saved)
+
+
+def _after_snapshots(task: Task, saved: Contents) -> Task:
+    """Stored snapshots keep their numbers, whatever the input lists now. Later ones follow."""
+    stored = saved.snapshot_times(task.point.index, task.name)
+    later = [time for time in task.point.snapshots if time > max(stored.values(), default=-1)]
+    return replace(task, snapshots=stored | dict(enumerate(later, max(stored, default=-1) + 1)))

@@ -54,9 +54,10 @@ class Rule:
         if measured < 0:
             detail, done = "warming up", simulation.time
         else:
-            detail = (
-                f"± {100 * self._error:.2g} %" if self._error < math.inf else f"time {measured:.3g}"
-            )
-            done = schedule.warmup + measured
+            detail, done = f"time {measured:.3g}", schedule.warmup + measured
+            if self._error < math.inf:
+                detail = f"± {100 * self._error:.2g} %"
+            elif repetitions := simulation.measure.repetitions:
+                detail = f"{len(simulation.blocks)} of {repetitions} repetitions"
         fraction = min(done / (schedule.warmup + self._expected), 0.99)
         return Status(simulation.task.label, fraction, detail)

@@ -33,6 +33,7 @@ class Task:
     schedule: Schedule
     seconds: float  # on one core, roughly
     bytes_per_cavity: float
+    snapshots: dict[int, float]  # the time of each, by its number in the file
     saved: Unit | None = None  # what it resumes from, with only the digest of its tree
     saved_slabs: int | None = None  # the slabs that it must resume on
 
@@ -92,8 +93,10 @@ def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
     if len(measure.engines) == 1:
         return measure.engines[0], f"only it can measure {name}"
     threshold = event_threshold(measure)
-    engine, side = ("event", "under") if fraction < threshold else ("vector", "over")
-    return engine, f"{100 * fraction:.2g} % of attempts hop, {side} {100 * threshold:.2g} %"
+    return "event" if fraction < threshold else "vector", (
+        f"{100 * fraction:.2g} % of attempts hop; "
+        f"the event engine is faster under {100 * threshold:.2g} %"
+    )
 
 
 def _seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
@@ -170,6 +173,7 @@ def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
         schedule,
         seconds,
         size,
+        dict(enumerate(point.snapshots)),
         saved=saved and saved._replace(tree={"digest": saved.tree["digest"]}),
         saved_slabs=saved.tree["slabs"] if saved and engine == "event" else None,
     )

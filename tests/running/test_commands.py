@@ -1,5 +1,7 @@
 """The command line as a user meets it, bad input and failures included."""
 
+import json
+
 import h5py
 import numpy as np
 import pytest
@@ -108,16 +110,24 @@ def test_an_exception_on_one_rank_ends_the_job(small):
     ("settings", "words"),
     [
         ((), ["vector", "7×4×3 (exact dynamics)", "MB a rank", "HDF5", "MPI"]),
-        (("model.nmax=40", "model.f=-0.2*n**2", "loading=20"), ["event", "of attempts hop, under"]),
+        (("model.nmax=40", "model.f=-0.2*n**2", "loading=20"), ["event: 0.00", "of attempts hop"]),
         (("run.slabs=6",), ["6 slabs", "thin"]),
         (("lattice.shape=[127,127,127]", "run.replicas=1"), ["[127, 128, 128]"]),
         (("run.tile=[2,2,3]",), ["bias"]),
+        (("measure=uptake", "run.precision=1e-4"), ["96 repetitions", "does not act on uptake"]),
+        (("lattice.boundary=periodic", "loading=0.02"), ["holds a loading of 0.01389"]),
     ],
 )
 def test_check_explains_the_plan(settings, words, small):
     done = mpikmc(0, "check", small, *(("--set", *settings) if settings else ()))
     assert done.returncode == 0, done.stderr
     assert all(word in done.stdout + done.stderr for word in words)
+
+
+def test_overrides_may_come_before_the_input(small, capsys):
+    assert main(["theory", "--json", "--set", "loading=0.5", "model.nmax=3", str(small)]) == 0
+    (point,) = json.loads(capsys.readouterr().out)["points"]
+    assert (point["loading"], point["nmax"]) == (0.5, 3)
 
 
 def test_idle_ranks_earn_a_warning_with_the_key(small):

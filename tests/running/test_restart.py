@@ -9,8 +9,8 @@ import pytest
 
 from mpikmc.errors import InputError
 from mpikmc.running.stopping import Stop
-from mpikmc_analysis import AnalysisError, load
-from support import finish, kill, launch, results, simulate, without_timings, write_input
+from mpikmc_analysis import AnalysisError, load, print_table
+from support import kill, launch, mpikmc, results, simulate, without_timings, write_input
 
 BASE = {
     "model": {"nmax": 3, "f": "-0.3*n**2"},
@@ -98,6 +98,25 @@ def test_a_tighter_precision_keeps_delta_and_more_measures_can_be_added(tmp_path
     assert simulate(path, settings | {"measure": "self"}, resume=True) == [second]
 
 
+def test_a_delta_that_is_too_large_for_the_new_precision_is_named(tmp_path, caplog, capsys):
+    """Dt of a zero-range process has no noise, so the shift from δ is all its error."""
+    path, model = tmp_path / "out.h5", {"nmax": 20, "f": "0.1*n**2", "c": 1}
+    settings = {"model": model, "lattice": {"shape": [4]}, "loading": 1, "measure": "transport"}
+    simulate(path, settings)
+    assert "δ" not in caplog.text
+    simulate(path, settings | {"run": {"precision": 5e-4}}, resume=True)
+    assert "keeps its δ" in caplog.text
+    print_table(path)
+    assert "shift from δ: up to about 0.2" in capsys.readouterr().out
+
+
+def test_analyze_says_that_a_job_has_not_finished(tmp_path, caplog):
+    simulate(tmp_path / "whole.h5", BASE)
+    assert "has not finished" not in caplog.text
+    simulate(tmp_path / "out.h5", changed({"time": 1e6}), stop=StopAfter(0))
+    assert "has not finished" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("settings", "key"),
     [
@@ -141,6 +160,19 @@ def test_damage_anywhere_is_detected_or_harmless(engine, tmp_path):
         simulate(path, longer, resume=True)
 
 
+# mpikmc with a checkpoint after every stride. It idles after ten, so that it cannot finish before
+# it is killed, however fast the machine.
+BRAKED = """
+import itertools, sys, time
+from mpikmc.cli import main
+from mpikmc.running import loop, stopping
+
+loop.STRETCH_SECONDS, strides = 0, itertools.count()
+stopping.Stop.is_due = lambda *_: next(strides) >= 10 and bool(time.sleep(300))
+sys.exit(main())
+"""
+
+
 @pytest.mark.launcher
 @pytest.mark.timeout(1500)
 @pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.slow)])
@@ -148,20 +180,13 @@ def test_kills_at_random_moments_lose_nothing(kills, tmp_path):
     settings = {
         "model": {"nmax": 13, "f": "-0.2*n**2"},
         "lattice": {"shape": [37, 64, 64]},
-        "loading": [4, 6.5],
+        "loading": 6.5,
         "measure": "self",
-        "run": {"time": 4 * kills, "warmup": 1, "checkpoint": 0},
+        "sweep": {"run.time": [4 * kills, 1]},
+        "run": {"warmup": 1, "checkpoint": 0},
     }
     path, rng = tmp_path / "out.h5", random.Random(1)
-    command = [
-        "-m",
-        "mpikmc",
-        "run",
-        write_input(tmp_path / "in.yaml", settings),
-        "-o",
-        path,
-        "--resume",
-    ]
+    command = "run", write_input(tmp_path / "in.yaml", settings), "-o", path, "--resume"
     unbroken = simulate(
         tmp_path / "whole.h5", settings | {"run": settings["run"] | {"checkpoint": 600}}
     )
@@ -171,7 +196,7 @@ def test_kills_at_random_moments_lose_nothing(kills, tmp_path):
 
     done = 0.0
     for attempt in range(kills):
-        process = launch(1 + attempt % 3, *command)
+        process = launch(1 + attempt % 3, "-c", BRAKED, *command)
         try:
             deadline = time.monotonic() + 200
             while not path.exists() or saved() <= done:  # reading a running job must work, too
@@ -183,6 +208,6 @@ def test_kills_at_random_moments_lose_nothing(kills, tmp_path):
             kill(process)
         done = saved()
         assert not load(path).complete
-    last = finish(launch(2, *command))
+    last = mpikmc(2, *command)
     assert last.returncode == 0, last.stderr
     assert without_timings(results(path)) == without_timings(unbroken)

@@ -37,6 +37,30 @@ def test_a_snapshot_after_the_end_earns_a_warning(tmp_path, caplog):
     assert "snapshots" in caplog.text
 
 
+def test_a_snapshot_that_the_precision_rule_forestalls_earns_a_warning(tmp_path, caplog):
+    settings = SETTINGS | {"measure": "self", "snapshots": [1, 1e9], "run": {"precision": 0.1}}
+    simulate(tmp_path / "out.h5", settings)
+    assert caplog.text.count("has none at time 1e+09") == 1
+
+
+def test_a_resumed_run_with_other_snapshots_keeps_the_earlier_ones(tmp_path, caplog):
+    path, settings = tmp_path / "out.h5", SETTINGS | {"measure": "occupancy"}
+
+    def frames():
+        with h5py.File(path, locking=False) as file:
+            series = file["points/0000/snapshots/occupancy"].values()
+            return [(frame.attrs["time"], frame["lattice"][()].tolist()) for frame in series]
+
+    simulate(path, settings)
+    before = frames()
+    assert "snapshots" not in caplog.text
+    longer = {"snapshots": [3, 8], "run": settings["run"] | {"time": 10}}
+    simulate(path, settings | longer, resume=True)
+    assert frames()[:3] == before
+    assert [time for time, _ in frames()] == [0, 0.7, 5, 8]
+    assert "has none at time 3" in caplog.text
+
+
 def test_vtk_reads_the_series(tmp_path):
     xdmf = pytest.importorskip("vtkmodules.vtkIOXdmf2", reason="needs the vtk extra")
     from vtkmodules.util.numpy_support import vtk_to_numpy

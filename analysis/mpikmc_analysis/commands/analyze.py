@@ -1,6 +1,7 @@
 """Print the results in a file, with errors, beside mean field."""
 
 import json
+import logging
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -39,7 +40,16 @@ def main(args: Namespace) -> int:
     if len(args.files) > 1:
         raise AnalysisError("Name one file, or add --scaling to compare the speed of several.")
 
-    points = load(args.files[0]).points
+    results = load(args.files[0])
+    points = results.points
+    if not results.complete:
+        reached = (
+            "only this much" if any(point.measurements for point in points) else "no checkpoint yet"
+        )
+        logging.getLogger(__name__).warning(
+            "the job has not finished, and has saved %s. It is still going, or needs --resume.",
+            reached,
+        )
     if args.json:
         print(json.dumps(report.summary(points), indent=1, allow_nan=False))
     elif args.csv:

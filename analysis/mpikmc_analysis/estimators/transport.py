@@ -15,13 +15,13 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
         "Dms": best.estimate.scaled(1 / point.gamma),
         "Dt_count": count,
         "delta": delta,
-        "delta_bias": _delta_bias(point, delta),
+        "delta_bias": delta_bias(point, delta),
         **flux.profile(measurement),
     }
     return Outcome(quantities, best.converged, best.estimate.relative_error)
 
 
-def _delta_bias(point: Point, delta: float) -> float:
+def delta_bias(point: Point, delta: float) -> float:
     """The share by which a finite δ raises Dt on a long lattice, in mean field: δ² Dt″ / (6 Dt)."""
     n = np.arange(point.nmax + 1)
     step = 0.02 / max(1, np.sqrt(point.loading / point.gamma))
