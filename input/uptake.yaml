@@ -3,12 +3,9 @@ model:
   nmax: 13
   f: -0.1*n**2
 lattice:
-  shape: [24, 16, 16]
+  shape: [16, 6, 6]
 loading: 8
 measure: uptake
 uptake:
   from: 0
-snapshots: [10, 100, 500]
-run:
-  replicas: 1
-  tile: [25, 8, 8]
+snapshots: [10, 50, 250]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +24,13 @@ logger = logging.getLogger(__name__)
 DOUBTFUL_STEP = 0.5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A free energy fitted to an isotherm. Print it for a report."""
 
     warnings: tuple[str, ...]
-    _data: Isotherm = field(repr=False)
-    _solution: Solution = field(repr=False)
+    _data: Isotherm
+    _solution: Solution
 
     @property
     def pressure(self) -> np.ndarray:
@@ -94,6 +94,9 @@ class Fit:
         from mpikmc.isotherms.plot import plot_fit
 
         plot_fit(self._data, self._solution, path)
+
+    def __repr__(self) -> str:
+        return f"Fit(nmax={self.nmax}, form={self.form!r}, rms={self.rms:.3g}, f={self.f.round(3)})"
 
     def __str__(self) -> str:
         data = self._data
@@ -230,7 +233,8 @@ def _doubts(loading: np.ndarray, solution: Solution) -> Iterator[str]:
     if errors.max() > DOUBTFUL_STEP:
         yield (
             f"The data do not determine f: f(n) - f(n-1) is uncertain by {errors.max():.2g} kT at "
-            f"n = {errors.argmax() + 1}. Add points at low loading, or fit a lower degree."
+            f"n = {errors.argmax() + 1}. Check nmax, add points at low loading, or fit a "
+            "simpler form."
         )
     if nmax > 1 and top < 0.75 * nmax:
         yield (

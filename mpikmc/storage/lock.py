@@ -43,10 +43,11 @@ class Lock:
                 self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
                 return False
         except OSError as error:
-            problem = f"cannot write {self._path}: {error.strerror}."
+            problem = f"cannot write {self._output}: {error.strerror}."
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise RunError(f"{problem} Make room, then run again with --resume.") from error
-            raise InputError(f"{problem} Name another output with -o.") from error
+            cure = "Make its folder, or name" if error.errno == errno.ENOENT else "Name"
+            raise InputError(f"{problem} {cure} another output with -o.") from error
         with suppress(OSError):  # whoever may write in the folder may take over from a dead job
             os.fchmod(self._file, self._path.parent.stat().st_mode & 0o666)
         return True

@@ -85,5 +85,5 @@ def test_the_group_of_a_shared_folder_can_take_over(tmp_path):
 
 
 def test_a_missing_folder_is_bad_input(tmp_path):
-    with pytest.raises(InputError, match=r"No such file or directory\. Name another output"):
+    with pytest.raises(InputError, match=r"out\.h5: No such file or directory\. Make its folder"):
         Lock(tmp_path / "missing" / "out.h5")

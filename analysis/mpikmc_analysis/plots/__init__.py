@@ -48,8 +48,8 @@ def plot(
 ) -> dict[str, Figure]:
     """Draw the named figures, or all that there are data for, and return them by name.
 
-    A `path` that ends in .png, .pdf or .svg gets them all on one sheet, named after the file.
-    Any other is a folder, and gets a file a figure.
+    A `path` that ends in .png, .pdf or .svg gets them all on one sheet, which takes the file's name
+    if it holds several. Any other is a folder, and gets a file a figure.
     """
     items = apart([item for file in files for item in items_of(file.points, file)])
     return _draw(_select(items, where or {}), path, figures, measured, format)
@@ -76,7 +76,7 @@ def _draw(
                 f"{path} is not a {format} file. Drop the format, or name a folder."
             )
     panels = _panels(items, names, measured)
-    if path and sheet:
+    if path and sheet and len(panels) > 1:
         panels = {path.stem: [panel for each in panels.values() for panel in each]}
     drawn = {name: style.compose(each) for name, each in panels.items()}
     for name, figure in drawn.items():
@@ -114,6 +114,8 @@ def _panels(
 
 def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:
     """The items whose settings have the given values. A key may drop its section."""
+    if not isinstance(where, Mapping):
+        raise AnalysisError(f"where={where!r} is no dict. Write it like {{'loading': 6.5}}.")
     for name, wanted in where.items():
         keys = {key for item in items for key in item.settings}
         key = next((k for k in sorted(keys) if name in (k, k.rpartition(".")[2])), None)

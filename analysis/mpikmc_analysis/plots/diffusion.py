@@ -11,7 +11,7 @@ from matplotlib.ticker import LogFormatterSciNotation
 
 from ..extrapolation import extrapolate
 from ..findings import SOURCES, estimate_in, mean_field
-from ..formats import format_setting, printable
+from ..formats import format_estimate, format_setting, printable
 from ..measured import Measured
 from ..statistics import Estimate
 from . import style
@@ -188,7 +188,14 @@ def _length(cases: list[Case], name: str, inverse: bool, axes: Axes) -> None:
             span = np.geomspace(fit.lengths[0], 1e9 if inverse else fit.lengths[-1], 100)
             axes.plot(place(span), fit.limit.value + fit.slope.value / span, color=colour, lw=1)
             if inverse:
-                look = {"marker": "*", "markersize": 7, "clip_on": False, "zorder": 3}
+                look: dict[str, Any] = {
+                    "marker": "*",
+                    "markersize": 7,
+                    "clip_on": False,
+                    "zorder": 3,
+                }
+                if len(cases) == 1:
+                    look["label"] = rf"$D_\infty$ = {format_estimate(fit.limit)}"
                 style.dots(axes, [0], fit.limit, fit.good, color=colour, **look)
         if len(cases) == 1:
             level = mean_field(case.items[0].entry, name)

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..estimators.uptake import plane_sheet
 from ..findings import estimate_in
+from ..formats import format_estimate
 from ..reader import read_slice
 from ..statistics import Estimate
 from . import style
@@ -70,8 +71,10 @@ def _uptake(title: str, cases: list[Case], axes: Axes) -> None:
             fine = times[-1] * np.linspace(0, 1, 200) ** 2
             fraction, _ = plane_sheet(point.shape[0], fine * apparent.value / point.spacing**2)
             fit = result["from"] + fraction * (point.loading - result["from"])
-            axes.plot(fine, fit, color=look["color"], linewidth=0.8)
-    axes.plot([], [], color=style.GREY, linewidth=0.8, label="plane sheet")
+            label = f"plane sheet, $D$ = {format_estimate(apparent)}" if len(cases) == 1 else ""
+            axes.plot(fine, fit, color=look["color"], linewidth=0.8, label=label)
+    if len(cases) > 1:
+        axes.plot([], [], color=style.GREY, linewidth=0.8, label="plane sheet")
     ends = [case.items[0].entry["uptake"]["times"][-1] for case in cases]
     axes.set(xlabel="time $t$" + unit(cases[0].items, "s"), ylabel="particles per cavity")
     if max(ends) > 10 * min(ends):
