@@ -132,8 +132,10 @@ def test_a_short_run_has_not_converged(run):
 @pytest.mark.parametrize("rule", [{"precision": 0.03}, {"time": 4000}])
 @pytest.mark.parametrize("name", SMALL)
 def test_errors_are_honest(name, rule, run):
+    """The deviation is known to 0.035, and on white noise the errors are wide by about 0.07."""
     truth = exact_ds(job(*SMALL[name]))
-    z = [sigmas(run(job(*SMALL[name], seed=seed, **rule))["Ds"], truth) for seed in range(200)]
+    z = [sigmas(run(job(*SMALL[name], seed=seed, **rule))["Ds"], truth) for seed in range(400)]
+    print(f"mean {np.mean(z):+.2f}, standard deviation {np.std(z):.2f}")
     assert abs(np.mean(z)) < 0.25
     assert 0.85 < np.std(z) < 1.2
 

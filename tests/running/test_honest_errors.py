@@ -79,6 +79,22 @@ def test_scatter_matches_the_stated_error(shape, run, tmp_path):
     assert 0.85 < z.std(ddof=1) < 1.2
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    ("model", "loading", "time"),
+    [({"f": "-0.2*n**2"}, 10.4, 3000), ({"f": "-0.0083*n**3", "c": 1}, 6, 15_000)],
+    ids=["no coupling in mean field", "far under mean field"],
+)
+def test_a_chain_whose_loading_relaxes_only_a_few_times(model, loading, time, tmp_path):
+    settings = {"model": {"nmax": 13} | model, "lattice": {"shape": [20]}, "loading": loading}
+    settings["run"] = {"time": time, "replicas": 64}
+    found = over_seeds(tmp_path / "out.h5", settings, "self", "Ds", 200)
+    z = sigmas(found, found["value"].mean())
+    print(f"{model}: standard deviation {z.std(ddof=1):.2f}")
+    assert 0.85 < z.std(ddof=1) < 1.2
+
+
 @pytest.mark.parametrize("measure", ["self", "transport", "collective"])
 def test_a_run_too_short_to_tell_says_so(measure, tmp_path):
     settings = {

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..records import Measurement, Point
 from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from . import unseen
 from .ratios import ratio, ratio_series
 
 SIGNIFICANT = 3.0  # standard errors
@@ -56,13 +57,15 @@ class Ladder:
         if value[last + 1] > 0 and len(levels) > _BASELINE + 2:
             self._choose(slopes, value[last + 1])
         least = max(_BENT * value[last], SIGNIFICANT * falls.error[last])
-        if not self.reached and falls.value[last] > least:
+        is_steady = falls.value[last - 1] > _BENT / 2 * value[last - 1]  # or chance, on few windows
+        if not self.reached and falls.value[last] > least and is_steady:
             self.bent_at = last + 1
 
     def along(self, columns: list[int]) -> Mean:
         """Ds along some of the axes."""
         value, error, converged = mean_of_blocks(self._series(columns))
-        return Mean(value, math.hypot(error, self.bias), converged and self.reached)
+        error = math.hypot(error, self.bias, value * self._unseen(value))
+        return Mean(value, error, converged and self.reached)
 
     def free_series(self) -> np.ndarray:
         """The Ds [block] that the same hops would give if they had no memory."""
@@ -77,7 +80,12 @@ class Ladder:
         free = self._joined(free) / self._joined(np.ones_like(free))
         factor = slopes.mean() / free.mean()
         value, error, _ = mean_of_blocks(factor + (slopes - factor * free) / free.mean())
-        return Estimate(value, math.hypot(error, self.bias / free.mean()))
+        slow = value * self._unseen(slopes.mean())
+        return Estimate(value, math.hypot(error, self.bias / free.mean(), slow))
+
+    def _unseen(self, ds: float) -> float:
+        as_along_x = ds * self.point.anisotropy[0] / self.weights[self.columns[0]]
+        return unseen.from_clusters(self.point, self.measurement, as_along_x)
 
     def _combined(self, shares: np.ndarray) -> Estimate:
         return Estimate(shares @ self._terms.value, np.sqrt(shares**2 @ self._terms.error**2))
