@@ -3,9 +3,9 @@ model:
   nmax: 13
   f: -0.1*n**2
 lattice:
-  shape: [16, 6, 6]
+  shape: [12, 4, 4]
 loading: 8
 measure: uptake
 uptake:
   from: 0
-snapshots: [10, 50, 250]
+snapshots: [10, 50, 200]
