@@ -26,11 +26,11 @@ CASES = {
 }
 
 
-def over_seeds(path, settings, measure, key, seeds):
+def over_seeds(path, settings, measure, key, seeds, converged=0.9):
     sweep = {"run.seed": list(range(1, seeds + 1))}
     points = simulate(path, {"loading": 1, "measure": measure, "sweep": sweep} | settings)
     found = [point[measure] for point in points]
-    assert np.mean([each["converged"] for each in found]) >= 0.9
+    assert np.mean([each["converged"] for each in found]) >= converged
     return {part: np.array([each[key][part] for each in found]) for part in ("value", "error")}
 
 
@@ -89,7 +89,8 @@ def test_scatter_matches_the_stated_error(shape, run, tmp_path):
 def test_a_chain_whose_loading_relaxes_only_a_few_times(model, loading, time, tmp_path):
     settings = {"model": {"nmax": 13} | model, "lattice": {"shape": [20]}, "loading": loading}
     settings["run"] = {"time": time, "replicas": 64}
-    found = over_seeds(tmp_path / "out.h5", settings, "self", "Ds", 200)
+    # Runs this short may well say that they have not converged. Their errors must hold as well.
+    found = over_seeds(tmp_path / "out.h5", settings, "self", "Ds", 200, converged=0)
     z = sigmas(found, found["value"].mean())
     print(f"{model}: standard deviation {z.std(ddof=1):.2f}")
     assert 0.85 < z.std(ddof=1) < 1.2

@@ -19,9 +19,9 @@ def from_loading(point: Point, measurement: Measurement, ds: float) -> float:
     """The mean loading relaxes only through the reservoirs."""
     p, variance, loss = point.p, point.loading / point.gamma, _loss(point, ds)
     tilt = p * (np.arange(len(p)) - point.loading)
-    # d ln flow / d⟨n⟩ in mean field. The loss moves too, by about its size over the spread of n.
+    # d ln flow / d⟨n⟩ in mean field. The variance of the bonds (see below) follows the loading too.
     coupling = (tilt @ (point.rates + point.rates.T) @ p / (p @ point.rates @ p) - 1) / variance
-    response = coupling**2 * variance + loss**2
+    response = coupling**2 * variance + loss
     shares, rates = sheet_modes(point.shape[0])
     dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
     spans = rates * dt / point.spacing**2 * measurement.time
