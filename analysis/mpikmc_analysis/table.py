@@ -110,8 +110,8 @@ def _delta_note(results: list[Tree]) -> str:
     if not (worst := max((bias for bias, dt in biases if bias > dt.relative_error), default=0)):
         return ""
     return (
-        f"The errors leave out the shift from δ: up to about {100 * worst:.2g} % of Dt, and larger "
-        "than they are. Lower transport.delta, or use `collective`, for less."
+        f"δ shifts Dt by up to about {100 * worst:.2g} %, which the errors leave out. "
+        "For less, lower transport.delta or use `collective`."
     )
 
 

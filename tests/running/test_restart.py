@@ -107,7 +107,7 @@ def test_a_delta_that_is_too_large_for_the_new_precision_is_named(tmp_path, capl
     simulate(path, settings | {"run": {"precision": 5e-4}}, resume=True)
     assert "keeps its δ" in caplog.text
     print_table(path)
-    assert "shift from δ: up to about 0.2" in capsys.readouterr().out
+    assert "δ shifts Dt by up to about 0.2" in capsys.readouterr().out
 
 
 def test_analyze_says_that_a_job_has_not_finished(tmp_path, caplog):
