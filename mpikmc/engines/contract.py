@@ -1,7 +1,8 @@
 """What an engine is given, and what it must do."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,8 +19,13 @@ Tally = dict[str, np.ndarray]
 
 
 class Reservoir(NamedTuple):
-    equilibrium: Equilibrium
+    enter: np.ndarray  # [n]: the rate at which it gives to a cavity that holds n
+    leave: np.ndarray  # [n]: the rate at which it takes from one
     labelled: int = 0  # out of LABEL_STEPS
+
+    @classmethod
+    def at(cls, model: Model, equilibrium: Equilibrium, labelled: int = 0) -> "Reservoir":
+        return cls(*model.reservoir_rates(equilibrium), labelled)
 
 
 class BondWeights(NamedTuple):
@@ -55,7 +61,12 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Setup:
-    """One rank's part of a simulation: a slab of a batch of the replicas."""
+    """One rank's part of a simulation: a slab of a batch of the replicas.
+
+    Ranks may have different CPUs, which round exp, log and matrix products differently. So an
+    engine derives its tables from these numbers by +, -, × and / alone, and leaves the rest to
+    `once`, which does some work on one rank and gives its result to all.
+    """
 
     model: Model
     lattice: Lattice
@@ -64,6 +75,7 @@ class Setup:
     slab: Slab
     batch: range
     key: int  # all random numbers branch from it
+    once: Callable[[Callable[[], Any]], Any] = lambda work: work()
 
 
 class Planes(NamedTuple):

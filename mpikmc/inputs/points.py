@@ -17,6 +17,7 @@ from mpikmc.model.unbounded import Unbounded
 
 T = TypeVar("T")
 
+F_STEP = 1e-10  # to which a point's identity rounds f(n)
 _NOT_IDENTITY = {*schema.RESUMABLE, "loading"}
 
 
@@ -170,7 +171,7 @@ def _chain(lattice: Lattice) -> Lattice:
 
 
 def _rounded_f(model: Model) -> list[float]:
-    return (model.f.round(10) + 0.0).tolist()
+    return (model.f.round(round(-math.log10(F_STEP))) + 0.0).tolist()
 
 
 def _model(nmax: int, f: Any, c: Any, window: Any, rates: Any, nu: float, k10: Any) -> Model:

@@ -33,7 +33,7 @@ class Measure:
         return self.point.loading
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir] | None:
-        return None if self.lattice.periodic else (Reservoir(self.equilibrium),) * 2
+        return None if self.lattice.periodic else (Reservoir.at(self.model, self.equilibrium),) * 2
 
     def conditions(self) -> Conditions:
         raise NotImplementedError

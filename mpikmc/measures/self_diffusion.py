@@ -15,8 +15,8 @@ class SelfDiffusion(Flux):
         return np.array(self.labelled) / LABEL_STEPS
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir]:
-        left, right = self.labelled
-        return Reservoir(self.equilibrium, left), Reservoir(self.equilibrium, right)
+        left, right = (Reservoir.at(self.model, self.equilibrium, each) for each in self.labelled)
+        return left, right
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
         ends = [-1, self.lattice.shape[0]]

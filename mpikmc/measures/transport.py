@@ -9,7 +9,7 @@ from mpikmc.engines.contract import Reservoir
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.measures.flux import Flux
-from mpikmc.model import gradient_profile
+from mpikmc.model import Equilibrium, gradient_profile
 
 _KNOTS = 256  # a longer lattice starts from the mean-field profile of this many planes, stretched
 
@@ -25,18 +25,19 @@ class Transport(Flux):
         self.delta = point.delta
 
     @cached_property
-    def _ends(self) -> tuple[Reservoir, Reservoir]:
+    def _ends(self) -> tuple[Equilibrium, Equilibrium]:
         left, right = (
             self.model.equilibrium(self.point.loading + d) for d in (self.delta, -self.delta)
         )
-        return Reservoir(left), Reservoir(right)
+        return left, right
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir]:
-        return self._ends
+        left, right = (Reservoir.at(self.model, end) for end in self._ends)
+        return left, right
 
     @cached_property
     def _profile(self) -> np.ndarray:
-        left, right = (end.equilibrium for end in self._ends)
+        left, right = self._ends
         between = gradient_profile(self.model, left, right, min(self.lattice.shape[0], _KNOTS))
         return np.vstack([left.p, between, right.p])
 
@@ -59,7 +60,7 @@ class Transport(Flux):
         g = current @ self.equilibrium.p
         inward, means = [], []
         for end in self._ends:
-            enter, leave = self.model.reservoir_rates(end.equilibrium)
-            means.append(float(g @ end.equilibrium.p))
+            enter, leave = self.model.reservoir_rates(end)
+            means.append(float(g @ end.p))
             inward.append(np.array([enter - leave - (means[-1] - g), np.zeros_like(g)]))
         return current - (g[:, None] - g), np.array([inward[0], -inward[1]]), means[0] - means[1]

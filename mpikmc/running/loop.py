@@ -31,7 +31,6 @@ class Loop:
         self._team = simulation.team
         self._watch = Stopwatch()
         self._rule = Rule(simulation)
-        self._constants = simulation.measure.constants(task.schedule.interval)
         self._saving = task.cavities * task.bytes_per_cavity / self._team.size / _BYTES_PER_SECOND
 
     def run(self) -> bool:
@@ -119,7 +118,7 @@ class Loop:
             "digest": digest,
             "finished": finished,
             "timings": timings,
-            "constants": self._constants,
+            "constants": simulation.constants,
             "blocks": simulation.blocks.series(),
         }
 

@@ -3,10 +3,15 @@
 import json
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, Point
+from mpikmc.inputs.points import F_STEP
+from mpikmc.model import Model
 from mpikmc.running.tasks import Task, plan_task
 from mpikmc_analysis.reader import Contents, measurement_group, parts_folder, read_contents
 
@@ -35,23 +40,26 @@ def earlier_work(job: Job, path: Path, resume: bool, overwrite: bool) -> Content
         )
         # A key that the earlier release did not know yet cannot be compared.
         for key in sorted(before.keys() & now.keys(), key=list(now).index):
-            if not _same(before[key], now[key]):
+            if not _same(before[key], now[key], 1.5 * F_STEP if key == "model.f" else 0):
                 message = f"{path} was run with {before[key]!r:.80}, not {now[key]!r:.80}. {_CURE}"
                 raise job.locate(InputError(message, key))
     return saved
 
 
-def _same(before: object, now: object) -> bool:
+def _same(before: object, now: object, margin: float) -> bool:
     """Another machine may round the last digits of a derived number differently."""
     if isinstance(before, list) and isinstance(now, list):
-        return len(before) == len(now) and all(map(_same, before, now))
+        return len(before) == len(now) and all(map(partial(_same, margin=margin), before, now))
     if isinstance(before, float) and isinstance(now, float):
-        return math.isclose(before, now, rel_tol=1e-12)
+        return math.isclose(before, now, rel_tol=1e-12, abs_tol=margin)
     return before == now
 
 
 def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
     """None if it was finished under the same stopping rule."""
+    stored = saved.points.get(point.index)
+    if stored and not np.array_equal(stored["rates"], point.model.rates):  # from another CPU
+        point = replace(point, model=Model(point.model.nmax, stored["f"], stored["rates"]))
     unit = saved.measurements.get(measurement_group(point.index, name))
     if unit is None:
         return _after_snapshots(plan_task(point, name), saved)

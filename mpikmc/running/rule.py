@@ -23,7 +23,7 @@ class Rule:
         self.precision = run.precision if measure.has_precision else None
         self._time = run.time or (math.inf if self.precision else task.schedule.time)
         self._time *= max(measure.repetitions, 1)
-        self._settling = settling_time(measure) if self.precision else 0.0
+        self._settling = simulation.team.on_root(lambda: settling_time(measure))
         self._expected = expected_time(measure, task.schedule, task.replicas)
         self._point, self._error = describe(task.point), math.inf
 

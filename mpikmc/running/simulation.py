@@ -4,19 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpikmc.engines.contract import Engine, Setup, Tally
+from mpikmc.engines.contract import Conditions, Engine, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.start import first_state
-from mpikmc.measures import make_measure
+from mpikmc.measures import Measure, make_measure
 from mpikmc.parallel import Connections, Team
 from mpikmc.running.blocks import Blocks, add, summed
 from mpikmc.running.schedule import MAX_BLOCKS
-from mpikmc.running.tasks import engine_class
+from mpikmc.running.tasks import Task, engine_class
 from mpikmc.running.teams import Assignment
 from mpikmc.storage.lattices import restore
 from mpikmc_analysis.tree import Tree
 
 _FLOWS = 1 << 17  # the most that one stretch returns, so that they stay in the cache
+
+
+def _prepared(task: Task) -> tuple[Measure, Conditions, Tree]:
+    """All that rests on exp, log or a matrix product. One rank works it out, since CPUs differ."""
+    measure = make_measure(task.name, task.point)
+    measure.start(range(1))  # it keeps the distributions that it finds
+    return measure, measure.conditions(), measure.constants(task.schedule.interval)
 
 
 class Simulation:
@@ -25,10 +32,11 @@ class Simulation:
     def __init__(self, assignment: Assignment, team: Team, slabs: Team) -> None:
         self.task, self.team, self._slabs = assignment.task, team, slabs
         task, point = self.task, self.task.point
-        self.measure, self.schedule = make_measure(task.name, point), task.schedule
+        self.schedule = task.schedule
+        self.measure, conditions, self.constants = team.on_root(lambda: _prepared(task))
         slab, batch = assignment.part(team.rank)
         self.setup = Setup(
-            point.model, point.lattice, self.measure.conditions(), task.tile, slab, batch, 0
+            point.model, point.lattice, conditions, task.tile, slab, batch, 0, team.on_root
         )
         self._connections = Connections(slabs, slab, point.lattice.periodic)
         self.stride = 0  # the number done
@@ -66,6 +74,7 @@ class Simulation:
         assert self.task.saved
         state, batch = tree["restart"], self.setup.batch
         self.stride, self.time = state["stride"], state["time"]
+        self.constants = tree["constants"]
         self.blocks = Blocks(state["block_samples"], tree["blocks"])
         tally = state["tally"].items()
         self._tally = {name: np.asarray(counts) * self.team.is_root for name, counts in tally}

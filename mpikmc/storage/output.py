@@ -25,16 +25,18 @@ from mpikmc_analysis.tree import BULK, Tree, sealed
 from mpikmc_analysis.version import __version__
 
 
-def _point_tree(point: Point) -> Tree:
-    record = describe(point)
-    tree = {f.name: getattr(record, f.name) for f in fields(record) if f.name != "measurements"}
+def _point_tree(point: Point, stored: Tree | None) -> Tree:
+    """What an earlier run stored stays as it is: this CPU might round it differently."""
+    if (tree := stored) is None:
+        record = describe(point)
+        tree = {f.name: getattr(record, f.name) for f in fields(record) if f.name != "measurements"}
     return sealed(tree | {"swept": json.dumps(point.swept), "identity": json.dumps(point.identity)})
 
 
 class Output:
     def __init__(self, path: Path, job: Job, resumed: reader.Contents) -> None:
         self.path, self.job = path, job
-        self._parts = reader.parts_folder(path)
+        self._parts, self._stored = reader.parts_folder(path), resumed.points
         tasks = {reader.measurement_group(p.index, name) for p in job.points for name in p.measures}
         self._is_single = (
             len(tasks | resumed.measurements.keys()) == 1
@@ -44,7 +46,9 @@ class Output:
 
     def _tree(self, points: tuple[Point, ...], units: Mapping[str, Tree], complete: bool) -> Tree:
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-        described = {reader.point_group(point.index): _point_tree(point) for point in points}
+        described = {
+            reader.point_group(p.index): _point_tree(p, self._stored.get(p.index)) for p in points
+        }
         units = {group: sealed(tree) for group, tree in units.items()}
         return header | {"complete": complete} | described | units
 
@@ -87,7 +91,8 @@ class Output:
         def content() -> tuple[str, Tree]:
             tree = unit()
             complete = self._is_single and tree["finished"]
-            return self.job.text, self._tree((point,), {group: tree}, complete)
+            described = self._tree((point,), {group: tree}, complete) if team.is_root else {}
+            return self.job.text, described
 
         path = self.path if self._is_single else self._parts / f"{group.replace('/', '-')}.h5"
         write_file(team, path, {f"{group}/{name}": item for name, item in bulk.items()}, content)

@@ -37,7 +37,7 @@ class Case:
         model, size, reservoirs = self.model, self.model.nmax + 1, None
         if not self.lattice.periodic:
             left, right = (model.equilibrium(self.loading * share) for share in (1.1, 0.8))
-            reservoirs = Reservoir(left, 7), Reservoir(right, 2)
+            reservoirs = Reservoir.at(model, left, 7), Reservoir.at(model, right, 2)
         draw = np.random.default_rng(1).integers
         weights = BondWeights(draw(-99, 99, (size, size)), draw(-99, 99, (2, 2, size)))
         conditions = Conditions(

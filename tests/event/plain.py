@@ -98,9 +98,9 @@ class Plain:
     def rate(self, source, target):
         model = self.setup.model
         if self.reservoir(source):
-            return model.reservoir_rates(self.reservoir(source).equilibrium)[0][self.n[target]]
+            return self.reservoir(source).enter[self.n[target]]
         if self.reservoir(target):
-            return model.reservoir_rates(self.reservoir(target).equilibrium)[1][self.n[source]]
+            return self.reservoir(target).leave[self.n[source]]
         return model.rates[self.n[source], self.n[target]]
 
     def entry(self, part, bond):

@@ -10,6 +10,7 @@ from event.cases import CASES, CLUSTERING, OBSERVE, Case, check, started
 from mpikmc.engines.contract import Planes
 from mpikmc.engines.event import EventEngine
 from mpikmc.engines.event.bins import contents, encode
+from mpikmc.engines.event.cuts import plain_log
 from mpikmc.errors import InputError
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model
@@ -53,6 +54,11 @@ def test_a_lattice_where_nothing_can_hop_gets_to_the_end(n):
     engine.advance(np.array([0, 1e300]), np.ones(2, bool))
     tally = engine.take()
     assert (tally["hops"], tally["histogram"][n]) == (0, 18)
+
+
+def test_the_clock_of_a_cut_has_a_true_logarithm():
+    x = np.append(np.geomspace(2.0**-64, 1, 999), 0.7)
+    np.testing.assert_allclose([plain_log(each) for each in x], np.log(x), rtol=1e-14)
 
 
 def test_every_rate_keeps_nine_digits():

@@ -4,7 +4,11 @@ import h5py
 import numpy as np
 import pytest
 
-from support import simulate, without_timings
+from mpikmc.inputs import make_job
+from mpikmc.model import Model
+from mpikmc.running.job import run_job
+from mpikmc.running.stopping import Stop
+from support import results, simulate, without_timings
 from vector.cases import CASES, compare_with_plain
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
@@ -73,3 +77,25 @@ def test_teams_share_a_sweep(slabs, world, mpi_tmp_path):
         "run": {"time": 2, "warmup": 1},
     }
     assert len(assert_same_as_alone(settings, slabs, world, mpi_tmp_path)) == 12
+
+
+@pytest.mark.parametrize("engine", ["vector", "event"])
+def test_ranks_whose_cpus_round_differently_still_agree(engine, world, mpi_tmp_path, monkeypatch):
+    """The other ranks' exp, matrix products and Poisson numbers are far off, not by a digit."""
+    settings = {
+        "model": MODEL,
+        "lattice": {"shape": [7, 2]},
+        "loading": 6.5,
+        "measure": OPEN,
+        "run": {"time": 0.5, "warmup": 0.2, "replicas": 3, "slabs": world.size, "engine": engine},
+    }
+    alike = simulate(mpi_tmp_path / "alike.h5", settings, world)
+    with monkeypatch.context() as patch:
+        if not world.is_root:
+            exp, generator = np.exp, np.random.default_rng
+            patch.setattr(np, "exp", lambda x: exp(1.01 * x))
+            patch.setattr(np.random, "default_rng", lambda key: generator(key + 1))
+            patch.setattr(Model, "reservoir_rates", lambda self, eq: (eq.p, eq.p))
+        job = world.on_root(lambda: make_job(settings))
+        run_job(world, job, mpi_tmp_path / "odd.h5", Stop(), False, True)
+    assert without_timings(results(mpi_tmp_path / "odd.h5")) == without_timings(alike)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from mpikmc.errors import InputError
+from mpikmc.inputs import make_job
 from mpikmc.running.stopping import Stop
 from mpikmc_analysis import AnalysisError, load, print_table
 from support import kill, launch, mpikmc, results, simulate, without_timings, write_input
@@ -108,6 +109,21 @@ def test_a_delta_that_is_too_large_for_the_new_precision_is_named(tmp_path, capl
     assert "keeps its δ" in caplog.text
     print_table(path)
     assert "δ shifts Dt by up to about 0.2" in capsys.readouterr().out
+
+
+def test_a_resume_on_another_cpu_keeps_what_was_stored(tmp_path, monkeypatch):
+    path, exp = tmp_path / "out.h5", np.exp
+    simulate(path, changed(measure="transport"))
+    (before,) = load(path).points
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "exp", lambda x: exp(x) * (1 + 1e-14 * np.tanh(x)))
+        assert make_job(BASE).points[0].model.rates[2, 1] != before.rates[2, 1]
+        simulate(path, changed({"time": 40}, measure=["transport", "self"]), resume=True)
+    (after,) = load(path).points
+    np.testing.assert_equal(vars(after) | {"measurements": 0}, vars(before) | {"measurements": 0})
+    old, new = (point.measurements["transport"] for point in (before, after))
+    np.testing.assert_equal(new.constants, old.constants)
+    assert new.time > old.time
 
 
 def test_analyze_says_that_a_job_has_not_finished(tmp_path, caplog):

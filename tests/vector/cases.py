@@ -19,8 +19,8 @@ WINDOW = make_model(4, "0.1*n**2", window="0.05*n*m")  # its rates are no produc
 
 def _case(model, lattice, tile, replicas, labels):
     ends = (
-        Reservoir(model.equilibrium(0.7 * model.nmax), 7),
-        Reservoir(model.equilibrium(0.4 * model.nmax), 2),
+        Reservoir.at(model, model.equilibrium(0.7 * model.nmax), 7),
+        Reservoir.at(model, model.equilibrium(0.4 * model.nmax), 2),
     )
     conditions = Conditions(None if lattice.periodic else ends, labels, flows=True)
     return Setup(model, lattice, conditions, tile, Slab(lattice.shape[0]), range(replicas), 7)

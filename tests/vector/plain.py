@@ -43,10 +43,7 @@ class Plain:
         self.hops, self.flows = 0, np.zeros(len(particles), int)
         names = ("clock", "attempts", "hops", "labels")
         self.keys = {name: make_key(setup.key, name) for name in names}
-        self.ends = [
-            (*self.model.reservoir_rates(end.equilibrium), end.labelled)
-            for end in setup.conditions.reservoirs or ()
-        ]
+        self.ends = setup.conditions.reservoirs
 
     def run(self, time):
         weights, tile = self.lattice.weights, self.setup.tile

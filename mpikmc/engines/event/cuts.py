@@ -74,10 +74,24 @@ def make_cuts(setup: Setup, rules: Rules, connect: Connect) -> Cuts:
     )
 
 
+def plain_log(x: float) -> float:
+    """ln x for 0 < x ≤ 1, with the same last digit on both sides of a cut, whatever their CPUs."""
+    halvings = 0
+    while x < 0.7:
+        x, halvings = 2 * x, halvings + 1
+    z, series = (x - 1) / (x + 1), 0.0
+    for power in range(21, 0, -2):
+        series = series * z * z + 2 / power
+    return series * z - halvings * 0.6931471805599453
+
+
+_log = inner(plain_log)
+
+
 def start_clocks(cuts: Cuts, time: float) -> None:
     for side in np.flatnonzero(cuts.occupancies.is_cut):
         bits = make_key(int(cuts.clocks[side]), "first tick")
-        cuts.due[side] = time - math.log((bits + 0.5) / 2**64) / cuts.tick_rate
+        cuts.due[side] = time - plain_log((bits + 0.5) / 2**64) / cuts.tick_rate
 
 
 @inlined
@@ -175,4 +189,4 @@ def wind(cuts: Cuts, side: int) -> None:
     """End a tick, and draw the time of the next."""
     cuts.ticks[side] += 1
     bits = branch(cuts.clocks[side], 2 * cuts.ticks[side])
-    cuts.due[side] -= math.log(fraction(bits)) / cuts.tick_rate
+    cuts.due[side] -= _log(fraction(bits)) / cuts.tick_rate

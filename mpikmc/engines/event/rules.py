@@ -50,7 +50,7 @@ def make_rules(setup: Setup) -> Rules:
     rates = np.zeros((model.nmax + CUT + 1,) * 2)
     rates[real, real] = model.rates
     for ghost, reservoir in enumerate(setup.conditions.reservoirs or (), model.nmax + 1):
-        rates[ghost, real], rates[real, ghost] = model.reservoir_rates(reservoir.equilibrium)
+        rates[ghost, real], rates[real, ghost] = reservoir.enter, reservoir.leave
     entries, scales = encode(np.multiply.outer(np.array(lattice.weights)[axes], rates + rates.T))
     return Rules(
         model.nmax,

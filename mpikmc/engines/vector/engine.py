@@ -154,7 +154,10 @@ class VectorEngine:
             # Only long-time averages matter, and the number of ticks would add noise to them.
             counts = np.floor(bounds * self._tick_rate).astype(np.int64)
             return np.column_stack([counts[:-1], counts[1:]])
-        ticks = np.zeros((len(times), 2), np.int64)
+        return self._setup.once(lambda: self._poisson_ticks(bounds))
+
+    def _poisson_ticks(self, bounds: np.ndarray) -> np.ndarray:
+        ticks = np.zeros((len(bounds) - 1, 2), np.int64)
         for i, (start, span) in enumerate(zip(bounds[:-1], np.diff(bounds), strict=True)):
             key = make_key(self._setup.key, "ticks", float(start).hex())
             count = np.random.default_rng(key).poisson(span * self._tick_rate)

@@ -54,10 +54,9 @@ def _chances(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) -> np
     rates = np.zeros((3, *[max(count, LABEL_STEPS + 1)] * 2, 2))
     rates[INSIDE, :count, :count] = np.stack([model.rates, model.rates.T], axis=-1)
     if reservoirs:
-        enter, leave = model.reservoir_rates(reservoirs[0].equilibrium)
-        rates[FROM_LEFT, LABEL_STEPS, :count] = np.column_stack([enter, leave])
-        enter, leave = model.reservoir_rates(reservoirs[1].equilibrium)
-        rates[TO_RIGHT, :count, LABEL_STEPS] = np.column_stack([leave, enter])
+        left, right = reservoirs
+        rates[FROM_LEFT, LABEL_STEPS, :count] = np.column_stack([left.enter, left.leave])
+        rates[TO_RIGHT, :count, LABEL_STEPS] = np.column_stack([right.leave, right.enter])
     return rates / attempt_rate(model)
 
 
