@@ -6,13 +6,14 @@ from mpikmc import inputs
 from mpikmc.errors import InputError
 from mpikmc.model import mean_field
 from mpikmc_analysis import records
+from mpikmc_analysis.estimators.drift import along
 from mpikmc_analysis.findings import Tree, add_derived, findings
 from mpikmc_analysis.statistics import Estimate
 
 log = logging.getLogger("mpikmc")
 
 _TAGGED = ("self", "tracer")
-_SOLVABLE = (*_TAGGED, "transport", "collective")
+_SOLVABLE = (*_TAGGED, "transport", "collective", "drift")
 
 
 def describe(point: inputs.Point) -> records.Point:
@@ -70,7 +71,13 @@ def _solve(point: inputs.Point, name: str) -> Tree:
         return {"Ds": Estimate(exact.self_diffusion(*system), 0.0), **facts}
     if name == "collective":
         dt = gamma * exact.collective_diffusion(*system)
+    elif name == "drift":
+        dt = gamma * exact.collective_diffusion(*system, point.drift_axis)
+        facts |= along(describe(point), point.drift_axis)
     else:
         dt = exact.transport_diffusion(*system, point.delta or 0.0)
         facts["delta"] = point.delta
+        if point.to_no_delta:
+            facts["Dt_at_delta"] = Estimate(dt, 0.0)
+            dt = exact.transport_diffusion(*system, 0.0)
     return {"Dt": Estimate(dt, 0.0), "Dms": Estimate(dt / gamma, 0.0), **facts}

@@ -19,7 +19,7 @@ Entry = dict[str, Any]  # a point of `mpikmc.analyze`
 LOADING = r"loading $\langle n \rangle$"
 INVERSE_GAMMA = r"$1/\Gamma$"
 SYMBOLS = {"Ds": r"$D_\mathrm{s}$", "Dt": r"$D_\mathrm{t}$", "Dms": r"$D_\mathrm{ms}$"}
-_MEASURES = ("self", "transport", "collective", "tracer")
+_MEASURES = ("self", "transport", "collective", "drift", "tracer")
 
 
 class Case(NamedTuple):

@@ -1,8 +1,12 @@
-"""Diffusion coefficients at infinite length, from a weighted fit of D = D∞ + slope / L."""
+"""Diffusion coefficients of an infinite lattice, from a weighted fit of D = D∞ + slope / size.
+
+The size is the length L where lattices differ in that alone, and the number of particles N where
+periodic lattices grow along all their axes.
+"""
 
 import json
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +14,15 @@ import numpy as np
 from .records import Point
 from .statistics import Estimate, chi_squared_tail
 
+Shape = tuple[int, ...]
+
 MIN_LENGTHS = 3  # two always fit
 _BAD_FIT = 0.01  # the probability of χ² under which the law is rejected
 _BENT = 2.0  # standard errors at which a term in 1/L² counts
 
 
 class LengthFit(NamedTuple):
-    """`lengths` are those that the fit kept. `p_value` is the chance of a larger `chi_squared`."""
+    """`lengths` are the sizes that it kept. `p_value` is the chance of a larger `chi_squared`."""
 
     limit: Estimate
     slope: Estimate
@@ -29,19 +35,62 @@ class LengthFit(NamedTuple):
         return self.p_value >= _BAD_FIT
 
 
+class Series(NamedTuple):
+    """Points that differ in their size alone. `variable` is "L" or "N"."""
+
+    variable: str
+    indices: list[int]
+
+
+def size_of(point: Point, variable: str) -> int:
+    return point.shape[0] if variable == "L" else round(point.loading * math.prod(point.shape))
+
+
+def size_series(points: Sequence[Point]) -> list[Series]:
+    lengths = [Series("L", group) for group in length_series(points)]
+    periodic = [i for i, point in enumerate(points) if point.boundary == "periodic"]
+    growing = []
+    for group in _alike(points, periodic, lambda shape: tuple(extent > 1 for extent in shape)):
+        # A sweep may hold several families, such as cubes and bars.
+        families = [group] if _grows(points, group) else _alike(points, group, _proportions)
+        growing += [Series("N", family) for family in families if _grows(points, family)]
+    return lengths + growing
+
+
 def length_series(points: Sequence[Point]) -> list[list[int]]:
     """The indices of the points that differ only in Lx, wherever there are several lengths."""
+    groups = _alike(points, range(len(points)), lambda shape: shape[1:])
+    return [group for group in groups if len({points[i].shape[0] for i in group}) > 1]
+
+
+def _alike(
+    points: Sequence[Point], indices: Iterable[int], kind: Callable[[Shape], Hashable]
+) -> list[list[int]]:
+    """Those that differ in nothing but their shape, and have one kind of that."""
     groups: dict[Hashable, list[int]] = {}
-    for index, point in enumerate(points):
+    for index in indices:
+        point = points[index]
         swept = {key: value for key, value in point.swept.items() if key != "lattice.shape"}
-        lattice = point.shape[1:], point.boundary, point.anisotropy, point.spacing, point.units
+        lattice = kind(point.shape), point.boundary, point.anisotropy, point.spacing, point.units
         model = point.f.tobytes(), point.rates.tobytes(), point.loading
         groups.setdefault((lattice, model, json.dumps(swept, sort_keys=True)), []).append(index)
-    return [group for group in groups.values() if len({points[i].shape[0] for i in group}) > 1]
+    return list(groups.values())
+
+
+def _proportions(shape: Shape) -> Shape:
+    extents = [extent for extent in shape if extent > 1]
+    return tuple(extent // math.gcd(*extents) for extent in extents)
+
+
+def _grows(points: Sequence[Point], group: list[int]) -> bool:
+    """Each lattice fits into the next, and all of at least two axes get longer."""
+    shapes = np.array(sorted([n for n in points[i].shape if n > 1] for i in group))
+    is_nested = (np.diff(shapes, axis=0) >= 0).all()
+    return bool(shapes.shape[1] > 1 and is_nested and (shapes[-1] > shapes[0]).all())
 
 
 def extrapolate(lengths: Sequence[int], estimates: Sequence[Estimate]) -> LengthFit | None:
-    """Fit the 1/L law, or return None with fewer than three usable lengths.
+    """Fit the 1/L law, or that in 1/N. Return None with fewer than three usable sizes.
 
     The shortest length is dropped for as long as the data bend or miss the line, and then once
     more, since the bend that is just too small to see still shifts the limit. If the last three

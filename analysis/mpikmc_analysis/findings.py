@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .estimators import MEASURES, evaluate
-from .extrapolation import extrapolate, length_series
+from .extrapolation import Series, extrapolate, size_of, size_series
 from .records import Measurement, Point
 from .statistics import Estimate
 
@@ -20,15 +20,15 @@ Tree = dict[str, Any]
 # The measures that give each coefficient.
 SOURCES = {
     "Ds": ("self", "tracer"),
-    "Dt": ("transport", "collective"),
-    "Dms": ("transport", "collective"),
+    "Dt": ("transport", "collective", "drift"),
+    "Dms": ("transport", "collective", "drift"),
 }
 
 
 def findings(points: Sequence[Point]) -> Tree:
-    """{"points": [...]}, with "extrapolations" where enough points differ only in length."""
+    """{"points": [...]}, with "extrapolations" where enough points differ only in size."""
     entries = [_describe(point) for point in points]
-    limits = [limit for group in length_series(points) for limit in _extrapolations(entries, group)]
+    limits = [each for series in size_series(points) for each in _limits(points, entries, series)]
     return {"points": entries} | ({"extrapolations": limits} if limits else {})
 
 
@@ -38,9 +38,10 @@ def estimate_in(entry: Tree, section: str, key: str) -> Estimate | None:
     return found if isinstance(found, Estimate) and np.isfinite(found.value).any() else None
 
 
-def mean_field(entry: Tree, coefficient: str) -> float:
-    """In mean field, Dms is Ds."""
-    return entry["mean_field"]["Dt" if coefficient == "Dt" else "Ds"]
+def mean_field(entry: Tree, coefficient: str, measure: str = "") -> float:
+    """Along x, or along the axis of that measure. In mean field, Dms is Ds."""
+    values = entry.get(measure, {}).get("mean_field", entry["mean_field"])
+    return values["Dt" if coefficient == "Dt" else "Ds"]
 
 
 def _describe(point: Point) -> Tree:
@@ -67,7 +68,7 @@ def add_derived(entry: Tree) -> None:
     for coefficient, names in SOURCES.items():
         for name in names:
             if (found := estimate_in(entry, name, coefficient)) and mean_field(entry, coefficient):
-                ratio = found.scaled(1 / mean_field(entry, coefficient))
+                ratio = found.scaled(1 / mean_field(entry, coefficient, name))
                 entry[name][f"{coefficient}_over_mean_field"] = ratio
     if correlations := _correlations(entry):
         entry["correlations"] = correlations
@@ -95,7 +96,19 @@ def _best_source(entry: Tree, coefficient: str) -> str | None:
 
 def _linear_response(result: Tree, found: Estimate) -> Estimate:
     """With the bias of a finite δ counted as error: beside Ds it would pass for a correlation."""
-    return Estimate(found.value, math.hypot(found.error, found.value * result.get("delta_bias", 0)))
+    return Estimate(found.value, math.hypot(found.error, found.value * delta_bias_left(result)))
+
+
+def delta_bias_left(result: Tree) -> float:
+    """The share by which δ shifts this Dt: nothing, if it is the limit."""
+    return 0 if "Dt_at_delta" in result else result.get("delta_bias", 0)
+
+
+def _ds_along(result: Tree, direction: str) -> Estimate | None:
+    if direction == "x":
+        return result["Ds"]
+    axes, axis = result.get("Ds_axes"), "xyz".index(direction)
+    return Estimate(axes.value[axis], axes.error[axis]) if axes and axes.value[axis] > 0 else None
 
 
 def _correlations(entry: Tree) -> Tree | None:
@@ -103,7 +116,9 @@ def _correlations(entry: Tree) -> Tree | None:
     first, second = _best_source(entry, "Ds"), _best_source(entry, "Dt")
     if not first or not second:
         return None
-    (ds, ds_error), gamma = entry[first]["Ds"], entry["gamma"]
+    if not (along := _ds_along(entry[first], entry[second].get("direction", "x"))):
+        return None
+    (ds, ds_error), gamma = along, entry["gamma"]
     dt, dt_error = _linear_response(entry[second], entry[second]["Dt"])
     return {
         "Ds_over_Dt": Estimate(ds / dt, math.hypot(ds_error, ds * dt_error / dt) / abs(dt)),
@@ -117,16 +132,18 @@ def _correlations(entry: Tree) -> Tree | None:
     }
 
 
-def _extrapolations(entries: list[Tree], group: list[int]) -> list[Tree]:
-    limits = []
+def _limits(points: Sequence[Point], entries: list[Tree], series: Series) -> list[Tree]:
+    limits, (variable, group) = [], series
+    sizes = {i: size_of(points[i], variable) for i in group}
     for name in MEASURES:
         for coefficient in (key for key, names in SOURCES.items() if name in names):
             used = [i for i in group if estimate_in(entries[i], name, coefficient)]
-            lengths = [entries[i]["shape"][0] for i in used]
-            fit = extrapolate(lengths, [entries[i][name][coefficient] for i in used])
+            found = [entries[i][name][coefficient] for i in used]
+            fit = extrapolate([sizes[i] for i in used], found)
             if fit is None:
                 continue
-            kept = [entries[i][name] for i in used if entries[i]["shape"][0] in fit.lengths]
+            chosen = [i for i in used if sizes[i] in fit.lengths]
+            kept = [entries[i][name] for i in chosen]
             limits.append(
                 {
                     "loading": entries[used[0]]["loading"],
@@ -135,7 +152,9 @@ def _extrapolations(entries: list[Tree], group: list[int]) -> list[Tree]:
                     "coefficient": coefficient,
                     "limit": fit.limit,
                     "slope": fit.slope,
-                    "lengths": fit.lengths,
+                    "variable": variable,
+                    "sizes": fit.lengths,
+                    "lengths": sorted({points[i].shape[0] for i in chosen}),
                     "chi_squared": fit.chi_squared,
                     "p_value": fit.p_value,
                     "converged": fit.good and all(each["converged"] for each in kept),

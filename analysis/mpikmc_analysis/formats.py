@@ -34,6 +34,14 @@ def format_estimate(estimate: Estimate | None) -> str:
     return f"({shown[0]} ± {shown[1]})e{power:+03d}" if power else " ± ".join(shown)
 
 
+def format_duration(seconds: float) -> str:
+    units = {"years": 365.25 * 86400, "days": 86400, "hours": 3600, "minutes": 60}
+    for unit, length in units.items():
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
 def format_setting(key: str, value: Any) -> str:
     """A value of the input on one line, without control characters."""
     if isinstance(value, Mapping):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = "mpikmc results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)

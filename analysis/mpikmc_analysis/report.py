@@ -71,12 +71,12 @@ def print_findings(tree: Tree, file: TextIO | None = None) -> None:
 def rows(points: Sequence[Point]) -> list[dict[str, Any]]:
     """One flat row a point, with every result that is a single number, under its dotted JSON key.
 
-    The error of `self.Ds` is `self.Ds_error`. Its limit at infinite length, `self.Ds_infinite`, is
+    The error of `self.Ds` is `self.Ds_error`. Its limit at infinite size, `self.Ds_infinite`, is
     in the row of every point that it was sought from.
     """
     tree = findings(points)
     flat = [_row(entry) for entry in tree["points"]]
-    for limit in tree.get("extrapolations", []):
+    for limit in reversed(tree.get("extrapolations", [])):  # one in 1/L outranks one in 1/N
         key = f"{limit['measure']}.{limit['coefficient']}_infinite"
         for index in limit["points"]:
             flat[index] |= _cells(key, limit["limit"])

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MIN_BLOCKS = 8  # with fewer, nothing has converged
+EXCESS = 1.05  # of errors from 64 to 256 blocks over the true scatter, on series that we made
 _MIN_FOR_ERROR = 4  # with fewer, the posterior mean of a variance is infinite
 _MODES = 96  # faster cosines say little about the mean
 _MIN_RELAXATIONS = 12  # correlation times that a trustworthy series spans

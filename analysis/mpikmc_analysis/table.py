@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .estimators import MEASURES
-from .findings import Tree, estimate_in, mean_field
+from .findings import Tree, delta_bias_left, estimate_in, mean_field
 from .formats import MISSING, format_estimate, format_number, format_setting, printable, short_keys
 from .layout import Column, lay_out
 from .statistics import Estimate
@@ -18,6 +18,7 @@ _MARKS = {
     "converged": ("*", "not converged: the error cannot be trusted yet; run for longer"),
     "finished": ("†", "not finished: the run is still going, or can go on with --resume"),
 }
+_LIMITS = {"L": "Infinite length, by a fit in 1/L", "N": "Infinite lattice, by a fit in 1/N"}
 # For each section: its title, and the heading and key of each column.
 _SECTIONS = {
     "self": (
@@ -37,6 +38,10 @@ _SECTIONS = {
             "Dms": "Dms",
             "window": "window",
         },
+    ),
+    "drift": (
+        "Transport diffusion, from the drift in a vanishing field",
+        {"Dt": "Dt", "mean field": "Dt", "ratio": "Dt_over_mean_field", "Dms": "Dms"},
     ),
     "tracer": (
         "Self-diffusion, from tagged particles",
@@ -85,17 +90,12 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
         for note in dict.fromkeys(result.get("note") for result in results):
             yield from _wrapped(printable(note or ""), width)
         yield from _wrapped(_delta_note(results), width)
-    if limits := [each for each in tree.get("extrapolations", []) if each["coefficient"] != "Dms"]:
-        shown += limits
-        others = [column for column in keys if column.heading != "shape"]
-        others = _rows(others, [limit["points"][0] for limit in limits])
-        sections = [entries[limit["points"][0]]["shape"][1:] for limit in limits]
-        if len(set(sections)) > 1:
-            others.append(Column("shape", [format_setting("shape", ("∞", *s)) for s in sections]))
-        others.append(Column("measure", [limit["measure"] for limit in limits]))
-        yield from _section(
-            "Infinite length, by a fit in 1/L", others, _fits(limits), limits, width
-        )
+    for variable, title in _LIMITS.items():
+        limits = [each for each in tree.get("extrapolations", []) if each["variable"] == variable]
+        if limits := [each for each in limits if each["coefficient"] != "Dms"]:
+            shown += limits
+            others = _limit_keys(keys, entries, limits)
+            yield from _section(title, others, _fits(limits), limits, width)
     notes = [
         f"{mark} {meaning}"
         for key, (mark, meaning) in _MARKS.items()
@@ -105,13 +105,29 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
         yield from ("", *notes)
 
 
+def _limit_keys(keys: list[Column], entries: list[Tree], limits: list[Tree]) -> list[Column]:
+    others = [column for column in keys if column.heading != "shape"]
+    others = _rows(others, [limit["points"][0] for limit in limits])
+    shapes = [entries[limit["points"][-1]]["shape"] for limit in limits]
+    cells = [
+        format_setting("shape", ("∞", *shape[1:]))
+        if limit["variable"] == "L"
+        else f"to {format_setting('shape', shape)}"
+        for limit, shape in zip(limits, shapes, strict=True)
+    ]
+    others += [Column("shape", cells)] * (len(set(cells)) > 1)
+    return [*others, Column("measure", [limit["measure"] for limit in limits])]
+
+
 def _delta_note(results: list[Tree]) -> str:
-    biases = [(abs(r["delta_bias"]), r["Dt"]) for r in results if r.get("delta_bias")]
+    biases = [(abs(r["delta_bias"]), r["Dt"]) for r in results if delta_bias_left(r)]
+    if not biases and any("Dt_at_delta" in result for result in results):
+        return "Dt is the limit for δ → 0."
     if not (worst := max((bias for bias, dt in biases if bias > dt.relative_error), default=0)):
         return ""
     return (
         f"δ shifts Dt by up to about {100 * worst:.2g} %, which the errors leave out. "
-        "For less, lower transport.delta or use `collective`."
+        "For less, lower transport.delta, or leave it to the program."
     )
 
 
@@ -171,6 +187,8 @@ def _key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
 def _cell(key: str, value: Any) -> str:
     if value is None or isinstance(value, Estimate):
         return format_estimate(value)
+    if isinstance(value, str):
+        return value
     return f"{value:.4g}" if key in ("delta", "from") else format_number(value)
 
 
@@ -178,11 +196,14 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
     if name == "occupancy":
         return "Occupancy, beside equilibrium", _occupancy(entries)
     title, keys = _SECTIONS[name]
+    directions = {entry[name].get("direction", "x") for entry in entries}
+    if len(directions) == 1 and directions != {"x"}:  # several are swept, and have their column
+        title += f" along {directions.pop()}"
     return title, [
         Column(
             heading,
             [
-                format_number(mean_field(entry, key))
+                format_number(mean_field(entry, key, name))
                 if heading == "mean field"
                 else _cell(key, entry[name].get(key))
                 for entry in entries
@@ -229,7 +250,9 @@ def _fits(limits: Sequence[Tree]) -> list[Column]:
     return [
         Column("", [limit["coefficient"] for limit in limits]),
         Column("limit", [format_estimate(limit["limit"]) for limit in limits]),
-        Column("L", [f"{limit['lengths'][0]}–{limit['lengths'][-1]}" for limit in limits]),
+        Column(
+            limits[0]["variable"], [f"{each['sizes'][0]}–{each['sizes'][-1]}" for each in limits]
+        ),
         Column("χ²", [f"{limit['chi_squared']:.1f}" for limit in limits]),
         Column("p", [f"{limit['p_value']:.2f}" for limit in limits]),
     ]

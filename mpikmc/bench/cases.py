@@ -16,9 +16,10 @@ from mpikmc.engines.vector.tables import attempt_rate
 from mpikmc.inputs import make_job
 from mpikmc.measures import make_measure
 from mpikmc.parallel import Team
+from mpikmc.running.cost import event_threshold, hop_fraction
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.simulation import Simulation
-from mpikmc.running.tasks import Task, event_threshold, hop_fraction, plan_task
+from mpikmc.running.tasks import Task, plan_task
 from mpikmc.running.teams import Assignment
 
 _CLUSTERING = "-0.2*n**2"

@@ -8,6 +8,7 @@ from mpikmc.errors import InputError
 
 def configure(parser: ArgumentParser) -> None:
     add_input(parser)
+    parser.add_argument("--json", action="store_true", help="print the plan as JSON")
     parser.add_argument(
         "-n",
         "--ranks",
@@ -18,6 +19,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
+    import json
     import logging
 
     from mpikmc.inputs import read_job
@@ -28,8 +30,7 @@ def main(args: Namespace) -> int:
     with session() as world:
         job = world.on_root(lambda: read_job(args.input, args.overrides))
 
-        from mpikmc.running.doubts import warnings
-        from mpikmc.running.explain import explain
+        from mpikmc.running.explain import explain, summary
         from mpikmc.running.plan import make_plan, room_per_rank
         from mpikmc_analysis.reader import Contents
 
@@ -39,9 +40,9 @@ def main(args: Namespace) -> int:
             # A lone `check` of an input that fixes its slabs plans for as many ranks.
             slabs = max(point.run.slabs or 1 for point in job.points)
             ranks = args.ranks or (world.size if world.size > 1 else slabs)
-            phases = make_plan(job, Contents(), ranks, room)
-            print("\n".join(explain(job, phases, ranks)))
-            for message in warnings(phases, ranks):
+            plan = summary(job, make_plan(job, Contents(), ranks, room), ranks)
+            print(json.dumps(plan, allow_nan=False) if args.json else "\n".join(explain(plan)))
+            for message in plan["warnings"]:
                 logging.getLogger("mpikmc").warning(message)
 
         world.on_root(show)

@@ -14,6 +14,9 @@ from mpikmc.model import Equilibrium, Model
 LABEL_STEPS = 8
 """A reservoir labels a whole number of eighths of the particles that it gives."""
 
+SAMPLE, PROBE = 1, 2
+"""The kinds of observation; see `Engine.advance`."""
+
 Tally = dict[str, np.ndarray]
 """Integer counts that add up over slabs, batches and time. Each has one shape on all ranks."""
 
@@ -29,7 +32,7 @@ class Reservoir(NamedTuple):
 
 
 class BondWeights(NamedTuple):
-    """Integers to be summed over all bonds along x, each below 2**40 in size.
+    """Integers to be summed over all bonds along an axis, each below 2**40 in size.
 
     Without labels a bond between n and m adds inside[n, m]. With l and l' labelled particles in
     its cavities it adds l inside[n, m] - l' inside[m, n]. The bond from the reservoir on one side
@@ -44,9 +47,10 @@ class BondWeights(NamedTuple):
 class Conditions:
     """What a measure asks of the engine.
 
-    The tally always holds `hops` and `flow`, the net hops along +x: of the labelled particles,
-    if there are labels. Each observation adds to `histogram[n]`, `profile[plane]` and `bond_sum`
-    where they are asked for.
+    The tally always holds `hops` and, unless there are tracers, a true `flow`: the net hops along
+    `axis`, of the labelled particles if there are labels. Each sample adds to `histogram[n]`,
+    `profile[plane]` and `bond_sum` where they are asked for. With a field, a clock also counts its
+    `ticks` along `axis` in each replica.
     """
 
     reservoirs: tuple[Reservoir, Reservoir] | None = None
@@ -55,8 +59,12 @@ class Conditions:
     profile: bool = False
     bond_weights: BondWeights | None = None
     flows: bool = False  # `advance` returns the flow of each replica
+    probes: bool = False  # and its sum over the bonds along x, which samples then leave alone
     transient: bool = False  # the state at a given time matters, not only its long-time average
-    tracer_memory: int | None = None  # follow every particle, and its hops up to this many back
+    tracer_memory: int | None = None  # follow the (labelled) particles, and this many past hops
+    tagged: int | None = None  # the first state labels exactly this many in each replica
+    axis: int = 0  # of the flow, the bond sum and the field; y and z only without labels
+    field: float = 0.0  # the strongest that `Engine.set_field` may ask for
 
 
 @dataclass(frozen=True)
@@ -97,23 +105,35 @@ class Engine(Protocol):
     ) -> float:
         """The memory that it will take, for each cavity of each replica."""
 
+    @staticmethod
+    def tick_rates(setup: Setup) -> np.ndarray:
+        """The ticks in a unit of time along x, y and z; zeros if time is continuous."""
+
+    def set_field(self, field: float, weights: BondWeights) -> None:
+        """Multiply the rates along the axis by 1 + field, and those against it by 1 − field.
+
+        The weights replace those of the conditions.
+        """
+
     def put(self, planes: Planes) -> None: ...
 
     def get(self, planes: range) -> Planes: ...
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
-        """Set the clock. `private` is None in a new simulation."""
+        """Set the clock. `private` is None in a new simulation. Otherwise it has, for each replica,
+        the states of all saved slabs that overlap this one, end to end."""
 
     def private(self) -> list[np.ndarray]:
         """What a restart needs beyond lattice and time: uint8 for each replica, if anything."""
 
     def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
-        """Run to each of the rising `times`, and observe the lattice there if `observe` says so.
+        """Run to each of the rising `times`, and take a SAMPLE or a PROBE where `observe` says so.
 
         All slabs get the same arguments. The outcome depends on the times, but not on how they are
-        divided over calls. Returns int64 [observation, replica of the batch], the flow on this
-        slab's bonds since the observation before or the start of the call, whichever is later, and
-        a last row with the rest. It has no columns unless `flows` is asked for.
+        divided over calls. Returns int64 [observation, replica of the batch], which has no columns
+        unless `flows` is asked for. A probe's row is the sum over this slab's bonds. A sample's row
+        is their flow since the sample before or the start of the call, whichever is later. A last
+        row has the rest of the flow.
         """
 
     def take(self) -> Tally:

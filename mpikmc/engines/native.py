@@ -57,3 +57,15 @@ def below(_: Any, bits: Any, count: Any) -> Any:
         return builder.trunc(builder.lshr(product, _WIDE(64)), _LONG)
 
     return types.int64(types.uint64, types.int64), build
+
+
+@intrinsic
+def keep_small(_: Any) -> Any:
+    """Keep the calling function from being unrolled or inlined, which saves time in compiling."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")  # numba hands it down from a caller
+        for attribute in ("optsize", "noinline"):
+            builder.function.attributes.add(attribute)
+
+    return types.void(), build

@@ -7,6 +7,7 @@ A key is 64 bits. `branch(key, i)` is output i of the SplitMix64 generator (Stee
 import hashlib
 from typing import Any
 
+import numpy as np
 from numba import int64, uint64
 
 from mpikmc.engines.compiling import inlined
@@ -28,3 +29,10 @@ def branch(key: Any, index: Any) -> Any:
 def uniform(bits: Any) -> float:
     """A number in [0, 1) from 64 random bits."""
     return float(int64(bits >> uint64(11))) * 2.0**-53  # signed converts in one instruction
+
+
+def uniform_fractions(key: int, indices: np.ndarray) -> np.ndarray:
+    """In NumPy, `branch` of a key as numbers that stay 2**-21 clear of both 0 and 1."""
+    z = np.uint64(key) + (indices.astype(np.uint64) + 1) * 0x9E3779B97F4A7C15
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9
+    return (((z ^ z >> 27) * 0x94D049BB133111EB >> 44) + 0.5) * 2.0**-20

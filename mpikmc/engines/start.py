@@ -1,7 +1,7 @@
 """The first state of a lattice, and the digest of a state. Neither depends on the slabs."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numba import uint64
@@ -41,27 +41,44 @@ def first_state(
         p, labelled = distribution(planes)
         shape = (len(keys), len(planes), *lattice.extents[1:])
         particles = np.zeros(shape, np.uint8)
-        labels = np.zeros(shape if setup.conditions.labels else (0, 0, 0, 0), np.uint8)
+        is_labelled = setup.conditions.labels and setup.conditions.tagged is None
+        labels = np.zeros(shape if is_labelled else (0, 0, 0, 0), np.uint8)
         _draw(keys, planes.start, _cumulative(p), labelled, particles, labels)
         return Planes(planes.start, particles, labels if labels.size else None)
 
     if not lattice.periodic:
         yield from map(drawn, chunks(setup))
         return
-    held = sum(
-        drawn(planes).particles.sum(axis=(1, 2, 3), dtype=np.int64) for planes in chunks(setup)
-    )
-    missing = lattice.particles(loading) - total(np.asarray(held))
+    missing = lattice.particles(loading) - total(_held(map(drawn, chunks(setup))))
     cumulative = _cumulative(distribution(range(1))[0])[0]
     stride = round(0.618 * lattice.cavities)
     while math.gcd(stride, lattice.cavities) != 1:
         stride += 1
-    for planes in map(drawn, chunks(setup)):
-        own = planes.particles.reshape(len(keys), -1)
-        _mend(
-            keys, missing, cumulative, lattice.cavities, stride, planes.first * lattice.plane, own
-        )
-        yield planes
+
+    def mended(planes: range) -> Planes:
+        state, first = drawn(planes), planes.start * lattice.plane
+        own = state.particles.reshape(len(keys), -1)
+        _mend(keys, missing, cumulative, lattice.cavities, stride, first, own)
+        return state
+
+    if (tagged := setup.conditions.tagged) is None:
+        yield from map(mended, chunks(setup))
+        return
+    held, particles = np.zeros((setup.slab.count, len(keys)), np.int64), lattice.particles(loading)
+    if setup.slab.index < setup.slab.count - 1:
+        held[setup.slab.index] = _held(map(mended, chunks(setup)))
+    before = total(held)[: setup.slab.index].sum(axis=0).tolist()
+    credits = [(key + n * tagged) % particles for key, n in zip(keys.tolist(), before, strict=True)]
+    credit = np.array(credits, np.int64)
+    for state in map(mended, chunks(setup)):
+        labels = np.zeros_like(state.particles)
+        _tag(credit, tagged, particles, *(a.reshape(len(keys), -1) for a in (state[1], labels)))
+        yield state._replace(labelled=labels)
+
+
+def _held(states: Iterable[Planes]) -> np.ndarray:
+    """The particles in each replica."""
+    return np.sum([state.particles.sum(axis=(1, 2, 3), dtype=np.int64) for state in states], axis=0)
 
 
 def _cumulative(p: np.ndarray) -> np.ndarray:
@@ -133,6 +150,23 @@ def _mend(
             if 0 <= cavity - first < own.shape[1]:
                 own[replica, cavity - first] += sign * gain
             left, cavity, visits = left - gain, (cavity + stride) % cavities, visits + 1
+
+
+@kernel
+def _tag(
+    credit: np.ndarray, tagged: int, particles: int, counts: np.ndarray, labels: np.ndarray
+) -> None:
+    """Label `tagged` of all the `particles`, evenly spread over their plain order.
+
+    Each earns `tagged` of `credit` [replica], and a label costs `particles`. The first credit is
+    random, so all particles have the same chance.
+    """
+    for replica in range(len(credit)):
+        for cavity in range(counts.shape[1]):
+            credit[replica] += tagged * counts[replica, cavity]
+            while credit[replica] >= particles:
+                credit[replica] -= particles
+                labels[replica, cavity] += 1
 
 
 def digest(setup: Setup, planes: Planes) -> int:

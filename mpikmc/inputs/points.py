@@ -12,6 +12,7 @@ from mpikmc.inputs.schema import AUTO, DEFAULT_PRECISION, Values
 from mpikmc.inputs.units import Quantity, has_unit
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Model, default_delta, make_model
+from mpikmc.model.gradient import sure_delta
 from mpikmc.model.meanfield import BIAS_BONDS, REACH
 from mpikmc.model.unbounded import Unbounded
 
@@ -39,9 +40,11 @@ class Run:
 class Point:
     """One model, lattice and loading, and what to measure there.
 
-    `delta` is None unless transport is measured. `memory` is the largest m of p̃(m). `units` is
-    "reduced", or "SI" for metres and seconds. `swept` has the values of the swept keys here, and
-    `identity` those of every key that a resumed run must not change; both are fit for JSON.
+    `delta` is None unless transport is measured; `to_no_delta` says that the program chose it, so
+    that its limit is wanted. `drift_strength` and `tagged` are None where the program is to choose.
+    `memory` is the largest m of p̃(m). `units` is "reduced", or "SI" for metres and seconds. `swept`
+    has the values of the swept keys here, and `identity` those of every key that a resumed run must
+    not change; both are fit for JSON.
     """
 
     index: int
@@ -50,6 +53,10 @@ class Point:
     loading: float
     measures: tuple[str, ...]
     delta: float | None
+    to_no_delta: bool
+    drift_axis: int
+    drift_strength: float | None
+    tagged: int | None
     uptake_from: float
     memory: int
     snapshots: tuple[float, ...]
@@ -110,6 +117,8 @@ class PointMaker:
         if delta == AUTO:
             precision = run.precision or DEFAULT_PRECISION
             delta = self._once(default_delta, model, _chain(lattice), loading, precision, room)
+            delta = self._once(sure_delta, model, lattice, loading, delta, precision)
+        strength, tagged = values["drift.strength"], values["tracer.particles"]
         identity = {
             key: self._once(exported, value) if isinstance(value, list) else exported(value)
             for key, value in values.items()
@@ -125,6 +134,10 @@ class PointMaker:
             loading=loading,
             measures=measures,
             delta=delta,
+            to_no_delta=values["transport.delta"] == AUTO,
+            drift_axis=schema.AXES.index(values["drift.direction"]),
+            drift_strength=None if strength == AUTO else strength,
+            tagged={AUTO: None, schema.ALL: lattice.particles(loading)}.get(tagged, tagged),
             uptake_from=values["uptake.from"],
             memory=values["tracer.memory"],
             snapshots=tuple(sorted(set(map(float, values["snapshots"])))),
@@ -166,7 +179,7 @@ class PointMaker:
 
 
 def _chain(lattice: Lattice) -> Lattice:
-    """All that δ depends on."""
+    """All that δ depends on in mean field."""
     return Lattice((min(lattice.shape[0], BIAS_BONDS),))
 
 

@@ -8,6 +8,7 @@ from mpikmc.lattice.geometry import Lattice
 
 # Nearer than this to empty or full, loading ± δ is lost in rounding.
 MARGIN = 1e-9
+_COUNTERPARTS = {"self": "tracer", "tracer": "self", "transport": "drift", "drift": "collective"}
 
 
 def rate_scale(values: Values, lattice: Lattice) -> tuple[float, float | None]:
@@ -63,12 +64,19 @@ def make_lattice(values: Values) -> Lattice:
         raise InputError("a periodic x of 1 has no bonds. Use 2 or more.", "lattice.shape")
     for name in values["measure"]:
         if (needed := schema.MEASURES[name]) not in (None, boundary):
-            instead = {"self": "tracer", "tracer": "self", "transport": "collective"}.get(name)
+            instead = _COUNTERPARTS.get(name)
             raise InputError(
                 f"{name} does not work with boundary: {boundary}. Set lattice.boundary to {needed}"
                 + (f", or measure {instead} instead." if instead else "."),
                 "measure",
             )
+    direction = values["drift.direction"]
+    if "drift" in values["measure"] and (*shape, 1, 1)[schema.AXES.index(direction)] == 1:
+        raise InputError(
+            f"the lattice {list(shape)} has no bonds along {direction}. Name another axis, or give "
+            "this one an extent of 2 or more.",
+            "drift.direction",
+        )
     x, y, z = (*factors, 1.0, 1.0)[:3]
     return Lattice(
         tuple(shape), boundary == "periodic", (x, y, z), float(values["lattice.spacing"])

@@ -13,12 +13,14 @@ from mpikmc.model import MAX_NMAX
 Values = dict[str, Any]
 
 DEFAULT_PRECISION = 0.01
-AUTO = "auto"
+AUTO, ALL = "auto", "all"
+AXES = ("x", "y", "z")
 # The boundary that each measure needs, if any.
 MEASURES = {
     "self": "reservoirs",
     "transport": "reservoirs",
     "collective": None,
+    "drift": "periodic",
     "tracer": "periodic",
     "uptake": "reservoirs",
     "occupancy": None,
@@ -43,6 +45,10 @@ def _boundary(value: Any) -> str:
 def _measures(value: Any) -> list[str]:
     names = word(value).replace(",", " ").split() or values.items(value)
     return list(dict.fromkeys(map(Choice(tuple(MEASURES)), names)))
+
+
+def _tagged(value: Any) -> int | str:
+    return ALL if word(value) == ALL else Whole(1, 2**40, ", all, or auto")(value)
 
 
 def _walltime(value: Any) -> float | None:
@@ -84,7 +90,10 @@ KEYS = {
     "loading": Key(Several(_LOADING)),
     "measure": Key(_measures),
     "transport.delta": Key(Real("a loading difference of 0 or more, or auto", 0), AUTO),
+    "drift.direction": Key(Choice(AXES), "x"),
+    "drift.strength": Key(Real("a field from 1e-6 to 1, or auto", 1e-6, 1), AUTO),
     "tracer.memory": Key(Whole(1, 1000), 10),
+    "tracer.particles": Key(_tagged, AUTO),
     "uptake.from": Key(_LOADING, 0.0),
     "snapshots": Key(lambda value: [] if value == [] else Several(_INSTANT)(value), []),
     "run.seed": Key(Whole(0, 2**63 - 1), 1),
@@ -118,6 +127,8 @@ _SYNONYMS = {
     "ν": "model.nu",
     "δ": "transport.delta",
     "free_energy": "model.f",
+    "field": "drift.strength",
+    "axis": "drift.direction",
     "density": "loading",
     "concentration": "loading",
 }

@@ -1,25 +1,27 @@
 """One module a measure: how it sets the reservoirs, and what it records."""
 
 from mpikmc.inputs import Point
-from mpikmc.measures.base import Measure
+from mpikmc.measures.base import Choices, Measure
 from mpikmc.measures.collective import Collective
+from mpikmc.measures.drift import Drift
 from mpikmc.measures.occupancy import Occupancy
 from mpikmc.measures.self_diffusion import SelfDiffusion
 from mpikmc.measures.tracer import Tracer
 from mpikmc.measures.transport import Transport
 from mpikmc.measures.uptake import Uptake
 
-__all__ = ["Measure", "make_measure"]
+__all__ = ["Choices", "Measure", "make_measure"]
 
 _MEASURES: dict[str, type[Measure]] = {
     "self": SelfDiffusion,
     "transport": Transport,
     "collective": Collective,
+    "drift": Drift,
     "tracer": Tracer,
     "uptake": Uptake,
     "occupancy": Occupancy,
 }
 
 
-def make_measure(name: str, point: Point) -> Measure:
-    return _MEASURES[name](point)
+def make_measure(name: str, point: Point, choices: Choices | None = None) -> Measure:
+    return _MEASURES[name](point, choices)

@@ -1,32 +1,55 @@
 """What all measures share: equilibrium at the loading, and the time scales of mean field."""
 
 import math
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mpikmc.engines.contract import Conditions, Reservoir, Tally
+from mpikmc.engines.contract import BondWeights, Conditions, Reservoir, Tally
 from mpikmc.inputs import DEFAULT_PRECISION, Point
+from mpikmc.model.currents import Memory, bond_memory
+from mpikmc.theory import describe
+from mpikmc_analysis import records
+from mpikmc_analysis.estimators import Outcome
 from mpikmc_analysis.relaxation import cavity_time
 
 MAX_BINS = 4096  # of a stored profile
+_THEORY = ("record", "memory", "cavity_flip", "_memory_times")  # no choice changes these
+
+Choices = Mapping[str, Any]
+"""What the program chose for a task. They are stored among its constants, and kept on resuming."""
 
 
 class Measure:
     """How a measure sets the reservoirs, and what it records. Times are simulated times."""
 
-    engines: ClassVar[tuple[str, ...]] = ("vector", "event")
     has_precision: ClassVar[bool] = True  # it gives a coefficient for `run.precision` to act on
     hops_between_samples: ClassVar[float] = 1.0  # on each bond
-    carry_rows: ClassVar[int] = 0  # integers that `absorb_flows` keeps for each replica
+    first_blocks: ClassVar[int] = 0  # the least into which even a short run must be cut
+    carry_rows = 0  # integers that `absorb_flows` keeps for each replica
     repetitions = 0  # of a transient, one a block; 0 for a steady state
+    axis = 0  # along which it measures
+    field = 0.0  # at the start
 
-    def __init__(self, point: Point) -> None:
-        self.point = point
+    def __init__(self, point: Point, choices: Choices | None = None) -> None:
+        self.point, self.choices = point, choices or {}
         self.model, self.lattice = point.model, point.lattice
         self.equilibrium = self.model.equilibrium(point.loading)
         self.typical = self.model.equilibrium(self.typical_loading())
         self.mean_rate = self.model.mean_rate(self.typical)
+        self._memory_times: dict[float, float] = {}
+
+    def choose(self, replicas: int, engine: str) -> Choices:
+        """What it leaves open until these are known."""
+        return {}
+
+    def having(self, choices: Choices) -> Self:
+        """The same measure with these choices. It shares the theory that has been worked out."""
+        other = type(self)(self.point, choices)
+        vars(other).update({name: getattr(self, name) for name in _THEORY if name in vars(self)})
+        return other
 
     def typical_loading(self) -> float:
         """The one that sets the time scales."""
@@ -54,8 +77,21 @@ class Measure:
         """Reshape what one rank counted in a stretch that began after `before` samples."""
         return tally
 
-    def absorb_flows(self, flows: np.ndarray, before: int, carry: np.ndarray) -> Tally:
-        """Count from the flows of such a stretch, summed over the slabs, and update `carry`."""
+    def absorb_flows(
+        self, rows: np.ndarray, kinds: np.ndarray, before: int, carry: np.ndarray
+    ) -> Tally:
+        """Count from what the engines returned for that stretch, summed over the slabs."""
+        raise NotImplementedError
+
+    def probe_times(self, key: int, samples: np.ndarray) -> np.ndarray:
+        """The rising times of the probes that lead up to these samples, counted in samples."""
+        raise NotImplementedError
+
+    def next_field(self, field: float, blocks: int, outcome: Callable[[], Outcome]) -> float:
+        """For the block that follows this many. `outcome` analyses them."""
+        return field
+
+    def weights_in(self, field: float) -> BondWeights:
         raise NotImplementedError
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
@@ -77,6 +113,43 @@ class Measure:
         """The longest time between samples."""
         return self.hops_between_samples * self.hop_time
 
+    @property
+    def looks(self) -> int:
+        """How often all bonds or cavities are read for each sample."""
+        return 1
+
+    def best_interval(self, variance: Callable[[float], float], looks: int) -> float:
+        """The time between samples that gives the least `variance` for the work."""
+        attempts = min(self.model.attempt_rate / self.mean_rate / 2, 600)  # or it takes events
+        look = 3 * looks / (attempts * np.count_nonzero(self.lattice.weights))  # in hop times
+        shares = 2.0 ** np.arange(2 - looks + 1, -5, -1)
+        best = min(shares, key=lambda share: variance(share * self.hop_time) * (1 + look / share))
+        return float(best * self.hop_time)
+
+    @cached_property
+    def record(self) -> records.Point:
+        return describe(self.point)
+
+    @cached_property
+    def memory(self) -> Memory:
+        """Of the current that it measures."""
+        weights = self.lattice.weights
+        return bond_memory(self.model, self.typical, weights[self.axis], 2 * sum(weights))
+
+    @property
+    def ratio(self) -> float:
+        """Roughly D over mean field. `memory` misses a part of the loss."""
+        return self.memory.ratio**1.5
+
+    def current_noise(self, noise: float) -> float:
+        """A noise from `memory`, with the part that it misses."""
+        return noise + self.memory.ratio - self.ratio
+
+    @cached_property
+    def cavity_flip(self) -> float:
+        """The time in which a cavity fills or empties."""
+        return cavity_time(self.typical.p, self.model.rates) / (2 * sum(self.lattice.weights))
+
     def diffusivity(self) -> float:
         """The mean-field D of the slowest relaxation, in spacings and before anisotropy."""
         return self.mean_rate / max(self.typical_loading(), self.typical.variance)
@@ -88,6 +161,11 @@ class Measure:
         These fade as one over the number of cavities that diffusion has reached, and then
         exponentially, once it has reached the reservoirs or gone round the lattice.
         """
+        if tolerance not in self._memory_times:
+            self._memory_times[tolerance] = self._forgetting(tolerance)
+        return self._memory_times[tolerance]
+
+    def _forgetting(self, tolerance: float) -> float:
         slowest = 0.5 * self.diffusivity()  # correlations can slow it about that much
         axes = [
             (slowest * w, s)
@@ -108,8 +186,7 @@ class Measure:
             time *= 1.1
         # Where particles cluster, a cavity can take longer than that to fill or to empty. Clusters
         # that are as good as frozen cannot be waited for: the analysis widens the error for them.
-        flip = cavity_time(self.typical.p, self.model.rates) / (2 * sum(self.lattice.weights))
-        return max(time, min(-flip * math.log(tolerance), 10 * time))
+        return max(time, min(-self.cavity_flip * math.log(tolerance), 10 * time))
 
     def warmup(self, precision: float) -> float:
         """Between reservoirs the first state is exact equilibrium. On a periodic lattice about
@@ -118,9 +195,17 @@ class Measure:
             return 0.0
         return self.memory_time(precision / 5 * math.sqrt(self.lattice.cavities))
 
-    def time_for(self, precision: float) -> float:
-        """Roughly the time, summed over replicas, that brings the relative error down to that."""
-        return self.memory_time(precision) / precision**2
+    def settling_time(self) -> float:
+        """The precision rule waits for it: a shorter run cannot show its slowest correlations."""
+        return 2 * self.memory_time(self.precision / 5)
+
+    def time_for(self, precision: float, replicas: int) -> float:
+        """Roughly the time that brings the noise that the blocks show down to a relative error."""
+        raise NotImplementedError
+
+    def slow_error(self, time: float, replicas: int) -> float:
+        """Roughly the relative error that the analysis adds for noise that is too slow to show."""
+        return 0.0
 
     def default_time(self) -> float:
         """The measured time of a measure that has no precision."""

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import BondWeights, Conditions, Tally
+from mpikmc.engines.contract import Conditions, Tally
+from mpikmc.measures import bonds
 from mpikmc.measures.base import Measure
-
-_RESOLUTION = 2.0**-39  # of the integer weights, in units of the attempt rate
 
 
 class Flux(Measure):
@@ -31,9 +30,7 @@ class Flux(Measure):
         return self.currents()
 
     def conditions(self) -> Conditions:
-        unit = _RESOLUTION * self.model.attempt_rate
-        inside, ends = (np.rint(rest / unit).astype(np.int64) for rest in self._currents[:2])
-        weights = BondWeights(inside, ends)
+        weights = bonds.as_weights(self.model, *self._currents[:2])
         return Conditions(self.reservoirs(), self.labels, profile=True, bond_weights=weights)
 
     def interval(self) -> float:
@@ -43,11 +40,12 @@ class Flux(Measure):
     def warmup(self, precision: float) -> float:
         return self.memory_time(precision / 5)
 
-    def time_for(self, precision: float) -> float:
-        # The noise of a count of hops in mean field; the second estimate removes over half of it.
-        noise = self.mean_rate * self.lattice.spans[0] / (1 + self.labels)
-        signal = self._currents[2] ** 2 * self.lattice.plane * self.lattice.anisotropy[0]
-        return noise / (2 * signal * precision**2)
+    def time_for(self, precision: float, replicas: int) -> float:
+        sampled = self.current_noise(self.memory.sampled(self.interval()))
+        share = 1 / (1 / self.ratio + 1 / max(sampled, 1e-9))  # of the noise of free hops
+        noise = 2 * self.mean_rate * share * self.lattice.spans[0] / (1 + self.labels)
+        signal = (self._currents[2] * self.ratio) ** 2 * self.lattice.anisotropy[0]
+        return noise / (signal * self.lattice.plane * replicas * precision**2)
 
     def constants(self, interval: float) -> dict[str, Any]:
         return {
@@ -57,8 +55,7 @@ class Flux(Measure):
         }
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
-        high, low = map(int, tally["bond_sum"])
-        correction = ((high << 32) + low) * _RESOLUTION * self.model.attempt_rate / samples
+        correction = bonds.mean_sum(self.model, tally, samples)
         current = self._currents[2] * replicas * self.lattice.plane + correction
         return {
             "flow": tally["flow"],

@@ -1,9 +1,13 @@
 """Ds from the flux of labelled particles through a lattice in equilibrium."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mpikmc.engines.contract import LABEL_STEPS, Reservoir
 from mpikmc.measures.flux import Flux
+from mpikmc.model.currents import Memory, particle_memory
+from mpikmc_analysis.estimators import unseen
 
 
 class SelfDiffusion(Flux):
@@ -28,10 +32,27 @@ class SelfDiffusion(Flux):
     def diffusivity(self) -> float:
         return self.mean_rate / self.point.loading
 
+    @cached_property
+    def memory(self) -> Memory:
+        weights = self.lattice.weights
+        return particle_memory(self.model, self.equilibrium, weights[0], 2 * sum(weights))
+
+    def slow_error(self, time: float, replicas: int) -> float:
+        return unseen.between_reservoirs(self.record, replicas, time, self.ratio)
+
+    @property
+    def _is_single_file(self) -> bool:
+        """Then Ds is only about 1/L of mean field."""
+        return self.model.nmax == 1 and self.lattice.plane == 1
+
+    @property
+    def ratio(self) -> float:
+        if self._is_single_file:
+            return 1 / (1 + self.point.loading * (self.lattice.shape[0] - 1))
+        return super().ratio
+
     def warmup(self, precision: float) -> float:
-        # In a single file Ds itself is only 1/L of mean field.
-        single_file = self.model.nmax == 1 and self.lattice.plane == 1
-        return super().warmup(precision / self.lattice.spans[0] if single_file else precision)
+        return super().warmup(precision / (self.lattice.spans[0] if self._is_single_file else 1))
 
     def currents(self) -> tuple[np.ndarray, np.ndarray, float]:
         # g is the labelled count times the mean rate of one particle.

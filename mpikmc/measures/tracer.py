@@ -1,18 +1,81 @@
 """Ds from the mean square displacement of tagged particles, their memory, and their neighbours."""
 
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mpikmc.engines.contract import Conditions, Tally
-from mpikmc.measures.base import Measure
+from mpikmc.engines.tracers import LEVELS
+from mpikmc.inputs import Point
+from mpikmc.measures.base import Choices, Measure
+from mpikmc.model.currents import Memory, particle_memory
+from mpikmc_analysis.estimators import unseen
+
+# Bounds on the automatic number of tags, over all replicas.
+_ENOUGH = 1 << 14  # for good curves, however loose the precision
+_MOST, _CAVITIES_PER_TAG = 1 << 18, 1024  # the larger of the two keeps the memory small
+_ATTEMPTS_PER_TAGGED_HOP = 100  # beyond, the tags would take most of the vector engine's time
 
 
 class Tracer(Measure):
-    engines = ("event",)
+    def __init__(self, point: Point, choices: Choices | None = None) -> None:
+        super().__init__(point, choices)
+        self.particles = self.lattice.particles(point.loading)
+        # Files of format 1 do not say how many are tagged: all are.
+        asked = (point.tagged or _ENOUGH) if choices is None else choices.get("tagged")
+        self.tagged = min(asked or self.particles, self.particles)
+
+    def choose(self, replicas: int, engine: str) -> Choices:
+        """As many tags as reach the precision in the shortest run that can show a linear MSD."""
+        if self.point.tagged:
+            return {"tagged": self.tagged}
+        most = max(_MOST, replicas * self.lattice.cavities // _CAVITIES_PER_TAG)
+        wanted = float(most)
+        if self.point.run.precision:
+            wanted = max(self._tag_time(self.precision) / self._least_time(self.precision), _ENOUGH)
+        attempts = (
+            self.model.attempt_rate / (2 * self.mean_rate) if engine == "vector" else math.inf
+        )
+        worth = max(self.particles * attempts / _ATTEMPTS_PER_TAGGED_HOP, _ENOUGH / replicas)
+        tagged = math.ceil(min(min(wanted, most) / replicas, worth))
+        return {"tagged": self.particles if 2 * tagged > self.particles else tagged}
 
     def conditions(self) -> Conditions:
-        return Conditions(tracer_memory=self.point.memory)
+        some = self.tagged if self.tagged < self.particles else None
+        return Conditions(labels=bool(some), tracer_memory=self.point.memory, tagged=some)
+
+    @property
+    def looks(self) -> int:
+        return 0
+
+    @cached_property
+    def memory(self) -> Memory:
+        weights = self.lattice.weights
+        return particle_memory(self.model, self.equilibrium, weights[0], 2 * sum(weights))
+
+    def _window(self, precision: float) -> float:
+        """Roughly the time by which the MSD will count as linear."""
+        tolerance = min(precision / (1 - self.ratio + 1e-9), 0.5)
+        return max(8 * self.interval(), self.memory_time(tolerance))
+
+    def _least_time(self, precision: float) -> float:
+        return max(self.settling_time(), 32 * self._window(precision))
+
+    def _tag_time(self, precision: float) -> float:
+        """The time for the precision, summed over all tagged particles."""
+        like_x = zip(self.lattice.extents, self.lattice.weights, strict=True)
+        pooled = sum(kind == (self.lattice.shape[0], self.lattice.weights[0]) for kind in like_x)
+        return 8 * self._window(precision) / (pooled * precision**2)
+
+    def time_for(self, precision: float, replicas: int) -> float:
+        return max(
+            self._tag_time(precision) / (self.tagged * replicas), self._least_time(precision)
+        )
+
+    def slow_error(self, time: float, replicas: int) -> float:
+        return unseen.from_clusters(self.record, replicas, time, self.ratio)
 
     def interval(self) -> float:
         """The mean time between the hops of one particle."""
@@ -23,11 +86,10 @@ class Tracer(Measure):
         return max(super().warmup(precision), 2 * self.point.memory * self.interval())
 
     def constants(self, interval: float) -> dict[str, Any]:
-        from mpikmc.engines.event.tracers import LEVELS  # other measures need not load the engine
-
         return {
             "window_times": interval * 2.0 ** np.arange(LEVELS),
-            "particles": self.lattice.particles(self.point.loading),
+            "particles": self.particles,
+            "tagged": self.tagged,
         }
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:

@@ -8,21 +8,24 @@ import numpy as np
 from mpikmc.engines.contract import Reservoir
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
+from mpikmc.measures import bonds
+from mpikmc.measures.base import Choices
 from mpikmc.measures.flux import Flux
 from mpikmc.model import Equilibrium, gradient_profile
+from mpikmc.model.gradient import delta_shift
 
 _KNOTS = 256  # a longer lattice starts from the mean-field profile of this many planes, stretched
 
 
 class Transport(Flux):
-    def __init__(self, point: Point) -> None:
-        super().__init__(point)
+    def __init__(self, point: Point, choices: Choices | None = None) -> None:
+        super().__init__(point, choices)
         if not point.delta:
             raise InputError(
                 "0 drives no flux. Give a positive δ, or use `measure: collective` for the limit.",
                 "transport.delta",
             )
-        self.delta = point.delta
+        self.delta = self.choices.get("delta", point.delta)
 
     @cached_property
     def _ends(self) -> tuple[Equilibrium, Equilibrium]:
@@ -53,14 +56,11 @@ class Transport(Flux):
         return 2 * self.delta
 
     def constants(self, interval: float) -> dict[str, Any]:
-        return super().constants(interval) | {"delta": self.delta}
+        constants = super().constants(interval) | {"delta": self.delta}
+        if self.point.to_no_delta:
+            shift = delta_shift(self.model, self.lattice, self.point.loading, self.delta)
+            constants |= {"delta_shift": shift.share, "delta_doubt": shift.doubt}
+        return constants
 
     def currents(self) -> tuple[np.ndarray, np.ndarray, float]:
-        current = self.model.rates - self.model.rates.T
-        g = current @ self.equilibrium.p
-        inward, means = [], []
-        for end in self._ends:
-            enter, leave = self.model.reservoir_rates(end)
-            means.append(float(g @ end.p))
-            inward.append(np.array([enter - leave - (means[-1] - g), np.zeros_like(g)]))
-        return current - (g[:, None] - g), np.array([inward[0], -inward[1]]), means[0] - means[1]
+        return bonds.beyond_gradient(self.model, self.equilibrium, self._ends)

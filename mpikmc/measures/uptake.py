@@ -10,7 +10,7 @@ import numpy as np
 
 from mpikmc.engines.contract import Conditions, Tally
 from mpikmc.inputs import Point
-from mpikmc.measures.base import Measure
+from mpikmc.measures.base import Choices, Measure
 
 SAMPLES = 40  # times on the curve
 
@@ -18,8 +18,8 @@ SAMPLES = 40  # times on the curve
 class Uptake(Measure):
     has_precision = False
 
-    def __init__(self, point: Point) -> None:
-        super().__init__(point)
+    def __init__(self, point: Point, choices: Choices | None = None) -> None:
+        super().__init__(point, choices)
         # On a small lattice the clock's own noise dominates, and repetitions are cheap.
         self.repetitions = 96 if self.lattice.cavities <= 128 else 24
 

@@ -74,12 +74,16 @@ def self_diffusion(model: Model, lattice: Lattice, loading: float) -> float:
     return system.per_particle(balance(edges(), ground, lattice.spans[0])[0])
 
 
-def collective_diffusion(model: Model, lattice: Lattice, loading: float) -> float:
-    """Dms from the fluctuations of the summed current. Between reservoirs, Γ Dms is Dt at δ → 0."""
+def collective_diffusion(model: Model, lattice: Lattice, loading: float, axis: int = 0) -> float:
+    """Dms from the fluctuations of the summed current, which is also its response to a weak field.
+
+    Between reservoirs, Γ Dms is Dt at δ → 0.
+    """
     require_small(model, lattice, loading, tagged=False)
     system = _System(model, lattice, loading)
-    edges = (_resistors(a, b, rate, bond.axis == 0) for bond, a, b, rate, _ in system.hops())
-    return system.per_particle(balance(edges, len(system.weights), system.reach)[0])
+    edges = (_resistors(a, b, rate, bond.axis == axis) for bond, a, b, rate, _ in system.hops())
+    reach = lattice.spans[axis] * model.nmax
+    return system.per_particle(balance(edges, len(system.weights), reach)[0])
 
 
 def transport_diffusion(model: Model, lattice: Lattice, loading: float, delta: float) -> float:

@@ -53,7 +53,12 @@ def gradient_profile(
 
 
 def gradient_bias(
-    model: Model, length: int, loading: float, deltas: np.ndarray, bound: float | None = None
+    model: Model,
+    length: int,
+    loading: float,
+    deltas: np.ndarray,
+    bound: float | None = None,
+    bonds: int = BIAS_BONDS,
 ) -> np.ndarray:
     """The relative error of mean-field Dt between reservoirs at loading ± δ, for each δ.
 
@@ -65,7 +70,7 @@ def gradient_bias(
     logit = np.log(ends * room / ((model.nmax - ends) * loading))
     guess = eq.mu + logit * min(loading * room / model.nmax / eq.variance, 1e3)
     left, right = chemical_potential(model.log_weights, ends, guess).reshape(2, -1)
-    bonds = min(length + 1, BIAS_BONDS)
+    bonds = min(length + 1, bonds)
     unbiased = np.subtract(*ends.reshape(2, -1)) * model.mean_rate(eq) / eq.variance
     sensitivity = None
     for state in _relax(model, left, right, bonds):
@@ -104,6 +109,11 @@ def default_delta(
             break
         deltas = np.sort([*delta * _NEAR, (good[0] + bad[0]) / 2])
         deltas = deltas[(good[0] < deltas) & (deltas < bad[0])] if good[0] else bad[0] * _SCAN[:-1]
+    return three_digits(delta)
+
+
+def three_digits(delta: float) -> float:
+    """Rounded down."""
     digits = 2 - math.floor(math.log10(delta))
     return round(math.floor(delta * 10**digits + 1e-6) / 10**digits, digits)
 

@@ -34,7 +34,11 @@ class Model:
     @cached_property
     def attempt_rate(self) -> float:
         """Λ, the largest k(n, m) + k(m, n)."""
-        return float((self.rates + self.rates.T).max())
+        return self.attempt_rate_in(0.0)
+
+    def attempt_rate_in(self, field: float) -> float:
+        """Λ where a field multiplies the rates by 1 + field one way, and 1 − field the other."""
+        return float(((1 + field) * self.rates + (1 - field) * self.rates.T).max())
 
     @cached_property
     def log_weights(self) -> np.ndarray:

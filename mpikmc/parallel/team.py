@@ -118,4 +118,5 @@ class Team:
                 )
                 time.sleep(0.2)  # for the launcher to pass that on
                 self.comm.Abort(1)
+                os._exit(1)  # MPICH can return from it, and Python would report a second time
             raise

@@ -4,32 +4,25 @@ import math
 from collections.abc import Iterator, Sequence
 
 from mpikmc.inputs import DEFAULT_PRECISION, Job
-from mpikmc.lattice.tiles import faster_shape, shortest_edges
+from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import make_measure
+from mpikmc.running.forecast import of_time
 from mpikmc.running.tasks import Task
 from mpikmc.running.teams import SLAB_CAVITIES, Assignment, Phase
 from mpikmc.theory import describe
 from mpikmc_analysis.estimators.transport import delta_bias
 from mpikmc_analysis.reader import Contents, measurement_group
 
-_LONG_SECONDS = 300
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
-
 
 def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
     """The first of each kind."""
     assignments = [assignment for phase in phases for assignment in phase.assignments]
     kinds = [(message for phase in phases for message in _idle_ranks(phase, ranks))]
-    of_physics = _weak_signal, _stale_delta, _idle_precision, _late_snapshots, _small_tile
-    for doubt in (_awkward_shape, *of_physics, _thin_slabs):
+    of_physics = _stale_delta, _idle_precision, _late_snapshots, _small_tile
+    for doubt in (*of_physics, _thin_slabs):
         kinds.append(message for found in map(doubt, assignments) for message in found)
-    return [first for messages in kinds if (first := next(messages, None))]
+    found = [first for messages in kinds if (first := next(messages, None))]
+    return [*found, *of_time(phases)]
 
 
 def _idle_ranks(phase: Phase, ranks: int) -> Iterator[str]:
@@ -43,35 +36,16 @@ def _idle_ranks(phase: Phase, ranks: int) -> Iterator[str]:
         )
 
 
-def _awkward_shape(assignment: Assignment) -> Iterator[str]:
-    task, lattice = assignment.task, assignment.task.point.lattice
-    is_automatic = task.engine == "vector" and not task.point.run.tile
-    if is_automatic and task.replicas < 64 and (shape := faster_shape(lattice)):
-        yield (
-            f"lattice.shape {list(lattice.shape)} divides into few tiles, which costs speed or "
-            f"memory. {list(shape)} would do better."
-        )
-
-
-def _weak_signal(assignment: Assignment) -> Iterator[str]:
-    task = assignment.task
-    is_long = not task.point.run.time and task.seconds > _LONG_SECONDS * assignment.ranks
-    if task.name == "transport" and is_long:
-        yield (
-            f"{task.label} has a weak signal at δ = {task.point.delta:.3g}, and needs roughly "
-            f"{duration(task.seconds)} of one core. On a small lattice `measure: collective` is "
-            "often far quicker; or raise transport.delta or run.precision."
-        )
-
-
 def _stale_delta(assignment: Assignment) -> Iterator[str]:
     task, point = assignment.task, assignment.task.point
-    if task.saved and task.name == "transport" and point.delta and point.run.precision:
-        bias = abs(delta_bias(describe(point), point.delta))
-        if bias > point.run.precision:
+    if task.saved and task.name == "transport" and point.run.precision:
+        delta = task.choices["delta"]
+        bias = task.choices.get("delta_doubt", abs(delta_bias(describe(point), delta)))
+        if bias > point.run.precision * (0.5 if "delta_doubt" in task.choices else 1):
             yield (
-                f"{task.label} keeps its δ of {point.delta:.3g}, which shifts Dt by about "
-                f"{100 * bias:.2g} %: more than run.precision. Start a new output for a smaller δ."
+                f"{task.label} keeps its δ of {delta:.3g}, which leaves Dt in doubt by about "
+                f"{100 * bias:.2g} %: too much for run.precision. Start a new output for a "
+                "smaller δ."
             )
 
 

@@ -1,19 +1,22 @@
-"""A plan in words."""
+"""A plan as JSON, and in words."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import h5py
 import numba
 
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.inputs import Job
-from mpikmc.measures import make_measure
 from mpikmc.parallel import library_name
-from mpikmc.running.doubts import duration
+from mpikmc.running import forecast
+from mpikmc.running.doubts import warnings
 from mpikmc.running.memory import in_words
 from mpikmc.running.teams import Assignment, Phase
 from mpikmc.storage.writer import route
+from mpikmc_analysis.formats import format_duration
 
+Plan = dict[str, Any]
 _SHOWN = 12  # tasks
 
 
@@ -21,46 +24,106 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "es" if noun.endswith("h") else "s")
 
 
-def _task(assignment: Assignment) -> Iterator[str]:
+def _task(assignment: Assignment) -> Plan:
     task, point = assignment.task, assignment.task.point
-    measure = make_measure(task.name, point)
-    tile = "×".join(map(str, task.tile[: len(point.lattice.shape)]))
-    exact = task.tile == point.lattice.spans or (task.engine == "event" and assignment.slabs == 1)
-    rules = [f"time {task.schedule.time:.4g}"] if task.schedule.time else []
-    if point.run.precision and measure.has_precision:
-        rules.append(f"precision {point.run.precision:g}")
-    delta = f", δ {point.delta:.3g}" if task.name == "transport" else ""
-    yield f"{task.label}{delta}"
-    yield f"  engine    {task.engine}: {task.reason}"
-    yield f"  tile      {tile}" + (" (exact dynamics)" if exact else "")
-    yield f"  replicas  {task.replicas}"
-    slabs, batches = _count(assignment.slabs, "slab"), _count(assignment.batches, "batch")
-    yield f"  ranks     {slabs} × {batches} of replicas"
-    yield f"  memory    {in_words(assignment.bytes_per_rank)} a rank"
-    lead = f"warm-up {task.schedule.warmup:.4g}, then"
-    if measure.repetitions:
-        lead = f"{measure.repetitions} repetitions, each"
-    yield f"  runs      {lead} to {' or '.join(rules)}"
+    measure = task.measure()
+    is_exact = task.tile == point.lattice.spans or (task.engine, assignment.slabs) == ("event", 1)
+    chosen = {key: task.choices[key] for key in ("strength", "tagged") if key in task.choices}
+    return {
+        "point": point.index,
+        "measure": task.name,
+        "label": task.label,
+        "shape": list(point.lattice.shape),
+        "loading": point.loading,
+        **({"delta": point.delta} if task.name == "transport" else chosen),
+        "engine": task.engine,
+        "engine_reason": task.reason,
+        "tile": list(task.tile[: len(point.lattice.shape)]),
+        "exact_dynamics": is_exact,
+        "replicas": task.replicas,
+        "slabs": assignment.slabs,
+        "batches": assignment.batches,
+        "bytes_per_rank": round(assignment.bytes_per_rank),
+        "warmup": task.schedule.warmup,
+        "repetitions": measure.repetitions,
+        "time": task.schedule.time or None,
+        "precision": point.run.precision if measure.has_precision else None,
+        "expected_time": task.time,
+        "seconds": task.seconds,
+        "seconds_doubt": forecast.unsure(task),
+    }
 
 
-def explain(job: Job, phases: Sequence[Phase], ranks: int) -> Iterator[str]:
+def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
+    """What `check --json` prints. docs/input.md lists the keys."""
     assignments = [assignment for phase in phases for assignment in phase.assignments]
     assignments.sort(key=lambda a: (a.task.point.index, a.task.point.measures.index(a.task.name)))
-    points, tasks = _count(len(job.points), "point"), _count(len(assignments), "task")
-    yield f"The input is valid: {points}, {tasks}."
-    for assignment in assignments[:_SHOWN]:
-        yield ""
-        yield from _task(assignment)
-    if len(assignments) > _SHOWN:
-        yield f"\n... and {len(assignments) - _SHOWN:,} more."
+    tasks, seconds = (
+        [_task(assignment) for assignment in assignments],
+        forecast.core_seconds(phases),
+    )
+    unsure = [task for task in tasks if task["seconds_doubt"]]
+    worst, doubt = max(unsure, key=lambda task: task["seconds"], default=None), None
+    if worst and sum(task["seconds"] for task in unsure) > 0.05 * seconds:
+        doubt = f"theory cannot tell for {worst['label']}: {worst['seconds_doubt']}"
+    return {
+        "seconds": seconds,
+        "seconds_doubt": doubt,
+        "wall_seconds": forecast.wall_seconds(phases),
+        "bytes_per_rank": max(task["bytes_per_rank"] for task in tasks),
+        "ranks": ranks,
+        "points": len(job.points),
+        "phases": [{"teams": phase.teams, "team_size": phase.team_size} for phase in phases],
+        "tasks": tasks,
+        "warnings": warnings(phases, ranks),
+        "mpi": library_name(),
+        "hdf5": h5py.version.hdf5_version,
+        "h5py": h5py.__version__,
+        "writes": route(max(phase.team_size for phase in phases)),
+        "numba": numba.__version__,
+        "instructions": IN_USE.name,
+    }
 
-    teams = ", then ".join(f"{_count(p.teams, 'team')} of {p.team_size}" for p in phases)
-    seconds = sum(assignment.task.seconds for assignment in assignments)
-    writes = route(max(phase.team_size for phase in phases))
+
+def _task_lines(task: Plan) -> Iterator[str]:
+    chosen = {"delta": ", δ {:.3g}", "strength": ", field up to {:.3g}", "tagged": ", {:,} tagged"}
+    yield task["label"] + "".join(
+        text.format(task[key]) for key, text in chosen.items() if key in task
+    )
+    yield f"  engine    {task['engine']}: {task['engine_reason']}"
+    yield (
+        f"  tile      {'×'.join(map(str, task['tile']))}"
+        + " (exact dynamics)" * task["exact_dynamics"]
+    )
+    yield f"  replicas  {task['replicas']}"
+    slabs, batches = _count(task["slabs"], "slab"), _count(task["batches"], "batch")
+    yield f"  ranks     {slabs} × {batches} of replicas"
+    yield f"  memory    {in_words(task['bytes_per_rank'])} a rank"
+    lead = f"warm-up {task['warmup']:.4g}, then"
+    if task["repetitions"]:
+        lead = f"{task['repetitions']} repetitions, each"
+    rules = [f"{key} {task[key]:.4g}" for key in ("time", "precision") if task[key]]
+    yield f"  runs      {lead} to {' or '.join(rules)}"
+    yield f"  work      roughly {format_duration(task['seconds'])} of one core"
+
+
+def explain(plan: Plan) -> Iterator[str]:
+    tasks = plan["tasks"]
+    yield f"The input is valid: {_count(plan['points'], 'point')}, {_count(len(tasks), 'task')}."
+    for task in tasks[:_SHOWN]:
+        yield ""
+        yield from _task_lines(task)
+    if len(tasks) > _SHOWN:
+        yield f"\n... and {len(tasks) - _SHOWN:,} more."
+
+    teams = (f"{_count(p['teams'], 'team')} of {p['team_size']}" for p in plan["phases"])
+    wall = f", or {format_duration(plan['wall_seconds'])} on these ranks" * (plan["ranks"] > 1)
     yield ""
-    yield f"Ranks    {ranks}: {teams}"
-    yield f"Memory   {in_words(max(a.bytes_per_rank for a in assignments))} a rank at most"
-    yield f"Work     roughly {duration(seconds)} of one core"
-    yield f"MPI      {library_name() or 'none'}"
-    yield f"HDF5     {h5py.version.hdf5_version}, h5py {h5py.__version__}, {writes} writes"
-    yield f"Kernels  numba {numba.__version__}, {IN_USE.name}"
+    yield f"Ranks    {plan['ranks']}: {', then '.join(teams)}"
+    yield f"Memory   {in_words(plan['bytes_per_rank'])} a rank at most"
+    yield f"Work     roughly {format_duration(plan['seconds'])} of one core{wall}"
+    if plan["seconds_doubt"]:
+        yield f"         That is a guess, since {plan['seconds_doubt']}."
+    yield f"MPI      {plan['mpi'] or 'none'}"
+    yield f"HDF5     {plan['hdf5']}, h5py {plan['h5py']}, {plan['writes']} writes"
+    yield f"Kernels  numba {plan['numba']}, {plan['instructions']}"

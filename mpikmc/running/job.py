@@ -44,7 +44,7 @@ def run_job(world: Team, job: Job, path: Path, stop: Stop, resume: bool, overwri
         prepare_kernels(world, tasks)
         output.begin(world, afresh)
         finished = 0
-        with showing_progress(len(tasks), world.is_root) as progress:
+        with showing_progress([task.seconds for task in tasks], world.is_root) as progress:
             for phase in phases:
                 if phase is not phases[0] and any(world.gather(stop.reason)):
                     break

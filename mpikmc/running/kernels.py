@@ -9,12 +9,11 @@ import numpy as np
 
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.compiling import sole_compiler
-from mpikmc.engines.contract import Setup
+from mpikmc.engines.contract import SAMPLE, Conditions, Setup
 from mpikmc.engines.start import digest, first_state
 from mpikmc.engines.vector.tables import make_tables
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
-from mpikmc.measures import make_measure
 from mpikmc.model import Model
 from mpikmc.parallel import Team
 from mpikmc.running.tasks import Task, engine_class
@@ -23,16 +22,23 @@ from mpikmc.running.tasks import Task, engine_class
 def _exercise(task: Task) -> None:
     """Call every kernel that the task will, on a lattice of two cavities."""
     point = replace(task.point, lattice=Lattice((2,), task.point.lattice.periodic))
-    measure = make_measure(task.name, point)
-    setup = Setup(
-        point.model, point.lattice, measure.conditions(), point.lattice.spans, Slab(2), range(1), 0
+    measure = task.measure()
+    conditions = replace(
+        measure.conditions(), axis=0, tagged=1 if measure.conditions().tagged else None
     )
+    setup = Setup(point.model, point.lattice, conditions, point.lattice.spans, Slab(2), range(1), 0)
     engine = engine_class(task.engine)(setup, unconnected)
-    for planes in first_state(setup, measure.start, point.loading, lambda counts: counts):
+    p = np.tile(point.model.equilibrium(0.5).p, (2, 1))
+    for planes in first_state(
+        setup, lambda x: (p[: len(x)], p[: len(x), 0]), 0.5, lambda sums: sums
+    ):
         engine.put(planes)
         digest(setup, planes)
     engine.start(0.0, None)
-    engine.advance(np.array([1 / point.model.attempt_rate]), np.ones(1, np.bool_))
+    kinds = np.full(1, SAMPLE, np.uint8)
+    rows = engine.advance(np.array([1 / point.model.attempt_rate]), kinds)
+    if conditions.flows:
+        measure.absorb_flows(rows, kinds, 0, np.zeros((measure.carry_rows, 1), np.int64))
     engine.take()
     engine.private()
 
@@ -40,12 +46,13 @@ def _exercise(task: Task) -> None:
 def _kind(task: Task) -> tuple[object, ...]:
     """Tasks of one kind call the same kernels."""
     variant = task.engine == "vector" and _is_factorised(task.point.model)
-    return task.engine, task.name, task.point.lattice.periodic, variant
+    is_all = task.choices.get("tagged") == task.point.lattice.particles(task.point.loading)
+    return task.engine, task.name, task.point.lattice.periodic, variant, is_all
 
 
 @lru_cache
 def _is_factorised(model: Model) -> bool:
-    return make_tables(model, None).factors is not None
+    return make_tables(model, Conditions()).factors is not None
 
 
 def prepare_kernels(world: Team, tasks: Iterable[Task]) -> None:

@@ -30,17 +30,17 @@ class Loop:
         task = self._task = simulation.task
         self._team = simulation.team
         self._watch = Stopwatch()
-        self._rule = Rule(simulation)
+        self._rule = Rule(simulation, self._so_far)
         self._saving = task.cavities * task.bytes_per_cavity / self._team.size / _BYTES_PER_SECOND
 
     def run(self) -> bool:
         """True if the task finished; False if it was stopped, and saved."""
         self._begin()
         pace, saved_at = 1, perf_counter()
-        while not self._rule.is_met(self._so_far):
+        while not self._rule.is_met():
             is_warming = self._simulation.measured < 0
             strides = self._advance(pace)
-            self._report(self._rule.status())
+            self._report(self._status())
             inside = self._simulation.engine.take_timings()
             seconds = (
                 self._watch.charge("warmup")
@@ -57,14 +57,14 @@ class Loop:
             pace = int(max(min(fitting, 4 * max(strides, pace)), 1))
             if stop:
                 self._stop.reason = next(filter(None, self._team.gather(self._stop.reason)))
-                self._report(self._rule.status())
-                self._save(finished := self._rule.is_met(self._so_far))
+                self._report(self._status())
+                self._save(finished := self._rule.is_met())
                 return finished
             if due:
                 self._save(False)
                 saved_at = perf_counter()
         self._save(True)
-        self._report(self._rule.status()._replace(finished=True))
+        self._report(self._status()._replace(finished=True))
         return True
 
     def _begin(self) -> None:
@@ -80,10 +80,20 @@ class Loop:
         else:
             self._simulation.start()
         self._watch.charge("setup")
+        self._since = perf_counter(), self._simulation.elapsed
+
+    def _status(self) -> Status:
+        seconds, time = perf_counter() - self._since[0], self._simulation.elapsed - self._since[1]
+        return self._rule.status(seconds / time if time > 0 else 0.0)
 
     def _advance(self, pace: int) -> int:
         """Run at most `pace` strides, and take the snapshots that fall among them."""
         simulation = self._simulation
+        if simulation.field and simulation.is_between_blocks:
+            done = len(simulation.blocks)
+            field = simulation.measure.next_field(simulation.field, done, self._rule.outcome)
+            if field != simulation.field:
+                simulation.set_field(field)
         times = simulation.next_times(pace)
         strides, is_repeat = len(times), simulation.measure.repetitions and len(simulation.blocks)
         wanted = {} if is_repeat or simulation.measured < 0 else self._task.snapshots

@@ -11,10 +11,13 @@ import numpy as np
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, Point
 from mpikmc.inputs.points import F_STEP
+from mpikmc.inputs.schema import ALL, KEYS, MEASURES
 from mpikmc.model import Model
 from mpikmc.running.tasks import Task, plan_task
 from mpikmc_analysis.reader import Contents, measurement_group, parts_folder, read_contents
+from mpikmc_analysis.tree import Tree
 
+_FORMERLY = {"tracer.particles": ALL}  # what earlier releases did, where today's default differs
 _CURE = "Put it back, name another output with -o, or start afresh with --overwrite."
 
 
@@ -38,12 +41,24 @@ def earlier_work(job: Job, path: Path, resume: bool, overwrite: bool) -> Content
             json.loads(tree["identity"]),
             json.loads(json.dumps(job.points[index].identity)),
         )
-        # A key that the earlier release did not know yet cannot be compared.
-        for key in sorted(before.keys() & now.keys(), key=list(now).index):
-            if not _same(before[key], now[key], 1.5 * F_STEP if key == "model.f" else 0):
-                message = f"{path} was run with {before[key]!r:.80}, not {now[key]!r:.80}. {_CURE}"
+        for key, value in now.items():
+            if _binds(key, index, saved) and not _is_kept(key, before, value):
+                was = before.get(key, _FORMERLY.get(key, KEYS[key].default))
+                message = f"{path} was run with {was!r:.80}, not {value!r:.80}. {_CURE}"
                 raise job.locate(InputError(message, key))
     return saved
+
+
+def _binds(key: str, index: int, saved: Contents) -> bool:
+    """The keys of a measure are free until it has run."""
+    section = key.partition(".")[0]
+    return section not in MEASURES or measurement_group(index, section) in saved.measurements
+
+
+def _is_kept(key: str, before: Tree, value: object) -> bool:
+    if key not in before:  # that release did not know it; a default leaves the stored choice
+        return value in (KEYS[key].default, _FORMERLY.get(key))
+    return _same(before[key], value, 1.5 * F_STEP if key == "model.f" else 0)
 
 
 def _same(before: object, now: object, margin: float) -> bool:
@@ -72,7 +87,7 @@ def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
         run.time,
     ):
         return None
-    task = plan_task(replace(point, delta=tree["constants"].get("delta")), name, unit)
+    task = plan_task(point, name, unit)
     return _after_snapshots(task, saved)
 
 

@@ -4,30 +4,33 @@ import math
 from collections.abc import Callable
 
 from mpikmc.running.progress import Status
-from mpikmc.running.schedule import MAX_BLOCKS, expected_time, settling_time
+from mpikmc.running.schedule import MAX_BLOCKS, time_to_reach
 from mpikmc.running.simulation import Simulation
-from mpikmc.theory import describe
-from mpikmc_analysis.estimators import evaluate
+from mpikmc_analysis.estimators import Outcome, evaluate
 from mpikmc_analysis.records import Measurement
 
 _LOOK_EVERY = 16  # blocks
 
 
 class Rule:
-    """`precision` is None in a run for a fixed time."""
+    """`precision` is None in a run for a fixed time. `record` gives the blocks so far."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
+    def __init__(self, simulation: Simulation, record: Callable[[], Measurement]) -> None:
+        self._simulation, self._record = simulation, record
         task, measure = simulation.task, simulation.measure
         run = task.point.run
         self.precision = run.precision if measure.has_precision else None
         self._time = run.time or (math.inf if self.precision else task.schedule.time)
         self._time *= max(measure.repetitions, 1)
-        self._settling = simulation.team.on_root(lambda: settling_time(measure))
-        self._expected = expected_time(measure, task.schedule, task.replicas)
-        self._point, self._error = describe(task.point), math.inf
+        self._settling = simulation.team.on_root(measure.settling_time)
+        self._expected, self._error, self._hindrance = task.time, math.inf, ""
 
-    def is_met(self, record: Callable[[], Measurement]) -> bool:
+    def outcome(self) -> Outcome:
+        """One rank analyses, and all get its verdict."""
+        point = self._simulation.measure.record
+        return self._simulation.team.on_root(lambda: evaluate(point, self._record()).verdict())
+
+    def is_met(self) -> bool:
         """It depends on the blocks alone, so a run ends at the same one however it was stopped."""
         simulation, blocks = self._simulation, len(self._simulation.blocks)
         if not (blocks and simulation.is_between_blocks):
@@ -35,29 +38,40 @@ class Rule:
         time = blocks * simulation.block_time
         if time >= self._time * (1 - 1e-9):
             return True
-        is_due = time >= self._settling and blocks >= MAX_BLOCKS // 2 and not blocks % _LOOK_EVERY
-        if not (self.precision and is_due):
+        least = MAX_BLOCKS // 2
+        is_settled = time >= self._settling or simulation.measure.first_blocks > 0
+        if not (self.precision and is_settled and blocks >= least and not blocks % _LOOK_EVERY):
             return False
+        outcome = self.outcome()
+        self._error, self._hindrance = outcome.shown_error, outcome.hindrance
+        self._expected = min(self._forecast(outcome, time, self.precision), self._time)
+        return outcome.converged and outcome.relative_error <= self.precision
 
-        def judge() -> tuple[bool, float]:
-            outcome = evaluate(self._point, record())
-            return outcome.converged, outcome.relative_error
+    def _forecast(self, outcome: Outcome, time: float, precision: float) -> float:
+        """The time at which the errors so far should have fallen to the precision."""
+        least = time * (1 + _LOOK_EVERY / MAX_BLOCKS if outcome.converged else 1.5)
+        if outcome.relative_error == math.inf:
+            return max(self._expected, least)
+        slow = outcome.slow_error or (lambda _: 0.0)
+        noise = max(outcome.relative_error**2 - slow(time) ** 2, 0) * time
+        return time_to_reach(precision, noise, slow, least)
 
-        converged, self._error = simulation.team.on_root(judge)
-        if self._error < math.inf:
-            self._expected = min(time * (self._error / self.precision) ** 2, self._time)
-        return converged and self._error <= self.precision
-
-    def status(self) -> Status:
-        simulation, schedule = self._simulation, self._simulation.schedule
-        measured = simulation.measured / schedule.sample_strides * schedule.interval
-        if measured < 0:
-            detail, done = "warming up", simulation.time
+    def status(self, pace: float) -> Status:
+        """`pace` is the seconds that a unit of simulated time has been taking."""
+        simulation, schedule, task = (
+            self._simulation,
+            self._simulation.schedule,
+            self._simulation.task,
+        )
+        done = simulation.elapsed
+        if simulation.measured < 0:
+            detail = "warming up"
+        elif self._error < math.inf:
+            detail = f"± {100 * self._error:.2g} %"
+        elif repetitions := simulation.measure.repetitions:
+            detail = f"{len(simulation.blocks)} of {repetitions} repetitions"
         else:
-            detail, done = f"time {measured:.3g}", schedule.warmup + measured
-            if self._error < math.inf:
-                detail = f"± {100 * self._error:.2g} %"
-            elif repetitions := simulation.measure.repetitions:
-                detail = f"{len(simulation.blocks)} of {repetitions} repetitions"
-        fraction = min(done / (schedule.warmup + self._expected), 0.99)
-        return Status(simulation.task.label, fraction, detail)
+            detail = f"time {done - schedule.warmup:.3g}"
+        end = max(schedule.warmup + self._expected, done)
+        left = (end - done) * pace if pace else task.seconds / simulation.team.size
+        return Status(task.label, detail, left, task.seconds, simulation.team.size, self._hindrance)

@@ -5,7 +5,9 @@ of strides makes a sample, and a whole number of samples a block.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,11 +37,6 @@ class Schedule:
         return np.where(measured > 0, self.warmup + self.interval * measured, self.warmup * warming)
 
 
-def settling_time(measure: Measure) -> float:
-    """A shorter run cannot show its slowest correlations, so the precision rule waits for it."""
-    return 2 * measure.memory_time(measure.precision / 5)
-
-
 def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> Schedule:
     run = measure.point.run
     time = run.time or (0.0 if measure.has_precision else measure.default_time())
@@ -49,15 +46,19 @@ def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> S
         warmup = measure.warmup(measure.precision) if run.warmup is None else run.warmup
         interval = measure.interval()
         first_look = time or math.inf
-        if measure.has_precision and run.precision:
-            worth_a_look = max(settling_time(measure), STRIDE_SECONDS / 2 / seconds_per_time)
+        if (measure.has_precision and run.precision) or measure.first_blocks:
+            worth_a_look = max(measure.settling_time(), STRIDE_SECONDS / 2 / seconds_per_time)
             first_look = min(first_look, worth_a_look)
         block_samples = 2 ** max(math.ceil(math.log2(first_look / interval / MAX_BLOCKS)), 0)
+        if measure.first_blocks:
+            block_samples = max(round(first_look / interval / measure.first_blocks), 1)
         if time:
             # Shorten the interval until the time is a whole number of the last blocks.
             cheap = _SAMPLE_CAVITIES // (replicas * measure.lattice.cavities)
             samples = max(math.ceil(time / interval), min(cheap, MAX_BLOCKS // 2), 8)
-            last = max(2 ** math.ceil(math.log2(samples / MAX_BLOCKS)), block_samples)
+            samples = max(samples, measure.first_blocks * block_samples)
+            merges = max(math.ceil(math.log2(samples / block_samples / MAX_BLOCKS)), 0)
+            last = block_samples << merges
             interval = time / (math.ceil(samples / last) * last)
 
     def strides(duration: float) -> int:
@@ -71,5 +72,22 @@ def expected_time(measure: Measure, schedule: Schedule, replicas: int) -> float:
     run = measure.point.run
     if not (measure.has_precision and run.precision):
         return (run.time or schedule.time) * max(measure.repetitions, 1)
-    for_precision = max(settling_time(measure), measure.time_for(run.precision) / replicas)
-    return min(for_precision, run.time or math.inf)
+    noise = run.precision**2 * measure.time_for(run.precision, replicas)
+    first_look = schedule.interval * schedule.block_samples * MAX_BLOCKS / 2
+    least = max(measure.settling_time(), first_look)
+    needed = time_to_reach(
+        run.precision, noise, partial(measure.slow_error, replicas=replicas), least
+    )
+    return min(needed, run.time or math.inf)
+
+
+def time_to_reach(
+    precision: float, noise: float, slow: Callable[[float], float], time: float
+) -> float:
+    """The first time from this one on at which noise / time + slow(time)² is under precision²."""
+    time = max(time, noise / precision**2)
+    for _ in range(400):
+        if noise / time + slow(time) ** 2 <= 1.1 * precision**2:
+            break
+        time *= 1.25
+    return time

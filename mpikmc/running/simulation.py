@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpikmc.engines.contract import Conditions, Engine, Setup, Tally
+from mpikmc.engines.contract import PROBE, Conditions, Engine, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.start import first_state
-from mpikmc.measures import Measure, make_measure
+from mpikmc.measures import Measure
 from mpikmc.parallel import Connections, Team
 from mpikmc.running.blocks import Blocks, add, summed
 from mpikmc.running.schedule import MAX_BLOCKS
@@ -21,7 +21,7 @@ _FLOWS = 1 << 17  # the most that one stretch returns, so that they stay in the 
 
 def _prepared(task: Task) -> tuple[Measure, Conditions, Tree]:
     """All that rests on exp, log or a matrix product. One rank works it out, since CPUs differ."""
-    measure = make_measure(task.name, task.point)
+    measure = task.measure()
     measure.start(range(1))  # it keeps the distributions that it finds
     return measure, measure.conditions(), measure.constants(task.schedule.interval)
 
@@ -38,6 +38,8 @@ class Simulation:
         self.setup = Setup(
             point.model, point.lattice, conditions, task.tile, slab, batch, 0, team.on_root
         )
+        self.constants["tick_rates"] = engine_class(task.engine).tick_rates(self.setup)
+        self.field = self.measure.field
         self._connections = Connections(slabs, slab, point.lattice.periodic)
         self.stride = 0  # the number done
         self.time = 0.0  # the engine's, which in a transient starts again with every repetition
@@ -60,6 +62,12 @@ class Simulation:
         self.engine = self.team.on_each(
             lambda: engine_class(self.task.engine)(self.setup, self._connections)
         )
+        if self.field:
+            self.set_field(self.field)
+
+    def set_field(self, field: float) -> None:
+        self.field = field
+        self.engine.set_field(field, self.measure.weights_in(field))
 
     def start(self, repetition: int = 0) -> None:
         self._new_engine(repetition)
@@ -74,7 +82,7 @@ class Simulation:
         assert self.task.saved
         state, batch = tree["restart"], self.setup.batch
         self.stride, self.time = state["stride"], state["time"]
-        self.constants = tree["constants"]
+        self.constants, self.field = tree["constants"], state.get("field", 0.0)
         self.blocks = Blocks(state["block_samples"], tree["blocks"])
         tally = state["tally"].items()
         self._tally = {name: np.asarray(counts) * self.team.is_root for name, counts in tally}
@@ -90,6 +98,7 @@ class Simulation:
         return {
             "stride": self.stride,
             "time": self.time,
+            "field": self.field,
             "block_samples": self.blocks.samples,
             "tally": summed(self.team, self._tally),
             "carry": self.team.sum(carry),
@@ -99,6 +108,14 @@ class Simulation:
     def measured(self) -> int:
         """The strides since the warm-up; negative during it."""
         return self.stride - self.schedule.warmup_strides
+
+    @property
+    def elapsed(self) -> float:
+        """The simulated time with the warm-up, and over all repetitions."""
+        if self.measured < 0:
+            return self.time
+        samples = self.measured / self.schedule.sample_strides
+        return self.schedule.warmup + samples * self.schedule.interval
 
     @property
     def block_time(self) -> float:
@@ -117,7 +134,8 @@ class Simulation:
         unit = self.schedule.sample_strides * (
             1 if self.measure.repetitions else self.blocks.samples
         )
-        room = _FLOWS // self.task.replicas if self.setup.conditions.flows else _FLOWS
+        rows = self.task.replicas * (1 + self.measure.looks) if self.setup.conditions.flows else 1
+        room = _FLOWS // rows
         return min(unit - self.measured % unit, max(room, 1) * self.schedule.sample_strides, _FLOWS)
 
     def next_times(self, strides: int) -> np.ndarray:
@@ -146,15 +164,30 @@ class Simulation:
         if self.measured == (len(self.blocks) + 1) * samples * self.schedule.sample_strides:
             tally, self._tally = summed(self.team, self._tally), {}
             series = self.measure.series(tally, samples, self.block_time, self.task.replicas)
+            if self.field:
+                series["fields"] = samples * np.array([self.field, self.field**2])
             self.blocks.append({"hops": tally["hops"], "samples": np.array(samples), **series})
 
+    def _with_probes(self, times: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The stops of a stretch, and the probes that fall within it."""
+        schedule, key = self.schedule, make_key(self.setup.key, "probes")
+        samples = self.measured // schedule.sample_strides + np.arange(np.count_nonzero(kinds) + 1)
+        probes = schedule.warmup + schedule.interval * self.measure.probe_times(key, samples)
+        probes = probes[(self.time < probes) & (probes <= times[-1])]
+        places = times.searchsorted(probes)
+        return np.insert(times, places, probes), np.insert(kinds, places, PROBE)
+
     def _run(self, times: np.ndarray, observe: np.ndarray) -> None:
-        flows = self.engine.advance(times, observe)
+        kinds = observe.astype(np.uint8)
+        if self.setup.conditions.probes and self.measured >= 0:
+            times, kinds = self._with_probes(times, kinds)
+        rows = self.engine.advance(times, kinds)
         self.time, tally = float(times[-1]), self.engine.take()
         if self.measured < 0:
             return
         before = self.measured // self.schedule.sample_strides
         add(self._tally, self.measure.absorb(tally, before))
         if self.setup.conditions.flows:
-            counts = self.measure.absorb_flows(self._slabs.sum(flows), before, self._carry)
+            rows, kinds = self._slabs.sum(rows), kinds[kinds > 0]
+            counts = self.measure.absorb_flows(rows, kinds, before, self._carry)
             add(self._tally, {name: value * self._slabs.is_root for name, value in counts.items()})

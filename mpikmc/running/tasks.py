@@ -1,24 +1,25 @@
 """A task is one measure at one point. This fixes how it is simulated, whatever the ranks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from mpikmc.engines.contract import Engine
-from mpikmc.engines.vector.tables import attempt_rate
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.slabs import batch_step
 from mpikmc.lattice.tiles import checked_tile, default_tile, lanes_per_replica
-from mpikmc.measures import Measure, make_measure
-from mpikmc.running.schedule import Schedule, expected_time, make_schedule, settling_time
+from mpikmc.measures import Choices, Measure, make_measure
+from mpikmc.running import cost
+from mpikmc.running.schedule import Schedule, expected_time, make_schedule
+from mpikmc_analysis.formats import format_duration
 from mpikmc_analysis.reader import Unit, measurement_group
-
-# Rough costs on one core, from `mpikmc bench`. Only their ratios pick the engine.
-_TICK_SECONDS, _SAMPLE_SECONDS, _CAVITY_SECONDS = 40e-9, 300e-9, 1e-9  # the last, in a sample
 
 _AUTO_CAVITIES = 1 << 26  # automatic replicas fill no more memory than this
 _WAITING_SECONDS = 1.0  # nor, beyond the least that fill the lanes, take longer to settle
+_QUICK_SECONDS = 3.0  # a longer task tries other numbers of replicas
 _MAX_SECONDS = 1e12  # of one core; far beyond, the 64-bit counters would overflow
 
 
@@ -30,12 +31,17 @@ class Task:
     reason: str  # for the engine
     tile: Triple
     replicas: int
+    choices: Choices
     schedule: Schedule
-    seconds: float  # on one core, roughly
+    time: float  # the measured time at which it is expected to end
+    seconds: float  # that are left to do, on one core, roughly
     bytes_per_cavity: float
     snapshots: dict[int, float]  # the time of each, by its number in the file
     saved: Unit | None = None  # what it resumes from, with only the digest of its tree
     saved_slabs: int | None = None  # the slabs that it must resume on
+
+    def measure(self) -> Measure:
+        return make_measure(self.name, self.point, self.choices)
 
     @property
     def group(self) -> str:
@@ -62,67 +68,16 @@ def engine_class(name: str) -> type[Engine]:
     return VectorEngine
 
 
-def hop_fraction(measure: Measure) -> float:
-    """The share of the vector engine's attempts that hop."""
-    return 2 * measure.mean_rate / attempt_rate(measure.model)
-
-
-def _attempt_seconds(measure: Measure) -> float:
-    return 0.35e-9 if measure.model.nmax <= 15 else 0.9e-9  # from shuffles, or from a table
-
-
-def _event_seconds(measure: Measure) -> float:
-    """A hop slows as the lattice outgrows the caches."""
-    return min(max(200e-9 * (measure.lattice.cavities / 2**14) ** 0.35, 200e-9), 1100e-9)
-
-
-def event_threshold(measure: Measure) -> float:
-    """The hop fraction at which both engines are about as fast."""
-    return _attempt_seconds(measure) / _event_seconds(measure)
-
-
-def _choose_engine(measure: Measure, name: str) -> tuple[str, str]:
-    wanted, fraction = measure.point.run.engine, hop_fraction(measure)
-    if wanted != "auto":
-        if wanted not in measure.engines:
-            raise InputError(
-                f"the {wanted} engine cannot measure {name}. Use auto or {measure.engines[0]}.",
-                "run.engine",
-            )
-        return wanted, "as run.engine asks"
-    if len(measure.engines) == 1:
-        return measure.engines[0], f"only it can measure {name}"
-    threshold = event_threshold(measure)
-    return "event" if fraction < threshold else "vector", (
-        f"{100 * fraction:.2g} % of attempts hop; "
-        f"the event engine is faster under {100 * threshold:.2g} %"
-    )
-
-
-def _seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
-    """The cost of a unit of simulated time."""
-    lattice = measure.lattice
-    cavities, per_cavity = (
-        replicas * lattice.cavities,
-        attempt_rate(measure.model) * sum(lattice.weights),
-    )
-    sampling = (_SAMPLE_SECONDS + cavities * _CAVITY_SECONDS) / measure.interval()
-    if engine == "event":
-        return cavities * per_cavity * hop_fraction(measure) * _event_seconds(measure) + sampling
-    sweep = cavities * _attempt_seconds(measure) + math.prod(tile) * _TICK_SECONDS
-    return per_cavity * sweep + sampling
-
-
-def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:
+def _first_replicas(measure: Measure, engine: str, tile: Triple) -> int:
+    """Enough to fill the vectors and to share out among a few ranks."""
     cavities = measure.lattice.cavities
     run = measure.point.run
     wait = measure.warmup(measure.precision) if run.warmup is None else run.warmup
     if measure.repetitions or not run.time:
-        wait = max(wait, settling_time(measure) / 2) * max(measure.repetitions, 1)
-    one, two = (_seconds_per_time(measure, engine, tile, replicas) for replicas in (1, 2))
-    seconds = max(wait, measure.hop_time) * (two - one)
-    affordable = 2 ** math.floor(math.log2(_WAITING_SECONDS / seconds))
-    if engine == "event":  # a few, so that ranks can share a small lattice
+        wait = max(wait, measure.settling_time() / 2) * max(measure.repetitions, 1)
+    each = cost.seconds_per_time(measure, engine, tile, 1024) / 1024
+    affordable = 2 ** math.floor(math.log2(_WAITING_SECONDS / (max(wait, measure.hop_time) * each)))
+    if engine == "event":
         return int(max(min(affordable, 16, 4096 // cavities), 1))
     tiles = lanes_per_replica(measure.lattice, tile)
     lanes = min(max(affordable * tiles, 128), 512 if cavities <= 1024 else 256)
@@ -132,48 +87,97 @@ def _auto_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     return max(min(replicas, _AUTO_CAVITIES // cavities), 1)
 
 
-def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
-    """A task that resumes keeps what its first run chose."""
-    measure, run, lattice = make_measure(name, point), point.run, point.lattice
-    if not 0 < hop_fraction(measure) < math.inf or 1 / measure.mean_rate == math.inf:
-        raise InputError("nothing hops at this loading. Change it, or the rates.", "loading")
+def _task(
+    name: str, measure: Measure, engine: str, tile: Triple, replicas: int, saved: Unit | None = None
+) -> Task:
+    point, lattice, done = measure.point, measure.lattice, 0.0
     if saved:
-        tree = saved.tree
-        engine, reason, replicas = tree["engine"], "as in the run that it resumes", tree["replicas"]
-        tile, schedule = (
-            checked_tile(lattice, tree["tile"]),
-            Schedule(**tree["restart"]["schedule"]),
-        )
-        per_time = _seconds_per_time(measure, engine, tile, replicas)
+        choices = {key: x for key, x in saved.tree["constants"].items() if np.isscalar(x)}
     else:
-        engine, reason = _choose_engine(measure, name)
-        tile = checked_tile(lattice, run.tile) if run.tile else default_tile(lattice)
-        replicas = run.replicas or _auto_replicas(measure, engine, tile)
-        per_time = _seconds_per_time(measure, engine, tile, replicas)
-        schedule = make_schedule(measure, replicas, per_time)
-
-    seconds = (schedule.warmup + expected_time(measure, schedule, replicas)) * per_time
-    if seconds > _MAX_SECONDS:
-        raise InputError(
-            f"{name} would take about {seconds / 3e7:.0e} years on the {engine} engine. Shorten "
-            "run.time or run.warmup (they are in the units of the rates), loosen run.precision, "
-            "or use `engine: auto`.",
-            "run.time" if run.time else "run.precision",
+        choices = dict(measure.choose(replicas, engine))
+    measure = measure.having(choices)
+    per_time = cost.seconds_per_time(measure, engine, tile, replicas)
+    if saved:
+        schedule, done = (
+            Schedule(**saved.tree["restart"]["schedule"]),
+            saved.tree["restart"]["time"],
         )
+    else:
+        schedule = make_schedule(measure, replicas, per_time)
+    time = expected_time(measure, schedule, replicas)
+    setting_up = cost.CAVITY_SECONDS * replicas * lattice.cavities * max(measure.repetitions, 1)
+    seconds = cost.TASK_SECONDS + setting_up + max(schedule.warmup + time - done, 0) * per_time
     size = engine_class(engine).bytes_per_cavity(
         point.model, lattice, measure.conditions(), point.loading
     )
+    snapshots = dict(enumerate(point.snapshots))
     return Task(
-        point,
-        name,
-        engine,
-        reason,
-        tile,
-        replicas,
-        schedule,
-        seconds,
-        size,
-        dict(enumerate(point.snapshots)),
-        saved=saved and saved._replace(tree={"digest": saved.tree["digest"]}),
-        saved_slabs=saved.tree["slabs"] if saved and engine == "event" else None,
+        point, name, engine, "", tile, replicas, choices, schedule, time, seconds, size, snapshots
     )
+
+
+def _on_engine(name: str, measure: Measure, engine: str) -> Task:
+    """Fewer replicas settle sooner, and more average out what is too slow to wait for."""
+    run, lattice = measure.point.run, measure.lattice
+    tile = checked_tile(lattice, run.tile) if run.tile else default_tile(lattice)
+    best = _task(
+        name, measure, engine, tile, run.replicas or _first_replicas(measure, engine, tile)
+    )
+    if run.replicas or not (run.precision and measure.has_precision):
+        return best
+    first, most = (
+        best.replicas,
+        _AUTO_CAVITIES // lattice.cavities // (32 if engine == "event" else 1),
+    )
+    for step in (2, -2):
+        for power in range(1, 8 if best.seconds > _QUICK_SECONDS else 0):
+            replicas = first << power if step > 0 else first >> power
+            if not 0 < replicas <= max(most, first):
+                break
+            other = _task(name, measure, engine, tile, replicas)
+            if other.seconds < 0.75 * best.seconds:
+                best = other
+    return best
+
+
+def _new_task(name: str, measure: Measure) -> Task:
+    if (wanted := measure.point.run.engine) != "auto":
+        return replace(_on_engine(name, measure, wanted), reason="as run.engine asks")
+    fraction, threshold = cost.hop_fraction(measure), cost.event_threshold(measure)
+    reason = (
+        f"{100 * fraction:.2g} % of attempts hop; "
+        f"the event engine is faster under {100 * threshold:.2g} %"
+    )
+    task = _on_engine(name, measure, "event" if fraction < threshold else "vector")
+    if task.engine == "vector" and measure.conditions().tracer_memory is not None:
+        # One copy of a small lattice may hold tags enough, and that would leave the vectors empty.
+        event = _on_engine(name, measure, "event")
+        if event.seconds < task.seconds / 2 and task.seconds > _QUICK_SECONDS:
+            task, reason = event, f"the vector engine would take {format_duration(task.seconds)}"
+    return replace(task, reason=reason)
+
+
+def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
+    """A task that resumes keeps what its first run chose."""
+    measure, run = make_measure(name, point), point.run
+    if not 0 < cost.hop_fraction(measure) < math.inf or 1 / measure.mean_rate == math.inf:
+        raise InputError("nothing hops at this loading. Change it, or the rates.", "loading")
+    if saved:
+        tree = saved.tree
+        tile = checked_tile(point.lattice, tree["tile"])
+        task = replace(
+            _task(name, measure, tree["engine"], tile, tree["replicas"], saved),
+            reason="as in the run that it resumes",
+            saved=saved._replace(tree={"digest": tree["digest"]}),
+            saved_slabs=tree["slabs"] if tree["engine"] == "event" else None,
+        )
+    else:
+        task = _new_task(name, measure)
+    if task.seconds > _MAX_SECONDS:
+        raise InputError(
+            f"{name} would take about {task.seconds / 3e7:.0e} years on the {task.engine} engine. "
+            "Shorten run.time or run.warmup (they are in the units of the rates), loosen "
+            "run.precision, or use `engine: auto`.",
+            "run.time" if run.time else "run.precision",
+        )
+    return task

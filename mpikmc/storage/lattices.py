@@ -7,6 +7,7 @@ import numpy as np
 
 from mpikmc.engines.contract import Engine, Planes, Setup
 from mpikmc.engines.start import CHUNK, chunks, digest
+from mpikmc.lattice.slabs import Slab
 from mpikmc.parallel import Team
 from mpikmc.storage.writer import Bulk, Piece
 from mpikmc_analysis.errors import AnalysisError
@@ -62,6 +63,14 @@ def snapshot(setup: Setup, engine: Engine) -> Bulk:
     return Bulk(setup.lattice.extents[::-1], pieces)
 
 
+def _checked(stored: np.ndarray) -> np.ndarray:
+    length, crc = map(int, stored[:_HEADER].view("<u8"))
+    state = stored[_HEADER : _HEADER + length]
+    if zlib.crc32(state.data) != crc or length > len(state):
+        raise ValueError("the state of the engine does not match its checksum")
+    return state
+
+
 def restore(team: Team, setup: Setup, engine: Engine, saved: Unit) -> list[np.ndarray]:
     """Put a saved lattice into the engine, and return the private states that go with it."""
     batch, private = slice(setup.batch.start, setup.batch.stop), []
@@ -76,12 +85,15 @@ def restore(team: Team, setup: Setup, engine: Engine, saved: Unit) -> list[np.nd
                 planes = Planes(run.start, group["lattice"][part], labelled)
                 total += digest(setup, planes)
                 engine.put(planes)
-            for replica in setup.batch if "private" in group else ():
-                stored = group["private"][replica, setup.slab.index]
-                length, crc = map(int, stored[:_HEADER].view("<u8"))
-                private.append(stored[_HEADER : _HEADER + length])
-                if zlib.crc32(private[-1].data) != crc or length > len(stored) - _HEADER:
-                    raise ValueError("the state of the event engine does not match its checksum")
+            if "private" in group:
+                own, count = setup.slab.planes, group["private"].shape[1]
+                slabs = [Slab(setup.slab.length, count, index) for index in range(count)]
+                shared = [
+                    s.index for s in slabs if s.planes[0] <= own[-1] and own[0] <= s.planes[-1]
+                ]
+                for replica in setup.batch:
+                    states = [_checked(group["private"][replica, index]) for index in shared]
+                    private.append(np.concatenate(states))
         return total
 
     if _total_digest(team, team.on_each(read)) != saved.tree["digest"]:

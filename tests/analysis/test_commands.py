@@ -30,6 +30,13 @@ INPUTS = {
         sweep: {model.c: [0.5, 1]}
         run: {time: 1e-5, replicas: 1}
     """,
+    "sizes": """
+        model: {nmax: 2}
+        lattice: {boundary: periodic}
+        loading: 1
+        measure: drift
+        sweep: {lattice.shape: [3x3, 4x4, 6x6]}
+    """,
 }
 
 
@@ -70,7 +77,8 @@ def test_the_api_gives_arrays(files):
 def test_every_figure_is_drawn_for_the_files_that_can_give_it(files):
     drawn = {name: set(analysis.plot(path)) for name, path in files.items()}
     assert drawn["open"] - drawn["periodic"] == {"length", "uptake", "profiles"}
-    assert drawn["open"] | drawn["periodic"] == set(FIGURES.split(", ")) == set(plots.FIGURES)
+    assert drawn["sizes"] - drawn["periodic"] == {"size", "field"}
+    assert set.union(*drawn.values()) == set(FIGURES.split(", ")) == set(plots.FIGURES)
 
 
 @pytest.mark.parametrize(

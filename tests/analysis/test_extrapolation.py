@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+import mpikmc
 from analysis import synthetic
-from mpikmc_analysis.extrapolation import extrapolate, length_series
+from mpikmc_analysis.extrapolation import extrapolate, length_series, size_series
 from mpikmc_analysis.statistics import Estimate
+from support import sigmas, simulate
 
 LENGTHS = np.array([1, 2, 3, 5, 10, 20, 50, 100, 200])
 
@@ -49,3 +51,25 @@ def test_only_points_that_differ_in_length_alone_form_a_series():
     groups = [[points[i] for i in group] for group in length_series(points)]
     assert [[point.shape for point in group] for group in groups] == [[(5,), (10,)]] * 4
     assert all(len({(p.loading, p.swept["model.c"]) for p in group}) == 1 for group in groups)
+
+
+def test_periodic_lattices_that_grow_form_a_series_in_n():
+    shapes = [[4, 4], [6, 6], [8, 8], [4, 4, 4], [6, 6, 6], [4, 12], [8, 24]]
+    points = synthetic.points(lattice={"boundary": "periodic"}, sweep={"lattice.shape": shapes})
+    in_n = [series.indices for series in size_series(points) if series.variable == "N"]
+    assert sorted(in_n) == [[0, 1, 2], [3, 4], [5, 6]]
+    between_reservoirs = synthetic.points(sweep={"lattice.shape": shapes[:3]})
+    assert not size_series(between_reservoirs)
+
+
+def test_the_limit_in_n_of_exclusion_is_the_bare_rate(tmp_path):
+    """On V cavities, Dt is V / (V − 1)."""
+    settings = {"model": {"nmax": 1}, "lattice": {"boundary": "periodic"}, "loading": 0.5}
+    settings |= {"measure": "drift", "sweep": {"lattice.shape": ["16x16", "24x24", "48x48"]}}
+    points = simulate(tmp_path / "out.h5", settings | {"run": {"precision": 3e-4}})
+    assert sigmas(points[0]["drift"]["Dt"], 1) > 8
+    fits = mpikmc.analyze(tmp_path / "out.h5")["extrapolations"]
+    (found,) = (each for each in fits if each["coefficient"] == "Dt")
+    assert (found["variable"], found["sizes"]) == ("N", [128, 288, 1152])
+    assert found["limit"].value == pytest.approx(1, abs=max(4 * found["limit"].error, 1e-5))
+    assert found["slope"].value == pytest.approx(0.5, abs=max(4 * found["slope"].error, 0.005))

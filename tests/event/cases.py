@@ -10,15 +10,15 @@ import numpy as np
 
 from event.plain import Plain
 from mpikmc.engines.channel import unconnected
-from mpikmc.engines.contract import BondWeights, Conditions, Planes, Reservoir, Setup
+from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Reservoir, Setup
 from mpikmc.engines.event import EventEngine
-from mpikmc.engines.event.tracers import LEVELS
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Model, make_model
 from mpikmc.parallel import Connections, world
+from twins import any_weights, bond_sum, rows_in_pieces
 
-STOPS = 24
+STOPS, SWITCH = 24, 13
 OBSERVE = (np.arange(STOPS) % 4 != 1) & (np.arange(STOPS) > 2) & (np.arange(STOPS) < STOPS - 1)
 
 
@@ -32,22 +32,30 @@ class Case:
     tile: tuple | None = None
     replicas: int = 2
     hops: int = 300  # in each replica
+    axis: int = 0
+    field: float = 0.0  # it falls to a third after SWITCH stops
+    probes: bool = False
+
+    def observe(self):
+        kinds = np.where(self.probes & (np.arange(STOPS) % 3 == 0), PROBE, SAMPLE)
+        return kinds * OBSERVE
 
     def setup(self, slabs=1, index=0):
-        model, size, reservoirs = self.model, self.model.nmax + 1, None
+        model, reservoirs = self.model, None
         if not self.lattice.periodic:
             left, right = (model.equilibrium(self.loading * share) for share in (1.1, 0.8))
             reservoirs = Reservoir.at(model, left, 7), Reservoir.at(model, right, 2)
-        draw = np.random.default_rng(1).integers
-        weights = BondWeights(draw(-99, 99, (size, size)), draw(-99, 99, (2, 2, size)))
         conditions = Conditions(
             reservoirs,
             labels=self.labels,
             histogram=True,
             profile=True,
-            bond_weights=weights,
+            bond_weights=any_weights(model),
             flows=True,
             tracer_memory=self.memory,
+            axis=self.axis,
+            field=self.field,
+            probes=self.probes,
         )
         slab, tile = Slab(self.lattice.shape[0], slabs, index), self.tile or self.lattice.spans
         return Setup(model, self.lattice, conditions, tile, slab, range(5, 5 + self.replicas), 77)
@@ -77,14 +85,19 @@ CASES = {
     "pair": Case(PAIRS, Lattice((2, 2), True), 1, memory=2),
     "single file": Case(make_model(1), Lattice((9,), True), 0.5, memory=3),
     "tracers": Case(CLUSTERING, Lattice((5, 2, 3), True, (2, 1, 0.5)), 6.5, memory=5, hops=600),
+    "some tagged": Case(CLUSTERING, Lattice((4, 3), True), 6.5, labels=True, memory=2, hops=600),
+    "field along x": Case(CLUSTERING, Lattice((5, 2), True), 6.5, field=0.6),
+    "field along z": Case(PAIRS, Lattice((3, 1, 4), True, (1, 1, 2)), 1, axis=2, field=0.9),
+    "probes": Case(PAIRS, Lattice((4, 3)), 1, probes=True),
     "many cross at once": Case(
         make_model(1), Lattice((3, 4, 6), True), 0.5, memory=1, tile=(3, 2, 2), replicas=9, hops=80
     ),
 }
 
 
-def started(setup, planes, connect=unconnected, time=0.0, private=None):
+def started(setup, planes, connect=unconnected, time=0.0, private=None, field=0.0):
     engine = EventEngine(setup, connect)
+    engine.set_field(field, setup.conditions.bond_weights)
     for x in setup.slab.planes:
         one = np.s_[:, x - planes.first : x - planes.first + 1]
         labelled = planes.labelled[one] if setup.conditions.labels else None
@@ -93,72 +106,68 @@ def started(setup, planes, connect=unconnected, time=0.0, private=None):
     return engine
 
 
-def bond_sum(setup, n, labelled):
-    inside, ends = setup.conditions.bond_weights
-    behind = np.arange(-setup.lattice.periodic, len(n) - 1)
-    total = inside[n[behind], n[behind + 1]]
-    if setup.conditions.labels:
-        total = labelled[behind] * total - labelled[behind + 1] * inside[n[behind + 1], n[behind]]
-    sides = () if setup.lattice.periodic else (0, -1)
-    outer = (ends[x, 0, n[x]] + labelled[x] * ends[x, 1, n[x]] for x in sides)
-    return total.sum() + sum(terms.sum() for terms in outer)
-
-
 def expected(case, setup):
-    """The last state, the flows and the tally."""
-    first, tally, flows, plains = case.first_state(), {}, [], []
+    """The last state, the rows that `advance` returns, and the tally."""
+    first, tally, columns, plains = case.first_state(), {}, [], []
 
     def add(**counts):
         tally.update({name: tally.get(name, 0) + value for name, value in counts.items()})
 
     for i, replica in enumerate(setup.batch):
-        plain, marks = Plain(setup, replica, first.particles[i], first.labelled[i]), [0]
-        for time, observe in zip(case.times(), OBSERVE, strict=True):
-            plain.advance(time, observe)
-            if observe:
-                marks.append(plain.flow)
+        plain = Plain(setup, replica, first.particles[i], first.labelled[i], case.field)
+        rows, mark = [], 0
+        for stop, (time, kind) in enumerate(zip(case.times(), case.observe(), strict=True)):
+            if stop == SWITCH and case.field:
+                plain.set_field(case.field / 3)
+            plain.advance(time, kind == SAMPLE)
+            if kind == PROBE:
+                rows.append(bond_sum(setup, plain.n, plain.labelled))
+            elif kind:
+                rows, mark = [*rows, plain.flow - mark], plain.flow
+            if kind and not case.probes:
                 add(
                     histogram=np.bincount(plain.n.ravel(), minlength=case.model.nmax + 1),
                     profile=(plain.labelled if case.labels else plain.n).sum(axis=(1, 2)),
                     bond_sum=bond_sum(setup, plain.n, plain.labelled),
                 )
-        add(hops=plain.hops, flow=plain.flow, **(plain.tracks(LEVELS) if case.memory else {}))
-        flows.append(np.diff([*marks, plain.flow]))
+        add(hops=plain.hops, flow=plain.flow, **(plain.paths.tally() if case.memory else {}))
+        columns.append([*rows, plain.flow - mark])
         plains.append(plain)
     states = [np.array([getattr(plain, name) for plain in plains]) for name in ("n", "labelled")]
-    return states, np.transpose(flows), tally
+    return states, np.transpose(columns), tally
 
 
-def check(case, team, restarts=()):
+def check(case, team):
     """The engine, saved and made anew after some of the stops, against the unbroken plain run."""
-    setup, times = case.setup(team.size, team.rank), case.times()
-    if case.lattice.periodic:  # only measures between reservoirs sum over the bonds
-        setup = replace(setup, conditions=replace(setup.conditions, bond_weights=None))
-    connect = Connections(team, setup.slab, case.lattice.periodic)
-    engine, planes = started(setup, case.first_state(), connect), setup.slab.planes
-    flows, tally = np.zeros((OBSERVE.sum() + 1, case.replicas), np.int64), {}
-    for start, stop in zip((0, *restarts), (*restarts, STOPS), strict=True):
-        if start:
+    setup, times, observe = case.setup(team.size, team.rank), case.times(), case.observe()
+    if case.probes:
+        setup = replace(setup, conditions=replace(setup.conditions, histogram=False, profile=False))
+    connect, planes = Connections(team, setup.slab, case.lattice.periodic), setup.slab.planes
+    engine, pieces, tally = started(setup, case.first_state(), connect, field=case.field), [], {}
+    stretches = np.s_[:2], np.s_[2:SWITCH], np.s_[SWITCH:]
+    for stretch in stretches:
+        if stretch.start:
             connect.close()
-            engine = started(setup, engine.get(planes), connect, times[start - 1], engine.private())
-        rows = engine.advance(times[start:stop], OBSERVE[start:stop])
-        flows[OBSERVE[:start].sum() :][: len(rows)] += rows
+            time, private = times[stretch.start - 1], engine.private()
+            engine = started(setup, engine.get(planes), connect, time, private, case.field)
+        if stretch.start == SWITCH and case.field:
+            engine.set_field(case.field / 3, setup.conditions.bond_weights)
+        pieces.append(engine.advance(times[stretch], observe[stretch]))
         tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
     tally = {name: sum(team.gather(counts)) for name, counts in tally.items()}
-    flows, last = team.sum(flows), team.gather(engine.get(planes))
+    rows = team.sum(rows_in_pieces(pieces, [observe[stretch] for stretch in stretches]))
+    last = team.gather(engine.get(planes))
     connect.close()
     if not team.is_root:
         return
 
-    (particles, labelled), plain_flows, plain_tally = expected(case, case.setup(team.size))
+    (particles, labelled), plain_rows, plain_tally = expected(case, case.setup(team.size))
     assert plain_tally["hops"] > case.hops * case.replicas / 4
     np.testing.assert_array_equal(np.hstack([each.particles for each in last]), particles)
     if case.labels:
         np.testing.assert_array_equal(np.hstack([each.labelled for each in last]), labelled)
-    np.testing.assert_array_equal(flows, plain_flows)
-    if case.lattice.periodic:
-        del plain_tally["bond_sum"]
-    else:
+    np.testing.assert_array_equal(rows, plain_rows)
+    if not case.probes:
         tally["bond_sum"] = tally["bond_sum"] @ [2**32, 1]
     assert tally.keys() == plain_tally.keys()
     for name, counts in tally.items():
@@ -170,6 +179,6 @@ if __name__ == "__main__":
     with everyone.ending_together():
         for name, case in CASES.items():
             if name in (sys.argv[1:] or CASES) and case.lattice.shape[0] >= everyone.size:
-                check(case, everyone, restarts=(2, 13))
+                check(case, everyone)
                 if everyone.is_root:
                     print(f"{name}: same", flush=True)

@@ -5,10 +5,9 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from mpikmc.engines.random import make_key
 from mpikmc.lattice.slabs import Slab
+from twins import Paths
 
 MASK = 2**64 - 1
 
@@ -38,13 +37,6 @@ def level_and_weight(rate):
 
 
 @dataclass
-class Particle:
-    position: np.ndarray = field(default_factory=lambda: np.zeros(3, int))
-    hops: list = field(default_factory=list)
-    seen: list = field(default_factory=list)
-
-
-@dataclass
 class Part:
     """A slab. A bond is (the cavity behind, axis)."""
 
@@ -57,31 +49,41 @@ class Part:
 
 
 class Plain:
-    def __init__(self, setup, replica, particles, labelled):
+    def __init__(self, setup, replica, particles, labelled, field=0.0):
         self.setup, self.replica, self.lattice = setup, replica, setup.lattice
         self.n, self.labelled = particles.astype(int), labelled.astype(int)
         self.axes = [axis for axis in range(3) if self.lattice.weights[axis]]
-        self.residents = {
-            c: [Particle() for _ in range(self.n[c])] for c in np.ndindex(self.n.shape)
-        }
+        self.paths = None
+        if setup.conditions.tracer_memory:
+            self.paths = Paths(setup, self.labelled if setup.conditions.labels else self.n)
         self.hops = self.flow = 0
-        self.neighbours = np.zeros((2, setup.model.nmax + 1, setup.model.nmax + 1), int)
         length, self.count = len(self.n), setup.slab.count
         self.parts = [
             Part(Slab(length, self.count, i).planes, make_key(setup.key, "events", replica, i))
             for i in range(self.count)
         ]
-        for part in self.parts:
-            planes = range(part.planes.start - (not self.lattice.periodic), part.planes.stop)
-            for cavity in itertools.product(planes, *map(range, self.n.shape[1:])):
-                for axis in self.axes:
-                    self.file(part, (cavity, axis))
+        self.set_field(field)
         _, edge_y, edge_z = setup.tile
-        self.tick_rate = setup.model.attempt_rate * self.lattice.weights[0] * (edge_y * edge_z)
+        strongest, rates = setup.conditions.field * (setup.conditions.axis == 0), setup.model.rates
+        self.attempt_rate = ((1 + strongest) * rates + (1 - strongest) * rates.T).max()
+        self.tick_rate = self.attempt_rate * self.lattice.weights[0] * (edge_y * edge_z)
         self.ticks, self.due = defaultdict(int), {}
         for cut in range(not (self.lattice.periodic and self.count > 1), self.count):
             bits = make_key(make_key(setup.key, "cut", cut), "first tick")
             self.due[cut] = -math.log((bits + 0.5) / 2**64) / self.tick_rate
+
+    def set_field(self, field):
+        self.field = field
+        for part in self.parts:
+            part.bins, part.levels = defaultdict(list), {}
+            planes = range(part.planes.start - (not self.lattice.periodic), part.planes.stop)
+            for cavity in itertools.product(planes, *map(range, self.n.shape[1:])):
+                for axis in self.axes:
+                    self.file(part, (cavity, axis))
+
+    def both_ways(self, behind, axis):
+        ahead, field = self.step(behind, axis, 1), self.field * (axis == self.setup.conditions.axis)
+        return (1 + field) * self.rate(behind, ahead), (1 - field) * self.rate(ahead, behind)
 
     def step(self, cavity, axis, by):
         moved = list(cavity)
@@ -108,8 +110,7 @@ class Plain:
         own = sum(end[0] in part.planes for end in ends)
         if not own or own + sum(bool(self.reservoir(end)) for end in ends) < 2:
             return None, 0
-        both = self.rate(*ends) + self.rate(*ends[::-1])
-        return level_and_weight(self.lattice.weights[bond[1]] * both)
+        return level_and_weight(self.lattice.weights[bond[1]] * sum(self.both_ways(*bond)))
 
     def file(self, part, bond):
         old, new = part.levels.get(bond), self.entry(part, bond)[0]
@@ -129,7 +130,8 @@ class Plain:
         chosen = below(bits, among)
         carried = int(self.setup.conditions.labels and chosen < marked)
         self.hops += 1
-        self.flow += by * (axis == 0) * (carried if self.setup.conditions.labels else 1)
+        counts = carried if self.setup.conditions.labels else 1
+        self.flow += by * (axis == self.setup.conditions.axis) * counts
         for cavity, gain in ((source, -1), (target, 1)):
             if not self.reservoir(cavity):
                 self.n[cavity] += gain
@@ -137,19 +139,14 @@ class Plain:
                 for along in self.axes:
                     for behind in (cavity, self.step(cavity, along, -1)):
                         self.file(self.part_of(cavity), (behind, along))
-        if not self.lattice.periodic:
+        if not (self.paths and counts):
             return
-        residents = self.residents[source]
-        particle, residents[chosen] = residents[chosen], residents[-1]
-        residents.pop()
-        self.residents[target].append(particle)
-        particle.position[axis] += by
-        particle.hops.append((axis, by))
-        self.neighbours[0, self.n[target], self.n[source]] += 1
+        self.paths.move(source, chosen, target, axis, by)
+        self.paths.neighbours[0, self.n[target], self.n[source]] += 1
         for way in itertools.product(self.axes, (1, -1)):
             other = self.step(target, *way)
             if other != source and self.part_of(other) is self.part_of(target):
-                self.neighbours[1, self.n[target], self.n[other]] += 1
+                self.paths.neighbours[1, self.n[target], self.n[other]] += 1
 
     def run(self, part, until):
         remaining, part.time = until - part.time, until
@@ -174,7 +171,7 @@ class Plain:
                 if branch(key, draw + 1) >> 33 < self.entry(part, bond)[1]:
                     break
             ahead, bits = self.step(behind, axis, 1), branch(key, 2)
-            forward, back = self.rate(behind, ahead), self.rate(ahead, behind)
+            forward, back = self.both_ways(behind, axis)
             if fraction(bits) * back < fraction(~bits) * forward:
                 self.hop(behind, axis, 1, branch(key, 3))
             else:
@@ -191,9 +188,10 @@ class Plain:
         for lane, across in enumerate(itertools.product(*rows)):
             ahead, key = (self.parts[cut].planes.start, *across), branch(attempts, lane)
             behind = self.step(ahead, 0, -1)
-            if fraction(key) * setup.model.attempt_rate < self.rate(behind, ahead):
+            forward, back = self.both_ways(behind, 0)
+            if fraction(key) * self.attempt_rate < forward:
                 self.hop(behind, 0, 1, branch(key, 0))
-            elif fraction(~key) * setup.model.attempt_rate < self.rate(ahead, behind):
+            elif fraction(~key) * self.attempt_rate < back:
                 self.hop(ahead, 0, -1, branch(key, 0))
         self.ticks[cut] += 1
         self.due[cut] -= math.log(fraction(branch(clock, 2 * number + 2))) / self.tick_rate
@@ -203,27 +201,5 @@ class Plain:
             self.tick(min(self.due, key=self.due.get))
         for part in self.parts:
             self.run(part, time)
-        for particle in self.particles() if observe else ():
-            particle.seen.append(particle.position[self.axes])
-
-    def particles(self):
-        return [particle for residents in self.residents.values() for particle in residents]
-
-    def tracks(self, levels):
-        """The tallies of the tracers, from their whole paths."""
-        moments, windows = np.zeros((2, levels, len(self.axes)), int), np.zeros(levels, int)
-        memory = np.zeros((2, self.setup.conditions.tracer_memory), int)
-        for particle in self.particles():
-            path, hops = np.array(particle.seen), particle.hops
-            for level in range(levels):
-                steps = np.diff(path[:: 2**level], axis=0)
-                windows[level] += len(steps)
-                moments[0, level] += (steps**2).sum(axis=0)
-                if level:
-                    halves = np.diff(path[:: 2 ** (level - 1)], axis=0)[: 2 * len(steps)]
-                    moments[1, level] += (halves[::2] * halves[1::2]).sum(axis=0)
-            for m in range(1, memory.shape[1] + 1):
-                same = [a == b for a, b in zip(hops, hops[m:], strict=False)]
-                memory[:, m - 1] += len(same), sum(same)
-        tally = {"moments": moments, "windows": windows, "memory": memory}
-        return tally | {"neighbours": self.neighbours}
+        if observe and self.paths:
+            self.paths.observe()

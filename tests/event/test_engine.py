@@ -20,7 +20,7 @@ from support import ROOT
 
 @pytest.mark.parametrize("name", CASES)
 def test_same_bits_as_plain_python_with_restarts(name):
-    check(CASES[name], Team(None), restarts=(2, 13))
+    check(CASES[name], Team(None))
 
 
 @pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.slow), 3])

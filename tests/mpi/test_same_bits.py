@@ -15,6 +15,7 @@ pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
 
 MODEL = {"nmax": 13, "f": "-0.2*n**2"}
 OPEN = ["self", "transport", "collective", "occupancy", "uptake"]
+PERIODIC = ["occupancy", "collective", "drift", "tracer"]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -41,7 +42,7 @@ def assert_same_as_alone(settings, slabs, world, folder):
 @pytest.mark.parametrize("tile", ["auto", [2, 3, 2]], ids=["whole", "tiled"])
 @pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
 def test_slabs(boundary, tile, world, mpi_tmp_path):
-    measures = OPEN if boundary == "reservoirs" else ["occupancy", "collective"]
+    measures = OPEN if boundary == "reservoirs" else PERIODIC
     settings = {
         "model": MODEL,
         "lattice": {"shape": [7 + (boundary == "periodic"), 6, 4], "boundary": boundary},
@@ -52,6 +53,40 @@ def test_slabs(boundary, tile, world, mpi_tmp_path):
     }
     (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
     assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
+
+
+@pytest.mark.parametrize(("direction", "tagged"), [("y", 1), ("z", 40)])
+def test_a_field_along_the_cuts_and_a_few_tags(direction, tagged, world, mpi_tmp_path):
+    settings = {
+        "model": MODEL,
+        "lattice": {"shape": [6, 4, 4], "boundary": "periodic"},
+        "loading": 6.5,
+        "measure": ["drift", "tracer"],
+        "drift": {"direction": direction},
+        "tracer": {"particles": tagged},
+        "run": {"time": 1, "warmup": 0.2, "tile": [2, 2, 2], "replicas": 3},
+    }
+    assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
+
+
+def test_tagged_particles_resume_on_other_slabs(world, mpi_tmp_path):
+    settings = {
+        "model": MODEL,
+        "lattice": {"shape": [7, 3], "boundary": "periodic"},
+        "loading": 6.5,
+        "tracer": {"particles": 30},
+    }
+
+    def in_three_runs(path, team, counts):
+        for time, slabs in zip((4, 8, 16), counts, strict=True):
+            run = {"run": {"time": time, "replicas": 2, "slabs": slabs}}
+            points = simulate(path, settings | run, team, resume=True)
+        return without_timings(points)
+
+    shared = in_three_runs(mpi_tmp_path / "shared.h5", world, (2, 1, world.size))
+    if world.is_root:
+        assert shared == in_three_runs(mpi_tmp_path / "alone.h5", None, (1, 1, 1))
+    world.barrier()
 
 
 def test_batches_of_replicas_under_the_precision_rule(world, mpi_tmp_path):

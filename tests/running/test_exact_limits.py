@@ -26,10 +26,20 @@ def run(tmp_path):
 def test_one_cavity_is_mean_field(run):
     point = run(CLUSTERING, [1], 10.4, ["self", "transport"], precision=0.003)
     assert abs(sigmas(point["self"]["Ds_count"], point["mean_field"]["Ds"])) < 4
-    # The default δ may move Dt by a fifth of the precision.
-    allowed = 0.003 / 5 * point["mean_field"]["Dt"]
-    dt = point["transport"]["Dt"]
-    assert abs(dt["value"] - point["mean_field"]["Dt"]) < allowed + 4 * dt["error"]
+    assert abs(sigmas(point["transport"]["Dt"], point["mean_field"]["Dt"])) < 4
+
+
+def test_with_its_own_delta_the_program_gives_the_limit(run):
+    """A zero-range process has no noise to hide a bias, and its limit is mean field."""
+    model = {"nmax": ".inf", "f": "0.1*n**2", "c": 1}
+    found = run(model, [20], 10, "transport")["transport"]
+    assert abs(sigmas(found["Dt"], 22.74744, 5e-6)) < 1
+    assert found["Dt"]["error"] < 1e-4 * 22.74744
+    assert sigmas(found["Dt_at_delta"], 22.74744) > 100
+
+    given = run(model, [20], 10, "transport", more={"transport": {"delta": found["delta"]}})
+    assert given["transport"]["Dt"] == pytest.approx(found["Dt_at_delta"])
+    assert "Dt_at_delta" not in given["transport"]
 
 
 @pytest.mark.parametrize(
@@ -94,11 +104,23 @@ def test_collective_is_the_limit_of_transport(run, engine):
     assert abs(sigmas(found["Dt"], 0.08544682)) < 4
 
 
-def test_collective_on_a_ring(run):
+@BOTH
+def test_collective_on_a_ring(run, engine):
     model = {"nmax": 3, "f": "-0.5*n**2"}
-    found = run(model, [6], 1.5, "collective", "periodic", precision=0.005)["collective"]
+    found = run(model, [6], 1.5, "collective", "periodic", precision=0.005, engine=engine)
     dms = exact.collective_diffusion(make_model(**model), Lattice((6,), True), 1.5)
-    assert abs(sigmas(found["Dms"], dms)) < 4
+    assert abs(sigmas(found["collective"]["Dms"], dms)) < 4
+
+
+@BOTH
+def test_the_mean_current_sharpens_collective_near_mean_field(run, engine):
+    """Evenly spaced samples of the current would put it 0.2 % too high."""
+    time, replicas = (20_000, 256) if engine == "vector" else (20_000, 16)
+    point = run({"nmax": 2}, [10], 1, "collective", time=time, replicas=replicas, engine=engine)
+    found = point["collective"]
+    assert abs(sigmas(found["Dt_over_mean_field"], 0.98724, 5e-6)) < 4
+    assert found["Dt_over_mean_field"]["error"] < 0.002 / 4
+    assert (found["Dt_count"]["error"] / found["Dt"]["error"]) ** 2 > 100
 
 
 @BOTH

@@ -9,8 +9,9 @@ import pytest
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job
+from mpikmc.inputs.schema import MEASURES
 from mpikmc.running.stopping import Stop
-from mpikmc_analysis import AnalysisError, load, print_table
+from mpikmc_analysis import AnalysisError, load
 from support import kill, launch, mpikmc, results, simulate, without_timings, write_input
 
 BASE = {
@@ -20,6 +21,7 @@ BASE = {
     "measure": "self",
     "run": {"time": 20, "warmup": 3, "replicas": 8},
 }
+RING = {"shape": [6, 4], "boundary": "periodic"}
 
 
 def changed(run=(), **settings):
@@ -47,18 +49,15 @@ def in_pieces(path, settings, stretches):
 
 
 @pytest.mark.parametrize("engine", ["vector", "event"])
-@pytest.mark.parametrize(
-    "measure", ["self", "transport", "collective", "uptake", "occupancy", "tracer"]
-)
+@pytest.mark.parametrize("measure", MEASURES)
 def test_a_run_in_pieces_ends_like_an_unbroken_one(measure, engine, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "mpikmc.running.schedule.STRIDE_SECONDS", 1e-6 if engine == "vector" else 1e-4
     )
     monkeypatch.setattr("mpikmc.running.loop.STRETCH_SECONDS", 0)
     settings = changed({"engine": engine}, measure=measure)
-    if measure == "tracer":
-        settings = changed(measure=measure, lattice={"shape": [6, 4], "boundary": "periodic"})
-        settings["run"]["replicas"] = 1 if engine == "vector" else 3
+    if MEASURES[measure] == "periodic":
+        settings |= {"lattice": RING, "tracer": {"particles": 20}, "drift": {"direction": "y"}}
     whole = simulate(tmp_path / "whole.h5", settings)
     pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 3**stops - 1)
     assert without_timings(pieces) == without_timings(whole)
@@ -95,20 +94,38 @@ def test_a_tighter_precision_keeps_delta_and_more_measures_can_be_added(tmp_path
     )
     assert second["transport"]["delta"] == first["transport"]["delta"] > fresh["transport"]["delta"]
     assert second["transport"]["time"] > first["transport"]["time"]
-    assert second["transport"]["Dt"]["error"] <= tighter * second["transport"]["Dt"]["value"]
+    at_delta = second["transport"]["Dt_at_delta"]
+    assert at_delta["error"] <= tighter * at_delta["value"]
     assert simulate(path, settings | {"measure": "self"}, resume=True) == [second]
 
 
-def test_a_delta_that_is_too_large_for_the_new_precision_is_named(tmp_path, caplog, capsys):
-    """Dt of a zero-range process has no noise, so the shift from δ is all its error."""
-    path, model = tmp_path / "out.h5", {"nmax": 20, "f": "0.1*n**2", "c": 1}
-    settings = {"model": model, "lattice": {"shape": [4]}, "loading": 1, "measure": "transport"}
+def test_a_delta_that_is_too_large_for_the_new_precision_is_named(tmp_path, caplog):
+    path, settings = tmp_path / "out.h5", BASE | {"measure": "transport", "run": {}}
     simulate(path, settings)
     assert "δ" not in caplog.text
-    simulate(path, settings | {"run": {"precision": 5e-4}}, resume=True)
+    (point,) = simulate(path, settings | {"run": {"precision": 5e-5, "time": 200}}, resume=True)
     assert "keeps its δ" in caplog.text
-    print_table(path)
-    assert "δ shifts Dt by up to about 0.2" in capsys.readouterr().out
+    assert point["transport"]["Dt"]["error"] > 5e-5 * point["transport"]["Dt"]["value"]
+
+
+def test_drift_in_pieces_weakens_its_field_at_the_same_blocks(tmp_path):
+    settings = BASE | {"lattice": RING | {"shape": [12]}, "measure": "drift"}
+    settings |= {"model": {"nmax": 3, "f": "-n**2"}, "drift": {"strength": 1}}
+    settings["run"] = {"precision": 0.005}
+    whole = simulate(tmp_path / "whole.h5", settings)
+    pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 20 + 7 * stops)
+    assert without_timings(pieces) == without_timings(whole)
+    assert len(whole[0]["drift"]["fields"]) > 3
+
+
+def test_the_keys_of_a_measure_bind_only_once_it_has_run(tmp_path):
+    path, settings = tmp_path / "out.h5", changed(lattice=RING, measure="occupancy")
+    simulate(path, settings)
+    settings |= {"measure": "drift", "drift": {"direction": "y"}}
+    assert simulate(path, settings, resume=True)[0]["drift"]["direction"] == "y"
+    assert simulate(path, settings, resume=True)[0]["drift"]["direction"] == "y"
+    with pytest.raises(InputError, match=r"drift\.direction"):
+        simulate(path, settings | {"drift": {"direction": "x"}}, resume=True)
 
 
 def test_a_resume_on_another_cpu_keeps_what_was_stored(tmp_path, monkeypatch):

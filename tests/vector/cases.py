@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpikmc.engines.contract import Conditions, Planes, Reservoir, Setup
+from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Reservoir, Setup
 from mpikmc.engines.vector import VectorEngine
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import make_model
 from mpikmc.parallel import Connections
+from twins import any_weights, bond_sum, rows_in_pieces
 from vector.plain import Plain
 
 ATTEMPTS = 30_000
@@ -17,12 +18,18 @@ CLUSTERING = make_model(13, "-0.2*n**2")
 WINDOW = make_model(4, "0.1*n**2", window="0.05*n*m")  # its rates are no product
 
 
-def _case(model, lattice, tile, replicas, labels):
+def _case(model, lattice, tile, replicas, labels, **more):
     ends = (
         Reservoir.at(model, model.equilibrium(0.7 * model.nmax), 7),
         Reservoir.at(model, model.equilibrium(0.4 * model.nmax), 2),
     )
-    conditions = Conditions(None if lattice.periodic else ends, labels, flows=True)
+    conditions = Conditions(
+        None if lattice.periodic else ends,
+        labels,
+        bond_weights=any_weights(model),
+        flows="tracer_memory" not in more,
+        **more,
+    )
     return Setup(model, lattice, conditions, tile, Slab(lattice.shape[0]), range(replicas), 7)
 
 
@@ -35,35 +42,95 @@ CASES = {
     "few lanes on faces": _case(make_model(15), Lattice((6, 6), True), (3, 2, 1), 1, True),
     "nmax 255": _case(make_model(255, "0.001*n**2"), Lattice((5, 8)), (6, 4, 1), 35, True),
     "no product": _case(WINDOW, Lattice((6, 4, 4), True), (6, 2, 4), 33, False),
+    "probes": _case(CLUSTERING, Lattice((5, 4, 6)), (3, 2, 3), 5, False, probes=True),
+    "probes on a ring": _case(WINDOW, Lattice((5,), True), (5, 1, 1), 9, False, probes=True),
+    **{
+        f"field along {'xyz'[axis]}, {name}": _case(
+            CLUSTERING, Lattice((6, 6, 4), True, (1, 2, 0.5)), tile, 3, False, axis=axis, field=0.6
+        )
+        for axis in range(3)
+        for name, tile in (("tiled", (2, 2, 2)), ("whole", (6, 6, 4)))
+    },
+    "some tagged": _case(CLUSTERING, Lattice((8, 6, 9), True), (4, 2, 3), 2, True, tracer_memory=3),
+    "all tagged": _case(
+        make_model(2), Lattice((5, 1, 2), True), (5, 1, 2), 70, False, tracer_memory=2
+    ),
+    "tags on a ring": _case(
+        make_model(1), Lattice((6,), True), (2, 1, 1), 3, True, tracer_memory=1
+    ),
 }
 
 
 def compare_with_plain(setup, team):
-    """Run one slab a rank, in three stretches, and check every cavity and count."""
-    lattice, rng = setup.lattice, np.random.default_rng(1)
+    """Run one slab a rank, with a restart halfway, and check every cavity and count."""
+    lattice, conditions, rng = setup.lattice, setup.conditions, np.random.default_rng(1)
     particles = rng.integers(0, setup.model.nmax + 1, (len(setup.batch), *lattice.extents))
-    labelled = rng.binomial(particles, 0.5) if setup.conditions.labels else None
+    labelled = rng.binomial(particles, 0.5) if conditions.labels else None
     time = ATTEMPTS / (setup.model.attempt_rate * sum(lattice.weights) * particles.size)
+    looks = PROBE if conditions.probes else SAMPLE
+    stretches = [
+        (
+            conditions.field,
+            time * np.array([0.1, 0.2, 0.3, 0.4]),
+            np.array([SAMPLE, looks, looks, 0]),
+        ),
+        (conditions.field / 3, time * np.array([0.5, 0.7, 1]), np.array([looks, SAMPLE, SAMPLE])),
+    ]
     plain = Plain(setup, particles, labelled)
-    plain.run(time)
+    plain_rows, plain_tally = _run_plain(plain, stretches)
 
     slab = Slab(lattice.shape[0], team.size, team.rank)
     own = np.s_[:, slab.planes.start : slab.planes.stop]
-    connections = Connections(team, slab, lattice.periodic)
-    engine = VectorEngine(replace(setup, slab=slab), connections)
     layers = (None if layer is None else layer[own] for layer in (particles, labelled))
-    engine.put(Planes(slab.planes.start, *layers))
-    engine.start(0.0, None)
-    flows = engine.advance(time * np.array([0.1, 0.4]), np.array([True, False])).sum(axis=0)
-    flows += engine.advance(np.array([time]), np.array([True])).sum(axis=0)
-    tally, final = engine.take(), engine.get(slab.planes)
-    hops, flow, flows = map(team.sum, (tally["hops"][None], tally["flow"][None], flows))
-    connections.close()
+    state, now, private, pieces, tally = Planes(slab.planes.start, *layers), 0.0, None, [], {}
+    for field, times, kinds in stretches:
+        connections = Connections(team, slab, lattice.periodic)
+        engine = VectorEngine(replace(setup, slab=slab), connections)
+        engine.put(state)
+        engine.start(now, private)
+        engine.set_field(field, conditions.bond_weights)
+        pieces.append(engine.advance(times, kinds))
+        tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
+        state, now = engine.get(slab.planes), times[-1]
+        private = [
+            np.concatenate(each) for each in zip(*team.gather(engine.private()), strict=True)
+        ]
+        connections.close()
+    tally = {name: sum(team.gather(counts)) for name, counts in tally.items()}
+    rows = team.sum(rows_in_pieces(pieces, [kinds for *_, kinds in stretches]))
 
     assert plain.hops > ATTEMPTS / 50
-    assert hops == plain.hops
-    assert flow == plain.flows.sum()
-    np.testing.assert_array_equal(flows, plain.flows)
-    np.testing.assert_array_equal(final.particles, plain.particles[own])
+    if "bond_sum" in tally:
+        tally["bond_sum"] = tally["bond_sum"] @ [2**32, 1]
+    assert tally.keys() == plain_tally.keys()
+    for name, counts in tally.items():
+        np.testing.assert_array_equal(counts, plain_tally[name], err_msg=name)
+    if conditions.flows:
+        np.testing.assert_array_equal(rows, plain_rows)
+    np.testing.assert_array_equal(state.particles, plain.particles[own])
     if labelled is not None:
-        np.testing.assert_array_equal(final.labelled, plain.labelled[own])
+        np.testing.assert_array_equal(state.labelled, plain.labelled[own])
+
+
+def _run_plain(plain, stretches):
+    setup, rows, mark, total = plain.setup, [], 0, 0
+    for plain.field, times, kinds in stretches:
+        for time, kind in zip(times, kinds, strict=True):
+            plain.run(time)
+            labelled = plain.particles if plain.labelled is None else plain.labelled
+            sums = [bond_sum(setup, *each) for each in zip(plain.particles, labelled, strict=True)]
+            if kind == PROBE:
+                rows.append(sums)
+            elif kind:
+                rows, mark, total = (
+                    [*rows, plain.flows - mark],
+                    plain.flows.copy(),
+                    total + sum(sums),
+                )
+                if plain.paths:
+                    plain.paths.observe()
+    tally = {"hops": plain.hops, "flow": plain.flows.sum()}
+    tally |= {} if setup.conditions.probes else {"bond_sum": total}
+    tally |= {"ticks": plain.ticks_along * len(setup.batch)} if setup.conditions.field else {}
+    tally |= plain.paths.tally() | {"flow": 0} if plain.paths else {}
+    return [*rows, plain.flows - mark], tally

@@ -45,7 +45,7 @@ def unscramble(h):
 
 @pytest.mark.parametrize("model", [RARE, make_model(40, "-0.5*n**2"), make_model(255, "0.05*n**2")])
 def test_thresholds_hold_to_a_millionth_down_to_1e_minus_12(model):
-    exact, size = tables.make_tables(model, None).exact[tables.INSIDE], model.nmax + 1
+    exact, size = tables.make_tables(model, Conditions()).exact[tables.INSIDE], model.nmax + 1
     for way, rates in enumerate((model.rates, model.rates.T)):
         chances = rates / tables.attempt_rate(model)
         counted = chances >= 1e-12

@@ -8,7 +8,7 @@ from .outcome import Outcome
 
 __all__ = ["MEASURES", "Outcome", "evaluate"]
 
-MEASURES = ("self", "transport", "collective", "tracer", "uptake", "occupancy")
+MEASURES = ("self", "transport", "collective", "drift", "tracer", "uptake", "occupancy")
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:

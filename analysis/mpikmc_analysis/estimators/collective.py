@@ -3,6 +3,9 @@
 Var Q(t) = a + b t once t is long beside the memory of the current, and b gives Dms. The slope
 between windows t and 2 t cancels a. In a reversible model that slope can only fall towards b as t
 grows, while its noise rises as √t: the task is to find the shortest window that is long enough.
+
+Time reversal gives Var Q = 2 ⟨k⟩ B t − Var ∫J dt, with J the mean current on all B bonds. That is a
+second estimate of each slope, which has only the departure from mean field to sample.
 """
 
 import math
@@ -10,13 +13,15 @@ import math
 import numpy as np
 
 from ..records import Measurement, Point
-from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, mean_of_blocks
+from ..statistics import EXCESS, MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from . import unseen
 from .outcome import Outcome
 
 _FEW_BLOCKS = 64
 _SIGNIFICANT = 3.0  # standard errors at which a fall of the slope counts as memory
+_CONTRADICTION = 8.0  # standard errors between the two estimates
 _SLOWEST_DECAY = math.sqrt(0.5)  # of the bias, per doubling: the t^(-1/2) tail of a chain
-_FASTEST_DECAY = 0.4
+_FASTEST_DECAY = {"periodic": 0.4, "reservoirs": 0.6}  # their slow tail can hide behind a fast one
 _TOLERATED_BIAS = 0.7  # standard errors, for a bias that is extrapolated on the safe side
 
 
@@ -24,24 +29,37 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     constants = measurement.constants
     particles = constants["particles_per_cavity"] * constants["bonds"]
     times = np.asarray(constants["window_times"])
-    slopes = _slopes(measurement, times)
+    slopes = counted = _slopes(measurement.blocks["squares"], measurement.blocks["windows"], times)
     if not slopes or not particles:
         return Outcome({"Dms": UNKNOWN, "Dt": UNKNOWN, "window": None})
     scale = point.spacing**2 / (2 * particles)
+    floors = np.zeros(len(slopes))
+    if "current_squares" in measurement.blocks:
+        slopes, floors = _mixed(point, measurement, counted, times)
     ladder = Estimate(*np.array([_plain_mean(slope) for slope in slopes]).T)
+    ladder = Estimate(ladder.value, np.hypot(ladder.error, floors))
     # The time in which a cavity forgets its occupancy: memory may hide in the noise until then.
     exchange_time = point.spacing**2 / (2 * point.mean_field["Dt"])
-    level = _choose_level(slopes, ladder.error, int(np.searchsorted(times, exchange_time / 2)))
+    first = int(np.searchsorted(times, exchange_time / 2))
+    level = _choose_level(slopes, ladder.error, first, _FASTEST_DECAY[point.boundary])
     reached = level < len(slopes)
     level = min(level, len(slopes) - 1)
     mean = mean_of_blocks(slopes[level])
     if len(slopes[level]) < _FEW_BLOCKS:
         # Windows longer than the memory are independent, and so few could not show otherwise.
         mean = mean._replace(error=float(ladder.error[level]))
+    count = mean_of_blocks(counted[level])
+    if floors[level]:
+        # Where J hardly ever varies, its blocks can show no convergence. The hops can.
+        converged = count.converged if mean.error < 2 * floors[level] else mean.converged
+        agree = abs(count.value - mean.value) <= _CONTRADICTION * count.error
+        error = mean.error / (EXCESS if len(slopes[level]) >= _FEW_BLOCKS else 1)
+        mean = Mean(mean.value, math.hypot(error, floors[level]), converged and agree)
     dms = mean.estimate.scaled(scale)
     quantities = {
         "Dms": dms,
         "Dt": dms.scaled(point.gamma),
+        "Dt_count": count.estimate.scaled(scale * point.gamma),
         "window": float(times[level]),
         "windows": times[: len(slopes)],
         "Dms_by_window": ladder.scaled(scale),
@@ -49,12 +67,12 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     return Outcome(quantities, reached and mean.converged and dms.value > 0, dms.relative_error)
 
 
-def _slopes(measurement: Measurement, times: np.ndarray) -> list[np.ndarray]:
+def _slopes(squares: np.ndarray, windows: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
     """For each level, a series whose mean is the slope of Var Q from that window to the next.
 
     Blocks are joined until each holds a window of the next level. Levels with too few are left out.
     """
-    squares, windows = (measurement.blocks[key].astype(float) for key in ("squares", "windows"))
+    squares, windows = squares.astype(float), windows.astype(float)
     slopes = []
     for level in range(len(times) - 1):
         ends = np.flatnonzero(windows[:, level + 1]) + 1
@@ -70,11 +88,45 @@ def _slopes(measurement: Measurement, times: np.ndarray) -> list[np.ndarray]:
     return slopes
 
 
+def _mixed(
+    point: Point, measurement: Measurement, counted: list[np.ndarray], times: np.ndarray
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The best mix of both estimates at each level, and the error that its blocks cannot show."""
+    blocks, constants = measurement.blocks, measurement.constants
+    free = 2 * constants["mean_rate"] * constants["bonds"] * point.anisotropy[0]
+    missed = free * (
+        unseen.from_rare_states(point, measurement, 0, 2) + constants["current_rounding"]
+    )
+    # The two probes of a sample differ by chance, which adds (J₁ − J₂)² to each of its windows.
+    # And evenly spaced ticks, unlike Poisson ones, leave out J² for the length of a tick.
+    ticks = np.sum(constants["tick_rates"]) * times[0]
+    excess = blocks["probe_squares"] * (2 - (2 / ticks if ticks else 0))
+    excess = (excess - blocks["current_squares"][:, 0]) / blocks["windows"][:, 0] / times[0]
+    squares, windows = blocks["current_squares"], blocks["windows"]
+    mixed, floors = [], []
+    for level, (first, probed) in enumerate(
+        zip(counted, _slopes(squares, windows, times), strict=True)
+    ):
+        ends = np.flatnonzero(windows[:, level + 1]) + 1
+        joined = np.diff(excess.cumsum()[ends - 1], prepend=0) / np.diff(ends, prepend=0)
+        second = free - (probed - joined)
+        # Few blocks give rough variances. Those of Gaussian windows go as their mean squares.
+        gaussian = (
+            squares[:, level + 1].sum() / max(blocks["squares"][:, level + 1].sum(), 1)
+        ) ** 2
+        noise = first.var() / len(first)
+        total = noise + max(second.var() / len(first), gaussian * noise) + missed**2
+        share = noise / total if noise else 0.0
+        mixed.append(first + share * (second - first))
+        floors.append(share * missed)
+    return mixed, np.array(floors)
+
+
 def _plain_mean(series: np.ndarray) -> tuple[float, float]:
     return series.mean(), series.std() / math.sqrt(len(series) - 3)
 
 
-def _choose_level(slopes: list[np.ndarray], errors: np.ndarray, first: int) -> int:
+def _choose_level(slopes: list[np.ndarray], errors: np.ndarray, first: int, fastest: float) -> int:
     """The first level whose bias is small beside its error; past the last, if there is none.
 
     Stopping where the slope seems level would leave a bias of several errors, and would select
@@ -91,7 +143,7 @@ def _choose_level(slopes: list[np.ndarray], errors: np.ndarray, first: int) -> i
         return len(slopes)
     fall, decay = max(falls[last], noise[last]), _SLOWEST_DECAY
     if last in clear and last - 1 in clear:
-        decay = np.clip(fall / falls[last - 1], _FASTEST_DECAY, _SLOWEST_DECAY)
+        decay = np.clip(fall / falls[last - 1], fastest, _SLOWEST_DECAY)
     for level in range(last + 2, len(slopes)):
         bias = fall * decay ** (level - last) / (1 - decay)
         if bias <= _TOLERATED_BIAS * noise[last] * math.sqrt(2) ** (level - last - 1):

@@ -83,9 +83,13 @@ class Ladder:
         slow = value * self._unseen(slopes.mean())
         return Estimate(value, math.hypot(error, self.bias / free.mean(), slow))
 
-    def _unseen(self, ds: float) -> float:
+    def over_mean_field(self, ds: float) -> float:
         as_along_x = ds * self.point.anisotropy[0] / self.weights[self.columns[0]]
-        return unseen.from_clusters(self.point, self.measurement, as_along_x)
+        return float(as_along_x / self.point.mean_field["Ds"])
+
+    def _unseen(self, ds: float) -> float:
+        replicas, time = self.measurement.replicas, self.measurement.time
+        return unseen.from_clusters(self.point, replicas, time, self.over_mean_field(ds))
 
     def _combined(self, shares: np.ndarray) -> Estimate:
         return Estimate(shares @ self._terms.value, np.sqrt(shares**2 @ self._terms.error**2))

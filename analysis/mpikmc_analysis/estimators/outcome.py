@@ -1,8 +1,11 @@
 """What every estimator returns."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
+
+from ..statistics import Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,9 +14,25 @@ class Outcome:
 
     `quantities` maps each JSON key to an Estimate, a number, an array, a string or None.
     `converged` says that the errors can be trusted. `relative_error` is that of the headline
-    coefficient, and infinite if unknown; the precision rule looks at these two.
+    coefficient, on the safe side, and infinite if unknown; the precision rule looks at these two.
+    The rest steers a run that is going on.
     """
 
     quantities: dict[str, Any]
     converged: bool = False
     relative_error: float = math.inf
+    slow_error: Callable[[float], float] | None = None  # the part of it that is too slow, by time
+    hindrance: str = ""  # why it hardly falls
+    halvings: int = 0  # of the field, which is too strong for a longer run
+
+    @property
+    def shown_error(self) -> float:
+        """The relative error as the table has it."""
+        found = (self.quantities.get(key) for key in ("Ds", "Dt"))
+        return next(
+            (e.relative_error for e in found if isinstance(e, Estimate)), self.relative_error
+        )
+
+    def verdict(self) -> "Outcome":
+        """Without the curves, for other ranks."""
+        return replace(self, quantities={key: self.quantities.get(key) for key in ("Ds", "Dt")})

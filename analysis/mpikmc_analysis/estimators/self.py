@@ -1,6 +1,7 @@
 """Ds from the flow of labelled particles."""
 
 import math
+from functools import partial
 
 from ..records import Measurement, Point
 from ..statistics import Estimate
@@ -10,10 +11,10 @@ from .outcome import Outcome
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
     best, count = flux.diffusivity(point, measurement)
-    slow = [
-        best.value * noise(point, measurement, best.value)
-        for noise in (unseen.from_loading, unseen.from_clusters)
-    ]
-    ds, count = (Estimate(e.value, math.hypot(e.error, *slow)) for e in (best.estimate, count))
-    quantities = {"Ds": ds, "Ds_count": count, **flux.profile(measurement)}
-    return Outcome(quantities, best.converged, ds.relative_error)
+    ratio = best.value / point.mean_field["Ds"]
+    slow = partial(unseen.between_reservoirs, point, measurement.replicas, ratio=ratio)
+    more = best.value * slow(measurement.time)
+    ds, count = (Estimate(e.value, math.hypot(e.error, more)) for e in (best.estimate, count))
+    frozen = unseen.frozen_note(point, measurement, ratio, ds.relative_error)
+    quantities = {"Ds": ds, "Ds_count": count, **flux.profile(measurement), "note": frozen or None}
+    return Outcome(quantities, best.converged, ds.relative_error, slow, frozen)

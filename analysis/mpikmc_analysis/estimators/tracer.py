@@ -1,11 +1,13 @@
 """Ds from the mean square displacement (MSD) of tagged particles, and what else they show."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..records import Measurement, Point
 from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from . import unseen
 from .msd import SIGNIFICANT, Ladder
 from .outcome import Outcome
 from .ratios import batches, ratio, ratio_series
@@ -40,22 +42,32 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
         "correlation_factor": ladder.correlation_factor(),
         "window": float(ladder.times[ladder.level - 1]),
     }
-    quantities = found | quantities | {"note": _caveat(ladder, ds)}
+    share = ladder.over_mean_field(ds.value)
+    frozen = unseen.frozen_note(point, measurement, share, ds.estimate.relative_error)
+    quantities = found | quantities | {"note": _caveat(ladder, ds) or frozen or None}
     # Few windows give a rough error, and the precision rule would stop where it happens to be low.
     caution = max(_AMPLE / max(int(np.count_nonzero(ladder.windows[:, ladder.level])), 1), 1)
     cautious = Estimate(ds.value, caution * max(ds.error, ladder.expected_error))
-    return Outcome(quantities, ds.converged, cautious.relative_error)
+    slow = partial(unseen.from_clusters, point, measurement.replicas, ratio=share)
+    return Outcome(quantities, ds.converged, cautious.relative_error, slow, frozen)
 
 
 def _curves(point: Point, measurement: Measurement) -> dict[str, Any]:
     blocks = measurement.blocks
     levels = max(1, int((np.count_nonzero(blocks["windows"], axis=0) >= MIN_BLOCKS).sum()))
-    squares = point.spacing**2 * blocks["squares"].sum(axis=2)
-    msd = [ratio(squares[:, level], blocks["windows"][:, level]) for level in range(levels)]
+    squares = np.zeros((len(point.shape), measurement.length, levels))
+    live = np.moveaxis(blocks["squares"][:, :levels], 2, 0)
+    squares[np.array(point.shape) > 1] = point.spacing**2 * live
+
+    def msd(sums: np.ndarray) -> np.ndarray:
+        return np.array([ratio(sums[:, k], blocks["windows"][:, k]) for k in range(levels)]).T
+
     arrivals = batches(blocks["neighbours"])
     return {
+        "tagged": int(measurement.constants.get("tagged", measurement.constants["particles"])),
         "times": np.asarray(measurement.constants["window_times"])[:levels],
-        "msd": Estimate(*np.array(msd).T),
+        "msd": Estimate(*msd(squares.sum(axis=0))),
+        "msd_axes": Estimate(*np.stack([msd(each) for each in squares], axis=1)),
         "memory": ratio(blocks["repeats"], blocks["pairs"]),
         "neighbours": ratio(arrivals, arrivals.sum(axis=2, keepdims=True)),
     }

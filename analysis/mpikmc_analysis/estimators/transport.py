@@ -1,24 +1,39 @@
 """Dt from the flow down a gradient of the loading."""
 
+import math
+
 import numpy as np
 
 from ..records import Measurement, Point
+from ..statistics import Estimate
 from . import flux
 from .outcome import Outcome
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
     best, count = flux.diffusivity(point, measurement)
-    delta = float(measurement.constants["delta"])
+    constants, delta = measurement.constants, float(measurement.constants["delta"])
+    dt, error, more = best.estimate, best.estimate.relative_error, {}
+    if "delta_shift" in constants:  # the program chose δ, and owes the user its limit
+        doubt, more = constants["delta_doubt"], {"Dt_at_delta": dt}
+        dt, count = (
+            Estimate(e.value, math.hypot(e.error, doubt * e.value)).scaled(
+                1 / (1 + constants["delta_shift"])
+            )
+            for e in (dt, count)
+        )
+        # No length of run lowers the doubt, so a precision that it rules out is not waited for.
+        error = dt.relative_error if doubt < (measurement.precision or 1) / 2 else error
     quantities = {
-        "Dt": best.estimate,
-        "Dms": best.estimate.scaled(1 / point.gamma),
+        "Dt": dt,
+        "Dms": dt.scaled(1 / point.gamma),
         "Dt_count": count,
+        **more,
         "delta": delta,
         "delta_bias": delta_bias(point, delta),
         **flux.profile(measurement),
     }
-    return Outcome(quantities, best.converged, best.estimate.relative_error)
+    return Outcome(quantities, best.converged, error)
 
 
 def delta_bias(point: Point, delta: float) -> float:

@@ -1,7 +1,8 @@
-"""The relative error of Ds from fluctuations that are too slow to show in the blocks.
+"""Relative errors from what the blocks cannot show, estimated from theory.
 
 A run with many replicas can be precise before each has forgotten its start. It then still carries
-the chance values of two slow things, whose effect is estimated from theory.
+the chance values of two slow things. And samples can miss states that are rare and short-lived.
+`ratio` is D over mean field, and `time` the measured time.
 """
 
 import math
@@ -13,37 +14,96 @@ from ..relaxation import cavity_time
 from .uptake import sheet_modes
 
 _SEEN_MODES = np.arange(1, 13)  # the cosines on which the error from the blocks mostly rests
+_LINGERING = 0.09  # measured on a long ring with f = -0.2 n²
 
 
-def from_loading(point: Point, measurement: Measurement, ds: float) -> float:
+def from_loading(point: Point, replicas: int, time: float, ratio: float) -> float:
     """The mean loading relaxes only through the reservoirs."""
-    p, variance, loss = point.p, point.loading / point.gamma, _loss(point, ds)
+    p, variance, loss = point.p, point.loading / point.gamma, _loss(ratio)
     tilt = p * (np.arange(len(p)) - point.loading)
     # d ln flow / d⟨n⟩ in mean field. The variance of the bonds (see below) follows the loading too.
     coupling = (tilt @ (point.rates + point.rates.T) @ p / (p @ point.rates @ p) - 1) / variance
     response = coupling**2 * variance + loss
     shares, rates = sheet_modes(point.shape[0])
     dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
-    spans = rates * dt / point.spacing**2 * measurement.time
-    return math.sqrt(response * shares @ _unseen_share(spans) / _cavities(point, measurement))
+    spans = rates * dt / point.spacing**2 * time
+    return math.sqrt(response * shares @ _unseen_share(spans) / (replicas * math.prod(point.shape)))
 
 
-def from_clusters(point: Point, measurement: Measurement, ds: float) -> float:
+def from_clusters(point: Point, replicas: int, time: float, ratio: float) -> float:
     """Where particles cluster, cavities stay full or empty for long, and the bonds act as random
-    resistors. Their relative variance, over the dimension, is what Ds loses on mean field."""
-    axes = [0, *(axis for axis, extent in enumerate(point.shape) if axis and extent > 1)]
-    neighbours = 2 * sum(point.anisotropy[axis] for axis in axes)
-    span = measurement.time * neighbours / cavity_time(point.p, point.rates)
-    bonds = len(axes) * _loss(point, ds) * _unseen_share(np.array([span]))[0]
-    return math.sqrt(bonds / _cavities(point, measurement))
+    resistors. Their relative variance, over the dimension, is what D loses on mean field."""
+    bonds = len(_axes(point)) * _loss(ratio) * _unseen_share(np.array([time / _flip(point)]))[0]
+    return math.sqrt(bonds / (replicas * math.prod(point.shape)))
 
 
-def _loss(point: Point, ds: float) -> float:
-    return min(max(1 - ds / point.mean_field["Ds"], 0), 1)
+def between_reservoirs(point: Point, replicas: int, time: float, ratio: float) -> float:
+    return math.hypot(
+        *(part(point, replicas, time, ratio) for part in (from_loading, from_clusters))
+    )
 
 
-def _cavities(point: Point, measurement: Measurement) -> int:
-    return measurement.replicas * math.prod(point.shape)
+def lingering(point: Point, time: float) -> float:
+    """The share of a field's effect on the lattice that is left, on average, over `time` after it.
+
+    The field builds correlations between cavities, and these fade by diffusion: as the inverse
+    root of the time for each axis, until they have gone round the lattice.
+    """
+    axes = _axes(point)
+    speeds = point.mean_field["Dt"] / point.spacing**2 * np.array(point.anisotropy)[axes]
+    round_trips = np.array(point.shape)[axes] ** 2 / (8 * np.pi**2 * speeds)
+    spread = np.minimum(round_trips, time).clip(_flip(point)) / _flip(point)
+    return float(_LINGERING / np.sqrt(spread.prod()) * np.exp(-time / (4 * round_trips.max())))
+
+
+def is_frozen(point: Point, time: float) -> bool:
+    """Whether most cavities stay as full or as empty as they are, while the particles hop on."""
+    return _flip(point) > max(time, 100 * point.spacing**2 / point.mean_field["Ds"])
+
+
+def frozen_note(point: Point, measurement: Measurement, ratio: float, error: float) -> str:
+    """A word on frozen clusters, if they make up most of that relative error."""
+    time = measurement.time
+    if (
+        is_frozen(point, time)
+        and from_clusters(point, measurement.replicas, time, ratio) > error / 2
+    ):
+        return (
+            "Clusters are as good as frozen: a cavity stays full or empty for longer than the run "
+            "lasts, so the error hardly falls with time. More run.replicas or a larger lattice "
+            "would lower it."
+        )
+    return ""
+
+
+def from_rare_states(point: Point, measurement: Measurement, axis: int, looks: int) -> float:
+    """The share of all hops that start from pairs of cavities which the samples have likely missed.
+
+    The mean current may be off by that share of mean field. A state counts as seen once `looks`
+    of them have fallen within one visit. No run resolves less than one hop.
+    """
+    both_ways = point.anisotropy[axis] * (point.rates + point.rates.T)
+    shares = np.outer(point.p, point.p) * both_ways
+    shares /= shares.sum()
+    hops = (
+        measurement.hops * point.anisotropy[axis] / sum(point.anisotropy[a] for a in _axes(point))
+    )
+    interval = measurement.block_time / measurement.blocks["samples"][0]
+    seen = hops * shares * (1 + both_ways * interval) ** -float(looks)
+    return float((shares * np.exp(-seen)).sum() + 1 / max(hops, 1))
+
+
+def _loss(ratio: float) -> float:
+    return min(max(1 - ratio, 0), 1)
+
+
+def _axes(point: Point) -> list[int]:
+    return [0, *(axis for axis, extent in enumerate(point.shape) if axis and extent > 1)]
+
+
+def _flip(point: Point) -> float:
+    """The time in which a cavity fills or empties."""
+    return cavity_time(point.p, point.rates) / (2 * sum(point.anisotropy[a] for a in _axes(point)))
 
 
 def _unseen_share(spans: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 FIGURES: dict[str, Callable[[Sequence[Item]], list[Panel]]] = {
     "diffusion": diffusion.diffusion,
     "length": diffusion.length,
+    "size": diffusion.size,
     "sweep": diffusion.sweep,
     "uptake": lattice.uptake,
     "profiles": lattice.profiles,
@@ -31,6 +32,7 @@ FIGURES: dict[str, Callable[[Sequence[Item]], list[Panel]]] = {
     "potential": equilibrium.potential,
     "isotherm": equilibrium.isotherm,
     "gamma": equilibrium.gamma,
+    "field": convergence.field,
     "convergence": convergence.convergence,
     "slice": lattice.lattice_slice,
 }
@@ -107,7 +109,12 @@ def _panels(
         offered = ", ".join(name for name, maker in makers.items() if maker(items))
         raise AnalysisError(f"These results hold nothing for {missing[0]}. They offer {offered}.")
     one_loading = len({item.point.loading for item in items}) == 1
-    if not names and not measured and one_loading and (panels["length"] or panels["sweep"]):
+    if (
+        not names
+        and not measured
+        and one_loading
+        and any(panels[n] for n in ("length", "size", "sweep"))
+    ):
         del panels["diffusion"]  # a single column of dots, which those figures spread out
     return {name: each for name, each in panels.items() if each}
 

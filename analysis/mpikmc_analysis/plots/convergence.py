@@ -1,4 +1,4 @@
-"""How each estimate settled as the run went on, and as the window grew."""
+"""How each estimate settled as the run went on, as the window grew, and as the field fell."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 
 from ..estimators import evaluate
 from ..findings import mean_field
+from ..formats import format_estimate
 from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate
 from . import style
-from .cases import Case, Item, curves, unit
+from .cases import Case, Item, curves, having, unit
 from .diffusion import SYMBOLS
 from .style import Panel
 
-_HEADLINES = {"self": "Ds", "transport": "Dt", "collective": "Dt", "tracer": "Ds"}
+_HEADLINES = {"self": "Ds", "transport": "Dt", "collective": "Dt", "drift": "Dt", "tracer": "Ds"}
 
 
 def convergence(items: Sequence[Item]) -> list[Panel]:
@@ -26,6 +27,32 @@ def convergence(items: Sequence[Item]) -> list[Panel]:
         for panel in curves(items, measure, key)
     ]
     return panels + [partial(_windows, *p) for p in curves(items, "collective", "Dms_by_window")]
+
+
+def field(items: Sequence[Item]) -> list[Panel]:
+    return [partial(_field, case) for case in having(items, "drift", "Dms_by_field")]
+
+
+def _field(case: Case, axes: Axes) -> None:
+    entry = case.items[0].entry
+    result, scale = entry["drift"], 1 / mean_field(entry, "Dms", "drift")
+    squares, (value, error) = result["fields"] ** 2, result["Dms_by_field"].scaled(scale)
+    used = result["fields"] <= result["strength"]
+    style.dots(
+        axes, squares[used], Estimate(value[used], error[used]), label="measured", **style.look(0)
+    )
+    line = np.linspace(0, squares[used][0], 100)
+    axes.plot(
+        line, scale * np.polyval(result["fit"][::-1], line), color=style.GREY, lw=1, label="fit"
+    )
+    limit = result["Dms"].scaled(scale)
+    look: dict[str, Any] = {"marker": "*", "markersize": 8, "color": style.COLOURS[1], "zorder": 3}
+    style.dots(
+        axes, [0], limit, result["converged"], label=f"no field: {format_estimate(limit)}", **look
+    )
+    axes.set(xlabel="square of the field, $e^2$", ylabel=SYMBOLS["Dt"] + " / mean field")
+    style.title(axes, case.label)
+    style.legend(axes)
 
 
 def _running(measure: str, title: str, cases: list[Case], axes: Axes) -> None:

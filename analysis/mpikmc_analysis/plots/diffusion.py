@@ -1,4 +1,4 @@
-"""The diffusion coefficients against loading, against length, and against any swept key."""
+"""The diffusion coefficients against loading, against size, and against any swept key."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation
 
-from ..extrapolation import extrapolate
+from ..extrapolation import extrapolate, size_of, size_series
 from ..findings import SOURCES, estimate_in, mean_field
 from ..formats import format_estimate, format_setting, printable
 from ..measured import Measured
 from ..statistics import Estimate
 from . import style
-from .cases import Case, Item, group, spread, unit
+from .cases import Case, Item, group, labels, spread, unit
 from .equilibrium import LOADING, theory
 from .style import Panel
 
@@ -54,7 +54,22 @@ def length(items: Sequence[Item]) -> list[Panel]:
     cases = [case for case in cases if len({item.point.shape for item in case.items}) > 1]
     cases = spread(cases, len(style.COLOURS), "series of lengths")
     names = [n for n in ("Ds", "Dt") if any(any(_series(case.items, n)) for case in cases)]
-    return [partial(_length, cases, name, inverse) for name in names for inverse in (False, True)]
+    return [
+        partial(_size, cases, name, "L", inverse) for name in names for inverse in (False, True)
+    ]
+
+
+def size(items: Sequence[Item]) -> list[Panel]:
+    """Against 1/N, for periodic lattices that grow along all axes."""
+    found = size_series([item.point for item in items])
+    families = [[items[i] for i in indices] for variable, indices in found if variable == "N"]
+    texts = labels([each[-1].settings for each in families])
+    cases = [Case(*case) for case in zip(texts, families, strict=True)]
+    cases = spread(cases, len(style.COLOURS), "series of sizes")
+    names = [n for n in ("Ds", "Dt") if any(any(_series(case.items, n)) for case in cases)]
+    # The slopes are small beside the gaps between series, so a few get a panel each.
+    groups = [cases] if len(cases) > 3 else [[case] for case in cases]
+    return [partial(_size, group, name, "N", True) for name in names for group in groups]
 
 
 def sweep(items: Sequence[Item]) -> list[Panel]:
@@ -62,7 +77,7 @@ def sweep(items: Sequence[Item]) -> list[Panel]:
     if len({item.point.loading for item in items}) > 3:
         return []
     keys = dict.fromkeys(key for item in items for key in item.point.swept)
-    if len({item.point.shape[1:] for item in items}) == 1:
+    if len({item.point.shape[1:] for item in items}) == 1 or size(items):
         keys.pop("lattice.shape", None)
     return [
         partial(_sweep, [item for item in items if key in item.settings], key, name)
@@ -92,11 +107,13 @@ def _series(items: Sequence[Item], key: str) -> Iterator[_Series]:
 def _draw(
     axes: Axes, items: Sequence[Item], key: str, x: Any, index: int, label: str
 ) -> list[_Series]:
-    """Each measure's estimates of `key` at x(item). A second measure takes another marker."""
+    """Each measure's estimates of `key` at x(item). Further measures take other markers."""
     found = list(_series(items, key))
     for order, series in enumerate(found):
-        name = ", ".join(filter(None, [label, series.measure if len(found) > 1 else ""]))
-        look = style.look(index) | ({"marker": "<"} if order else {}) | {"label": name}
+        axes_of = {item.entry[series.measure].get("direction", "x") for item in series.items}
+        along = f"along {axes_of.pop()}" if len(axes_of) == 1 and "x" not in axes_of else ""
+        name = ", ".join(filter(None, [label, series.measure if len(found) > 1 else "", along]))
+        look = style.look(index) | ({"marker": "<>"[order - 1]} if order else {}) | {"label": name}
         if key == "Dms":
             look["markersize"] = 2.5  # it often lies on top of Ds
         style.dots(
@@ -126,6 +143,9 @@ def _coefficients(
                 if simulated:
                     label = f"{label}, mean field"
                 line = curves.Dt if name == "Dt" else curves.Ds
+                entry = case.items[0].entry
+                if name != "Ds" and [series.measure for series in found] == ["drift"]:
+                    line = line * mean_field(entry, name, "drift") / mean_field(entry, name)
                 lines.append((curves.loading, line, style.COLOURS[index], None if found else label))
     for x, line, colour, text in lines:
         # Cases that share a mean field, as lattices do, share one grey line.
@@ -170,7 +190,7 @@ def _ratio(cases: list[Case], axes: Axes) -> None:
     style.legend(axes)
 
 
-def _length(cases: list[Case], name: str, inverse: bool, axes: Axes) -> None:
+def _size(cases: list[Case], name: str, variable: str, inverse: bool, axes: Axes) -> None:
     def place(lengths: Any) -> Any:
         return 1 / lengths if inverse else lengths
 
@@ -178,14 +198,16 @@ def _length(cases: list[Case], name: str, inverse: bool, axes: Axes) -> None:
     for index, case in enumerate(cases):
         label, colour = style.literal(case.label), style.COLOURS[index]
         for series in _draw(
-            axes, case.items, name, lambda i: place(i.point.shape[0]), index, label
+            axes, case.items, name, lambda i: place(size_of(i.point, variable)), index, label
         ):
-            lengths = [item.point.shape[0] for item in series.items]
+            lengths = [size_of(item.point, variable) for item in series.items]
             fit = extrapolate(lengths, [Estimate(*e) for e in zip(*series.estimate, strict=True)])
             if not fit:
                 continue
             fitted = True
-            span = np.geomspace(fit.lengths[0], 1e9 if inverse else fit.lengths[-1], 100)
+            span = np.geomspace(
+                fit.lengths[0], 1e9 * fit.lengths[0] if inverse else fit.lengths[-1], 100
+            )
             axes.plot(place(span), fit.limit.value + fit.slope.value / span, color=colour, lw=1)
             if inverse:
                 look: dict[str, Any] = {
@@ -197,12 +219,12 @@ def _length(cases: list[Case], name: str, inverse: bool, axes: Axes) -> None:
                 if len(cases) == 1:
                     look["label"] = rf"$D_\infty$ = {format_estimate(fit.limit)}"
                 style.dots(axes, [0], fit.limit, fit.good, color=colour, **look)
-        if len(cases) == 1:
-            level = mean_field(case.items[0].entry, name)
+        if len(cases) == 1 and any(_series(case.items, name)):
+            level = mean_field(case.items[0].entry, name, series.measure)
             axes.axhline(level, color=style.GREY, linestyle="--", linewidth=1, label="mean field")
     if fitted:
-        axes.plot([], [], color=style.GREY, linewidth=1, label=r"$D_\infty + a/L$")
-    axes.set(xlabel="$1/L$" if inverse else "length $L$", xlim=(0, None))
+        axes.plot([], [], color=style.GREY, linewidth=1, label=rf"$D_\infty + a/{variable}$")
+    axes.set(xlabel=f"$1/{variable}$" if inverse else "length $L$", xlim=(0, None))
     axes.set_ylabel(SYMBOLS[name] + unit(cases[0].items, "m²/s"))
     style.legend(axes)
 
@@ -218,7 +240,8 @@ def _sweep(items: list[Item], key: str, name: str, axes: Axes) -> None:
     cases = spread(group(items, lambda other: other != key), len(style.COLOURS), "curves")
     for index, case in enumerate(cases):
         _draw(axes, case.items, name, place, index, style.literal(case.label))
-        line = sorted((place(item), mean_field(item.entry, name)) for item in case.items)
+        measure = "drift" if name == "Dt" else ""  # the one that may lie along another axis
+        line = sorted((place(item), mean_field(item.entry, name, measure)) for item in case.items)
         axes.plot(*zip(*line, strict=True), color=style.COLOURS[index], linewidth=1)
     axes.plot([], [], color=style.GREY, linewidth=1, label="mean field")
     if not numeric:

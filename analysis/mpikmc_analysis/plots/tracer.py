@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..findings import estimate_in
 from ..statistics import Estimate
@@ -32,6 +32,11 @@ def _msd(title: str, cases: list[Case], axes: Axes) -> None:
         tracer = item.entry["tracer"]
         times, curve = np.asarray(tracer["times"]), tracer["msd"]
         style.band(axes, times, curve, style.COLOURS[index], label=style.literal(label))
+    point, (value, error) = item.point, tracer["msd_axes"]
+    kinds = {(n, a) for n, a in zip(point.shape, point.anisotropy, strict=False) if n > 1}
+    for axis in np.flatnonzero(np.array(point.shape) > 1) if len(cases) == 1 < len(kinds) else ():
+        along, label = Estimate(value[axis], error[axis]), f"along {'xyz'[axis]}"
+        style.band(axes, times, along, style.COLOURS[1 + axis], label=label, linewidth=0.8)
     # Guides beside the end of the last curve show which law it follows.
     last = np.flatnonzero(np.isfinite(curve.value))[-1]
     span, end = np.array([0.05, 1]), curve.value[last]
@@ -41,6 +46,7 @@ def _msd(title: str, cases: list[Case], axes: Axes) -> None:
         guide(1.5 * end * np.sqrt(span), ":", label=r"$\propto \sqrt{t}$")
     items = cases[0].items
     axes.set(xscale="log", yscale="log", xlabel="time $t$" + unit(items, "s"))
+    axes.xaxis.set_minor_formatter(NullFormatter())  # over a decade or so they would collide
     axes.set_ylabel("mean square displacement" + unit(items, "m²"))
     style.title(axes, title)
     style.legend(axes)

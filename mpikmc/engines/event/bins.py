@@ -11,7 +11,8 @@ import numpy as np
 from numba import int64, uint32, uint64
 
 from mpikmc.engines.compiling import inlined, inner
-from mpikmc.engines.event.machine import keep_small, lowest_bit, move, prefetch
+from mpikmc.engines.event.machine import lowest_bit, move, prefetch
+from mpikmc.engines.native import keep_small
 
 WEIGHT_BITS = 31
 _LEVEL = np.uint64(32)  # the shift from an entry to its level

@@ -15,21 +15,11 @@ from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
-from mpikmc.engines.event.hops import Replicas, change
-from mpikmc.engines.event.machine import keep_small
+from mpikmc.engines.event.hops import Replicas, change, welcome
 from mpikmc.engines.event.rules import Rules, fraction
-from mpikmc.engines.event.tracers import (
-    Tracers,
-    arrive,
-    depart,
-    emigrate,
-    immigrate,
-    record_size,
-)
-from mpikmc.engines.native import below
+from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch, make_key
-
-_PARCEL = 16  # particles in one message
+from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate, record_size
 
 
 class Cuts(NamedTuple):
@@ -42,7 +32,7 @@ class Cuts(NamedTuple):
     attempt_rate: float  # Λ
     offsets: np.ndarray  # int64 [side, offset]: the cavities of the first tile that face the cut
     lanes: np.ndarray  # int64 [lane]: from the first tile to each tile of the plane
-    hopped: np.ndarray  # int64: room for the bonds that hop in a tick, as replica × lanes + lane
+    hopped: np.ndarray  # int64: room for the (labelled) hops of a tick, as replica × lanes + lane
     record_size: int
     occupancies: Channel  # [replica, lane], and then the same for the labelled
     parcels: Channel  # records of particles
@@ -57,20 +47,21 @@ def make_cuts(setup: Setup, rules: Rules, connect: Connect) -> Cuts:
     size = record_size(len(rules.entries), memory or 0)
     numbers = [(slab.index + side) % slab.count for side in (LEFT, RIGHT)]
     attempts = [[make_key(setup.key, "cut", cut, r) for r in setup.batch] for cut in numbers]
+    attempt_rate = setup.model.attempt_rate_in(conditions.field * (conditions.axis == 0))
     return Cuts(
         due=np.full(2, math.inf),
         ticks=np.zeros(2, np.int64),
         clocks=np.array([make_key(setup.key, "cut", cut) for cut in numbers], np.uint64),
         attempts=np.array(attempts, np.uint64),
         first=RIGHT if slab.index == slab.count - 1 else LEFT,
-        tick_rate=setup.model.attempt_rate * lattice.weights[0] * len(offsets),
-        attempt_rate=setup.model.attempt_rate,
+        tick_rate=attempt_rate * lattice.weights[0] * len(offsets),
+        attempt_rate=attempt_rate,
         offsets=np.add.outer([lattice.plane, lattice.plane * len(slab.planes)], offsets),
         lanes=lanes,
         hopped=np.zeros(bonds, np.int64),
         record_size=size,
         occupancies=connect(int(slab.count > 1), bonds * (1 + conditions.labels)),
-        parcels=connect(int(slab.count > 1 and memory is not None), min(bonds, _PARCEL) * size),
+        parcels=connect(int(slab.count > 1 and memory is not None), min(bonds, PARCEL) * size),
     )
 
 
@@ -119,14 +110,14 @@ def _resolve(rules: Rules, cuts: Cuts, side: int, replica: int, lane: int) -> tu
     if side == LEFT:
         n, m = m, n
     key = branch(branch(cuts.attempts[side, replica], cuts.ticks[side]), lane)
-    forward = fraction(key) * cuts.attempt_rate < rules.rates[n, m]
-    back = fraction(~key) * cuts.attempt_rate < rules.rates[m, n]
+    forward = fraction(key) * cuts.attempt_rate < rules.tilts[0, 0] * rules.rates[n, m]
+    back = fraction(~key) * cuts.attempt_rate < rules.tilts[0, 1] * rules.rates[m, n]
     return (int64(forward) - int64(back)) * (1 - 2 * side), branch(key, 0)
 
 
 @inner
 def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) -> int:
-    """Make the attempts of one tick, and return the number of hops."""
+    """Make the attempts of one tick, and return the number of (labelled) hops."""
     keep_small()
     mine, theirs = cuts.occupancies.outbox[side, 0], cuts.occupancies.inbox[side, 0]
     states, labelled, lanes = replicas.states, replicas.labelled, cuts.lanes
@@ -154,9 +145,9 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
                 labelled[replica, cavity] += carried
             if side == LEFT:
                 replicas.hops[replica] += 1
-                replicas.flows[replica] += carried
+                replicas.flows[replica] += carried * (rules.flow_axis == 0)
             cuts.hopped[hops] = i
-            hops += 1
+            hops += carried != 0
     return hops
 
 
@@ -166,22 +157,23 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
     keep_small()
     theirs = cuts.occupancies.inbox[side, 0]
     offset, size = _offset(cuts, side), cuts.record_size
-    for start in range(0, hops, _PARCEL):
+    for start in range(0, hops, PARCEL):
         for receiving in range(2):
             if receiving:
                 _swap(cuts.parcels, side)
-            for place in range(min(_PARCEL, hops - start)):
+            for place in range(min(PARCEL, hops - start)):
                 i = cuts.hopped[start + place]
                 replica, lane = divmod(i, cuts.lanes.size)
                 gain, bits = _resolve(rules, cuts, side, replica, lane)
                 cavity, r = offset + cuts.lanes[lane], uint64(replica)
                 if gain < 0 and not receiving:
-                    record = depart(tracers, r, cavity, states[r, cavity] + 1, bits)
+                    index = below(bits, int64(states[r, cavity] + 1))
+                    record = depart(tracers, replica * states.shape[1] + cavity, index)
                     emigrate(tracers, record, cuts.parcels.outbox[side, 0, place * size :])
                 elif gain > 0 and receiving:
                     record = immigrate(tracers, cuts.parcels.inbox[side, 0, place * size :])
                     # Coming from the left is direction 0, and from the right direction 1.
-                    arrive(tracers, rules, states[r], r, record, cavity, side, theirs[i] - 1)
+                    welcome(rules, tracers, states[r], r, record, cavity, side, theirs[i] - 1)
 
 
 @inlined

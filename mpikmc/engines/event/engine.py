@@ -1,33 +1,22 @@
 """The event engine as the run loop sees it."""
 
-import math
-
 import numpy as np
 
-from mpikmc.engines import observer
+from mpikmc.engines import observer, tracers
 from mpikmc.engines.channel import Connect
-from mpikmc.engines.contract import Conditions, Planes, Setup, Tally
+from mpikmc.engines.contract import PROBE, SAMPLE, BondWeights, Conditions, Planes, Setup, Tally
 from mpikmc.engines.event import loop
-from mpikmc.engines.event.bins import contents, make_bins, pool_size
+from mpikmc.engines.event.bins import Bins, contents, make_bins, pool_size
 from mpikmc.engines.event.cuts import make_cuts, start_clocks
 from mpikmc.engines.event.hops import Replicas, add_bonds
-from mpikmc.engines.event.rules import CUT, MAX_CAVITIES, make_rules
-from mpikmc.engines.event.tracers import (
-    FREE,
-    MAX_PARTICLES,
-    OBSERVATIONS,
-    grown,
-    make_tracers,
-    record_size,
-    take_tracks,
-)
+from mpikmc.engines.event.rules import CUT, MAX_CAVITIES, Rules, make_rules
 from mpikmc.engines.random import make_key
 from mpikmc.errors import InputError
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Model
 
-# The private state of a replica: this, its bonds in the order of the bins, then the positions and
-# the histories of its particles in the order of the cavities.
+# The private state of a replica: this, its bonds in the order of the bins, then the paths of its
+# tagged particles in the order of the cavities.
 _HEADER = np.dtype(
     {
         "names": ["events", "observations", "bonds", "ticks", "due"],
@@ -65,11 +54,11 @@ class EventEngine:
         width = count * plane * _observes(conditions)
         self.state = loop.State(
             rules=rules,
-            bins=make_bins(count, (planes + 1) * plane, len(rules.entries), len(rules.scales)),
+            bins=self._empty_bins(rules),
             replicas=replicas,
-            tracers=make_tracers(setup, rules),
+            tracers=tracers.make_tracers(setup, np.zeros(0, np.int64)),
             cuts=make_cuts(setup, rules, connect),
-            observer=observer.make_observer(setup, count * plane, connect),
+            observer=observer.make_observer(setup, (1, 1), connect),
             views=(
                 np.zeros((planes, width), np.uint8),
                 np.zeros((planes, width * conditions.labels), np.uint8),
@@ -87,10 +76,22 @@ class EventEngine:
         size += 4 * (axes + pool_size(4 * axes, 0) / 4) * (1 + ghosts)
         size += 4 * axes  # a checkpoint copies the bins
         if conditions.tracer_memory is not None:
-            # A checkpoint copies the records too, and marks which residents are particles.
-            records = 2 * record_size(axes, conditions.tracer_memory) + 8
-            size += 6 * model.nmax * (1 + 2 * ghosts) + loading * records
+            size += 3 + tracers.bytes_per_cavity(lattice, conditions, loading)
         return float(size)
+
+    @staticmethod
+    def tick_rates(setup: Setup) -> np.ndarray:
+        return np.zeros(3)
+
+    def set_field(self, field: float, weights: BondWeights) -> None:
+        observer.set_weights(self.state.observer, weights)
+        rules, is_running = make_rules(self.setup, field), self.state.bins.sizes.any()
+        replicas = self.state.replicas._replace(partial=np.zeros(len(rules.scales)))
+        # The old bins go before the new ones come.
+        self.state = self.state._replace(rules=rules, replicas=replicas, bins=make_bins(0, 0, 1, 1))
+        self.state = self.state._replace(bins=self._empty_bins(rules))
+        for replica in range(len(self.setup.batch) * is_running):
+            self._fill_bins(replica)
 
     def put(self, planes: Planes) -> None:
         where = range(planes.first, planes.first + planes.particles.shape[1])
@@ -109,45 +110,53 @@ class EventEngine:
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         self.state.time[0] = time
         start_clocks(self.state.cuts, time)
-        if self.state.tracers.residents.size:
-            self._name_particles()
-        for replica in range(len(self.setup.batch)):
+        places = [self._places(replica) for replica in range(len(self.setup.batch))]
+        tagged = tracers.make_tracers(self.setup, np.concatenate(places))
+        self.state, first = self.state._replace(tracers=tagged), 0
+        for replica, count in enumerate(map(len, places)):
             if private is None:
                 self._fill_bins(replica)
             else:
-                self._restore(replica, private[replica])
+                paths = self._restore(replica, private[replica])
+                tracers.unpack(tagged, paths, count, range(count), first)
+            first += count
 
     def private(self) -> list[np.ndarray]:
         return [self._save(replica) for replica in range(len(self.setup.batch))]
 
     def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
-        times, observe = np.array(times, float), np.array(observe, bool)
+        times, observe = np.array(times, float), np.array(observe, np.uint8)
         totals = self.state.replicas.flows[: None if self.setup.conditions.flows else 0]
-        flows = np.empty((len(times) + 2, len(totals)), np.int64)
-        flows[0], stop = totals, 0
-        while (stop := loop.advance(self.state, times, observe, flows[1:], stop)) < len(times):
-            self._add_records(len(self.state.tracers.free) // 16 + len(self.state.cuts.hopped))
-        flows[-1] = totals
-        return np.diff(flows[np.r_[True, observe, True]], axis=0)
+        rows = np.zeros((len(times) + 2, len(totals)), np.int64)
+        rows[0], stop = totals, 0
+        while (stop := loop.advance(self.state, times, observe, rows[1:], stop)) < len(times):
+            more = tracers.grown(self.state.tracers, len(self.state.cuts.hopped))
+            self.state = self.state._replace(tracers=more)
+        rows[-1], kinds = totals, np.r_[SAMPLE, observe, SAMPLE]
+        rows, is_flow = rows[kinds > 0], kinds[kinds > 0] != PROBE
+        rows[np.flatnonzero(is_flow)[1:]] = np.diff(rows[is_flow], axis=0)
+        return rows[1:]
 
     def take(self) -> Tally:
         replicas = self.state.replicas
         tally = {"hops": np.array(replicas.hops.sum()), "flow": np.array(replicas.flows.sum())}
         replicas.hops[:] = replicas.flows[:] = 0
         observations = observer.take_observations(self.state.observer, self.setup)
-        return tally | observations | take_tracks(self.state.tracers)
+        return tally | observations | tracers.take_tracks(self.state.tracers)
 
     def take_timings(self) -> dict[str, float]:
         cuts = self.state.cuts
-        cuts.occupancies.waited[0] += cuts.parcels.waited[0]
-        cuts.parcels.waited[0] = 0
-        return observer.take_timings(self.state.observer, cuts.occupancies)
+        return observer.take_timings(self.state.observer, cuts.occupancies, cuts.parcels)
 
     def _planes(self, cavities: np.ndarray, planes: range) -> np.ndarray:
         """A view [replica, x, y, z] of an array [replica, cavity]."""
         first = planes.start - self.setup.slab.planes.start + 1
         lattice = cavities.reshape(len(cavities), -1, *self.setup.lattice.extents[1:])
         return lattice[:, first : first + len(planes)]
+
+    def _empty_bins(self, rules: Rules) -> Bins:
+        cavities = len(rules.edges) - rules.plane
+        return make_bins(len(self.setup.batch), cavities, len(rules.entries), len(rules.scales))
 
     def _fill_bins(self, replica: int) -> None:
         rules, bins, replicas = self.state[:3]
@@ -159,57 +168,36 @@ class EventEngine:
             bonds = bonds[(bonds >= 4 * rules.plane) | (axes == 0)]
             add_bonds(rules, bins, replicas.states[replica], replica, bonds.astype(np.uint32))
 
-    def _occupied(self, replica: int | slice) -> np.ndarray:
-        """Which of the `residents` are particles."""
-        states, nmax = self.state.replicas.states[replica, :, None], self.state.rules.nmax
-        return (np.arange(nmax, dtype=np.uint16) < states) & (states <= nmax)
-
-    def _name_particles(self) -> None:
-        occupied = self._occupied(np.s_[:])
-        count = int(np.count_nonzero(occupied))
-        self._add_records(count)
-        self.state.tracers.residents[occupied] = self.state.tracers.free
-        self.state.tracers.counts[FREE] = 0
-
-    def _add_records(self, count: int) -> None:
-        if len(self.state.tracers.free) + count > MAX_PARTICLES:
-            raise InputError(
-                f"one rank cannot follow more than {MAX_PARTICLES:.1e} particles. "
-                "Use a smaller lattice, fewer replicas or more ranks.",
-                "lattice.shape",
-            )
-        self.state = self.state._replace(tracers=grown(self.state.tracers, count))
+    def _places(self, replica: int) -> np.ndarray:
+        """Of its tagged particles, in the order of the cavities."""
+        conditions, plane = self.setup.conditions, self.setup.lattice.plane
+        replicas = self.state.replicas
+        if conditions.tracer_memory is None:
+            return np.zeros(0, np.int64)
+        counts = (replicas.labelled if conditions.labels else replicas.states)[replica]
+        cavities = plane + np.flatnonzero(counts[plane:-plane])
+        return np.repeat(replica * len(counts) + cavities, counts[cavities])
 
     def _save(self, replica: int) -> np.ndarray:
-        _, bins, replicas, tracers, cuts = self.state[:5]
-        counts = replicas.events[replica], tracers.counts[OBSERVATIONS], bins.sizes[replica].sum()
+        _, bins, replicas, tagged, cuts = self.state[:5]
+        observations = tagged.counts[tracers.OBSERVATIONS]
+        counts = replicas.events[replica], observations, bins.sizes[replica].sum()
         parts = [np.array([(*counts, cuts.ticks, cuts.due)], _HEADER), *contents(bins, replica)]
-        if tracers.residents.size:
-            records = tracers.residents[replica][self._occupied(replica)]
-            rows = tracers.positions[: self._rows_in_use()]
-            parts += [rows.take(records, axis=2), tracers.history[records]]
+        if tagged.heads.size:
+            parts += tracers.packed(tagged, self._places(replica))
         return np.concatenate([part.ravel().view(np.uint8) for part in parts])
 
-    def _restore(self, replica: int, saved: np.ndarray) -> None:
-        rules, bins, replicas, tracers, cuts = self.state[:5]
+    def _restore(self, replica: int, saved: np.ndarray) -> np.ndarray:
+        """Returns what is left: the paths."""
+        rules, bins, replicas, tagged, cuts = self.state[:5]
         head, rest = np.split(np.array(saved, np.uint8), [_HEADER.itemsize])
         header = head.view(_HEADER)[0]
         replicas.events[replica] = header["events"]
-        tracers.counts[OBSERVATIONS] = header["observations"]
+        tagged.counts[tracers.OBSERVATIONS] = header["observations"]
         cuts.ticks[:], cuts.due[:] = header["ticks"], header["due"]
-        bonds, rest = np.split(rest, [4 * header["bonds"]])
+        bonds, paths = np.split(rest, [4 * header["bonds"]])
         add_bonds(rules, bins, replicas.states[replica], replica, bonds.view(np.uint32))
-        if tracers.residents.size:
-            records = tracers.residents[replica][self._occupied(replica)]
-            shape = (self._rows_in_use(), bins.axes, len(records))
-            positions, history = np.split(rest, [4 * math.prod(shape)])
-            tracers.positions[: shape[0], :, records] = positions.view(np.int32).reshape(shape)
-            tracers.history[records] = history.reshape(len(records), tracers.history.shape[1])
-
-    def _rows_in_use(self) -> int:
-        """Of the `positions`. The levels above have not closed a window yet, and hold zeros."""
-        tracers = self.state.tracers
-        return min(1 + int(tracers.counts[OBSERVATIONS]).bit_length(), len(tracers.positions))
+        return paths
 
 
 def _observes(conditions: Conditions) -> bool:

@@ -9,11 +9,10 @@ from numba import int64, uint32, uint64
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import LABEL_STEPS
 from mpikmc.engines.event.bins import WEIGHT_BITS, Bins, accumulate, find_level, note, rebin
-from mpikmc.engines.event.machine import keep_small
 from mpikmc.engines.event.rules import Rules, fraction, neighbour
-from mpikmc.engines.event.tracers import Tracers, arrive, depart
-from mpikmc.engines.native import below
+from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch
+from mpikmc.engines.tracers import Tracers, arrive, depart
 
 # What each branch below the key of an event decides. Tries at a bond take two each, from BOND on.
 WAIT, LEVEL, DIRECTION, PARTICLE, BOND = range(5)
@@ -40,11 +39,32 @@ def change(
     states[uint64(cavity)] = new = uint64(old + by)
     for axis in range(bins.axes):
         ahead, behind = neighbour(rules, cavity, 2 * axis), neighbour(rules, cavity, 2 * axis + 1)
-        for start, other in ((cavity, ahead), (behind, behind)):
-            entries = rules.entries[axis, states[uint64(other)]]
-            note(bins, replica, count, 4 * start + axis, entries[old], entries[new])
-            count += 1
+        entries, m, n = rules.entries[axis], states[uint64(ahead)], states[uint64(behind)]
+        note(bins, replica, count, 4 * cavity + axis, entries[old, m], entries[new, m])
+        note(bins, replica, count + 1, 4 * behind + axis, entries[n, old], entries[n, new])
+        count += 2
     return count
+
+
+@inlined
+def welcome(
+    rules: Rules,
+    tracers: Tracers,
+    states: np.ndarray,
+    replica: Any,
+    record: int,
+    cavity: int,
+    direction: int,
+    left_behind: int,
+) -> None:
+    """Follow a tagged particle into a cavity, once `states` [cavity] shows it there."""
+    arrive(tracers, record, int64(replica) * states.size + cavity, direction)
+    n, source = states[uint64(cavity)], neighbour(rules, cavity, direction ^ 1)
+    tracers.neighbours[0, n, left_behind] += 1
+    for way in range(rules.steps.shape[1]):
+        other = neighbour(rules, cavity, way)
+        if states[uint64(other)] <= rules.nmax:
+            tracers.neighbours[1, n, states[uint64(other)]] += other != source
 
 
 @inlined
@@ -80,7 +100,9 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
             level = find_level(replicas.partial, total * fraction(branch(key, LEVEL)))
             behind, ahead, axis = _pick_bond(rules, bins, states, replica, level, key)
             n, m, bits = states[behind], states[ahead], branch(key, DIRECTION)
-            back = fraction(bits) * rules.rates[m, n] >= fraction(~bits) * rules.rates[n, m]
+            forward = rules.tilts[axis, 0] * rules.rates[n, m]
+            backward = rules.tilts[axis, 1] * rules.rates[m, n]
+            back = fraction(bits) * backward >= fraction(~bits) * forward
             source, target = (ahead, behind) if back else (behind, ahead)
             n, m = states[source], states[target]
 
@@ -90,13 +112,14 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
                 carried = below(branch(key, PARTICLE), int64(among)) < labelled[source]
                 labelled[source] -= carried * (n <= rules.nmax)
                 labelled[target] += carried * (m <= rules.nmax)
-            flow += carried * (1 - 2 * back) * (axis == 0)
+            flow += carried * (1 - 2 * back) * (axis == rules.flow_axis)
             count = change(rules, bins, states, replica, source, int64(-1), int64(0))
             rebin(bins, replica, change(rules, bins, states, replica, target, int64(1), count))
-            if tracers.residents.size:
-                record = depart(tracers, replica, source, int64(n), branch(key, PARTICLE))
+            if tracers.heads.size and carried:
+                index = below(branch(key, PARTICLE), int64(n))
+                record = depart(tracers, int64(replica) * states.size + source, index)
                 direction = 2 * axis + back
-                arrive(tracers, rules, states, replica, record, target, direction, int64(n - 1))
+                welcome(rules, tracers, states, replica, record, target, direction, int64(n - 1))
         replicas.events[replica] = event + 1
         replicas.hops[replica] += event - first
         replicas.flows[replica] += flow

@@ -6,14 +6,14 @@ import numpy as np
 from numba import uint64
 
 from mpikmc.engines.compiling import inlined, kernel
+from mpikmc.engines.contract import PROBE, SAMPLE
 from mpikmc.engines.event.bins import Bins
 from mpikmc.engines.event.cuts import Cuts, migrate, next_side, tick, wind
 from mpikmc.engines.event.hops import Replicas, run
-from mpikmc.engines.event.machine import keep_small
 from mpikmc.engines.event.rules import Rules
-from mpikmc.engines.event.tracers import FREE, Tracers, close_windows
-from mpikmc.engines.native import nanoseconds
-from mpikmc.engines.observer import Observer, observe
+from mpikmc.engines.native import keep_small, nanoseconds
+from mpikmc.engines.observer import Observer, observe, probe
+from mpikmc.engines.tracers import FREE, Tracers, close_windows
 
 
 class State(NamedTuple):
@@ -40,37 +40,42 @@ def _gather(cavities: np.ndarray, plane: int, view: np.ndarray) -> None:
 def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: int) -> int:
     """Go on from times[stop], and return the next stop: short of the end if tracers need room.
 
-    The flow of each replica goes into flows[stop] at each stop, if that has columns.
+    flows[stop] gets the flow of each replica so far, or what a probe finds, if it has columns.
     """
     keep_small()
     rules, bins, replicas, tracers, cuts, observer, views, time = state
     while stop < times.size:
         side = next_side(cuts)
         ticking = cuts.due[side] <= times[stop]
-        if ticking and tracers.residents.size and tracers.counts[FREE] < cuts.hopped.size:
+        if ticking and tracers.heads.size and tracers.counts[FREE] < cuts.hopped.size:
             break
         until = cuts.due[side] if ticking else times[stop]
         run(rules, bins, replicas, tracers, until - time[0])
         time[0] = until
         if ticking:
             hops = tick(rules, bins, replicas, cuts, side)
-            if tracers.residents.size:
+            if tracers.heads.size:
                 migrate(rules, replicas.states, tracers, cuts, side, hops)
             wind(cuts, side)
             continue
 
-        if observing[stop]:
+        # Where there are probes, a sample looks at nothing but the flow.
+        looks = observing[stop] == (PROBE if observer.lane_sums.size else SAMPLE)
+        if looks:
             since = nanoseconds()
-            if tracers.residents.size:
+            if tracers.heads.size:
                 close_windows(tracers)
             if views[0].size:
                 _gather(replicas.states, rules.plane, views[0])
             if views[1].size:
                 _gather(replicas.labelled, rules.plane, views[1])
             observer.spent[0] += nanoseconds() - since
-            if views[0].size:
+        if observing[stop] == PROBE:
+            probe(observer, views[0], views[1], flows[stop])
+        else:
+            if looks and views[0].size:
                 observe(observer, views[0], views[1])
-        for replica in range(flows.shape[1]):
-            flows[stop, replica] = replicas.flows[replica]
+            for replica in range(flows.shape[1]):
+                flows[stop, replica] = replicas.flows[replica]
         stop += 1
     return stop

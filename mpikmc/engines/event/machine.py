@@ -9,18 +9,6 @@ from numba.extending import intrinsic
 
 
 @intrinsic
-def keep_small(_: Any) -> Any:
-    """Keep the calling function from being unrolled or inlined, which saves time in compiling."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.function.attributes.discard("alwaysinline")  # numba hands it down from a caller
-        for attribute in ("optsize", "noinline"):
-            builder.function.attributes.add(attribute)
-
-    return types.void(), build
-
-
-@intrinsic
 def move(_: Any, array: Any, source: Any, target: Any, count: Any) -> Any:
     """Copy `count` elements within a contiguous array; the two runs may overlap."""
 

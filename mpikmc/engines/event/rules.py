@@ -25,11 +25,13 @@ class Rules(NamedTuple):
     edges: np.ndarray  # uint8 [cavity]: bit d is set if direction d wraps round
     steps: np.ndarray  # uint32 [edges, direction]: to the neighbour, modulo 2**32
     rates: np.ndarray  # [state, state]: k(n, m), before the anisotropy
-    entries: np.ndarray  # uint64 [axis, state, state]: a bond's level and weight; see bins.py
+    flow_axis: int
+    tilts: np.ndarray  # [axis, ahead or back]: the field's factors on the rates
+    entries: np.ndarray  # uint64 [axis, state behind, state ahead]: level and weight; see bins.py
     scales: np.ndarray  # [level]: the rate of a unit of weight
 
 
-def make_rules(setup: Setup) -> Rules:
+def make_rules(setup: Setup, field: float = 0.0) -> Rules:
     model, lattice, slab = setup.model, setup.lattice, setup.slab
     axes = np.flatnonzero(lattice.weights)
     extents = (len(slab.planes), *lattice.extents[1:])
@@ -51,13 +53,18 @@ def make_rules(setup: Setup) -> Rules:
     rates[real, real] = model.rates
     for ghost, reservoir in enumerate(setup.conditions.reservoirs or (), model.nmax + 1):
         rates[ghost, real], rates[real, ghost] = reservoir.enter, reservoir.leave
-    entries, scales = encode(np.multiply.outer(np.array(lattice.weights)[axes], rates + rates.T))
+    flow_axis = int(axes.searchsorted(setup.conditions.axis))
+    tilts = 1 + np.outer(axes == setup.conditions.axis, [field, -field])
+    both_ways = [ahead * rates + back * rates.T for ahead, back in tilts]
+    entries, scales = encode(np.array(lattice.weights)[axes, None, None] * both_ways)
     return Rules(
         model.nmax,
         lattice.plane,
         edges.ravel(),
         steps.astype(np.uint32),
         rates,
+        flow_axis,
+        tilts,
         entries,
         scales,
     )

@@ -16,7 +16,7 @@ from mpikmc.engines.native import below, call
 from mpikmc.engines.random import branch
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.tables import LEADING_BITS, ROUGHNESS
+from mpikmc.engines.vector.tables import KINDS, LEADING_BITS, ROUGHNESS
 
 RULES = np.dtype(
     [
@@ -25,10 +25,11 @@ RULES = np.dtype(
         ("lanes", np.int64),
         ("edge", np.int64),  # of a tile along x, in planes
         ("stride", np.int64),  # the same in bytes
+        ("flow_stride", np.int64),  # from the flow of one row to that of the next; 0 adds them up
         ("first_lane", np.int64),  # of this batch, among the lanes of all replicas
         ("labels", np.int64),  # 1 if particles carry labels
-        ("exact", np.int64, 3),  # addresses of the tables, for each kind of bond
-        ("rough", np.int64, 3),  # or their factors
+        ("exact", np.int64, KINDS),  # addresses of the tables, for each kind of bond
+        ("rough", np.int64, KINDS),  # or their factors
         ("hop_keys", np.int64),  # addresses of the lane keys
         ("hop_keys_as_words", np.int64),
         ("label_keys", np.int64),
@@ -200,7 +201,7 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
                 m + stride,
                 m_labelled + stride,
             )
-            key = next_key
+            key, flow = next_key, flow + rules.flow_stride
         return hops
 
     return by_address(along_rows, int32(from_dtype(RULES), *[int64] * 6, uint64, *[int64] * 4))

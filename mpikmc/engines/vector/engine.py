@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from mpikmc.engines import observer
+from mpikmc.engines import observer, tracers
 from mpikmc.engines.channel import Connect
-from mpikmc.engines.contract import Conditions, Planes, Setup, Tally
+from mpikmc.engines.contract import PROBE, BondWeights, Conditions, Planes, Setup, Tally
 from mpikmc.engines.random import make_key
-from mpikmc.engines.vector import tables
+from mpikmc.engines.vector import paths, tables
 from mpikmc.engines.vector.attempts import row_kernel
 from mpikmc.engines.vector.rows import SLAB
+from mpikmc.engines.vector.tags import make_tags
 from mpikmc.engines.vector.ticks import SLOTS, make_cuts, run_ticks
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.tiles import lanes_per_replica
@@ -37,36 +38,62 @@ class VectorEngine:
         lattice, tile, labels = setup.lattice, setup.tile, setup.conditions.labels
         self._tiles = (lattice.extents[1] // tile[1], lattice.extents[2] // tile[2])
         self._lanes = len(setup.batch) * math.prod(self._tiles)
-        self._tick_rate = tables.attempt_rate(setup.model) * math.prod(tile) * sum(lattice.weights)
+        self._weights = tables.clock_weights(setup.model, lattice, setup.conditions)
+        self._tick_rate = tables.attempt_rate(setup.model) * math.prod(tile) * sum(self._weights)
         self._time = 0.0
 
         planes, plane = len(setup.slab.planes), len(setup.batch) * lattice.plane
-        self._layers = [
+        particles, labelled = (
             _aligned(planes * size, self._lanes).reshape(planes, size)
             for size in (plane, plane * labels)
-        ]
+        )
+        self._layers = particles, labelled
         self._flow = np.zeros(self._lanes, np.int64)
         self._flow_taken = 0
         self._held: list[np.ndarray] = []
+        self._tables: list[np.ndarray] = []
         self._slabs = np.zeros(1, SLAB)
         self._describe_slab()
         self._describe_rules()
+        self._describe_tables(0.0)
 
         message = -(-self._lanes // _LINE) * _LINE * (1 + labels)
         self._cuts = make_cuts(connect(SLOTS, message), tile[1] * tile[2])
-        self._observer = observer.make_observer(setup, plane, connect)
+        self._observer = observer.make_observer(setup, (tile[1], tile[2]), connect)
+        self._tags = None
+        if setup.conditions.tracer_memory is not None:
+            self._tags = make_tags(setup, self._lanes, connect)
+            self._keep_hops_apart()
 
     @staticmethod
     def bytes_per_cavity(
         model: Model, lattice: Lattice, conditions: Conditions, loading: float
     ) -> float:
-        return 1.0 + conditions.labels
+        return 1.0 + conditions.labels + tracers.bytes_per_cavity(lattice, conditions, loading)
 
-    def _address(self, array: np.ndarray) -> int:
-        """Where kernels find an aligned copy of the array, for as long as the engine lives."""
+    @staticmethod
+    def tick_rates(setup: Setup) -> np.ndarray:
+        weights = tables.clock_weights(setup.model, setup.lattice, setup.conditions)
+        return tables.attempt_rate(setup.model) * math.prod(setup.tile) * np.array(weights)
+
+    def set_field(self, field: float, weights: BondWeights) -> None:
+        observer.set_weights(self._observer, weights)
+        self._describe_tables(field)
+
+    def _describe_tables(self, field: float) -> None:
+        setup, rules = self._setup, self._slabs[0]["rules"]
+        made = tables.make_tables(setup.model, setup.conditions, field)
+        rough = made.rough if made.factors is None else made.factors
+        self._tables = []
+        rules["exact"] = [self._address(kind, self._tables) for kind in made.exact]
+        rules["rough"] = [self._address(kind, self._tables) for kind in rough]
+        rules["kernel"] = row_kernel(made.factors is not None, setup.conditions.labels).address
+
+    def _address(self, array: np.ndarray, holder: list[np.ndarray] | None = None) -> int:
+        """Where kernels find an aligned copy of the array, while the holder or the engine lives."""
         copy = _aligned(array.nbytes, self._lanes)
         copy[:] = np.ascontiguousarray(array).view(np.uint8).ravel()
-        self._held.append(copy)
+        (self._held if holder is None else holder).append(copy)
         return int(copy.ctypes.data)
 
     def _describe_slab(self) -> None:
@@ -94,8 +121,17 @@ class VectorEngine:
 
         slab["clock_key"] = make_key(setup.key, "clock")
         slab["attempts_key"] = make_key(setup.key, "attempts")
-        bounds = np.cumsum(lattice.weights)
+        bounds = np.cumsum(self._weights)
         slab["axis_bounds"] = bounds[:2] / bounds[2] * 2.0**63
+        slab["flow_axis"], slab["kinds"] = setup.conditions.axis, tables.INSIDE
+        if setup.conditions.field:
+            slab["kinds"][setup.conditions.axis] = tables.IN_FIELD
+
+    def _keep_hops_apart(self) -> None:
+        """Each bond of a tick gets a row for its hops, in which `tags.follow` finds them."""
+        slab, stride = self._slabs[0], -(-self._lanes // _LINE) * _LINE
+        slab["flow_axis"], slab["rules"]["flow_stride"] = -1, stride
+        slab["no_flow"] = self._address(np.zeros((slab["whole_tiles"] + 1, stride), np.uint8))
 
     def _describe_rules(self) -> None:
         setup, rules = self._setup, self._slabs[0]["rules"]
@@ -104,13 +140,7 @@ class VectorEngine:
         rules["lanes"], rules["first_lane"] = self._lanes, first
         rules["edge"], rules["stride"] = setup.tile[0], setup.tile[0] * self._layers[0].shape[1]
         rules["labels"] = setup.conditions.labels
-        made = tables.make_tables(setup.model, setup.conditions.reservoirs)
-        factorised = made.factors is not None
-        rules["exact"] = [self._address(kind) for kind in made.exact]
-        rough = made.rough if made.factors is None else made.factors
-        rules["rough"] = [self._address(kind) for kind in rough]
         rules["address"] = self._slabs["rules"].ctypes.data
-        rules["kernel"] = row_kernel(factorised, setup.conditions.labels).address
         hop_keys = tables.lane_keys(make_key(setup.key, "hops"), lanes, 2)
         rules["hop_keys"] = self._address(hop_keys)
         rules["hop_keys_as_words"] = self._address(tables.in_word_order(hop_keys))
@@ -143,9 +173,17 @@ class VectorEngine:
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         self._time = time
+        if self._tags:
+            tagged = paths.restore(self._setup, self._tagged_layer, private)
+            self._tags = self._tags._replace(tracers=tagged)
 
     def private(self) -> list[np.ndarray]:
-        return []
+        return paths.save(self._setup, self._tagged_layer, self._tags.tracers) if self._tags else []
+
+    @property
+    def _tagged_layer(self) -> np.ndarray:
+        """Without labels, all particles are tagged."""
+        return self._layers[self._setup.conditions.labels]
 
     def _ticks(self, times: np.ndarray) -> np.ndarray:
         """The first tick of each stretch of time, and the one after its last."""
@@ -165,25 +203,38 @@ class VectorEngine:
         return ticks
 
     def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
+        observe = np.asarray(observe, np.uint8)
         columns = len(self._setup.batch) * self._setup.conditions.flows
-        flows = np.zeros((np.count_nonzero(observe) + 1, columns), np.int64)
-        particles, labelled = self._layers
-        ticks = self._ticks(times)
-        run_ticks(
-            self._slabs, self._cuts, self._observer, particles, labelled, ticks, observe, flows
-        )
+        rows = np.zeros((np.count_nonzero(observe) + 1, columns), np.int64)
+        ticks, done = self._ticks(times), 0
+        while True:
+            rest = ticks[done:], observe[done:], rows[np.count_nonzero(observe[:done]) :]
+            done += run_ticks(
+                self._slabs, self._cuts, self._tags, self._observer, self._layers, *rest
+            )
+            if done == len(ticks):
+                break
+            assert self._tags
+            more = tracers.grown(self._tags.tracers, self._tags.crossing.size)
+            self._tags = self._tags._replace(tracers=more)
         self._time = float(times[-1])
-        self._flow_taken += int(flows.sum())
-        return flows
+        self._flow_taken += int(rows.sum(axis=1)[np.append(observe[observe > 0], 0) != PROBE].sum())
+        return rows
 
     def take(self) -> Tally:
-        slab = self._slabs[0]
+        slab, setup = self._slabs[0], self._setup
         tally = {
             "hops": np.array(slab["hops"]),
             "flow": np.array(self._flow.sum() + self._flow_taken),
         }
-        slab["hops"] = self._flow[:] = self._flow_taken = 0
-        return tally | observer.take_observations(self._observer, self._setup)
+        if setup.conditions.field:
+            tally["ticks"] = np.array(
+                slab["flow_ticks"] * len(setup.batch) * (not setup.slab.index)
+            )
+        slab["hops"] = slab["flow_ticks"] = self._flow[:] = self._flow_taken = 0
+        tally |= tracers.take_tracks(self._tags.tracers) if self._tags else {}
+        return tally | observer.take_observations(self._observer, setup)
 
     def take_timings(self) -> dict[str, float]:
-        return observer.take_timings(self._observer, self._cuts.channel)
+        more = (self._tags.parcels, self._tags.ghosts) if self._tags else ()
+        return observer.take_timings(self._observer, self._cuts.channel, *more)

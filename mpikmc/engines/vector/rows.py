@@ -14,7 +14,7 @@ from mpikmc.engines.contract import LABEL_STEPS
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.attempts import RULES, Row, attempt_rows
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.tables import FROM_LEFT, INSIDE
+from mpikmc.engines.vector.tables import FROM_LEFT
 
 SLAB = np.dtype(
     [
@@ -37,11 +37,14 @@ SLAB = np.dtype(
         ("clock_key", np.uint64),
         ("attempts_key", np.uint64),
         ("axis_bounds", np.uint64, 2),  # 63 random bits below these pick x, or else y
+        ("kinds", np.int64, 3),  # of the bonds along each axis
         ("hops", np.int64),
+        ("flow_axis", np.int64),  # -1 for none
+        ("flow_ticks", np.int64),  # along it
         ("recent_flow", np.int64),  # address of int8 [lane]
         ("recent_rows", np.int64),  # the rows that have been added to it
         ("flow", np.int64),  # address of int64 [lane]
-        ("no_flow", np.int64),  # address of int8 [lane] for hops that are no part of the flow
+        ("no_flow", np.int64),  # address of int8 [bond of the tick, lane] for all other hops
     ],
     align=True,
 )
@@ -74,14 +77,21 @@ def collect_flow(slab: Any) -> None:
     slab.recent_rows = 0
 
 
+@inlined
+def _flow_of(slab: Any, axis: int, bond: int, rows: int) -> int:
+    """Where to add up that many rows of hops, from one of a tick's bonds on."""
+    if slab.recent_rows + rows > _MOST_ROWS:
+        collect_flow(slab)
+    counts, other = axis == slab.flow_axis, slab.no_flow + bond * slab.rules.flow_stride
+    slab.recent_rows += counts * rows
+    return other + counts * (slab.recent_flow - other)
+
+
 @inner
 def along_x(slab: Any, kind: int, left: Row, right: Row, key: Any, x: int) -> None:
     """The attempts on one row of bonds at an end of the slab."""
-    if slab.recent_rows == _MOST_ROWS:
-        collect_flow(slab)
-    here = left[0], right[0]
-    slab.hops += attempt_rows(slab.rules, kind, left, right, slab.recent_flow, key, x, 1, here)
-    slab.recent_rows += 1
+    flow, here = _flow_of(slab, 0, 0, 1), (left[0], right[0])
+    slab.hops += attempt_rows(slab.rules, kind, left, right, flow, key, x, 1, here)
 
 
 @inner
@@ -111,16 +121,15 @@ def _across_face(slab: Any, tick: Tick) -> None:
     rules, spare = slab.rules, (slab.spare[0], slab.spare[1])
     shift, period = slab.shift[tick.axis], slab.period[tick.axis]
     last, first = slab.wraps[tick.axis, 0], slab.wraps[tick.axis, 1]
-    for plane in range(tick.first, slab.planes, rules.edge):
+    for bond, plane in enumerate(range(tick.first, slab.planes, rules.edge)):
         left, right = row_at(slab, plane, tick.row), row_at(slab, plane, tick.other)
         for layer in range(1 + rules.labels):
             for i in range(0, rules.lanes, 64):
                 simd.prefetch(right[layer] + rules.stride + i)
             _rotate(right[layer], spare[layer], rules.lanes, shift, shift - period, last)
         upcoming, x = (left[0] + rules.stride, spare[0]), slab.start + plane
-        slab.hops += attempt_rows(
-            rules, INSIDE, left, spare, slab.no_flow, tick.key, x, 1, upcoming
-        )
+        kind, flow = slab.kinds[tick.axis], _flow_of(slab, tick.axis, bond, 1)
+        slab.hops += attempt_rows(rules, kind, left, spare, flow, tick.key, x, 1, upcoming)
         for layer in range(1 + rules.labels):
             _rotate(spare[layer], right[layer], rules.lanes, -shift, period - shift, first)
 
@@ -139,17 +148,13 @@ def inside(slab: Any, tick: Tick, next_tick: Tick) -> None:
     if (tick.other < tick.row) & (slab.shift[tick.axis] < slab.period[tick.axis]):
         _across_face(slab, tick)
         return
-    rules, is_x = slab.rules, tick.axis == 0
-    plane = tick.first + rules.edge * (is_x & (tick.first == 0))
-    count = slab.whole_tiles + (tick.first < slab.part_tile) - (plane > tick.first)
-    flow = slab.no_flow + is_x * (slab.recent_flow - slab.no_flow)
+    rules, kind = slab.rules, slab.kinds[tick.axis]
+    bond = int64((tick.axis == 0) & (tick.first == 0))  # the one at the end is not inside
+    bonds = slab.whole_tiles + (tick.first < slab.part_tile)
     next_left, next_right = _pair(slab, next_tick, next_tick.first)
-    while count > 0:
-        run = min(count, _MOST_ROWS)
-        if slab.recent_rows + run > _MOST_ROWS:
-            collect_flow(slab)
-        left, right = _pair(slab, tick, plane)
+    while bond < bonds:
+        run, plane = min(bonds - bond, _MOST_ROWS), tick.first + bond * rules.edge
+        (left, right), flow = _pair(slab, tick, plane), _flow_of(slab, tick.axis, bond, run)
         x, upcoming = slab.start + plane, (next_left[0], next_right[0])
-        slab.hops += attempt_rows(rules, INSIDE, left, right, flow, tick.key, x, run, upcoming)
-        slab.recent_rows += is_x * run
-        plane, count = plane + run * rules.edge, count - run
+        slab.hops += attempt_rows(rules, kind, left, right, flow, tick.key, x, run, upcoming)
+        bond += run

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpikmc.engines.contract import LABEL_STEPS, Reservoir
+from mpikmc.engines.contract import LABEL_STEPS, Conditions
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
+from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Model
 
 # The kinds of bond. A reservoir is played by a cavity that holds LABEL_STEPS particles.
-INSIDE, FROM_LEFT, TO_RIGHT = range(3)
+KINDS = 4
+INSIDE, FROM_LEFT, TO_RIGHT, IN_FIELD = range(KINDS)
 LEADING_BITS = 15
 ROUGHNESS = 3
 _SUREST_SWAP = 0.75
@@ -28,19 +30,27 @@ class Tables(NamedTuple):
     factors: np.ndarray | None  # uint8 [kind, forward or backward, giver or taker, byte, WIDTH]
 
 
-def attempt_rate(model: Model) -> float:
+def attempt_rate(model: Model, field: float = 0.0) -> float:
     """Λ, or more where a step down in occupancy would hop at nearly every attempt.
 
     Sure hops, as with nmax = 1, are swaps that draw no random number of their own. All tiles and
     replicas would then move in lockstep for ever, and be worth no more than one.
     """
-    return max(model.attempt_rate, float(np.diagonal(model.rates, -1).max()) / _SUREST_SWAP)
+    step_down = (1 + field) * float(np.diagonal(model.rates, -1).max())
+    return max(model.attempt_rate_in(field), step_down / _SUREST_SWAP)
 
 
-def make_tables(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) -> Tables:
-    chances = _chances(model, reservoirs)
+def clock_weights(model: Model, lattice: Lattice, conditions: Conditions) -> list[float]:
+    """The attempts on a bond along x, y and z, in units of Λ. A field needs more."""
+    weights = list(lattice.weights)
+    weights[conditions.axis] *= attempt_rate(model, conditions.field) / attempt_rate(model)
+    return weights
+
+
+def make_tables(model: Model, conditions: Conditions, field: float = 0.0) -> Tables:
+    chances = _chances(model, conditions, field)
     size = chances.shape[1]
-    exact = np.zeros((3, size, 256, 2), np.uint64)
+    exact = np.zeros((KINDS, size, 256, 2), np.uint64)
     exact[:, :, :size] = np.minimum(chances * 2.0**64, np.nextafter(2.0**64, 0))
     exact[..., 1] = np.minimum(exact[..., 1], ~exact[..., 0])  # rounding must not let them overlap
     rough = (exact >> np.uint64(64 - LEADING_BITS)).astype(np.uint16)
@@ -48,22 +58,26 @@ def make_tables(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) ->
     return Tables(exact, rough, _factors(chances, rough[:, :, :size]) if shuffles else None)
 
 
-def _chances(model: Model, reservoirs: tuple[Reservoir, Reservoir] | None) -> np.ndarray:
+def _chances(model: Model, conditions: Conditions, field: float) -> np.ndarray:
     """[kind, n on the left, m on the right, forward or backward]"""
     count = model.nmax + 1
-    rates = np.zeros((3, *[max(count, LABEL_STEPS + 1)] * 2, 2))
+    rates = np.zeros((KINDS, *[max(count, LABEL_STEPS + 1)] * 2, 2))
     rates[INSIDE, :count, :count] = np.stack([model.rates, model.rates.T], axis=-1)
-    if reservoirs:
-        left, right = reservoirs
+    if conditions.reservoirs:
+        left, right = conditions.reservoirs
         rates[FROM_LEFT, LABEL_STEPS, :count] = np.column_stack([left.enter, left.leave])
         rates[TO_RIGHT, :count, LABEL_STEPS] = np.column_stack([right.leave, right.enter])
-    return rates / attempt_rate(model)
+    chances = rates / attempt_rate(model)
+    if conditions.field:
+        tilted = rates[INSIDE] * [1 + field, 1 - field]
+        chances[IN_FIELD] = tilted / attempt_rate(model, conditions.field)
+    return chances
 
 
 def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
     """Each chance as a product of one word for n and one for m, or None if it is no product."""
-    words = np.zeros((3, 2, 2, 16), "<u2")
-    for kind, way in np.ndindex(3, 2):
+    words = np.zeros((KINDS, 2, 2, 16), "<u2")
+    for kind, way in np.ndindex(KINDS, 2):
         table = chances[kind, :, :, way]
         if not table.any():
             continue
@@ -75,7 +89,7 @@ def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
         if shortfall.min() < 0 or shortfall.max() > ROUGHNESS:
             return None
         words[kind, way, :, : len(table)] = of_n, of_m
-    low_and_high = words.view(np.uint8).reshape(3, 2, 2, 16, 2).swapaxes(-1, -2)
+    low_and_high = words.view(np.uint8).reshape(KINDS, 2, 2, 16, 2).swapaxes(-1, -2)
     return np.ascontiguousarray(np.tile(low_and_high, WIDTH // 16))
 
 

@@ -11,18 +11,19 @@ from numba import int64, uint64
 
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, post, wait
 from mpikmc.engines.compiling import inlined, inner, kernel
+from mpikmc.engines.contract import PROBE
 from mpikmc.engines.native import below
-from mpikmc.engines.observer import Observer, observe
+from mpikmc.engines.observer import Observer, gather_lanes, observe, probe
 from mpikmc.engines.random import branch
+from mpikmc.engines.tracers import close_windows
 from mpikmc.engines.vector.attempts import Row, attempt_rows
 from mpikmc.engines.vector.rows import Tick, along_x, collect_flow, inside, row_at, with_reservoir
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.tables import INSIDE
+from mpikmc.engines.vector.tags import Tags, follow, has_room
 
 SLOTS = 16  # exchanges that can be under way across one cut
 _LEFT: Any = np.int64(LEFT)  # for a literal, numba would compile a callee again
 _RIGHT: Any = np.int64(RIGHT)
-_INSIDE: Any = np.int64(INSIDE)
 
 
 class Cuts(NamedTuple):
@@ -56,10 +57,11 @@ def _resolve(slab: Any, cuts: Cuts, side: int, until: int) -> None:
         own = row_at(slab, side * (slab.planes - 1), cuts.rows[side, slot])
         beyond, key = _message(slab, cuts.channel.inbox, side, slot), cuts.keys[side, slot]
         if side == LEFT:
-            along_x(slab, _INSIDE, beyond, own, key, slab.start)
+            along_x(slab, slab.kinds[0], beyond, own, key, slab.start)
         else:  # the slab on the right counts these hops
             x, here = (slab.start + slab.planes) % slab.span, (own[0], beyond[0])
-            attempt_rows(slab.rules, INSIDE, own, beyond, slab.no_flow, key, x, 1, here)
+            flow = slab.no_flow + slab.whole_tiles * slab.rules.flow_stride
+            attempt_rows(slab.rules, slab.kinds[0], own, beyond, flow, key, x, 1, here)
         cuts.resolved[side] += 1
 
 
@@ -76,6 +78,13 @@ def _post(slab: Any, cuts: Cuts, side: int, row: int, key: Any) -> None:
     cuts.rows[side, slot], cuts.keys[side, slot] = row, key
     cuts.posted[side] += 1
     cuts.needs[side, row] = cuts.posted[side]
+
+
+@inlined
+def _resolve_all(slab: Any, cuts: Cuts) -> None:
+    for side in range(2):
+        if cuts.resolved[side] < cuts.posted[side]:
+            _resolve(slab, cuts, side, cuts.posted[side])
 
 
 @inlined
@@ -111,17 +120,20 @@ def _at_ends(slab: Any, cuts: Cuts, tick: Tick) -> None:
                 with_reservoir(slab, side, tick.row, tick.key, x)
             elif side == LEFT:
                 end, start = row_at(slab, slab.planes - 1, tick.row), row_at(slab, side, tick.row)
-                along_x(slab, _INSIDE, end, start, tick.key, x)
+                along_x(slab, slab.kinds[0], end, start, tick.key, x)
 
 
 @inner
-def _run(slab: Any, cuts: Cuts, start: int, stop: int) -> None:
-    """The parallel algorithm."""
+def _run(slab: Any, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> int:
+    """The parallel algorithm. Returns the next tick: short of `stop` if `tags` need room."""
     is_cut = cuts.channel.is_cut[LEFT], cuts.channel.is_cut[RIGHT]
     next_tick, after_next = _draw(slab, start), _draw(slab, start + 1)
     for number in range(start, stop):
         tick, next_tick, after_next = next_tick, after_next, _draw(slab, number + 2)
+        if tags is not None and not has_room(slab, tags):
+            return number
         is_x = tick.axis == 0
+        slab.flow_ticks += tick.axis == slab.flow_axis
 
         # Wait and resolve, if this tick touches a row that is still out on an exchange.
         if is_cut[LEFT] and tick.first <= is_x:
@@ -140,40 +152,50 @@ def _run(slab: Any, cuts: Cuts, start: int, stop: int) -> None:
         # Overlap: this tick and those after it run while the messages travel.
         inside(slab, tick, next_tick)
 
+        # A tagged particle takes its record across a cut, so then the slabs cannot wait till later.
+        if tags is not None:
+            _resolve_all(slab, cuts)
+            follow(slab, tags, tick, number)
+    return stop
+
 
 @inner
 def _take_flow(slab: Any, flows: np.ndarray) -> None:
-    """Move the flow of each lane to that of its replica."""
     if flows.size:
         collect_flow(slab)
-        flow, tiles = pointer(slab.flow, int64), slab.rules.lanes // flows.size
-        for replica in range(flows.size):
-            for lane in range(replica * tiles, (replica + 1) * tiles):
-                flows[replica] += flow[lane]
-                flow[lane] = 0
+        gather_lanes(pointer(slab.flow, int64), slab.rules.lanes, flows)
 
 
 @kernel
 def run_ticks(
     slabs: np.ndarray,
     cuts: Cuts,
+    tags: Tags | None,
     observer: Observer,
-    particles: np.ndarray,
-    labelled: np.ndarray,
+    layers: tuple[np.ndarray, np.ndarray],
     ticks: np.ndarray,
     observed: np.ndarray,
-    flows: np.ndarray,
-) -> None:
-    """Run the ticks from ticks[i, 0] up to ticks[i, 1], then observe if observed[i], for each i."""
+    rows: np.ndarray,
+) -> int:
+    """Run the ticks from ticks[i, 0] up to ticks[i, 1], then make observed[i], for each i.
+
+    Returns the number of i that are done. If `tags` need room, the next has a later first tick.
+    """
     slab, observations = slabs[0], 0
     for i in range(len(ticks)):
-        _run(slab, cuts, ticks[i, 0], ticks[i, 1])
+        ticks[i, 0] = _run(slab, cuts, tags, ticks[i, 0], ticks[i, 1])
+        if ticks[i, 0] < ticks[i, 1]:
+            return i
         if observed[i] or i == len(ticks) - 1:
-            for side in range(2):
-                _resolve(slab, cuts, side, cuts.posted[side])
-        if observed[i]:
-            observe(observer, particles, labelled)
-            _take_flow(slab, flows[observations])
-            observations += 1
-    _take_flow(slab, flows[observations])
+            _resolve_all(slab, cuts)
+        if observed[i] == PROBE:
+            probe(observer, layers[0], layers[1], rows[observations])
+        elif observed[i]:
+            observe(observer, layers[0], layers[1])
+            _take_flow(slab, rows[observations])
+            if tags is not None:
+                close_windows(tags.tracers)
+        observations += observed[i] > 0
+    _take_flow(slab, rows[observations])
     collect_flow(slab)
+    return len(ticks)

@@ -38,16 +38,21 @@ SMALL = {
 }
 
 
+BOTH = pytest.mark.parametrize("engine", ["vector", "event"])
+
+
+@pytest.mark.parametrize(("engine", "tagged"), [("vector", "all"), ("vector", 3), ("event", 3)])
 @pytest.mark.parametrize("name", SMALL)
-def test_ds_of_a_small_lattice_is_that_of_the_master_equation(name, run):
-    settings = job(*SMALL[name], precision=0.015)
+def test_ds_of_a_small_lattice_is_that_of_the_master_equation(name, engine, tagged, run):
+    settings = job(*SMALL[name], precision=0.015, engine=engine)
+    settings["tracer"]["particles"] = tagged
     found = run(settings)
-    assert found["converged"]
+    assert found["converged"] and found["engine"] == engine
     assert abs(sigmas(found["Ds"], exact_ds(settings))) < 4
 
 
 def test_particles_keep_their_identity_across_cuts(tmp_path):
-    settings = job(*SMALL["exclusion"], precision=0.02, slabs=2, replicas=64)
+    settings = job(*SMALL["exclusion"], precision=0.02, slabs=2, replicas=64, engine="event")
     path = tmp_path / "out.h5"
     done = mpikmc(2, "run", write_input(tmp_path / "in.yaml", settings), "-o", path)
     assert done.returncode == 0, done.stderr
@@ -56,8 +61,9 @@ def test_particles_keep_their_identity_across_cuts(tmp_path):
     assert abs(sigmas(found["Ds"], exact_ds(settings))) < 4
 
 
-def test_free_particles_have_no_memory(run):
-    settings = job([6, 6, 6], 1, {"nmax": 20}, (1, 1, 4), time=400, replicas=1)
+@BOTH
+def test_free_particles_have_no_memory(engine, run):
+    settings = job([6, 6, 6], 1, {"nmax": 15}, (1, 1, 4), time=400, replicas=1, engine=engine)
     settings["lattice"]["spacing"] = 3
     found = run(settings)
     value, error = arrays(found["Ds_axes"])
@@ -66,6 +72,8 @@ def test_free_particles_have_no_memory(run):
     assert abs(sigmas(found["correlation_factor"], 1)) < 4
     value, error = arrays(found["msd"])
     assert (abs(value - 2 * 54 * np.array(found["times"])) < 4 * error).all()
+    value, error = arrays(found["msd_axes"])
+    assert (abs(value - 2 * np.outer([9, 9, 36], found["times"])) < 4 * error).all()
     value, error = arrays(found["memory"])
     assert (abs(value - (1 + 1 + 16) / (2 * 6**2)) < 4 * error).all()
 
@@ -79,9 +87,10 @@ def test_memory_of_free_particles_is_one_over_2d(shape, run):
     assert error.max() < 0.002
 
 
+@BOTH
 @pytest.mark.parametrize(("shape", "left"), [([4000], 1 / 2), ([32, 64, 2], 2 / 9)])
-def test_neighbours_just_after_a_hop(shape, left, run):
-    settings = job(shape, 2, {"nmax": 4, "f": "0.3*n**2"}, time=30, replicas=1)
+def test_neighbours_just_after_a_hop(shape, left, engine, run):
+    settings = job(shape, 2, {"nmax": 4, "f": "0.3*n**2"}, time=30, replicas=1, engine=engine)
     value, error = arrays(run(settings)["neighbours"])
     model = make_job(settings).points[0].model
     p = model.equilibrium(2).p

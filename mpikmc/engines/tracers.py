@@ -1,0 +1,251 @@
+"""Tagged particles, which keep their identity, and what is tallied of their paths.
+
+Each has a *record*. The engine gives every cavity of every replica a number, its *place*, and the
+records are chained by a hash of it, so memory goes with the tagged particles and not the lattice.
+Within a cavity the last to arrive comes first. A free record is all zeros and adds nothing.
+
+Displacements are taken over windows of 1, 2, 4 ... samples, which do not overlap within a level.
+A direction is 2 × axis going ahead and 2 × axis + 1 going back, counting only axes that have bonds.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import int32, int64, uint64
+
+from mpikmc.engines.compiling import inlined, inner, kernel
+from mpikmc.engines.contract import Conditions, Setup, Tally
+from mpikmc.engines.native import below, keep_small
+from mpikmc.lattice.geometry import Lattice
+
+LEVELS = 20
+PARCEL = 16  # records in one message
+FREE, OBSERVATIONS = 0, 1
+_PLACE, _NEXT = 0, 1
+_END = -1  # of a chain
+
+
+class Tracers(NamedTuple):
+    """Without tracers, `heads` has no elements."""
+
+    heads: np.ndarray  # int64 [hash of a place]: the first record of a chain
+    links: np.ndarray  # int64 [record, _PLACE or _NEXT]
+    positions: np.ndarray  # int32 [row, axis, record]: now, then as each level's window began
+    history: np.ndarray  # uint8 [record, m - 1]: 1 + the direction m hops ago; 0 if unknown
+    free: np.ndarray  # int64: a stack of records
+    counts: np.ndarray  # int64 [FREE, OBSERVATIONS]
+    moments: np.ndarray  # int64 [2, level, axis]: squares; products of a window's two halves
+    windows: np.ndarray  # int64 [level]: terms in those sums
+    memory: np.ndarray  # int64 [2, m - 1]: pairs of hops m apart; those in one direction
+    neighbours: np.ndarray  # int64 [2, n̂, n]: the cavity just left; the other neighbours
+
+
+def make_tracers(setup: Setup, places: np.ndarray) -> Tracers:
+    """Record i is a particle at places[i]. Those of one cavity are listed together."""
+    memory, axes = setup.conditions.tracer_memory, np.count_nonzero(setup.lattice.weights)
+    count, size = len(places), 0 if memory is None else setup.model.nmax + 1
+    tracers = Tracers(
+        heads=np.full(0 if memory is None else 2 * count + 64, _END, np.int64),
+        links=np.zeros((count, 2), np.int64),
+        positions=np.zeros((1 + LEVELS, axes, count), np.int32),
+        history=np.zeros((count, memory or 0), np.uint8),
+        free=np.zeros(count, np.int64),
+        counts=np.zeros(2, np.int64),
+        moments=np.zeros((2, LEVELS, axes), np.int64),
+        windows=np.zeros(LEVELS, np.int64),
+        memory=np.zeros((2, memory or 0), np.int64),
+        neighbours=np.zeros((2, size, size), np.int64),
+    )
+    if memory is not None:
+        _settle(tracers, places)
+    return tracers
+
+
+def record_size(axes: int, memory: int) -> int:
+    """In bytes, in a message."""
+    return 4 * (1 + LEVELS) * axes + memory
+
+
+def bytes_per_cavity(lattice: Lattice, conditions: Conditions, loading: float) -> float:
+    """A checkpoint copies the records, and sorts them."""
+    if conditions.tracer_memory is None:
+        return 0.0
+    size = record_size(int(np.count_nonzero(lattice.weights)), conditions.tracer_memory)
+    tagged = loading if conditions.tagged is None else conditions.tagged / lattice.cavities
+    return tagged * (2 * size + 100)
+
+
+def grown(tracers: Tracers, least: int) -> Tracers:
+    """The same particles, with at least that many more free records."""
+    room, free = len(tracers.free), int(tracers.counts[FREE])
+    extra = room // 16 + least
+    stack = np.zeros(room + extra, np.int64)
+    stack[:free], stack[free : free + extra] = tracers.free[:free], np.arange(room, room + extra)
+    tracers.counts[FREE] += extra
+    return tracers._replace(
+        links=np.pad(tracers.links, ((0, extra), (0, 0))),
+        positions=np.pad(tracers.positions, ((0, 0), (0, 0), (0, extra))),
+        history=np.pad(tracers.history, ((0, extra), (0, 0))),
+        free=stack,
+    )
+
+
+def _rows_in_use(tracers: Tracers) -> np.ndarray:
+    """Of the `positions`. The levels above have not closed a window yet, and hold zeros."""
+    return tracers.positions[: 1 + int(tracers.counts[OBSERVATIONS]).bit_length()]
+
+
+def packed(tracers: Tracers, places: np.ndarray) -> list[np.ndarray]:
+    """The paths of the particles at these places, in the order that `make_tracers` restores."""
+    records = np.zeros(len(places), np.int64)
+    _look_up(tracers, places, records)
+    return [_rows_in_use(tracers).take(records, axis=2), tracers.history[records]]
+
+
+def unpack(tracers: Tracers, saved: np.ndarray, count: int, wanted: range, first: int) -> int:
+    """Give the records from `first` on the `wanted` paths among the `count` that were `packed`.
+
+    The observations must be set before. Returns the bytes that the paths took in `saved`.
+    """
+    rows, memory = _rows_in_use(tracers), tracers.history.shape[1]
+    shape = (*rows.shape[:2], count)
+    middle, own = 4 * math.prod(shape), slice(first, first + len(wanted))
+    positions, history = saved[:middle].view(np.int32), saved[middle : middle + count * memory]
+    rows[..., own] = positions.reshape(shape)[..., wanted.start : wanted.stop]
+    tracers.history[own] = history.reshape(count, memory)[wanted.start : wanted.stop]
+    return middle + count * memory
+
+
+def take_tracks(tracers: Tracers) -> Tally:
+    if not tracers.heads.size:
+        return {}
+    names = ("moments", "windows", "memory", "neighbours")
+    tally = {name: getattr(tracers, name).copy() for name in names}
+    for name in names:
+        getattr(tracers, name)[:] = 0
+    return tally
+
+
+@inlined
+def _chain(tracers: Tracers, place: int) -> Any:
+    return uint64(below(uint64(place) * uint64(0x9E3779B97F4A7C15), tracers.heads.size))
+
+
+@inlined
+def _find(tracers: Tracers, place: int, index: int) -> tuple[int, int]:
+    """The record of one of the tagged particles of a cavity, and the one before it in its chain."""
+    before, record = _END, tracers.heads[_chain(tracers, place)]
+    while True:
+        if tracers.links[uint64(record), _PLACE] == place:
+            if index == 0:
+                return record, before
+            index -= 1
+        before, record = record, tracers.links[uint64(record), _NEXT]
+
+
+@inlined
+def _link(tracers: Tracers, record: int, place: int) -> None:
+    chain, link = _chain(tracers, place), tracers.links[uint64(record)]
+    link[_PLACE], link[_NEXT], tracers.heads[chain] = place, tracers.heads[chain], record
+
+
+@kernel
+def _settle(tracers: Tracers, places: np.ndarray) -> None:
+    for record in range(len(places) - 1, -1, -1):
+        _link(tracers, record, places[record])
+
+
+@kernel
+def _look_up(tracers: Tracers, places: np.ndarray, records: np.ndarray) -> None:
+    index = 0
+    for i in range(len(places)):
+        index = (index + 1) * (i > 0 and places[i] == places[i - 1])
+        records[i] = _find(tracers, places[i], index)[0]
+
+
+@inlined
+def depart(tracers: Tracers, place: int, index: int) -> int:
+    """Take one of the tagged particles out of a cavity, and return its record."""
+    record, before = _find(tracers, place, index)
+    after = tracers.links[uint64(record), _NEXT]
+    if before == _END:
+        tracers.heads[_chain(tracers, place)] = after
+    else:
+        tracers.links[uint64(before), _NEXT] = after
+    return record
+
+
+@inlined
+def arrive(tracers: Tracers, record: int, place: int, direction: int) -> None:
+    """Follow a hop in a direction into a cavity."""
+    _link(tracers, record, place)
+    tracers.positions[0, uint64(direction >> 1), uint64(record)] += 1 - 2 * (direction & 1)
+    history, latest = tracers.history[uint64(record)], direction + 1
+    for m in range(uint64(history.size)):
+        earlier = int64(history[m])
+        tracers.memory[0, m] += earlier != 0
+        tracers.memory[1, m] += earlier == direction + 1
+        history[m], latest = latest, earlier
+
+
+@inner
+def emigrate(tracers: Tracers, record: Any, message: np.ndarray) -> None:
+    """Move a record into a message [byte], and free it."""
+    keep_small()
+    rows, axes, _ = tracers.positions.shape
+    for i in range(rows * axes):
+        word = tracers.positions[i // axes, i % axes, record]
+        tracers.positions[i // axes, i % axes, record] = 0
+        for byte in range(4):
+            message[4 * i + byte] = word >> 8 * byte & 255
+    for m in range(tracers.history.shape[1]):
+        message[4 * rows * axes + m] = tracers.history[record, m]
+    tracers.free[tracers.counts[FREE]] = record
+    tracers.counts[FREE] += 1
+
+
+@inner
+def immigrate(tracers: Tracers, message: np.ndarray) -> Any:
+    """The reverse of `emigrate`. There must be a free record."""
+    keep_small()
+    tracers.counts[FREE] -= 1
+    record = tracers.free[tracers.counts[FREE]]
+    rows, axes, _ = tracers.positions.shape
+    for i in range(rows * axes):
+        word = 0
+        for byte in range(4):
+            word |= int64(message[4 * i + byte]) << 8 * byte
+        tracers.positions[i // axes, i % axes, record] = word
+    for m in range(tracers.history.shape[1]):
+        tracers.history[record, m] = message[4 * rows * axes + m]
+    return record
+
+
+@inner
+def close_windows(tracers: Tracers) -> None:
+    """Observe the particles. The first observation opens the windows of all levels."""
+    count, positions = tracers.counts[OBSERVATIONS], tracers.positions
+    tracers.counts[OBSERVATIONS] += 1
+    if count == 0:
+        for axis in range(positions.shape[1]):
+            for i in range(positions.shape[2]):
+                positions[0, axis, i] = 0
+        return
+    # Downwards, because a window's second half began with the window one level below.
+    for level in range(LEVELS - 1, -1, -1):
+        if count & (1 << level) - 1:
+            continue
+        tracers.windows[level] += tracers.free.size - tracers.counts[FREE]
+        for axis in range(positions.shape[1]):
+            end, middle = positions[0, axis], positions[level, axis]
+            start = positions[level + 1, axis]
+            squares = products = 0
+            for i in range(uint64(end.size)):
+                # Narrowed, the differences are right even after a position has wrapped round.
+                first, second = int32(middle[i] - start[i]), int32(end[i] - middle[i])
+                squares += (first + second) * (first + second)
+                products += first * second
+                start[i] = end[i]
+            tracers.moments[0, level, axis] += squares
+            tracers.moments[1, level, axis] += products

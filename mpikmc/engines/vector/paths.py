@@ -1,0 +1,48 @@
+"""The paths of the tagged particles in a checkpoint, which any slabs can resume from.
+
+The state of a replica on a slab is int64 [observations, first plane, planes], the int64 number of
+tagged particles in each plane, and then their paths in the plain order of the cavities.
+"""
+
+import numpy as np
+
+from mpikmc.engines import tracers
+from mpikmc.engines.contract import Setup
+from mpikmc.engines.tracers import OBSERVATIONS, Tracers
+
+
+def _places(setup: Setup, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the particles in the layer `counts`, in plain order; and how many [replica, plane] has."""
+    (_, edge_y, edge_z), (_, ly, lz) = setup.tile, setup.lattice.extents
+    stored = (len(counts), edge_y, edge_z, len(setup.batch), ly // edge_y, lz // edge_z)
+    cavities = np.flatnonzero(counts)
+    x, y, z, replica, tile_y, tile_z = np.unravel_index(cavities, stored)
+    planes, held = replica * len(counts) + x, counts.ravel()[cavities]
+    order = np.lexsort((z, tile_z, y, tile_y, planes))
+    totals = np.bincount(planes, held, len(setup.batch) * len(counts)).astype(np.int64)
+    return np.repeat(cavities[order], held[order]), totals.reshape(len(setup.batch), -1)
+
+
+def save(setup: Setup, counts: np.ndarray, tagged: Tracers) -> list[np.ndarray]:
+    places, totals = _places(setup, counts)
+    head = [tagged.counts[OBSERVATIONS], setup.slab.planes.start, len(setup.slab.planes)]
+    states = []
+    for own, by_plane in zip(np.split(places, totals.sum(axis=1).cumsum()), totals, strict=False):
+        parts = [np.array([*head, *by_plane], np.int64), *tracers.packed(tagged, own)]
+        states.append(np.concatenate([part.ravel().view(np.uint8) for part in parts]))
+    return states
+
+
+def restore(setup: Setup, counts: np.ndarray, private: list[np.ndarray] | None) -> Tracers:
+    """The tracers of the layer `counts`, with no past if there is no `private` state."""
+    tagged, record = tracers.make_tracers(setup, _places(setup, counts)[0]), 0
+    planes = setup.slab.planes
+    for saved in private or ():
+        while len(saved):
+            tagged.counts[OBSERVATIONS], first, length = saved[:24].view(np.int64)
+            ends = np.append(0, saved[24 : 8 * (3 + length)].view(np.int64).cumsum())
+            wanted = range(*ends[np.clip([planes.start - first, planes.stop - first], 0, length)])
+            saved = saved[8 * (3 + length) :]
+            saved = saved[tracers.unpack(tagged, saved, ends[-1], wanted, record) :]
+            record += len(wanted)
+    return tagged

@@ -1,0 +1,53 @@
+"""The seconds of one core that simulated time takes. No timing enters here, so plans repeat.
+
+The constants are those of a Zen 3 core with AVX2; `mpikmc bench` shows how another compares.
+"""
+
+import math
+
+from mpikmc.engines.vector.tables import attempt_rate, clock_weights
+from mpikmc.lattice.geometry import Triple
+from mpikmc.lattice.tiles import lanes_per_replica
+from mpikmc.measures import Measure
+
+START_SECONDS = 1.3  # of a job whose kernels are compiled
+TASK_SECONDS = 0.15  # to set a task up, judge it and store it
+CAVITY_SECONDS = 30e-9  # to draw a cavity's first state and store its last
+_TICK, _ROW, _VECTOR = 25e-9, 5e-9, 32
+_SAMPLE, _LOOK, _TAGGED_HOP = 300e-9, 1.2e-9, 45e-9
+
+
+def hop_fraction(measure: Measure) -> float:
+    """The share of the vector engine's attempts that hop."""
+    return 2 * measure.mean_rate / attempt_rate(measure.model)
+
+
+def _attempt_seconds(measure: Measure) -> float:
+    return 0.35e-9 if measure.model.nmax <= 15 else 0.9e-9  # from shuffles, or from a table
+
+
+def _event_seconds(measure: Measure) -> float:
+    """A hop slows as the lattice outgrows the caches."""
+    return min(max(200e-9 * (measure.lattice.cavities / 2**14) ** 0.35, 200e-9), 1100e-9)
+
+
+def event_threshold(measure: Measure) -> float:
+    """The hop fraction at which both engines are about as fast."""
+    return _attempt_seconds(measure) / _event_seconds(measure)
+
+
+def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
+    lattice, conditions = measure.lattice, measure.conditions()
+    cavities, layers = replicas * lattice.cavities, 1 + conditions.labels
+    hops = 2 * measure.mean_rate * sum(lattice.weights) * cavities
+    seconds = (_SAMPLE + cavities * _LOOK * layers) * measure.looks / measure.interval()
+    if conditions.tracer_memory is not None:
+        share = (conditions.tagged or math.inf) / lattice.particles(measure.point.loading)
+        seconds += hops * min(share, 1) * (_TAGGED_HOP + 1e-9 * conditions.tracer_memory)
+    if engine == "event":
+        return seconds + hops * _event_seconds(measure)
+    lanes = math.ceil(replicas * lanes_per_replica(lattice, tile) / _VECTOR) * _VECTOR
+    effort = 1 + 0.6 * conditions.labels + 1.5 * (conditions.tracer_memory is not None)
+    row = _ROW + lanes * _attempt_seconds(measure) * effort
+    ticks = attempt_rate(measure.model) * sum(clock_weights(measure.model, lattice, conditions))
+    return seconds + ticks * math.prod(tile) * (_TICK + row * lattice.spans[0] / tile[0])
