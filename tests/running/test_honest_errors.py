@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mpikmc.inputs import make_job
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import exact, make_model
 from support import sigmas, simulate
@@ -60,6 +61,57 @@ def test_forty_seeds(measure, rule, tmp_path):
 )
 def test_two_hundred_seeds(measure, rule, tmp_path):
     z = scores(tmp_path / "out.h5", measure, rule, 200)
+    assert abs(z.mean()) < 0.25
+    assert 0.85 < z.std(ddof=1) < 1.2
+
+
+SYSTEMS = {
+    "free": ({"nmax": 2}, 1),
+    "pairs": (PAIRS, 1),
+    "mild": ({"nmax": 3, "f": "-0.3*n**2"}, 1.5),
+    "clustering": ({"nmax": 13, "f": "-0.2*n**2"}, 6.4),
+    "stiff": ({"nmax": 3, "f": [0, 0, -3, -8]}, 1.5),
+}
+
+
+def scores_of_dms(path, measure, system, shape, boundary, precision, seeds):
+    (model, loading), lattice = SYSTEMS[system], {"shape": shape, "boundary": boundary}
+    settings = {"model": model, "lattice": lattice, "loading": loading}
+    point = make_job(settings).points[0]
+    value = exact.collective_diffusion(point.model, point.lattice, loading)
+    settings["run"] = {"precision": precision}
+    z = sigmas(over_seeds(path, settings, measure, "Dms", seeds), value)
+    print(f"mean {z.mean():+.2f}, standard deviation {z.std(ddof=1):.2f}")
+    return z
+
+
+def test_forty_seeds_of_drift(tmp_path):
+    z = scores_of_dms(tmp_path / "out.h5", "drift", "pairs", [10], "periodic", 0.01, 40)
+    assert abs(z.mean()) < 3.5 / np.sqrt(40)
+    assert abs(z.std(ddof=1) - 1) < 3.5 / np.sqrt(80)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("drift", "pairs", [10], "periodic", 0.01),
+        ("drift", "pairs", [10], "periodic", 0.001),
+        ("drift", "clustering", [5], "periodic", 0.01),
+        ("drift", "clustering", [5], "periodic", 0.001),
+        ("drift", "stiff", [8], "periodic", 0.01),
+        ("drift", "mild", [3, 3], "periodic", 0.001),
+        ("collective", "pairs", [10], "reservoirs", 0.01),
+        ("collective", "clustering", [5], "periodic", 0.01),
+        ("collective", "stiff", [7], "reservoirs", 0.01),
+        ("collective", "mild", [8], "reservoirs", 0.001),
+        ("collective", "mild", [3, 3], "periodic", 0.001),
+    ],
+    ids=lambda case: "-".join(map(str, case)),
+)
+def test_two_hundred_seeds_of_dms(case, tmp_path):
+    z = scores_of_dms(tmp_path / "out.h5", *case, 200)
     assert abs(z.mean()) < 0.25
     assert 0.85 < z.std(ddof=1) < 1.2
 
