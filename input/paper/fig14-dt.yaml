@@ -6,5 +6,3 @@ lattice:
   shape: [50]
 loading: [2, 4, 6, 7, 8, 9, 10, 12]
 measure: collective  # a gradient would have to be very small near loading 6
-run:
-  replicas: 512

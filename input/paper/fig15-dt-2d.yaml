@@ -6,5 +6,3 @@ lattice:
   shape: [15, 12]
 loading: [2, 6, 10]
 measure: collective  # a gradient is too noisy where particles cluster
-run:
-  replicas: 512

@@ -5,9 +5,4 @@ model:
 lattice:
   shape: [15, 6, 6]
 loading: [4, 6, 8]
-measure: transport  # on a wide lattice a gradient is the cheaper way
-transport:
-  delta: 1          # raises Dt by about 1 %, which the results give as delta_bias
-run:
-  precision: 0.02
-  replicas: 256
+measure: collective  # a gradient is too noisy where particles cluster
