@@ -15,9 +15,7 @@ and must simulate for that many seconds, then print JSON with the key "hops_per_
 """
 
 import json
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -29,34 +27,16 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+from commands import MPIEXEC, MPIKMC, output_of, print_table
+
 from mpikmc.engines.vector.instructions import AVX2, AVX512, IN_USE
 
 Shape = tuple[int, int, int]
 A, C = -0.2, 0.5
-MPIKMC = [sys.executable, "-m", "mpikmc"]
-MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-TIMEOUT = 900  # seconds for any one command
 HELD_TO_AVX2 = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "+ssse3,+avx,+avx2,+bmi,+bmi2,+popcnt,-avx512f",
 }
-
-
-def output_of(command: Sequence[object], env: Mapping[str, str] | None = None) -> str:
-    words = [str(word) for word in command]
-    try:
-        done = subprocess.run(
-            words,
-            env={**os.environ, **(env or {})},
-            capture_output=True,
-            text=True,
-            timeout=TIMEOUT,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        sys.exit(f"error: {error}")
-    if done.returncode:
-        sys.exit(f"error: {' '.join(words)} ended with status {done.returncode}:\n{done.stderr}")
-    return done.stdout
 
 
 @dataclass(frozen=True)
@@ -250,8 +230,7 @@ def main() -> None:
                     print(progress, file=sys.stderr, flush=True)
 
     headings = "Case", "Hops/s", "Against", "Result", "Range", "Must reach", "Aim", "Verdict"
-    for line in (headings, ["---"] * len(headings), *(cells(row, taken) for row in rows)):
-        print("| " + " | ".join(line) + " |")
+    print_table(headings, (cells(row, taken) for row in rows))
     print(f"\nInstruction set: {IN_USE.name}. Repeats: {args.repeats}.")
     if IN_USE == AVX2:
         print("This CPU has nothing wider, so the AVX2 rows are the same runs, not further ones.")
