@@ -41,9 +41,9 @@ def checked(folder: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
 def timed(folder: Path, settings: Mapping[str, Any]) -> tuple[float, list[dict[str, Any]]]:
     """The seconds that a whole run takes on one rank once it has compiled, and its points."""
     source, output = folder / "input.yaml", folder / "out.h5"
-    source.write_text(json.dumps(settings))
     run = [*MPIKMC, "run", source, "-o", output, "--overwrite"]
-    output_of([*run, "--set", "run.time=1e-9", "run.warmup=0"])
+    for engine in {task["engine"] for task in checked(folder, settings)["tasks"]}:
+        output_of([*run, "--set", "run.time=1e-9", "run.warmup=0", f"run.engine={engine}"])
     since = time.perf_counter()
     output_of(run)
     seconds = time.perf_counter() - since

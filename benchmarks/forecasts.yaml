@@ -31,7 +31,7 @@ inputs:
   prime edges: {model: *mild, lattice: {shape: [37, 23, 19]}, loading: 6.5, measure: self}
   exclusion, tracer: {model: {nmax: 1}, lattice: {shape: [32, 32, 32], boundary: periodic}, loading: 0.5, measure: tracer}
   exclusion, nearly full: {model: {nmax: 1}, lattice: {shape: [64, 64], boundary: periodic}, loading: 0.98, measure: tracer}
-  single file: {model: {nmax: 1}, lattice: {shape: [100]}, loading: 0.5, measure: self}
+  single file: {model: {nmax: 1}, lattice: {shape: [40]}, loading: 0.5, measure: self}
   zero range: {model: {nmax: .inf, c: 1, f: 0.1*n**2}, lattice: {shape: [20]}, loading: [0.1, 2, 10]}
   nearly empty: {model: *clustering, lattice: {shape: [30, 30]}, loading: 0.002}
   nearly empty, drift: {model: *clustering, lattice: {shape: [64, 64, 64], boundary: periodic}, loading: 0.05, measure: drift}

@@ -40,10 +40,13 @@ class Flux(Measure):
     def warmup(self, precision: float) -> float:
         return self.memory_time(precision / 5)
 
-    def time_for(self, precision: float, replicas: int) -> float:
+    def noise(self) -> float:
+        """Of the best mix of both estimates, over that of free hops."""
         sampled = self.current_noise(self.memory.sampled(self.interval()))
-        share = 1 / (1 / self.ratio + 1 / max(sampled, 1e-9))  # of the noise of free hops
-        noise = 2 * self.mean_rate * share * self.lattice.spans[0] / (1 + self.labels)
+        return 1 / (1 / self.ratio + 1 / max(sampled, 1e-9))
+
+    def time_for(self, precision: float, replicas: int) -> float:
+        noise = 2 * self.mean_rate * self.noise() * self.lattice.spans[0] / (1 + self.labels)
         signal = (self._currents[2] * self.ratio) ** 2 * self.lattice.anisotropy[0]
         return noise / (signal * self.lattice.plane * replicas * precision**2)
 

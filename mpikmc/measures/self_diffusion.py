@@ -9,6 +9,8 @@ from mpikmc.measures.flux import Flux
 from mpikmc.model.currents import Memory, particle_memory
 from mpikmc_analysis.estimators import unseen
 
+_FILE_NOISE = 0.25  # measured on a half-full chain of 100
+
 
 class SelfDiffusion(Flux):
     labels = True
@@ -50,6 +52,10 @@ class SelfDiffusion(Flux):
         if self._is_single_file:
             return 1 / (1 + self.point.loading * (self.lattice.shape[0] - 1))
         return super().ratio
+
+    def noise(self) -> float:
+        """A single file carries its labels along with the whole row, which is not slowed."""
+        return _FILE_NOISE if self._is_single_file else super().noise()
 
     def warmup(self, precision: float) -> float:
         return super().warmup(precision / (self.lattice.spans[0] if self._is_single_file else 1))

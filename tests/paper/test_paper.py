@@ -44,8 +44,7 @@ def settings(name):
 def test_lattices_and_precisions_are_those_promised(name):
     points = read_job(INPUTS[name]).points
     assert sorted({tuple(point.lattice.shape) for point in points}) == SHAPES[name]
-    promised = 0.02 if name in ("fig15-dt-3d", "fig15-dt-fast") else 0.01
-    assert all(point.run.precision <= promised and not point.run.time for point in points)
+    assert all(point.run.precision <= 0.01 and not point.run.time for point in points)
 
 
 def test_mean_field_lines_are_drawn_for_the_models_that_are_run(paper):
