@@ -84,11 +84,21 @@ def _job(source: _Path | Mapping[str, Any] | None, sections: Mapping[str, Any]) 
     return read_job(source)
 
 
+_SCRATCH: set[Path] = set()  # folders of results that last as long as the program
+
+
+@atexit.register
+def _remove_scratch() -> None:
+    for folder in _SCRATCH:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def _scratch_file(shared: bool) -> Path:
     # Other nodes cannot see this one's temporary folder.
-    folder = tempfile.mkdtemp(prefix=".mpikmc-", dir=Path.cwd() if shared else None)
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder, "results.h5")
+    _SCRATCH.add(
+        folder := Path(tempfile.mkdtemp(prefix=".mpikmc-", dir=Path.cwd() if shared else None))
+    )
+    return folder / "results.h5"
 
 
 def run(
@@ -105,7 +115,8 @@ def run(
 
     The input is a YAML file, a dict, or its top-level keys as keywords. Without `output` the file
     lasts as long as the program. Under mpiexec all ranks must call this; rank 0's input counts.
-    After a signal or `run.walltime` the results are not `complete`, and can be resumed.
+    After `run.walltime` the results are not `complete`, and can be resumed. On a signal it saves,
+    and then the signal takes its course: SIGTERM ends the program, and Ctrl-C interrupts it.
     """
     from mpikmc.running.job import run_job
     from mpikmc.running.session import session
@@ -118,6 +129,9 @@ def run(
             raise InputError("resume and overwrite exclude each other. Choose one.")
         job = world.on_root(lambda: _job(input, sections))
         path = world.on_root(lambda: Path(output) if output else _scratch_file(world.size > 1))
-        if not run_job(world, job, path, stop, resume, overwrite):
+        if not run_job(world, job, path, stop, resume, overwrite).complete:
             logging.getLogger("mpikmc").warning("stopped by %s, and saved in %s", stop.reason, path)
+        stop.signal = next(filter(None, world.gather(stop.signal)), None)
+        if stop.signal:
+            _SCRATCH.discard(path.parent)
         return world.on_root(lambda: load(path))

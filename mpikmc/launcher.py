@@ -1,7 +1,10 @@
 """What the environment says of the launcher that started this process, before MPI is loaded."""
 
 import os
+import re
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +15,8 @@ _VARIABLES = (
     ("Slurm", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
 _PROGRAMS = ("mpiexec", "mpirun", "orterun", "prterun")
+_OWN_LAUNCHER = {"OMPI_COMM_WORLD_RANK", "MPI_LOCALRANKID", "MPIRUN_RANK"}
+_SHELLS = r"-?((ba|da|z|k|c|tc|fi)?sh|python[\d.]*)"
 
 
 class Launch(NamedTuple):
@@ -29,8 +34,55 @@ def launch() -> Launch:
 
 
 def is_serial() -> bool:
-    """The user wants this process to run alone, whatever started it."""
-    return os.environ.get("MPIKMC_SERIAL", "0") not in ("", "0")
+    """Whether this process is to run alone, whatever started it."""
+    return os.environ.get("MPIKMC_SERIAL", "0") not in ("", "0") or _is_typed_in_a_step()
+
+
+def speaks_for_itself() -> bool:
+    """Whether this process must report a failure before MPI has started, or no one will.
+
+    Ranks that a launcher started fail alike, and the first reports it. But below one of Slurm's
+    tasks may be any script, which need not run the same on each.
+    """
+    is_below_a_task = _is_slurm_s() and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
+    return launch().rank == 0 or is_below_a_task
+
+
+def _is_slurm_s() -> bool:
+    """Whether the launcher's variables come from srun, and not from an mpiexec within its job."""
+    return "SLURM_PROCID" in os.environ and not os.environ.keys() & _OWN_LAUNCHER
+
+
+def _is_typed_in_a_step() -> bool:
+    """A shell or notebook in `srun -n 4 --pty ...` hands on the variables of four ranks, but what
+    is started from it has no partners."""
+    if not _is_slurm_s():
+        return False
+    if task := os.environ.get("SLURM_TASK_PID"):
+        with suppress(OSError):
+            for process in _ancestry():
+                command = (process / "cmdline").read_text(errors="replace").split("\0")[:-1]
+                if _is_interactive(command):
+                    return True
+                if process.name == task:
+                    return False
+    return "SLURM_PTY_PORT" in os.environ
+
+
+def _is_interactive(command: list[str]) -> bool:
+    """A notebook's kernel, or a shell or Python that has no script to run."""
+    if "ipykernel_launcher" in command or (len(command) == 2 and command[1].endswith("/ipython")):
+        return True
+    is_bare = all(word in ("-i", "-l", "-il", "-li", "--login", "--norc") for word in command[1:])
+    return bool(command and is_bare and re.fullmatch(_SHELLS, Path(command[0]).name))
+
+
+def _ancestry() -> Iterator[Path]:
+    """The folders in /proc of this process, of its parent, and so on."""
+    number = str(os.getpid())
+    while number != "0":
+        yield (process := Path("/proc", number))
+        number = (process / "stat").read_text().rpartition(")")[2].split()[1]
 
 
 def limit_threads() -> None:
@@ -66,10 +118,7 @@ def _columns(descriptor: int) -> int | None:
 def _launcher_process() -> Path | None:
     """The folder in /proc of the mpiexec that is this process's parent or grandparent."""
     with suppress(OSError):
-        process = Path("/proc/self")
-        for _ in range(2 if launch().launcher else 0):
-            parent = (process / "stat").read_text().rpartition(")")[2].split()[1]
-            process = Path("/proc", parent)
+        for process in islice(_ancestry(), 1, 3 if launch().launcher else 1):
             if (process / "comm").read_text().startswith(_PROGRAMS):
                 return process
     return None

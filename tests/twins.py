@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mpikmc.engines.contract import PROBE, BondWeights
+from mpikmc.engines.contract import PROBE, BondWeights, Box
 from mpikmc.engines.tracers import LEVELS
 
 
@@ -85,3 +85,7 @@ def rows_in_pieces(pieces, kinds):
             rest = rest if kind == PROBE else 0
         rest = rest + piece[-1]
     return np.array([*rows, rest])
+
+
+def whole(setup):
+    return Box(setup.slab.planes, range(setup.lattice.extents[1]))

@@ -5,7 +5,7 @@ and plain values.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,14 @@ SOURCES = {
 }
 
 
-def findings(points: Sequence[Point]) -> Tree:
-    """{"points": [...]}, with "extrapolations" where enough points differ only in size."""
-    entries = [_describe(point) for point in points]
+def findings(
+    points: Sequence[Point], results: Callable[[Point, Measurement], Tree] | None = None
+) -> Tree:
+    """{"points": [...]}, with "extrapolations" where enough points differ only in size.
+
+    `results` stands in for `measured`, where that work is done already.
+    """
+    entries = [_describe(point, results or measured) for point in points]
     limits = [each for series in size_series(points) for each in _limits(points, entries, series)]
     return {"points": entries} | ({"extrapolations": limits} if limits else {})
 
@@ -44,7 +49,7 @@ def mean_field(entry: Tree, coefficient: str, measure: str = "") -> float:
     return values["Dt" if coefficient == "Dt" else "Ds"]
 
 
-def _describe(point: Point) -> Tree:
+def _describe(point: Point, results: Callable[[Point, Measurement], Tree]) -> Tree:
     entry: Tree = {
         "loading": point.loading,
         "shape": point.shape,
@@ -58,7 +63,7 @@ def _describe(point: Point) -> Tree:
         "mean_field": dict(point.mean_field),
     }
     for name, measurement in point.measurements.items():
-        entry[name] = _measured(point, measurement)
+        entry[name] = results(point, measurement)
     add_derived(entry)
     return entry
 
@@ -74,7 +79,7 @@ def add_derived(entry: Tree) -> None:
         entry["correlations"] = correlations
 
 
-def _measured(point: Point, measurement: Measurement) -> Tree:
+def measured(point: Point, measurement: Measurement) -> Tree:
     outcome = evaluate(point, measurement)
     facts = ("finished", "engine", "replicas", "tile", "slabs", "ranks", "warmup", "time", "hops")
     return {

@@ -5,8 +5,9 @@ part is a results file of its own, and overlays the main one.
 """
 
 import json
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
@@ -17,18 +18,21 @@ import numpy as np
 
 from .errors import AnalysisError
 from .records import FORMAT, FORMAT_VERSION, Measurement, Point, Results
-from .tree import Tree, read_attributes, read_tree, unsealed
+from .tree import BULK, Tree, read_attributes, read_tree, unsealed
 
 T = TypeVar("T", Measurement, Point)
 _SLICE = 1024  # the most cavities along an axis of a slice
+NOT_STORED = ("measurements", "number")  # the fields of a Point that its tree leaves out
 
 
 class Unit(NamedTuple):
-    """A measurement or a snapshot: its file, its group there, and all it holds but the lattice."""
+    """A measurement or a snapshot: its file, its group there, all it holds but its bulk, and the
+    shapes of that."""
 
     file: Path
     group: str
     tree: Tree
+    bulk: dict[str, tuple[int, ...]]
 
 
 @dataclass
@@ -40,6 +44,12 @@ class Contents:
     measurements: dict[str, Unit] = field(default_factory=dict)
     snapshots: dict[str, Unit] = field(default_factory=dict)
 
+    def add(self, unit: Unit) -> None:
+        (self.snapshots if "/snapshots/" in unit.group else self.measurements)[unit.group] = unit
+
+    def units(self) -> list[Unit]:
+        return [*self.measurements.values(), *self.snapshots.values()]
+
     def snapshot_times(self, index: int, measure: str) -> dict[int, float]:
         """Of one measurement, by number and in order."""
         series = snapshot_group(index, measure, 0).rpartition("/")[0] + "/"
@@ -49,6 +59,22 @@ class Contents:
 
 def parts_folder(path: Path) -> Path:
     return path.with_name(path.name + ".parts")
+
+
+def part_name(group: str, generation: int, token: str) -> str:
+    return f"{group.replace('/', '-')}.{generation}.{token}.h5"
+
+
+def generation(part: Path) -> int:
+    """Of two parts with the same unit, the newer has the higher one."""
+    return int(found[1]) if (found := re.search(r"\.(\d+)\.\w+\.h5$", part.name)) else 0
+
+
+def list_parts(path: Path) -> list[Path]:
+    """The oldest first."""
+    with suppress(FileNotFoundError):
+        return sorted(parts_folder(path).glob("*.h5"), key=lambda part: (generation(part), part))
+    return []
 
 
 def point_group(index: int) -> str:
@@ -64,13 +90,15 @@ def snapshot_group(index: int, measure: str, number: int) -> str:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
+def opened(path: Path, in_memory: bool = False) -> Iterator[h5py.File]:
     """Whatever goes wrong in reading becomes an AnalysisError, but for a missing file."""
     try:
         # Files are replaced whole and never changed, and HDF5's locks fail on Lustre and NFS.
         # Through a Python file it takes none, whatever HDF5_USE_FILE_LOCKING says.
-        with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            yield file
+        with path.open("rb") as raw:
+            source = h5py.h5f.open_file_image(raw.read()) if in_memory else raw
+            with h5py.File(source, "r") as file:
+                yield file
     except (FileNotFoundError, AnalysisError):
         raise
     except (PermissionError, IsADirectoryError) as error:
@@ -104,51 +132,70 @@ def _add(contents: Contents, path: Path) -> None:
             snapshots = [
                 s for series in point.get("snapshots", {}).values() for s in series.values()
             ]
-            for units, groups in (
-                (contents.measurements, point.get("measures", {}).values()),
-                (contents.snapshots, snapshots),
-            ):
-                for group in groups:
-                    units[group.name[1:]] = Unit(path, group.name[1:], unsealed(read_tree(group)))
+            for group in (*point.get("measures", {}).values(), *snapshots):
+                bulk = {key: group[key].shape for key in BULK if key in group}
+                contents.add(Unit(path, group.name[1:], unsealed(read_tree(group)), bulk))
+
+
+def _version(path: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        return (facts := path.stat()).st_ino, facts.st_mtime_ns
+    return None
 
 
 def read_contents(path: Path) -> Contents:
-    for _ in range(3):  # a job that ends meanwhile takes its parts away
-        parts, contents = sorted(parts_folder(path).glob("*.h5")), Contents()
-        try:
-            for source in parts if parts and not path.exists() else [path, *parts]:
-                _add(contents, source)
-        except FileNotFoundError:
-            continue
-        return contents
-    raise AnalysisError(f"{path} does not exist. Name the file that `mpikmc run` wrote.")
+    """A running job replaces its parts meanwhile, and in the end the file."""
+    version, contents, read = _version(path), Contents(), set[Path]()
+    for _ in range(100):
+        parts = list_parts(path)
+        for source in (path, *parts):
+            if source not in read:
+                with suppress(FileNotFoundError):
+                    _add(contents, source)
+                    read.add(source)
+        if version != (version := _version(path)):
+            contents, read = Contents(), set()
+        elif read.issuperset(parts):
+            break
+    if not read:
+        raise AnalysisError(f"{path} does not exist. Name the file that `mpikmc run` wrote.")
+    return contents
 
 
 def as_record(kind: type[T], tree: Tree, **defaults: Any) -> T:
     return kind(**defaults | {f.name: tree[f.name] for f in fields(kind) if f.name in tree})
 
 
+def as_point(tree: Tree, number: int) -> Point:
+    return as_record(Point, tree | {"swept": json.loads(tree["swept"]), "number": number})
+
+
+def as_measurement(tree: Tree) -> Measurement:
+    return as_record(Measurement, tree, precision=None)
+
+
+def points_of(contents: Contents) -> list[Point]:
+    """In the order of the input. A point that a resume added has a later number."""
+    order = sorted(contents.points, key=lambda i: (contents.points[i].get("position", i), i))
+    points = {point_group(index): as_point(contents.points[index], index) for index in order}
+    for group, unit in contents.measurements.items():
+        point, _, name = group.partition("/measures/")
+        points[point].measurements[name] = as_measurement(unit.tree)
+    return list(points.values())
+
+
 def load(path: str | PathLike[str]) -> Results:
     """Read a results file, or what a running or killed job has saved so far."""
     contents = read_contents(Path(path))
-    points = {
-        point_group(index): as_record(Point, tree | {"swept": json.loads(tree["swept"])})
-        for index, tree in sorted(contents.points.items())
-    }
-    for group, unit in contents.measurements.items():
-        point, _, name = group.partition("/measures/")
-        points[point].measurements[name] = as_record(Measurement, unit.tree, precision=None)
-    header = contents.header
-    return Results(
-        Path(path), header["input"], header["version"], header["complete"], [*points.values()]
-    )
+    header, points = contents.header, points_of(contents)
+    return Results(Path(path), header["input"], header["version"], header["complete"], points)
 
 
 def read_slice(results: Results, point_index: int, measure: str) -> np.ndarray:
     """The final occupancies [x, y] of the first replica, halfway along z; at most 1024 by 1024."""
-    group = measurement_group(point_index, measure)
-    for path in (*parts_folder(results.path).glob("*.h5"), results.path):
-        with opened(path) as file:
+    group = measurement_group(results.points[point_index].number, measure)
+    for path in (*reversed(list_parts(results.path)), results.path):
+        with suppress(FileNotFoundError), opened(path) as file:
             if group in file:
                 lattice = file[group]["lattice"]
                 return lattice[0, :_SLICE, :_SLICE, lattice.shape[3] // 2]

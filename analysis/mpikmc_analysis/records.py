@@ -57,7 +57,8 @@ class Point:
 
     `f` and `p` run over n = 0 ... nmax, and `rates` is k[n, m]. `mean_rate` is ⟨k⟩ before the
     anisotropy. `mean_field` holds Ds and Dt along x. `swept` maps each key of the sweep to its
-    value here. `units` is "reduced", or "SI" for metres and seconds.
+    value here. `units` is "reduced", or "SI" for metres and seconds. `number` is that of its
+    group in the file.
     """
 
     loading: float
@@ -75,6 +76,7 @@ class Point:
     mean_field: dict[str, float]
     swept: dict[str, Any]
     measurements: dict[str, Measurement] = field(default_factory=dict)
+    number: int = 0
 
     @property
     def nmax(self) -> int:

@@ -16,6 +16,7 @@ from .formats import MISSING, format_number, format_setting, printable
 from .layout import Column, lay_out
 from .reader import load
 from .records import Measurement, Point
+from .traffic import Network, Workload
 
 logger = logging.getLogger(__name__)
 Tree = dict[str, Any]
@@ -24,11 +25,6 @@ PARTS = ("compute", "waiting", "sampling", "output")
 PREDICTED_RANKS = tuple(4**power for power in range(1, 8))
 TOLERANCE = 0.1  # a model that misses a measured efficiency by more does not fit
 NETWORK_FILE = "network.json"
-
-
-class Network(NamedTuple):
-    latency: float  # seconds
-    bandwidth: float  # bytes a second
 
 
 class Run(NamedTuple):
@@ -64,36 +60,25 @@ def read_network(path: Path) -> Network:
     return network
 
 
-def _weights(point: Point) -> list[float]:
-    """The anisotropy of x, and of the other axes that have bonds."""
-    across = zip(point.anisotropy[1:], point.shape[1:], strict=False)
-    return [point.anisotropy[0], *(weight for weight, extent in across if extent > 1)]
-
-
-def traffic(point: Point, measure: str, tile: Sequence[int]) -> tuple[float, float]:
-    """The exchanges across a cut in a unit of simulated time, and their bytes for each replica."""
-    attempt_rate, rows = float((point.rates + point.rates.T).max()), math.prod(tile[1:])
-    layers = 2 if measure == "self" else 1
-    return attempt_rate * point.anisotropy[0] * rows, layers * math.prod(point.shape[1:]) / rows
+def workload(point: Point, done: Measurement) -> Workload:
+    shape = (*point.shape, 1, 1)[:3]
+    weights = (w * (axis == 0 or shape[axis] > 1) for axis, w in enumerate(point.anisotropy))
+    attempt_rate = float((point.rates + point.rates.T).max())
+    samples = float(sum(done.blocks.get("samples", ()))) / done.time
+    lattice = shape[1] * shape[2], point.boundary == "periodic", done.tile, tuple(weights)
+    return Workload(done.name, done.engine, *lattice, attempt_rate, samples)
 
 
 def model_efficiency(base: Run, network: Network, length: int, slabs: int, batch: float) -> float:
     """Relative to `base`, for `length` planes cut into `slabs` that hold `batch` replicas."""
-    point, done = base
-    weights = _weights(point)
-    exchange_rate, row = traffic(point, done.name, done.tile)
-    exchanges = exchange_rate * done.time
-
-    def planes(length: int, slabs: int) -> float:
-        """The thickest slab, and the bonds of a cut, which both sides attempt."""
-        return math.ceil(length / slabs) + (slabs > 1) * weights[0] / sum(weights)
-
+    done, load = base.measurement, workload(*base)
     base_batch = done.replicas * done.slabs / done.ranks
-    work = (done.seconds - done.timings["waiting"]) / (planes(base.length, done.slabs) * base_batch)
+    busy = (done.seconds - done.timings["waiting"]) / done.time
+    planes = load.planes(base.length, done.slabs, base_batch, network.latency) * base_batch
+    each = max(busy - load.fixed_seconds(done.slabs), busy / 4) / planes
 
     def speed_of_a_rank(length: int, slabs: int, batch: float) -> float:
-        seconds = work * planes(length, slabs) * batch
-        seconds += (slabs > 1) * exchanges * (network.latency + row * batch / network.bandwidth)
+        seconds = done.time * load.seconds(each, length, slabs, batch, network)
         seconds += done.length * math.ceil(math.log2(slabs)) * network.latency
         return length / slabs * batch / seconds
 
@@ -123,10 +108,10 @@ def _entry(run: Run, base: Run, repeats: int, network: Network | None) -> Tree:
 
 
 def _prediction(kind: str, runs: list[Run], network: Network) -> Iterator[Tree]:
-    """More slabs than were run: of the same lattice, down to a tile each, or of a longer one."""
+    """More slabs than were run: of the same lattice, down to a plane each, or of a longer one."""
     base, last = runs[0], runs[-1].measurement
     batches = last.ranks // last.slabs
-    thinnest = runs[-1].length // last.tile[0]
+    thinnest = runs[-1].length
     counts = {ranks // batches for ranks in PREDICTED_RANKS}
     if kind == "strong":
         counts = {slabs for slabs in counts if slabs < thinnest} | {thinnest}

@@ -10,17 +10,17 @@ from mpikmc.engines.channel import Channel, post, wait
 from mpikmc.lattice.slabs import Slab
 from mpikmc.parallel import Connections, Team
 
-SIZES = (64, 256, 1024, 4096, 16384, 65536)  # bytes; the engines send a row of lanes
+SIZES = (64, 256, 1024, 4096, 16384, 65536)  # bytes
 
 
 @numba.njit
 def _exchange(channel: Channel, rounds: int) -> None:
-    slot = 0
+    size = channel.inbox.shape[1]
     for _ in range(rounds):
         for side in range(2):
-            post(channel, side, slot)
+            post(channel, side, size, size)
         for side in range(2):
-            wait(channel, side, slot)
+            wait(channel, side)
 
 
 def _round_seconds(team: Team, channel: Channel, seconds: float) -> float:
@@ -45,7 +45,7 @@ def fit_line(sizes: np.ndarray, seconds: np.ndarray) -> tuple[float, float | Non
 def measure_exchange(team: Team, seconds: float) -> dict[str, Any]:
     """All ranks form a ring. In a round each posts to both neighbours, and waits for both."""
     connections = Connections(team, Slab(team.size, team.size, team.rank), periodic=True)
-    times = [_round_seconds(team, connections(1, size), seconds) for size in SIZES]
+    times = [_round_seconds(team, connections(size), seconds) for size in SIZES]
     connections.close()
     latency, bandwidth = fit_line(np.array(SIZES), np.array(times))
     return {

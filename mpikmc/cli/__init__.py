@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from mpikmc.errors import InputError, RunError
-from mpikmc.launcher import launch
+from mpikmc.launcher import launch, speaks_for_itself
 from mpikmc.messages import speaking
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.version import __version__
@@ -20,8 +20,10 @@ BAD_INPUT = 2
 
 
 def _complain(message: str) -> None:
-    """Every rank has the same complaint, and the first makes it."""
-    if launch().rank == 0:
+    """Ranks that work together have the same complaint, and the first makes it."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    has_partners = mpi and mpi.Is_initialized() and mpi.COMM_WORLD.Get_size() > 1
+    if launch().rank == 0 if has_partners else speaks_for_itself():
         print(message, file=sys.stderr, flush=True)
     else:
         time.sleep(0.5)  # a launcher may kill the first as soon as another exits

@@ -55,12 +55,12 @@ def main(args: Namespace) -> int:
         job = world.on_root(read)
 
         from mpikmc.running.job import run_job
-        from mpikmc_analysis import print_table
+        from mpikmc_analysis.report import print_findings
 
         gc.freeze()
         gc.enable()
-        complete = run_job(world, job, path, stop, args.resume, args.overwrite)
-        world.on_root(lambda: print_table(path))
+        complete, ledger = run_job(world, job, path, stop, args.resume, args.overwrite)
+        world.on_root(lambda: print_findings(ledger.findings()))
         if complete:
             logging.getLogger("mpikmc").info("The results are in %s.", path)
         else:

@@ -1,7 +1,7 @@
 """Non-blocking exchange with the neighbouring slabs, from compiled code.
 
-A channel has a number of slots on each side. A slot is a send and a receive of fixed size that
-were set up beforehand, known here only by address: `post` starts both and `wait` completes them.
+A channel has one message under way on each side at most: `post` starts a send and a receive, and
+`wait` completes them. MPI is known here only by the addresses of its functions.
 """
 
 from collections.abc import Callable
@@ -9,65 +9,95 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpikmc.engines.compiling import inner
+from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.native import call, give_way, nanoseconds
 
 LEFT, RIGHT = 0, 1
+_SEND = 1  # the way to receive is 0
+_LINE = 64
 _PATIENCE = 30_000  # nanoseconds, after which a waiting rank offers its core to others
+
+LINK = np.dtype(
+    [
+        ("start", np.int64, 2),  # the addresses of MPI_Irecv and MPI_Isend
+        ("test", np.int64),  # of MPI_Test
+        ("fail", np.int64),  # of `fail(error code, neighbour)`, which ends the job
+        ("byte", np.int64),  # the handles of MPI_BYTE and of the communicator
+        ("communicator", np.int64),
+        ("neighbour", np.int64),
+        ("tags", np.int64, 2),  # to receive and to send
+        ("requests", np.int64, 2),
+        ("is_under_way", np.int64, 2),
+        ("done", np.int32, 1),
+        ("status", np.int64, 16),
+        ("waited", np.int64),  # nanoseconds spent in `wait`
+    ],
+    align=True,
+)
 
 
 class Channel(NamedTuple):
-    """Slot s on the right of one slab talks to slot s on the left of the next."""
+    """The right side of one slab talks to the left side of the next."""
 
-    outbox: np.ndarray  # uint8 [side, slot, byte]
-    inbox: np.ndarray  # uint8 [side, slot, byte]
+    outbox: np.ndarray  # uint8 [side, byte]
+    inbox: np.ndarray  # uint8 [side, byte]
     is_cut: np.ndarray  # bool [side]: there is a neighbour
-    requests: np.ndarray  # int64 [side, slot, receive or send]: addresses of persistent requests
-    start: int  # address of `int start(request *)`
-    test: int  # address of `int test(request *, int *done, status *)`
-    reply: np.ndarray  # int32: room for `done`, and from the third element for the status
-    waited: np.ndarray  # int64 [1]: nanoseconds spent in `wait`
+    links: np.ndarray  # LINK [side]
 
 
-Connect = Callable[[int, int], Channel]
-"""Makes a channel from the number of slots and the bytes in each. All slabs call it alike."""
+Connect = Callable[[int], Channel]
+"""Makes a channel from the bytes of its longest message. All slabs call it alike."""
 
 
-def unconnected(slots: int, size: int) -> Channel:
+def unconnected(size: int) -> Channel:
     """The channel of a slab that has no neighbours."""
-    return Channel(
-        outbox=np.zeros((2, slots, size), np.uint8),
-        inbox=np.zeros((2, slots, size), np.uint8),
-        is_cut=np.zeros(2, np.bool_),
-        requests=np.zeros((2, slots, 2), np.int64),
-        start=0,
-        test=0,
-        reply=np.zeros(64, np.int32),
-        waited=np.zeros(1, np.int64),
-    )
+    boxes = np.zeros(4 * size + _LINE, np.uint8)
+    outbox, inbox = boxes[-boxes.ctypes.data % _LINE :][: 4 * size].reshape(2, 2, size)
+    return Channel(outbox, inbox, np.zeros(2, np.bool_), np.zeros(2, LINK))
+
+
+def take_waiting(channel: Channel) -> int:
+    """The nanoseconds spent in `wait` since the last call."""
+    waited = int(channel.links["waited"].sum())
+    channel.links["waited"] = 0
+    return waited
+
+
+@inlined
+def _check(channel: Channel, side: int, code: int) -> None:
+    if code:
+        call(channel.links[side].fail, (np.int64(code), channel.links[side].neighbour))
 
 
 @inner
-def post(channel: Channel, side: int, slot: int) -> None:
-    """Start to send outbox[side, slot] and to receive inbox[side, slot]."""
-    for direction in range(2):
-        call(channel.start, (channel.requests[side, slot, direction],))
+def post(channel: Channel, side: int, sent: int, received: int) -> None:
+    """Start to send that many bytes of outbox[side], and to receive that many into inbox[side]."""
+    link = channel.links[side]
+    for way in range(2):
+        box, size = (channel.outbox, sent) if way == _SEND else (channel.inbox, received)
+        if size:
+            message = np.int64(box[side].ctypes.data), size, link.byte
+            envelope = link.neighbour, link.tags[way], link.communicator
+            request = np.int64(link.requests[way:].ctypes.data)
+            _check(channel, side, call(link.start[way], (*message, *envelope, request)))
+            link.is_under_way[way] = 1
 
 
 @inner
-def wait(channel: Channel, side: int, slot: int) -> None:
-    """Return once the inbox of a posted slot may be read, and its outbox written."""
-    reply = np.int64(channel.reply.ctypes.data)
-    for direction in range(2):
-        polls, since = 0, 0
-        while True:
-            call(channel.test, (channel.requests[side, slot, direction], reply, reply + 8))
-            if channel.reply[0]:
-                break
-            if polls == 0:
+def wait(channel: Channel, side: int) -> None:
+    """Return once the inbox may be read, and the outbox written."""
+    link = channel.links[side]
+    done, status = np.int64(link.done.ctypes.data), np.int64(link.status.ctypes.data)
+    for way in range(2):
+        since = 0
+        while link.is_under_way[way]:
+            request = np.int64(link.requests[way:].ctypes.data)
+            _check(channel, side, call(link.test, (request, done, status)))
+            if link.done[0]:
+                link.is_under_way[way] = 0
+            elif not since:
                 since = nanoseconds()
             elif nanoseconds() > since + _PATIENCE:
                 give_way()
-            polls += 1
-        if polls:
-            channel.waited[0] += nanoseconds() - since
+        if since:
+            link.waited += nanoseconds() - since

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import inspect
+import itertools
 import logging
 import os
 import tempfile
@@ -16,6 +17,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.registry import cpu_target
+
+from mpikmc_analysis.traffic import LONGEST_WINDOW
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -68,7 +71,7 @@ def target() -> tuple[str, str, str]:
 
 @cache
 def _fingerprint(package: Path) -> str:
-    digest = hashlib.sha256(repr((numba.__version__, target())).encode())
+    digest = hashlib.sha256(repr((numba.__version__, target(), LONGEST_WINDOW)).encode())
     for source in sorted({*_ENGINES.glob("*.py"), *package.glob("*.py")}):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:20]
@@ -105,27 +108,49 @@ class _Announcer(event.Listener):
         pass
 
 
+class Interrupted(BaseException):
+    """No Exception, which numba would take for a fault in the kernel."""
+
+
+class _Watcher(event.Listener):
+    def __init__(self, is_due: Callable[[], bool]) -> None:
+        self._is_due = is_due
+
+    def on_start(self, _: object) -> None:
+        if self._is_due():
+            raise Interrupted
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 @contextmanager
-def sole_compiler(locked: bool = True) -> Iterator[None]:
+def sole_compiler(locked: bool, is_due: Callable[[], bool]) -> Iterator[None]:
     """Keep other jobs from writing to the cache meanwhile, and tell the user of any compilation.
 
     Two processes that add to one numba index at once can pair a signature with the wrong code.
+    Compiling or waiting raises Interrupted once `is_due`; loading does not.
     """
     root = cache_root()
     with (
         Path(root / "lock" if root and locked else os.devnull).open("a") as lock,
         event.install_listener("numba:compile", _Announcer()),
+        event.install_listener("numba:run_pass", _Watcher(is_due)),
     ):
         with suppress(OSError):  # some cluster file systems have no locks
             if root and locked:
-                _lock(lock.fileno())
+                _lock(lock.fileno(), is_due)
         yield
 
 
-def _lock(file: int) -> None:
-    for _ in range(30):  # longer than another job takes to load its kernels
+def _lock(file: int, is_due: Callable[[], bool]) -> None:
+    patience = 30  # tries; longer than another job takes to load its kernels
+    for tries in itertools.count():
         with suppress(BlockingIOError):
-            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        if tries == patience:
+            logging.getLogger("mpikmc").info("Waiting for another job to compile the kernels.")
+        if tries > patience and is_due():
+            raise Interrupted
         time.sleep(0.1)
-    logging.getLogger("mpikmc").info("Waiting for another job to compile the kernels.")
-    return fcntl.flock(file, fcntl.LOCK_EX)

@@ -84,14 +84,28 @@ class Setup:
     batch: range
     key: int  # all random numbers branch from it
     once: Callable[[Callable[[], Any]], Any] = lambda work: work()
+    latency: float = 1e-5  # seconds, the same on all slabs; no result rests on it
+
+
+class Box(NamedTuple):
+    """Whole planes, or a part of them that has whole tiles along y or lies within one. All of z."""
+
+    x: range
+    y: range
 
 
 class Planes(NamedTuple):
-    """A run of x planes in plain order: uint8 [replica, x, y, z], the first of them at `first`."""
+    """A box in plain order, uint8 [replica, x, y, z], from plane `first` and y = `first_y` on."""
 
     first: int
     particles: np.ndarray
     labelled: np.ndarray | None
+    first_y: int = 0
+
+    @property
+    def box(self) -> Box:
+        _, planes, rows, _ = self.particles.shape
+        return Box(range(self.first, self.first + planes), range(self.first_y, self.first_y + rows))
 
 
 class Engine(Protocol):
@@ -117,7 +131,7 @@ class Engine(Protocol):
 
     def put(self, planes: Planes) -> None: ...
 
-    def get(self, planes: range) -> Planes: ...
+    def get(self, box: Box) -> Planes: ...
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         """Set the clock. `private` is None in a new simulation. Otherwise it has, for each replica,

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import uint64
 
-from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
+from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, take_waiting, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import BondWeights, Setup, Tally
 from mpikmc.engines.native import nanoseconds
 
 _RUN = 1 << 13  # this many terms of a bond sum cannot overflow 64 bits
+_PIECE = 1 << 18  # about this many cavities of a plane go in one message
 
 
 class Observer(NamedTuple):
@@ -28,7 +29,7 @@ class Observer(NamedTuple):
     lane_sums: np.ndarray  # int64 [replica × tile]: room for a probe
     periodic: bool
     across: np.ndarray  # int64 [4], if the bonds lie within the planes: see `_add_within`
-    halo: Channel  # passes the last plane of each slab to the next
+    halo: Channel  # passes the last plane of each slab to the next, in pieces
     spent: np.ndarray  # int64 [1]: nanoseconds
 
 
@@ -40,16 +41,18 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
     if weights:
         inside[:, :size] = weights.inside
     needs_halo = weights is not None and setup.slab.count > 1 and conditions.axis == 0
+    lanes = plane // math.prod(edges) * conditions.probes
+    piece = min(max(_PIECE // lanes, 1) * lanes if lanes else _PIECE, plane)
     return Observer(
         histogram=np.zeros((4 * conditions.histogram, 256), np.int64),
         profile=np.zeros(len(setup.slab.planes) * conditions.profile, np.int64),
         inside=inside.ravel(),
         ends=weights.ends.copy() if weights else np.zeros((2, 2, 0), np.int64),
         bond_sum=np.zeros(2, np.int64),
-        lane_sums=np.zeros(plane // math.prod(edges) * conditions.probes, np.int64),
+        lane_sums=np.zeros(lanes, np.int64),
         periodic=setup.lattice.periodic,
         across=np.array(_across(setup, edges) if conditions.axis else (), np.int64),
-        halo=connect(int(needs_halo), plane * (1 + conditions.labels)),
+        halo=connect(needs_halo * piece * (1 + conditions.labels)),
         spent=np.zeros(1, np.int64),
     )
 
@@ -83,14 +86,12 @@ def take_observations(observer: Observer, setup: Setup) -> Tally:
 
 
 def take_timings(observer: Observer, *channels: Channel) -> dict[str, float]:
-    in_halo = int(observer.halo.waited[0])
-    timings = {
-        "waiting": 1e-9 * (sum(int(channel.waited[0]) for channel in channels) + in_halo),
-        "sampling": 1e-9 * (int(observer.spent[0]) - in_halo),
+    in_halo, spent = take_waiting(observer.halo), int(observer.spent[0])
+    observer.spent[0] = 0
+    return {
+        "waiting": 1e-9 * (sum(map(take_waiting, channels)) + in_halo),
+        "sampling": 1e-9 * (spent - in_halo),
     }
-    for counter in (observer.spent, *(channel.waited for channel in (observer.halo, *channels))):
-        counter[0] = 0
-    return timings
 
 
 @inlined
@@ -176,24 +177,35 @@ def _add_within(observer: Observer, plane: np.ndarray) -> None:
 
 
 @inner
-def _add_along_x(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> None:
-    halo, last, size = observer.halo, len(particles) - 1, particles.shape[1]
+def _post_piece(halo: Channel, particles: np.ndarray, labelled: np.ndarray) -> None:
+    size = particles.size + labelled.size
+    if halo.is_cut[RIGHT]:
+        copy(particles, halo.outbox[RIGHT])
+        copy(labelled, halo.outbox[RIGHT, particles.size :])
     for side in (LEFT, RIGHT):
         if halo.is_cut[side]:
-            if side == RIGHT:
-                copy(particles[last], halo.outbox[RIGHT, 0])
-                copy(labelled[last], halo.outbox[RIGHT, 0, size:])
-            post(halo, side, 0)
-        elif not observer.periodic:
+            post(halo, side, size * (side == RIGHT), size * (side == LEFT))
+
+
+@inner
+def _add_along_x(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> None:
+    halo, last = observer.halo, len(particles) - 1
+    piece = halo.inbox.shape[1] // (1 + (labelled.size > 0))
+    _post_piece(halo, particles[last, :piece], labelled[last, :piece])
+    for side in (LEFT, RIGHT):
+        if not (halo.is_cut[side] or observer.periodic):
             _add_end(observer, side, particles[side * last], labelled[side * last])
     for x in range(0 if observer.periodic and not halo.is_cut[LEFT] else 1, last + 1):
         _add_bonds(observer, particles[x - 1], particles[x], labelled[x - 1], labelled[x])
-    for side in (LEFT, RIGHT):
-        if halo.is_cut[side]:
-            wait(halo, side, 0)
-            if side == LEFT:
-                beyond = halo.inbox[LEFT, 0]
-                _add_bonds(observer, beyond[:size], particles[0], beyond[size:], labelled[0])
+    for start in range(0, particles.shape[1] * (piece > 0), max(piece, 1)):
+        stop, end = start + piece, start + 2 * piece
+        for side in (LEFT, RIGHT):
+            wait(halo, side)
+        if halo.is_cut[LEFT]:
+            own, own_labelled = particles[0, start:stop], labelled[0, start:stop]
+            beyond = halo.inbox[LEFT, : own.size + own_labelled.size]
+            _add_bonds(observer, beyond[: own.size], own, beyond[own.size :], own_labelled)
+        _post_piece(halo, particles[last, stop:end], labelled[last, stop:end])
 
 
 @inner

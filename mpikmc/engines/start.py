@@ -1,5 +1,6 @@
 """The first state of a lattice, and the digest of a state. Neither depends on the slabs."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 
@@ -7,21 +8,35 @@ import numpy as np
 from numba import uint64
 
 from mpikmc.engines.compiling import inlined, kernel
-from mpikmc.engines.contract import Planes, Setup
+from mpikmc.engines.contract import Box, Planes, Setup
 from mpikmc.engines.random import branch, make_key, uniform
 
-CHUNK = 1 << 24  # cavities that are held in plain order at one time
+CHUNK = 1 << 22  # cavities that are held in plain order at one time
 
 Distribution = Callable[[range], tuple[np.ndarray, np.ndarray]]
 """For a run of planes: p[plane, n], and the fraction of labelled particles [plane]."""
 
 
-def chunks(setup: Setup) -> Iterator[range]:
-    """This rank's planes, in runs that take little memory."""
-    planes = setup.slab.planes
+def boxes(setup: Setup, planes: int, rows: int) -> Iterator[Box]:
+    """This rank's cavities, in boxes of at most that many planes and values of y."""
+    own, edge, length = setup.slab.planes, setup.tile[1], setup.lattice.extents[1]
+    step = rows // edge * edge
+    starts = [y + i for y in range(0, length, step or edge) for i in range(0, step or edge, rows)]
+    for x in own[::planes]:
+        for y, end in itertools.pairwise([*starts, length]):
+            yield Box(range(x, min(x + planes, own.stop)), range(y, end))
+
+
+def chunks(setup: Setup) -> Iterator[Box]:
+    """Boxes that take little memory. Each replica of one is a run of the plain order."""
+    line = len(setup.batch) * setup.lattice.extents[2]
     # A plane also costs the table of its distribution.
-    step = max(CHUNK // (len(setup.batch) * setup.lattice.plane + 32 * setup.model.nmax), 1)
-    return (range(x, min(x + step, planes.stop)) for x in planes[::step])
+    planes = CHUNK // (len(setup.batch) * setup.lattice.plane + 32 * setup.model.nmax)
+    return boxes(setup, max(planes, 1), max(CHUNK // line, 1))
+
+
+def _first_cavity(setup: Setup, box: Box) -> int:
+    return box.x.start * setup.lattice.plane + box.y.start * setup.lattice.extents[2]
 
 
 def first_state(
@@ -37,14 +52,14 @@ def first_state(
     keys = np.array([make_key(setup.key, "start", r) for r in setup.batch], np.uint64)
     lattice = setup.lattice
 
-    def drawn(planes: range) -> Planes:
-        p, labelled = distribution(planes)
-        shape = (len(keys), len(planes), *lattice.extents[1:])
+    def drawn(box: Box) -> Planes:
+        p, labelled = distribution(box.x)
+        shape = (len(keys), len(box.x), len(box.y), lattice.extents[2])
         particles = np.zeros(shape, np.uint8)
         is_labelled = setup.conditions.labels and setup.conditions.tagged is None
         labels = np.zeros(shape if is_labelled else (0, 0, 0, 0), np.uint8)
-        _draw(keys, planes.start, _cumulative(p), labelled, particles, labels)
-        return Planes(planes.start, particles, labels if labels.size else None)
+        _draw(keys, _first_cavity(setup, box), _cumulative(p), labelled, particles, labels)
+        return Planes(box.x.start, particles, labels if labels.size else None, box.y.start)
 
     if not lattice.periodic:
         yield from map(drawn, chunks(setup))
@@ -55,8 +70,8 @@ def first_state(
     while math.gcd(stride, lattice.cavities) != 1:
         stride += 1
 
-    def mended(planes: range) -> Planes:
-        state, first = drawn(planes), planes.start * lattice.plane
+    def mended(box: Box) -> Planes:
+        state, first = drawn(box), _first_cavity(setup, box)
         own = state.particles.reshape(len(keys), -1)
         _mend(keys, missing, cumulative, lattice.cavities, stride, first, own)
         return state
@@ -114,7 +129,7 @@ def _draw(
             levels, threshold = cumulative[x], uint64(fractions[x] * 2.0**53)
             for y in range(ny):
                 for z in range(nz):
-                    bits = branch(key, ((first + x) * ny + y) * nz + z)
+                    bits = branch(key, first + (x * ny + y) * nz + z)
                     particles[replica, x, y, z] = n = _occupancy(levels, bits)
                     if labelled.size:
                         count = 0
@@ -175,7 +190,7 @@ def digest(setup: Setup, planes: Planes) -> int:
     for layer, values in enumerate((planes.particles, planes.labelled)):
         if values is not None:
             keys = np.array([make_key("digest", layer, r) for r in setup.batch], np.uint64)
-            total += _sum(keys, planes.first * setup.lattice.plane, values.reshape(replicas, -1))
+            total += _sum(keys, _first_cavity(setup, planes.box), values.reshape(replicas, -1))
     return total % 2**64
 
 

@@ -1,9 +1,6 @@
 """Collective writes of blocks of bytes into arrays that lie in a file, with MPI-IO."""
 
 import math
-import re
-import sys
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -12,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mpikmc.parallel.library import cause_of
 from mpikmc.parallel.team import EXPECTED, Team
 
 Layout = Mapping[str, tuple[int, tuple[int, ...]]]
@@ -26,13 +24,6 @@ def hints() -> Any:
     from mpi4py import MPI
 
     return MPI.Info.Create({"romio_ds_write": "disable"})
-
-
-def abort(team: Team, message: str) -> None:
-    """End the whole job from one rank."""
-    print(f"error: {message}", file=sys.stderr, flush=True)
-    time.sleep(0.2)  # for the launcher to pass that on
-    team.comm.Abort(1)
 
 
 @contextmanager
@@ -63,7 +54,7 @@ def collective_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]
             kinds.append(kinds[-1].Create_hvector(extents[axis], 1, math.prod(shape[axis + 1 :])))
         row, status = kinds[0].Commit(), MPI.Status()
         rows = block.size // extents[-1]
-        start = offset + int(np.ravel_multi_index(corner, shape))
+        start = offset + (int(np.ravel_multi_index(corner, shape)) if rows else 0)
         try:
             file.Set_view(start, MPI.BYTE, kinds[-1].Commit())
             file.Write_all([block, rows, row], status)
@@ -86,13 +77,8 @@ def collective_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]
     try:
         file = MPI.File.Open(team.comm, name, MPI.MODE_RDWR, hints())
     except MPI.Exception as error:
-        raise OSError(_last_line(str(error))) from error
+        raise OSError(cause_of(error)) from error
     with closing_together(close):
         yield write
     if failures:
-        raise OSError(_last_line(failures[0]))
-
-
-def _last_line(stack: str) -> str:
-    """The cause, without the chain of functions that MPICH puts before it."""
-    return re.sub(r"^\w+\(\d+\)\.*: ", "", stack.strip().splitlines()[-1])
+        raise OSError(cause_of(failures[0]))

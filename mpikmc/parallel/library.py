@@ -13,13 +13,19 @@ from mpikmc.launcher import is_serial, keep_logs_plain, launch
 from mpikmc.parallel.team import Team
 
 GET_MPI = "Get one with `pip install mpich`, or on a cluster load its MPI module."
+_NOT_THERE = r"(.*/)?libmpi[\w.]*: cannot open shared object file: No such file"
 
 
 @cache
 def _load() -> Any:
     """mpi4py's MPI module, or None."""
-    if is_serial():
-        return None
+    found = None if is_serial() else _imported()
+    return None if isinstance(found, Exception) else found
+
+
+@cache
+def _imported() -> Any:
+    """The module, or else the reason why it does not load."""
     try:
         import mpi4py
 
@@ -27,9 +33,32 @@ def _load() -> Any:
             # Start MPI only once the library is known to suit the launcher: it may abort if not.
             mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        return None
+    except (ImportError, RuntimeError, OSError) as error:
+        return error
     return MPI
+
+
+def _why_not() -> str:
+    lines = [line.strip() for line in str(_imported()).splitlines() if line.strip()]
+    # mpi4py lists each file that it tried. One that is there, and fails, says most.
+    telling = [line for line in lines[1:] if not re.match(_NOT_THERE, line)]
+    return "; ".join(dict.fromkeys([*lines[:1], *(telling or lines[1:][-1:])]))
+
+
+@cache
+def address_of(function: str) -> int:
+    """Of the MPI function that mpi4py itself calls.
+
+    As the dynamic linker does, look in the program and what was preloaded first, and only then in
+    the libraries that mpi4py's module names.
+    """
+    found = getattr(ctypes.CDLL(None), function, None) or ctypes.CDLL(_load().__file__)[function]
+    return ctypes.cast(found, ctypes.c_void_p).value or 0
+
+
+def cause_of(error: object) -> str:
+    """An MPI error without the chain of functions that MPICH puts before its cause."""
+    return re.sub(r"^\w+\(\d+\)\.*: ", "", str(error).strip().splitlines()[-1]).rstrip(".")
 
 
 def library_name() -> str | None:
@@ -60,11 +89,12 @@ def world() -> Team:
     if mpi is None:
         if launched.size > 1:
             raise InputError(
-                f"{launched.size} ranks were started, but no MPI library loads. {GET_MPI}"
+                f"{launched.size} ranks were started, but no MPI library loads ({_why_not()}). "
+                + GET_MPI
             )
         if not is_serial():
             logging.getLogger("mpikmc").warning(
-                "no MPI library loads, so this is one rank. %s", GET_MPI
+                "no MPI library loads (%s), so this is one rank. %s", _why_not(), GET_MPI
             )
         return Team(None)
 

@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mpikmc_analysis.errors import AnalysisError
 
 T = TypeVar("T")
 EXPECTED = (InputError, AnalysisError, RunError)
+_TURN = 1 << 14  # a tag that no channel has
 
 
 def wait_until(done: Callable[[], object]) -> None:
@@ -47,14 +48,60 @@ class Team:
     def sum(self, values: np.ndarray) -> np.ndarray:
         if self.size == 1:
             return values
-        total = np.empty_like(values, order="C")
-        wait_until(self.comm.Iallreduce(np.ascontiguousarray(values), total).Test)
+        # The request holds on to neither buffer, and MPI uses both until it is complete.
+        own, total = np.ascontiguousarray(values), np.empty_like(values, order="C")
+        wait_until(self.comm.Iallreduce(own, total).Test)
         return total
 
     def gather(self, value: T) -> list[T]:
         """Everybody's value, on every rank."""
         self.barrier()
         return [value] if self.size == 1 else list(self.comm.allgather(value))
+
+    def collect(self, value: T) -> list[T]:
+        """Everybody's value on the root, and nothing on the others."""
+        self.barrier()
+        return [value] if self.size == 1 else list(self.comm.gather(value) or ())
+
+    def scatter(self, values: list[T]) -> T:
+        """Each rank's own of the root's values."""
+        self.barrier()
+        return values[0] if self.size == 1 else self.comm.scatter(values if self.is_root else None)
+
+    def exchange(self, parts: list[np.ndarray], sizes: list[int]) -> list[np.ndarray]:
+        """Send each rank its part, of uint8, and receive that many bytes from each."""
+        if self.size == 1:
+            return parts
+        sent, received = np.concatenate(parts, axis=None), np.empty(sum(sizes), np.uint8)
+        buffers = [sent, [part.size for part in parts]], [received, sizes]
+        self.barrier()
+        self.comm.Alltoallv(*buffers)
+        return np.split(received, np.cumsum(sizes)[:-1])
+
+    def pass_across(self, value: T) -> T:
+        """The value of the rank halfway round the team, the likeliest to be on another node."""
+        if self.size == 1:
+            return value
+        self.barrier()
+        to, source = ((self.rank + sign * (self.size // 2)) % self.size for sign in (1, -1))
+        return self.comm.sendrecv(value, to, _TURN, None, source, _TURN)
+
+    def in_turn(self, work: Callable[[], object]) -> None:
+        """Like `on_each`, but a rank begins only once the one before it has ended."""
+
+        def when_told() -> None:
+            if self.rank:
+                wait_until(self.comm.Irecv(bytearray(), self.rank - 1, _TURN).Test)
+            try:
+                work()
+            finally:
+                if self.rank + 1 < self.size:
+                    self.comm.Send(b"", self.rank + 1, _TURN)
+
+        self.on_each(when_told)
+
+    def any(self, flag: object) -> bool:
+        return bool(self.sum(np.array([bool(flag)], np.int64))[0])
 
     def broadcast(self, value: T) -> T:
         self.barrier()
@@ -67,7 +114,7 @@ class Team:
             results.append(work())
         except EXPECTED as error:
             failure = error
-        if self.sum(np.array([failure is not None], np.int64))[0]:
+        if self.any(failure is not None):
             raise next(error for error in self.gather(failure) if error)
         return results[0]
 
@@ -111,12 +158,12 @@ class Team:
             raise
         except BaseException:
             if self.size > 1:
-                print(
-                    f"Rank {self.rank} failed:\n{traceback.format_exc()}",
-                    file=sys.stderr,
-                    flush=True,
-                )
-                time.sleep(0.2)  # for the launcher to pass that on
-                self.comm.Abort(1)
-                os._exit(1)  # MPICH can return from it, and Python would report a second time
+                self.abort(f"rank {self.rank} failed:\n{traceback.format_exc()}")
             raise
+
+    def abort(self, message: str) -> NoReturn:
+        """End the whole job from one rank."""
+        print(f"error: {message}", file=sys.stderr, flush=True)
+        time.sleep(0.2)  # for the launcher to pass that on
+        self.comm.Abort(1)
+        os._exit(1)  # MPICH can return from it, and Python would report a second time

@@ -8,7 +8,7 @@ from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import make_measure
 from mpikmc.running.forecast import of_time
 from mpikmc.running.tasks import Task
-from mpikmc.running.teams import SLAB_CAVITIES, Assignment, Phase
+from mpikmc.running.teams import Assignment, Phase, automatic
 from mpikmc.theory import describe
 from mpikmc_analysis.estimators.transport import delta_bias
 from mpikmc_analysis.reader import Contents, measurement_group
@@ -26,13 +26,16 @@ def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
 
 
 def _idle_ranks(phase: Phase, ranks: int) -> Iterator[str]:
-    task = phase.assignments[0].task
-    if idle := ranks - phase.teams * phase.team_size:
-        is_large = task.replicas == 1 and task.cavities >= ranks * SLAB_CAVITIES
-        key = "run.slabs" if is_large or task.point.run.slabs else "run.replicas"
+    first, idle = phase.assignments[0], ranks - phase.teams * phase.team_size
+    task, cure = first.task, "add points to `loading` or `sweep`, or use fewer ranks."
+    if idle and task.point.run.slabs:
+        yield f"{idle} of {ranks} ranks are idle during {task.label}. Raise run.slabs, {cure}"
+    elif idle > ranks / 20:
+        is_thinnest = first.slabs == task.point.lattice.shape[0]
+        reason = "each slab is a single plane" if is_thinnest else "more slabs would gain little"
         yield (
-            f"{idle} of {ranks} ranks are idle during {task.label}. "
-            f"Raise {key}, add points to `loading` or `sweep`, or use fewer ranks."
+            f"{idle} of {ranks} ranks are idle during {task.label}: {reason}. "
+            f"Raise run.replicas, {cure}"
         )
 
 
@@ -97,12 +100,12 @@ def _small_tile(assignment: Assignment) -> Iterator[str]:
 
 
 def _thin_slabs(assignment: Assignment) -> Iterator[str]:
-    task = assignment.task
-    planes = task.point.lattice.shape[0] / assignment.slabs
-    cavities = task.cavities // assignment.ranks
-    is_thin = cavities < SLAB_CAVITIES or (task.engine == "vector" and planes < task.tile[0])
-    if assignment.slabs > 1 and is_thin:
-        yield (
-            f"slabs of {planes:.3g} planes and {cavities:,} cavities are thin: their ranks will "
-            "wait more than they work. Lower run.slabs, or use auto."
-        )
+    task, slabs = assignment.task, assignment.slabs
+    if task.point.run.slabs and slabs > 1:
+        better = automatic(assignment)
+        if assignment.seconds > 1.2 * better.seconds:
+            yield (
+                f"slabs of {task.point.lattice.shape[0] / slabs:.3g} planes and "
+                f"{task.cavities // assignment.ranks:,} cavities are thin: {better.slabs} would "
+                f"finish sooner than {slabs}. Lower run.slabs, or use auto."
+            )

@@ -1,6 +1,7 @@
 """A plan as JSON, and in words."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -13,6 +14,7 @@ from mpikmc.running import forecast
 from mpikmc.running.doubts import warnings
 from mpikmc.running.memory import in_words
 from mpikmc.running.teams import Assignment, Phase
+from mpikmc.storage.folders import is_caching
 from mpikmc.storage.writer import route
 from mpikmc_analysis.formats import format_duration
 
@@ -79,7 +81,7 @@ def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
         "mpi": library_name(),
         "hdf5": h5py.version.hdf5_version,
         "h5py": h5py.__version__,
-        "writes": route(max(phase.team_size for phase in phases)),
+        "writes": route(max(phase.team_size for phase in phases), is_caching(Path())),
         "numba": numba.__version__,
         "instructions": IN_USE.name,
     }

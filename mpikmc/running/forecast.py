@@ -29,10 +29,9 @@ def core_seconds(phases: Sequence[Phase]) -> float:
 
 
 def wall_seconds(phases: Sequence[Phase]) -> float:
-    """If the ranks of a team lose nothing to each other."""
     total = START_SECONDS
     for phase in phases:
-        seconds = [each.task.seconds / phase.team_size for each in phase.assignments]
+        seconds = [each.seconds for each in phase.assignments]
         total += max(sum(seconds) / phase.teams, *seconds)
     return total
 
@@ -54,8 +53,8 @@ def of_time(phases: Sequence[Phase]) -> Iterator[str]:
     assignments = [each for phase in phases for each in phase.assignments]
     if not assignments:
         return
-    longest = max(assignments, key=lambda each: each.task.seconds / each.ranks)
-    task, wall = longest.task, longest.task.seconds / longest.ranks
+    longest = max(assignments, key=lambda each: each.seconds)
+    task, wall = longest.task, longest.seconds
     yield from _awkward_shape(task)
     frozen = _FROZEN if wall > _NOTICEABLE and _is_frozen(task) else ""
     if wall > LONG_SECONDS or frozen:

@@ -1,9 +1,12 @@
 """A whole job on all ranks."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job
@@ -12,65 +15,96 @@ from mpikmc.parallel.team import EXPECTED
 from mpikmc.running.dispatch import Client, Queue
 from mpikmc.running.doubts import missed_snapshots, warnings
 from mpikmc.running.kernels import prepare_kernels
+from mpikmc.running.ledger import Ledger
 from mpikmc.running.loop import Loop
 from mpikmc.running.plan import make_plan, room_per_rank
 from mpikmc.running.progress import Progress, Status, showing_progress
-from mpikmc.running.resume import earlier_work
+from mpikmc.running.resume import continuing, earlier_work
 from mpikmc.running.simulation import Simulation
 from mpikmc.running.stopping import Stop
+from mpikmc.running.tasks import Task
 from mpikmc.running.teams import Phase
+from mpikmc.storage.folders import check_shared
 from mpikmc.storage.lock import Lock
 from mpikmc.storage.output import Output
-from mpikmc_analysis.reader import read_contents
+from mpikmc.storage.xdmf import write_xdmf
+from mpikmc_analysis.reader import Contents, parts_folder
 
 log = logging.getLogger("mpikmc")
 
 
-def run_job(world: Team, job: Job, path: Path, stop: Stop, resume: bool, overwrite: bool) -> bool:
-    """True if all of it finished; False if it stopped early, for `stop.reason`, and can resume."""
+class Ending(NamedTuple):
+    """A job that is not `complete` stopped early, for its `stop.reason`, and can resume."""
+
+    complete: bool
+    ledger: Ledger  # whole on the root alone
+
+
+def run_job(world: Team, job: Job, path: Path, stop: Stop, resume: bool, overwrite: bool) -> Ending:
     stop.walltime = job.walltime
     room = room_per_rank(world)
+    with _locked(world, path) as lock:
+        check_shared(world, path)
+        saved = world.on_each(
+            lambda: earlier_work(path, resume, overwrite) if world.is_root else Contents()
+        )
 
-    def prepare() -> tuple[list[Phase], Output, bool]:
-        saved = earlier_work(job, path, resume, overwrite)
-        phases = make_plan(job, saved, world.size, room)
-        for message in warnings(phases, world.size):
-            log.warning(message)
-        return phases, Output(path, job, saved), not saved.points
+        def prepare() -> tuple[list[Phase], Output]:
+            numbered = continuing(job, saved, path)
+            phases = make_plan(numbered, saved, world.size, room)
+            for message in warnings(phases, world.size):
+                log.warning(message)
+            return phases, Output(path, numbered, saved)
 
-    with _locked(world, path):
-        phases, output, afresh = world.on_root(prepare)
+        phases, output = world.on_root(prepare)
+        output.lock, ledger = lock, Ledger(output.points)
         tasks = [assignment.task for phase in phases for assignment in phase.assignments]
-        prepare_kernels(world, tasks)
-        output.begin(world, afresh)
+        is_ready = prepare_kernels(world, tasks, stop)
+        ledger.take_over(world, saved)
+        output.begin(world)
+        stop.reserve = world.broadcast(output.seconds_to_join(_sizes(tasks, saved), world.size))
         finished = 0
         with showing_progress([task.seconds for task in tasks], world.is_root) as progress:
-            for phase in phases:
+            for phase in phases if is_ready else ():
                 if phase is not phases[0] and any(world.gather(stop.reason)):
                     break
-                finished += _run_phase(world, phase, output, stop, progress)
-        output.join(world, complete=finished == len(tasks))
-
-        def review() -> None:
-            if message := next(missed_snapshots(job, tasks, read_contents(path)), None):
+                finished += _run_phase(world, phase, output, ledger, stop, progress)
+                ledger.collect(world)
+        complete = finished == len(tasks)
+        if not output.join(world, ledger.contents, complete, stop.last_call()):
+            log.warning(
+                f"run.walltime left no time to join {parts_folder(path)} into {path}. Keep both: "
+                "all commands read them as one, and --resume joins them."
+            )
+            stop.reason, complete = stop.reason or "run.walltime", False
+        world.on_root(lambda: write_xdmf(path, ledger.contents))
+        if complete and any(point.snapshots for point in job.points) and world.is_root:
+            for message in islice(missed_snapshots(output.job, tasks, ledger.contents), 1):
                 log.warning(message)
+    return Ending(complete, ledger)
 
-        if finished == len(tasks) and any(point.snapshots for point in job.points):
-            world.on_root(review)
-    return finished == len(tasks)
+
+def _sizes(tasks: list[Task], saved: Contents) -> list[float]:
+    """The bytes of each unit that the output will hold in the end."""
+    sizes = {unit.group: sum(map(math.prod, unit.bulk.values())) for unit in saved.units()}
+    own = {task.group: task.cavities * task.bytes_per_cavity for task in tasks}
+    pictures = (task.point.lattice.cavities for task in tasks for _ in task.snapshots)
+    return [*(sizes | own).values(), *pictures]
 
 
 @contextmanager
-def _locked(world: Team, path: Path) -> Iterator[None]:
+def _locked(world: Team, path: Path) -> Iterator[Lock | None]:
     lock = world.on_each(lambda: Lock(path) if world.is_root else None)
     try:
-        yield
+        yield lock
     finally:
         if lock:
             lock.release()
 
 
-def _run_phase(world: Team, phase: Phase, output: Output, stop: Stop, progress: Progress) -> int:
+def _run_phase(
+    world: Team, phase: Phase, output: Output, ledger: Ledger, stop: Stop, progress: Progress
+) -> int:
     """Returns the number of tasks that finished."""
     number, finished, failure = min(world.rank // phase.team_size, phase.teams), 0, None
     with world.split(number) as team:
@@ -86,7 +120,8 @@ def _run_phase(world: Team, phase: Phase, output: Output, stop: Stop, progress: 
             try:
                 with team.split(team.rank // assignment.slabs) as slabs:
                     simulation = Simulation(assignment, team, slabs)
-                    finished += Loop(simulation, output, stop, report).run() and team.is_root
+                    loop = Loop(simulation, output, ledger, stop, report)
+                    finished += loop.run() and team.is_root
                     simulation.close()
             except EXPECTED as error:  # the other teams save their work before it is raised
                 failure = output.job.locate(error) if isinstance(error, InputError) else error

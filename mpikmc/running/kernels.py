@@ -1,5 +1,6 @@
 """Compiling or loading the kernels of a job before its clock starts."""
 
+import logging
 import socket
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from mpikmc.engines.channel import unconnected
-from mpikmc.engines.compiling import sole_compiler
+from mpikmc.engines.compiling import Interrupted, sole_compiler
 from mpikmc.engines.contract import SAMPLE, Conditions, Setup
 from mpikmc.engines.start import digest, first_state
 from mpikmc.engines.vector.tables import make_tables
@@ -16,7 +17,10 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Model
 from mpikmc.parallel import Team
+from mpikmc.running.stopping import Stop
 from mpikmc.running.tasks import Task, engine_class
+
+_LONGEST_STEP = 4.0  # seconds of compiling that cannot be interrupted
 
 
 def _exercise(task: Task) -> None:
@@ -55,15 +59,29 @@ def _is_factorised(model: Model) -> bool:
     return make_tables(model, Conditions()).factors is not None
 
 
-def prepare_kernels(world: Team, tasks: Iterable[Task]) -> None:
-    """One rank compiles; then one on each node with another CPU or cache; then all load."""
+def prepare_kernels(world: Team, tasks: Iterable[Task], stop: Stop | None = None) -> bool:
+    """One rank compiles; then one on each node with another CPU or cache; then all load.
+
+    False if the job had to stop first.
+    """
+    stop = stop or Stop()
     kinds = {_kind(task): task for task in tasks}
     hosts = world.gather(socket.gethostname())
-    turn = 0 if world.is_root else 1 if hosts.index(hosts[world.rank]) == world.rank else 2
-    for _ in range(turn):
-        world.barrier()
-    with sole_compiler(locked=turn < 2):
-        for task in kinds.values():
-            _exercise(task)
-    for _ in range(turn, 3):
-        world.barrier()
+    own = 0 if world.is_root else 1 if hosts.index(hosts[world.rank]) == world.rank else 2
+    for turn in range(3):
+        reason = None
+        try:
+            if turn == own:
+                with sole_compiler(turn < 2, lambda: stop.is_due(_LONGEST_STEP / 2)):
+                    for task in kinds.values():
+                        _exercise(task)
+        except Interrupted:
+            reason = stop.reason
+        if reason := next(filter(None, world.gather(reason)), None):
+            stop.reason = reason
+            logging.getLogger("mpikmc").warning(
+                f"{reason} came before the kernels were compiled, so nothing was simulated. "
+                "Compiling takes up to a minute, once for each kind of CPU."
+            )
+            return False
+    return True

@@ -6,6 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
+from mpikmc.running.ledger import Ledger
 from mpikmc.running.progress import Status
 from mpikmc.running.rule import Rule
 from mpikmc.running.simulation import Simulation
@@ -13,6 +14,7 @@ from mpikmc.running.stopping import Stop
 from mpikmc.running.stopwatch import MEASURING, Stopwatch
 from mpikmc.storage import lattices
 from mpikmc.storage.output import Output
+from mpikmc.storage.snapshots import snapshot
 from mpikmc_analysis import reader
 from mpikmc_analysis.records import Measurement
 from mpikmc_analysis.tree import Tree, read_tree, unsealed
@@ -24,8 +26,14 @@ _SAME = 1 + 1e-12  # times within this factor differ by rounding alone
 
 class Loop:
     def __init__(
-        self, simulation: Simulation, output: Output, stop: Stop, report: Callable[[Status], None]
+        self,
+        simulation: Simulation,
+        output: Output,
+        ledger: Ledger,
+        stop: Stop,
+        report: Callable[[Status], None],
     ) -> None:
+        self._ledger = ledger
         self._simulation, self._output, self._stop, self._report = simulation, output, stop, report
         task = self._task = simulation.task
         self._team = simulation.team
@@ -58,12 +66,12 @@ class Loop:
             if stop:
                 self._stop.reason = next(filter(None, self._team.gather(self._stop.reason)))
                 self._report(self._status())
-                self._save(finished := self._rule.is_met())
+                self._enter(self._save(finished := self._rule.is_met()))
                 return finished
             if due:
                 self._save(False)
                 saved_at = perf_counter()
-        self._save(True)
+        self._enter(self._save(True))
         self._report(self._status()._replace(finished=True))
         return True
 
@@ -133,9 +141,13 @@ class Loop:
         }
 
     def _so_far(self) -> Measurement:
-        return reader.as_record(Measurement, self._record("", False, self._watch.seconds))
+        return reader.as_measurement(self._record("", False, self._watch.seconds))
 
-    def _save(self, finished: bool) -> None:
+    def _enter(self, unit: reader.Unit) -> None:
+        if self._team.is_root:
+            self._ledger.enter(unit)
+
+    def _save(self, finished: bool) -> reader.Unit:
         simulation, task, team = self._simulation, self._task, self._team
         self._watch.charge("compute" if simulation.measured > 0 else "warmup")
         since = perf_counter()
@@ -151,14 +163,15 @@ class Loop:
                 "restart": restart
             }
 
-        self._output.save(team, task.point, task.group, state.bulk, unit)
+        saved = self._output.save(team, task.point, task.group, state.bulk, unit)
         self._watch.charge("output")
         self._saving = perf_counter() - since
+        return saved
 
     def _snapshot(self, number: int, time: float) -> None:
         simulation, point = self._simulation, self._task.point
         self._watch.charge("compute", **simulation.engine.take_timings())
         group = reader.snapshot_group(point.index, self._task.name, number)
-        bulk = {"lattice": lattices.snapshot(simulation.setup, simulation.engine)}
-        self._output.save(self._team, point, group, bulk, lambda: {"time": time})
+        bulk = {"lattice": snapshot(simulation.slabs, simulation.setup, simulation.engine)}
+        self._enter(self._output.save(self._team, point, group, bulk, lambda: {"time": time}))
         self._watch.charge("output")

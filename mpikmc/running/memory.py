@@ -5,7 +5,8 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
-BASE_BYTES = 300e6  # Python, numba, HDF5, MPI and the chunks in transit
+BASE_BYTES = 390e6  # Python, numba as it compiles, HDF5, MPI and the chunks in transit
+KERNEL_BYTES = 90e6  # that compiling keeps for each further engine, and for tagged particles
 
 
 def _number(path: Path, key: str = "") -> int:

@@ -2,6 +2,7 @@
 
 import socket
 from collections import Counter
+from dataclasses import replace
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job
@@ -24,6 +25,8 @@ def make_plan(job: Job, saved: Contents, ranks: int, room: float) -> list[Phase]
         tasks = [
             remaining_task(point, name, saved) for point in job.points for name in point.measures
         ]
-        return make_phases([task for task in tasks if task], ranks, room)
+        kinds = {(t.engine, t.engine == "vector" and t.name == "tracer") for t in tasks if t}
+        more = memory.KERNEL_BYTES * (len(kinds) - 1)
+        return make_phases([replace(t, other_bytes=more) for t in tasks if t], ranks, room)
     except InputError as error:
         raise job.locate(error) from None

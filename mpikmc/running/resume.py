@@ -2,8 +2,11 @@
 
 import json
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
@@ -14,39 +17,91 @@ from mpikmc.inputs.points import F_STEP
 from mpikmc.inputs.schema import ALL, KEYS, MEASURES
 from mpikmc.model import Model
 from mpikmc.running.tasks import Task, plan_task
-from mpikmc_analysis.reader import Contents, measurement_group, parts_folder, read_contents
+from mpikmc.storage.folders import refresh
+from mpikmc_analysis.reader import (
+    Contents,
+    list_parts,
+    measurement_group,
+    parts_folder,
+    read_contents,
+)
 from mpikmc_analysis.tree import Tree
 
-_FORMERLY = {"tracer.particles": ALL}  # what earlier releases did, where today's default differs
+# What a release did that did not know a key, where today's default means something else.
+_FORMERLY = {"tracer.particles": ALL}
 _CURE = "Put it back, name another output with -o, or start afresh with --overwrite."
 
 
-def earlier_work(job: Job, path: Path, resume: bool, overwrite: bool) -> Contents:
+def earlier_work(path: Path, resume: bool, overwrite: bool) -> Contents:
     """Empty for a job that starts afresh."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file with -o.")
-    if overwrite or not (path.exists() or any(parts_folder(path).glob("*.h5"))):
+    if parts_folder(path).is_dir():
+        refresh(parts_folder(path) / "probe")
+    if overwrite or not (path.exists() or list_parts(path)):
         return Contents()
     if not resume:
         raise InputError(
             f"{path if path.exists() else parts_folder(path)} exists. Add --resume to continue it "
             "or --overwrite to replace it, or name another output with -o."
         )
-    saved = read_contents(path)
-    if max(saved.points) >= len(job.points):
-        message = f"{path} has {max(saved.points) + 1} points, not {len(job.points)}. {_CURE}"
-        raise job.locate(InputError(message, "sweep" if job.points[0].swept else "loading"))
-    for index, tree in saved.points.items():
-        before, now = (
-            json.loads(tree["identity"]),
-            json.loads(json.dumps(job.points[index].identity)),
+    return read_contents(path)
+
+
+def continuing(job: Job, saved: Contents, path: Path) -> Job:
+    """The job, with each stored point under its stored number, and new points under the next.
+
+    A point's number enters its random numbers, so it must stay wherever the input now lists it.
+    """
+    if not saved.points:
+        return job
+    identities = [json.loads(json.dumps(point.identity)) for point in job.points]
+    by_loading, by_settings = defaultdict(list), defaultdict(list)
+    for position, point in enumerate(job.points):
+        by_loading[f"{point.loading:.9g}"].append(position)
+        by_settings[f"{point.loading:.9g}", json.dumps(point.swept)].append(position)
+
+    numbers: dict[int, int] = {}
+    for number, tree in sorted(saved.points.items()):
+        before = json.loads(tree["identity"])
+        changes = partial(_changes, before, number=number, saved=saved)
+        loading = f"{before['loading']:.9g}"
+        likely = chain(
+            by_settings[loading, tree["swept"]], by_loading[loading], range(len(identities))
         )
-        for key, value in now.items():
-            if _binds(key, index, saved) and not _is_kept(key, before, value):
-                was = before.get(key, _FORMERLY.get(key, KEYS[key].default))
-                message = f"{path} was run with {was!r:.80}, not {value!r:.80}. {_CURE}"
-                raise job.locate(InputError(message, key))
-    return saved
+        free = (position for position in likely if position not in numbers)
+        match = next((i for i in free if not changes(identities[i])), None)
+        if match is None:
+            others = [each for i, each in enumerate(identities) if i not in numbers]
+            raise job.locate(_refusal(path, before, others, changes, bool(job.points[0].swept)))
+        numbers[match] = number
+    new = count(max(saved.points) + 1)
+    points = (
+        replace(point, index=numbers[i] if i in numbers else next(new))
+        for i, point in enumerate(job.points)
+    )
+    return replace(job, points=tuple(points))
+
+
+def _changes(before: Tree, now: Tree, number: int, saved: Contents) -> list[str]:
+    """The keys in which an identity differs from that of a stored point."""
+    changed = (key for key, value in now.items() if not _is_kept(key, before, value))
+    return [key for key in changed if _binds(key, number, saved)]
+
+
+def _refusal(
+    path: Path, before: Tree, others: list[Tree], changes: Callable[[Tree], list[str]], swept: bool
+) -> InputError:
+    """Why none of the `others` is the stored point."""
+    nearest = min(
+        others, key=lambda now: (len(changes(now)), "loading" in changes(now)), default={}
+    )
+    key = next(iter(changes(nearest)), "sweep" if swept else "loading")
+    if key in ("loading", "sweep"):
+        lack = f"{path} has a point at loading {before['loading']:g} that the input now lacks"
+        return InputError(f"{lack}. {_CURE}", key)
+    was = before.get(key, _FORMERLY.get(key, KEYS[key].default))
+    return InputError(f"{path} was run with {was!r:.80}, not {nearest[key]!r:.80}. {_CURE}", key)
 
 
 def _binds(key: str, index: int, saved: Contents) -> bool:

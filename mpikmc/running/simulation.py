@@ -30,17 +30,18 @@ class Simulation:
     """`team` holds all parts of the task; `slabs` those of this rank's batch of replicas."""
 
     def __init__(self, assignment: Assignment, team: Team, slabs: Team) -> None:
-        self.task, self.team, self._slabs = assignment.task, team, slabs
+        self.task, self.team, self.slabs = assignment.task, team, slabs
         task, point = self.task, self.task.point
         self.schedule = task.schedule
         self.measure, conditions, self.constants = team.on_root(lambda: _prepared(task))
         slab, batch = assignment.part(team.rank)
+        self._connections = Connections(slabs, slab, point.lattice.periodic)
+        shared = team.on_root, self._connections.latency()
         self.setup = Setup(
-            point.model, point.lattice, conditions, task.tile, slab, batch, 0, team.on_root
+            point.model, point.lattice, conditions, task.tile, slab, batch, 0, *shared
         )
         self.constants["tick_rates"] = engine_class(task.engine).tick_rates(self.setup)
         self.field = self.measure.field
-        self._connections = Connections(slabs, slab, point.lattice.periodic)
         self.stride = 0  # the number done
         self.time = 0.0  # the engine's, which in a transient starts again with every repetition
         self.blocks = Blocks(self.schedule.block_samples)
@@ -72,7 +73,7 @@ class Simulation:
     def start(self, repetition: int = 0) -> None:
         self._new_engine(repetition)
         for planes in first_state(
-            self.setup, self.measure.start, self.task.point.loading, self._slabs.sum
+            self.setup, self.measure.start, self.task.point.loading, self.slabs.sum
         ):
             self.engine.put(planes)
         self.time = 0.0
@@ -94,7 +95,7 @@ class Simulation:
     def restart_state(self) -> Tree:
         """What `resume` needs besides the blocks and the engine's state."""
         carry, batch = np.zeros((len(self._carry), self.task.replicas), np.int64), self.setup.batch
-        carry[:, batch.start : batch.stop] = self._carry * self._slabs.is_root
+        carry[:, batch.start : batch.stop] = self._carry * self.slabs.is_root
         return {
             "stride": self.stride,
             "time": self.time,
@@ -188,6 +189,6 @@ class Simulation:
         before = self.measured // self.schedule.sample_strides
         add(self._tally, self.measure.absorb(tally, before))
         if self.setup.conditions.flows:
-            rows, kinds = self._slabs.sum(rows), kinds[kinds > 0]
+            rows, kinds = self.slabs.sum(rows), kinds[kinds > 0]
             counts = self.measure.absorb_flows(rows, kinds, before, self._carry)
-            add(self._tally, {name: value * self._slabs.is_root for name, value in counts.items()})
+            add(self._tally, {name: value * self.slabs.is_root for name, value in counts.items()})

@@ -1,10 +1,12 @@
 """Reasons to stop early: a signal, or the wall time."""
 
+import math
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
@@ -27,12 +29,15 @@ class Stop:
     def __init__(self, age: float = 0.0) -> None:
         self.walltime: float | None = None
         self.reason: str | None = None
+        self.signal: int | None = None  # the first that this rank got
+        self.reserve = 0.0  # the seconds that the job needs after its last checkpoint
         self._born = time.monotonic() - age
         self._noted = 0.0
 
     def _note(self, number: int, _: FrameType | None) -> None:
-        if self.reason is None:
-            self.reason, self._noted = signal.Signals(number).name, time.monotonic()
+        if self.signal is None:
+            self.signal, self._noted = number, time.monotonic()
+            self.reason = self.reason or signal.Signals(number).name
         elif number == signal.SIGINT and time.monotonic() > self._noted + 1:
             raise KeyboardInterrupt  # the user insists
 
@@ -44,7 +49,7 @@ class Stop:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Listen, and hand the signals back afterwards."""
+        """Listen. Afterwards hand the signals back, and let one that came take its course."""
         before = {number: signal.getsignal(number) for number in SIGNALS}
         self.listen()
         try:
@@ -53,11 +58,26 @@ class Stop:
             for number, handler in before.items():
                 if signal.getsignal(number) == self._note:
                     signal.signal(number, handler or signal.SIG_DFL)
+            if self.signal and threading.current_thread() is threading.main_thread():
+                for stream in (sys.stdout, sys.stderr):
+                    with suppress(OSError, ValueError, AttributeError):
+                        stream.flush()
+                signal.raise_signal(self.signal)
+
+    def _left(self) -> float:
+        """The seconds until the wall time, less a margin for the process to end."""
+        if self.walltime is None:
+            return math.inf
+        return self._born + self.walltime - min(0.5 + 0.03 * self.walltime, 120) - time.monotonic()
 
     def is_due(self, saving: float) -> bool:
         """`saving` is the seconds that a last checkpoint is expected to take."""
-        if self.reason is None and self.walltime is not None:
-            margin = min(0.5 + 0.03 * self.walltime, 120) + 2 * saving
-            if time.monotonic() - self._born > self.walltime - margin:
-                self.reason, self._noted = "run.walltime", time.monotonic()
+        reserve = min(self.reserve, (self.walltime or 0) / 4)
+        if self.reason is None and self._left() < 2 * saving + reserve:
+            self.reason = "run.walltime"
         return self.reason is not None
+
+    def last_call(self) -> Callable[[], bool]:
+        """Tells when to give up on work that can wait for the next job. It gets a second."""
+        end = time.monotonic() + max(self._left(), 1)
+        return lambda: time.monotonic() > end

@@ -37,8 +37,9 @@ class Task:
     seconds: float  # that are left to do, on one core, roughly
     bytes_per_cavity: float
     snapshots: dict[int, float]  # the time of each, by its number in the file
-    saved: Unit | None = None  # what it resumes from, with only the digest of its tree
+    saved: Unit | None = None  # what it resumes from, with only the digest and the time `done`
     saved_slabs: int | None = None  # the slabs that it must resume on
+    other_bytes: float = 0.0  # that the kernels of the job's other tasks may take on a rank
 
     def measure(self) -> Measure:
         return make_measure(self.name, self.point, self.choices)
@@ -168,7 +169,7 @@ def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
         task = replace(
             _task(name, measure, tree["engine"], tile, tree["replicas"], saved),
             reason="as in the run that it resumes",
-            saved=saved._replace(tree={"digest": tree["digest"]}),
+            saved=saved._replace(tree={"digest": tree["digest"], "done": tree["restart"]["time"]}),
             saved_slabs=tree["slabs"] if tree["engine"] == "event" else None,
         )
     else:

@@ -6,19 +6,20 @@ of one size form a phase, and the phases run in turn. No vector result depends o
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
+from mpikmc.engines.start import CHUNK
 from mpikmc.errors import InputError
 from mpikmc.lattice.slabs import BATCH_LANES, Slab, batch, batch_step
 from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.running.memory import BASE_BYTES, in_words
+from mpikmc.running.slabs import useful_slabs, wall_seconds
 from mpikmc.running.tasks import Task
 
 LARGE = 1 << 21  # from this many cavities on, all ranks share a lattice, however many tasks wait
-SLAB_CAVITIES = 1 << 17  # the least that make an automatic slab worth its exchanges
 _TASKS_PER_TEAM = 4  # enough to even out the load
-_HOPS_PER_EXCHANGE = 200  # the least that make a slab of the event engine worth it
+_COPIES = 8  # of a chunk, which has at least one line along z, that may be in memory at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +33,19 @@ class Assignment:
         return self.slabs * self.batches
 
     @property
+    def seconds(self) -> float:
+        """Of the wall clock, roughly."""
+        return wall_seconds(self.task, self.slabs, self.batches)
+
+    @property
     def bytes_per_rank(self) -> float:
         task, lattice = self.task, self.task.point.lattice
-        planes = math.ceil(lattice.shape[0] / self.slabs)
+        # The event engine keeps a plane beyond either end.
+        planes = math.ceil(lattice.shape[0] / self.slabs) + 2 * (task.engine == "event")
         replicas = max(len(self.part(self.slabs * i)[1]) for i in range(self.batches))
-        return BASE_BYTES + planes * lattice.plane * replicas * task.bytes_per_cavity
+        lattices = planes * lattice.plane * replicas * task.bytes_per_cavity
+        lines = _COPIES * max(replicas * lattice.extents[2] - CHUNK, 0)
+        return BASE_BYTES + task.other_bytes + lattices + lines
 
     def part(self, rank: int) -> tuple[Slab, range]:
         """What one rank of the team holds. Neighbouring slabs get neighbouring ranks."""
@@ -66,17 +75,6 @@ def _most_batches(task: Task) -> int:
     return max(min(useful, task.replicas // _batch_step(task)), 1)
 
 
-def _most_slabs(task: Task) -> int:
-    """Beyond this many, slabs wait more than they work."""
-    lattice, model = task.point.lattice, task.point.model
-    if task.engine == "vector":
-        return max(min(lattice.shape[0] // task.tile[0], task.cavities // SLAB_CAVITIES), 1)
-    hop_rate = 2 * model.mean_rate(model.equilibrium(task.point.loading)) * sum(lattice.weights)
-    exchange_rate = 2 * model.attempt_rate * lattice.weights[0] * task.tile[1] * task.tile[2]
-    worth = hop_rate * lattice.cavities / exchange_rate / _HOPS_PER_EXCHANGE
-    return max(min(int(worth), lattice.shape[0] // 4), 1)
-
-
 def _fixed_slabs(task: Task, ranks: int) -> int | None:
     slabs, length = task.point.run.slabs, task.point.lattice.shape[0]
     if task.saved_slabs and (task.saved_slabs > ranks or slabs not in (None, task.saved_slabs)):
@@ -103,14 +101,15 @@ def _assign(task: Task, tasks: int, ranks: int, room: float) -> Assignment:
     fixed, lattice = _fixed_slabs(task, ranks), task.point.lattice
     most_batches = _most_batches(task)
 
-    def options(counts: Sequence[int]) -> list[Assignment]:
-        return [
-            Assignment(task, slabs, batches)
-            for slabs in counts
-            for batches in range(1, min(most_batches, ranks // slabs) + 1)
-        ]
-
     wanted = ranks if lattice.cavities >= LARGE else math.ceil(_TASKS_PER_TEAM * ranks / tasks)
+
+    def options(most: int, every: bool = False) -> Iterator[Assignment]:
+        """With that many ranks at most."""
+        for batches in range(1, min(most_batches, most // (fixed or 1)) + 1):
+            counts: Sequence[int] = range(1, min(most // batches, lattice.shape[0]) + 1)
+            if fixed or (len(counts) > 1 and not every):
+                counts = [fixed] if fixed else useful_slabs(task, batches, len(counts))
+            yield from (Assignment(task, slabs, batches) for slabs in counts)
 
     def merit(option: Assignment) -> tuple[int, ...]:
         busy = min(ranks // option.ranks, tasks) * option.ranks
@@ -118,12 +117,11 @@ def _assign(task: Task, tasks: int, ranks: int, room: float) -> Assignment:
         # Batches need no exchanges, so they come before slabs.
         return -too_large, busy, option.ranks, option.batches
 
-    useful = options([fixed] if fixed else range(1, min(_most_slabs(task), ranks) + 1))
-    for option in sorted(useful, key=merit, reverse=True):
-        if option.bytes_per_rank <= room:
-            return option
-    possible = options([fixed] if fixed else range(1, min(lattice.shape[0], ranks) + 1))
-    smallest = min(possible, key=lambda option: option.bytes_per_rank)
+    for most in sorted({min(max(wanted, fixed or 1), ranks), ranks}):
+        for option in sorted(options(most), key=merit, reverse=True):
+            if option.bytes_per_rank <= room:
+                return option
+    smallest = min(options(ranks, every=True), key=lambda option: option.bytes_per_rank)
     if smallest.bytes_per_rank > room:
         raise InputError(
             f"{task.label} needs {in_words(smallest.bytes_per_rank)} on each of {smallest.ranks} "
@@ -132,6 +130,13 @@ def _assign(task: Task, tasks: int, ranks: int, room: float) -> Assignment:
             "lattice.shape",
         )
     return smallest
+
+
+def automatic(assignment: Assignment) -> Assignment:
+    """What `slabs: auto` would make of the same ranks, given the memory."""
+    task = assignment.task
+    point = replace(task.point, run=replace(task.point.run, slabs=None))
+    return _assign(replace(task, point=point), 1, assignment.ranks, math.inf)
 
 
 def make_phases(tasks: Sequence[Task], ranks: int, room: float) -> list[Phase]:

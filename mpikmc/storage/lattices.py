@@ -37,7 +37,7 @@ class State:
 
     def _layer(self, labelled: bool) -> Iterator[Piece]:
         for planes in map(self._engine.get, chunks(self._setup)):
-            corner = (self._setup.batch.start, planes.first, 0, 0)
+            corner = (self._setup.batch.start, planes.first, planes.first_y, 0)
             if not labelled:
                 self._digest += digest(self._setup, planes)
                 yield Piece(corner, planes.particles)
@@ -56,13 +56,6 @@ class State:
         return _total_digest(self._team, self._digest)
 
 
-def snapshot(setup: Setup, engine: Engine) -> Bulk:
-    """The first replica as [z, y, x], the order in which XDMF reads a grid."""
-    planes = map(engine.get, chunks(setup) if setup.batch.start == 0 else ())
-    pieces = (Piece((0, 0, run.first), run.particles[0].T) for run in planes)
-    return Bulk(setup.lattice.extents[::-1], pieces)
-
-
 def _checked(stored: np.ndarray) -> np.ndarray:
     length, crc = map(int, stored[:_HEADER].view("<u8"))
     state = stored[_HEADER : _HEADER + length]
@@ -79,10 +72,10 @@ def restore(team: Team, setup: Setup, engine: Engine, saved: Unit) -> list[np.nd
         total = 0
         with opened(saved.file) as file:
             group = file[saved.group]
-            for run in chunks(setup):
-                part = np.s_[batch, run.start : run.stop]
+            for x, y in chunks(setup):
+                part = np.s_[batch, x.start : x.stop, y.start : y.stop]
                 labelled = group["labelled"][part] if setup.conditions.labels else None
-                planes = Planes(run.start, group["lattice"][part], labelled)
+                planes = Planes(x.start, group["lattice"][part], labelled, y.start)
                 total += digest(setup, planes)
                 engine.put(planes)
             if "private" in group:

@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mpikmc.errors import InputError, RunError
+from mpikmc.storage.folders import refresh
 
 HEARTBEAT = 3.0  # seconds
 PATIENCE = 4  # heartbeats to watch for, and with `flock` one: a killed job needs a moment to die
@@ -28,8 +29,10 @@ class Lock:
         self._output, self._path = output, output.with_name(output.name + ".lock")
         self._host = f" on {socket.gethostname()}"
         self._holder = f"process {os.getpid()}{self._host}"
+        refresh(output)
         while not self._acquire(is_new=self._open()):
             os.close(self._file)
+        refresh(output)  # the last holder may have replaced the output meanwhile
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._live, daemon=True)
         self._heart.start()
@@ -90,6 +93,7 @@ class Lock:
             return ""
 
     def _is_in_place(self) -> bool:
+        refresh(self._output)
         try:
             return os.path.samestat(os.fstat(self._file), self._path.stat())
         except OSError:
@@ -114,9 +118,25 @@ class Lock:
 
     def _live(self) -> None:
         for count in itertools.count(1):
-            if self._released.wait(HEARTBEAT):
+            if self._released.wait(HEARTBEAT) or self._is_lost():
                 return
             self._beat(count)
+
+    def confirm(self) -> None:
+        """Raises RunError if this job was silent for so long that another has taken over."""
+        if self._is_lost():
+            raise RunError(
+                f"another job has taken over {self._output} while this one stood still, so this "
+                "one ends without saving. The other's work stands."
+            )
+
+    def _is_lost(self) -> bool:
+        """Our own file tells, also once the other job has ended and removed its name."""
+        try:
+            kept = os.pread(self._file, 1024, 0).decode(errors="replace").partition("\n")[0]
+        except OSError as error:
+            return error.errno == errno.ESTALE
+        return not self._is_ours() or kept not in (self._holder, "")
 
     def release(self) -> None:
         self._released.set()

@@ -1,82 +1,117 @@
 """The output of a job: one file, and while the job runs a folder of parts beside it.
 
-Each team saves its own task as a part, whenever it likes. At the end all ranks join the parts
-into the file. A job of one task saves straight to the file.
+Each team saves its own task as a part, whenever it likes. At the end the parts are joined into the
+file. A job of one task saves straight to the file.
 """
 
-import itertools
 import json
-import math
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+import socket
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
-from mpikmc.engines.start import CHUNK
+import h5py
+
 from mpikmc.errors import RunError
 from mpikmc.inputs import Job, Point
 from mpikmc.parallel import Team
-from mpikmc.storage.writer import Bulk, Piece, Shape, write_file
-from mpikmc.storage.xdmf import write_xdmf
+from mpikmc.storage import folders, joining
+from mpikmc.storage.lock import Lock
+from mpikmc.storage.writer import Bulk, Filler, write_file
 from mpikmc.theory import describe
 from mpikmc_analysis import reader
+from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.records import FORMAT, FORMAT_VERSION
-from mpikmc_analysis.tree import BULK, Tree, sealed
+from mpikmc_analysis.tree import Tree, read_attributes, sealed, text, write_tree
 from mpikmc_analysis.version import __version__
 
 
-def _point_tree(point: Point, stored: Tree | None) -> Tree:
+def _point_tree(point: Point, position: int, stored: Tree | None) -> Tree:
     """What an earlier run stored stays as it is: this CPU might round it differently."""
     if (tree := stored) is None:
         record = describe(point)
-        tree = {f.name: getattr(record, f.name) for f in fields(record) if f.name != "measurements"}
-    return sealed(tree | {"swept": json.dumps(point.swept), "identity": json.dumps(point.identity)})
+        names = [field.name for field in fields(record)]
+        tree = {name: getattr(record, name) for name in names if name not in reader.NOT_STORED}
+    settings = {"swept": json.dumps(point.swept), "identity": json.dumps(point.identity)}
+    return tree | settings | {"position": position}
+
+
+def _stamp(path: Path) -> str | None:
+    """What tells this version of the file from all others that had its name."""
+    with suppress(FileNotFoundError, AnalysisError), reader.opened(path) as file:
+        return str(read_attributes(file).get("stamp"))
+    return None
 
 
 class Output:
+    """The root makes it, and all ranks get a copy. Only the root's has the `lock`."""
+
+    lock: Lock | None = None
+
     def __init__(self, path: Path, job: Job, resumed: reader.Contents) -> None:
         self.path, self.job = path, job
-        self._parts, self._stored = reader.parts_folder(path), resumed.points
+        self.points = {
+            point.index: _point_tree(point, position, resumed.points.get(point.index))
+            for position, point in enumerate(job.points)
+        }
+        self._afresh, self._parts = not resumed.points, reader.parts_folder(path)
         tasks = {reader.measurement_group(p.index, name) for p in job.points for name in p.measures}
         self._is_single = (
             len(tasks | resumed.measurements.keys()) == 1
             and not (job.points[0].snapshots or resumed.snapshots)
             and all(unit.file == path for unit in resumed.measurements.values())
         )
+        self._latest = {unit.group: unit.file for unit in resumed.units() if unit.file != path}
+        self._generation = max(map(reader.generation, self._latest.values()), default=0)
+        self._resumed = {path, *self._latest.values()}
 
-    def _tree(self, points: tuple[Point, ...], units: Mapping[str, Tree], complete: bool) -> Tree:
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-        described = {
-            reader.point_group(p.index): _point_tree(p, self._stored.get(p.index)) for p in points
-        }
-        units = {group: sealed(tree) for group, tree in units.items()}
-        return header | {"complete": complete} | described | units
+    def _confirm(self) -> None:
+        if self.lock:
+            self.lock.confirm()
 
-    def begin(self, team: Team, afresh: bool) -> None:
+    def _filler(self, points: Iterable[int], units: Mapping[str, Tree], complete: bool) -> Filler:
+        def fill(file: h5py.File) -> None:
+            file["input"] = text(self.job.text)
+            header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
+            write_tree(file, header | {"complete": complete, "stamp": folders.token()})
+            for index in points:
+                write_tree(file, {reader.point_group(index): sealed(self.points[index])})
+            write_tree(file, {group: sealed(tree) for group, tree in units.items()})
+
+        return fill
+
+    def begin(self, world: Team) -> None:
         """A new output holds the input and the theory from the start."""
+        world.on_root(self._clear)
+        if not self._is_single:
+            folders.check_shared(world, self._parts / "probe")
+        if self._afresh:
+            filler = self._filler(self.points, {}, False)
+            write_file(world, self.path, {}, lambda: filler, self._confirm)
+        elif world.size > 1 and (stamp := world.on_root(lambda: _stamp(self.path))):
+            world.on_each(lambda: self._await(stamp))
 
-        def clear() -> None:
-            try:
-                if afresh and self._parts.exists():
-                    shutil.rmtree(self._parts)
-                if not self._is_single:
-                    self._parts.mkdir(exist_ok=True)
-            except OSError as error:
-                raise RunError(f"cannot prepare {self._parts}: {error.strerror}.") from error
+    def _clear(self) -> None:
+        """Of drafts, and of parts that do not count. The folder stays: nodes may remember it."""
+        folders.remove_drafts(self.path)
+        kept = set(self._latest.values())
+        try:
+            for file in self._parts.iterdir() if self._parts.is_dir() else ():
+                if file not in kept and file.suffix in (".h5", ".tmp"):
+                    file.unlink(missing_ok=True)
+            if not self._is_single:
+                self._parts.mkdir(exist_ok=True)
+        except OSError as error:
+            raise RunError(f"cannot prepare {self._parts}: {error.strerror}.") from error
 
-        team.on_root(clear)
-        if afresh:
-            self._write_all(team, {}, {}, complete=False)
-
-    def _write_all(
-        self, team: Team, bulk: Mapping[str, Bulk], units: Mapping[str, Tree], complete: bool
-    ) -> None:
-        def content() -> tuple[str, Tree]:
-            return self.job.text, self._tree(
-                self.job.points, units, complete
-            ) if team.is_root else {}
-
-        write_file(team, self.path, bulk, content)
+    def _await(self, stamp: str) -> None:
+        if not folders.comes_true(lambda: _stamp(self.path) == stamp, self.path, folders.MEMORY):
+            raise RunError(
+                f"{socket.gethostname()} does not see the same {self.path} as rank 0. Nothing is "
+                "lost. Check that node's mount of the file system, then run again with --resume."
+            )
 
     def save(
         self,
@@ -85,55 +120,58 @@ class Output:
         group: str,
         bulk: Mapping[str, Bulk],
         unit: Callable[[], Tree],
-    ) -> None:
+    ) -> reader.Unit:
         """Save one measurement or snapshot. All ranks call `unit`, once the bulk is written."""
+        tree: Tree = {}
 
-        def content() -> tuple[str, Tree]:
-            tree = unit()
-            complete = self._is_single and tree["finished"]
-            described = self._tree((point,), {group: tree}, complete) if team.is_root else {}
-            return self.job.text, described
+        def describe_unit() -> Filler:
+            tree.update(unit())
+            return self._filler([point.index], {group: tree}, self._is_single and tree["finished"])
 
-        path = self.path if self._is_single else self._parts / f"{group.replace('/', '-')}.h5"
-        write_file(team, path, {f"{group}/{name}": item for name, item in bulk.items()}, content)
+        self._generation += 1
+        name = reader.part_name(group, self._generation, folders.token())
+        path = self.path if self._is_single else self._parts / team.broadcast(name)
+        placed = {f"{group}/{name}": item for name, item in bulk.items()}
+        write_file(team, path, placed, describe_unit, self._confirm)
+        if team.is_root and not self._is_single:
+            if earlier := self._latest.get(group):
+                with suppress(OSError):
+                    earlier.unlink()
+            self._latest[group] = path
+        return reader.Unit(path, group, tree, {name: item.shape for name, item in bulk.items()})
 
-    def join(self, team: Team, complete: bool) -> None:
-        """Move the parts into the file."""
+    def seconds_to_join(self, sizes: list[float], ranks: int) -> float:
+        """Units of that many bytes each."""
+        return 0 if self._is_single else joining.expected_seconds(len(sizes), sum(sizes), ranks)
+
+    def join(
+        self,
+        world: Team,
+        contents: reader.Contents,
+        complete: bool,
+        is_late: Callable[[], bool],
+    ) -> bool:
+        """Move the parts into the file. `contents` are the root's, and have every unit.
+
+        False if time ran out. The parts then stay, and readers take them as they are.
+        """
         if not self._is_single:
-            contents = team.on_each(
-                lambda: reader.read_contents(self.path) if team.is_root else None
-            )
-            units = contents.measurements | contents.snapshots if contents else {}
-            sources = team.on_root(lambda: [s for unit in units.values() for s in _bulk_of(unit)])
-            bulk = {
-                name: Bulk(
-                    shape, _copies(file, name, shape, (team.rank - i) % team.size, team.size)
-                )
-                for i, (file, name, shape) in enumerate(sources)
-            }
-            self._write_all(
-                team, bulk, {group: unit.tree for group, unit in units.items()}, complete
-            )
-            team.on_root(lambda: write_xdmf(self.path, contents) if contents else None)
-        if team.is_root:
+            units = contents.units()
+            new = {unit.file for unit in units} - self._resumed
+
+            def fill(file: h5py.File) -> None:
+                copied = joining.copy_units(file, units, new, is_late)
+                rest = (i for i in self.points if reader.point_group(i) not in copied)
+                self._filler(rest, {}, complete)(file)
+
+            bulk = joining.large_bulk(world, units, is_late)
+            try:
+                write_file(world, self.path, bulk, lambda: fill, self._confirm, collective=False)
+            except joining.OutOfTime:
+                return False
+        if world.is_root:
+            for part in reader.list_parts(self.path):  # an older one must not outlive a newer
+                with suppress(OSError):
+                    part.unlink()
             shutil.rmtree(self._parts, ignore_errors=True)
-
-
-def _bulk_of(unit: reader.Unit) -> list[tuple[Path, str, Shape]]:
-    with reader.opened(unit.file) as file:
-        group = file[unit.group]
-        return [
-            (unit.file, f"{unit.group}/{name}", group[name].shape) for name in BULK if name in group
-        ]
-
-
-def _copies(path: Path, name: str, shape: Shape, first: int, step: int) -> Iterator[Piece]:
-    """Every `step`-th run of at most CHUNK bytes of a dataset, counted from `first`."""
-    axis = next(a for a in range(len(shape)) if math.prod(shape[a + 1 :]) <= CHUNK)
-    length = CHUNK // math.prod(shape[axis + 1 :])
-    corners = itertools.product(*map(range, shape[:axis]))
-    runs = [(*corner, start) for corner in corners for start in range(0, shape[axis], length)]
-    for *outer, start in runs[first::step]:
-        with reader.opened(path) as file:
-            block = file[name][(*(slice(i, i + 1) for i in outer), slice(start, start + length))]
-        yield Piece((*outer, start, *[0] * (len(shape) - axis - 1)), block)
+        return True

@@ -17,15 +17,25 @@ from typing import Any, NamedTuple, TypeVar
 import h5py
 import numpy as np
 
+from mpikmc.engines.start import CHUNK
 from mpikmc.errors import RunError
 from mpikmc.parallel import Team
-from mpikmc.parallel.files import Layout, Write, abort, closing_together, collective_writer, hints
+from mpikmc.parallel.files import Layout, Write, closing_together, collective_writer, hints
 from mpikmc.parallel.library import is_linked_to
-from mpikmc_analysis.tree import Tree, text, write_tree
+from mpikmc.storage.folders import draft_of, is_caching
+from mpikmc.storage.regions import (
+    Receipt,
+    Region,
+    Shape,
+    between,
+    checksums,
+    descriptor,
+    write_region,
+)
 
 T = TypeVar("T")
-Shape = tuple[int, ...]
-Receipt = tuple[str, tuple[slice, ...], int]  # a dataset, a region of it, and its CRC-32
+Filler = Callable[[h5py.File], None]
+"""Adds to a file all but its bulk."""
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -43,21 +53,34 @@ class Bulk(NamedTuple):
     pieces: Iterable[Piece]
 
 
-def route(ranks: int) -> str:
-    """How that many ranks write a lattice."""
+def route(ranks: int, caching: bool = False) -> str:
+    """How that many ranks write a lattice.
+
+    Where nodes cache a file, MPI-IO needs locks that may not be there, so ranks take turns.
+    """
     if ranks == 1:
         return "serial"
+    if caching:
+        return "turn-by-turn"
     return "mpio" if h5py.get_config().mpi and is_linked_to(h5py.h5p.__file__) else "MPI-IO"
 
 
 def write_file(
-    team: Team, path: Path, bulk: Mapping[str, Bulk], describe: Callable[[], tuple[str, Tree]]
+    team: Team,
+    path: Path,
+    bulk: Mapping[str, Bulk],
+    describe: Callable[[], Filler],
+    confirm: Callable[[], None] = lambda: None,
+    collective: bool = True,
 ) -> None:
-    """Write the bulk, then the input and the tree that `describe` gives on the root.
+    """Write the bulk, then on the root the rest, by what `describe` returns. All ranks call that.
 
-    All ranks call `describe`. A failure raises RunError on all, and leaves `path` as it was.
+    The file takes its name once other ranks have read it back, and the root's `confirm` has
+    passed. A failure raises RunError on all, and leaves `path` as it was. Without `collective`,
+    each rank writes on its own, which suits many datasets with few ranks in each.
     """
-    draft = path.with_name(path.name + ".tmp")
+    draft, caching = team.broadcast(draft_of(path)), team.any(is_caching(path.parent))
+    way = route(team.size, caching) if collective or caching else "separate"
 
     def guarded(work: Callable[..., T], *arguments: object) -> T:
         try:
@@ -68,23 +91,47 @@ def write_file(
             code = getattr(error, "errno", None)
             raise RunError(_complaint(path, os.strerror(code) if code else error)) from error
 
-    def in_step() -> Iterator[tuple[str, Piece]]:
-        """This rank's pieces of each dataset, then empty ones while another rank has any."""
-        for name, item in bulk.items():
-            take, nothing = partial(guarded, next, iter(item.pieces), None), (0,) * len(item.shape)
-            while True:
-                piece = team.on_each(take)
-                if not team.sum(np.array([piece is not None], np.int64))[0]:
-                    break
-                yield name, piece or Piece(nothing, np.zeros(nothing, np.uint8))
+    def in_step(names: list[str]) -> Iterator[tuple[str, Piece]]:
+        """This rank's pieces of these datasets, then empty ones while another rank has any."""
+        own = ((name, piece) for name in names for piece in bulk[name].pieces)
+        nothing = (0,) * len(bulk[names[0]].shape)
+        while team.any(taken := team.on_each(partial(guarded, next, own, None))):
+            yield taken or (names[0], Piece(nothing, np.zeros(nothing, np.uint8)))
 
+    def fill(layout: Layout) -> list[Receipt]:
+        if way in ("mpio", "MPI-IO"):
+            writer = partial(_mpio_writer, path) if way == "mpio" else collective_writer
+            with writer(team, draft, layout) as write:
+                pieces = (piece for name in bulk for piece in in_step([name]))
+                return _hand_over(pieces, layout, write, True)
+
+        def write_own(name: str, corner: Shape, block: np.ndarray) -> None:
+            region = Region(*layout[name], corner, block.shape)
+            work = partial(guarded, write_region, draft, region, block) if block.size else int
+            team.in_turn(work) if caching else team.on_each(work)
+
+        receipts = _hand_over(in_step(list(bulk)), layout, write_own, is_checked)
+        _sync(draft)
+        return receipts
+
+    is_checked = caching or team.size > 1
     try:
         layout = team.on_root(lambda: guarded(_allocate, draft, bulk))
-        if bulk:
-            receipts = team.on_each(lambda: guarded(_fill, team, draft, layout, in_step()))
-            team.on_each(lambda: guarded(_verify, draft, receipts))
-        input_text, tree = describe()
-        team.on_root(lambda: guarded(_finish, draft, path, input_text, tree))
+        receipts = team.on_each(lambda: guarded(fill, layout) if bulk else [])
+        filler = describe()
+
+        def finish() -> None:
+            with _open(draft, "r+") as file:
+                filler(file)
+            _sync(draft)
+            if is_checked:
+                regions = list(between(layout.values(), draft.stat().st_size, CHUNK))
+                receipts.extend(zip(regions, checksums(draft, regions), strict=True))
+
+        team.on_root(lambda: guarded(finish))
+        others = team.pass_across(receipts)
+        team.on_each(lambda: guarded(_verify, draft, others, caching))
+        team.on_root(lambda: guarded(_replace, draft, path, confirm))
     finally:
         if team.is_root:
             with suppress(OSError):
@@ -136,7 +183,6 @@ def _open(path: Path, mode: str) -> Iterator[h5py.File]:
 def _allocate(path: Path, bulk: Mapping[str, Bulk]) -> Layout:
     """Lay the datasets out in one piece each, unfilled."""
     needed = sum(math.prod(item.shape) for item in bulk.values())
-    path.unlink(missing_ok=True)  # a killed job's draft takes room, and may be another user's
     disk = shutil.disk_usage(path.parent)
     if disk.total and needed > disk.free:  # some file systems give no figures
         raise OSError(
@@ -166,32 +212,19 @@ def _reserve(path: Path) -> None:
                 raise OSError(code, os.strerror(code))
 
 
-def _fill(
-    team: Team, path: Path, layout: Layout, pieces: Iterable[tuple[str, Piece]]
+def _hand_over(
+    pieces: Iterable[tuple[str, Piece]], layout: Layout, write: Write, is_checked: bool
 ) -> list[Receipt]:
-    """Returns what this rank handed to MPI."""
-    if team.size == 1:
-        with _open(path, "r+") as file:
-            for name, piece in pieces:
-                file[name][_region(piece)] = piece.block
-        return []
     receipts = []
-    writer = _mpio_writer if route(team.size) == "mpio" else collective_writer
-    with writer(team, path, layout) as write:
-        for name, piece in pieces:
-            block = np.ascontiguousarray(piece.block)
-            write(name, piece.corner, block)
-            if block.size:
-                receipts.append((name, _region(piece), zlib.crc32(block.data)))
+    for name, (corner, block) in pieces:
+        write(name, corner, block := np.ascontiguousarray(block))
+        if block.size and is_checked:
+            receipts.append((Region(*layout[name], corner, block.shape), zlib.crc32(block.data)))
     return receipts
 
 
-def _region(piece: Piece) -> tuple[slice, ...]:
-    return tuple(map(slice, piece.corner, np.add(piece.corner, piece.block.shape)))
-
-
 @contextmanager
-def _mpio_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]:
+def _mpio_writer(final: Path, team: Team, path: Path, layout: Layout) -> Iterator[Write]:
     """Like `collective_writer`, through a parallel HDF5."""
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
@@ -213,34 +246,28 @@ def _mpio_writer(team: Team, path: Path, layout: Layout) -> Iterator[Write]:
                 path.unlink()
             except OSError:  # another rank has failed first, and speaks for all
                 time.sleep(2)
-            abort(team, _complaint(path.with_suffix(""), error))
+            team.abort(_complaint(final, error))
 
     file = h5py.File(path, "r+", driver="mpio", comm=team.comm, info=hints())
     with closing_together(file.close):
         yield write
 
 
-def _verify(path: Path, receipts: list[Receipt]) -> None:
-    """Read back, because Open MPI reports success for a collective write that failed."""
+def _verify(path: Path, receipts: list[Receipt], caching: bool) -> None:
+    """A writer's own node would show it its cache. And Open MPI hides a write that failed."""
     if receipts:
-        with path.open("rb", buffering=0) as raw, h5py.File(raw) as file:
-            if any(zlib.crc32(file[name][region]) != crc for name, region, crc in receipts):
-                raise OSError("a part of it did not reach the disk")
+        regions, written = zip(*receipts, strict=True)
+        if checksums(path, regions, caching) != list(written):
+            raise OSError("a part of it did not reach the disk")
 
 
-def _finish(draft: Path, path: Path, input_text: str, tree: Tree) -> None:
-    with _open(draft, "r+") as file:
-        file["input"] = text(input_text)
-        write_tree(file, tree)
-    _sync(draft)
+def _replace(draft: Path, path: Path, confirm: Callable[[], None]) -> None:
+    confirm()
     draft.replace(path)
     with suppress(OSError):  # not every file system can sync a folder
         _sync(path.parent)
 
 
 def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    with descriptor(path, os.O_RDONLY) as file:
+        os.fsync(file)

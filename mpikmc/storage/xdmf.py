@@ -1,5 +1,8 @@
 """XDMF files, with which ParaView reads the snapshots of a results file as a series in time."""
 
+import logging
+import re
+import zlib
 from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree as xml
@@ -15,6 +18,7 @@ def write_xdmf(path: Path, contents: Contents) -> None:
     for group, unit in sorted(contents.snapshots.items()):
         _, point, _, measure, _ = group.split("/")
         series[point, measure].append(unit)
+    name = _readable_name(path) if series else path.name
     for (point, measure), units in series.items():
         root = xml.Element("Xdmf", Version="2.0")
         domain = xml.SubElement(root, "Domain")
@@ -22,7 +26,7 @@ def write_xdmf(path: Path, contents: Contents) -> None:
             domain, "Grid", Name=measure, GridType="Collection", CollectionType="Temporal"
         )
         for unit in sorted(units, key=lambda unit: unit.tree["time"]):
-            _add_frame(frames, path, contents.points[int(point)], unit)
+            _add_frame(frames, name, contents.points[int(point)], unit)
         xml.indent(root)
         target = path.with_name(f"{path.stem}.{point}-{measure}.xdmf")
         try:
@@ -33,7 +37,24 @@ def write_xdmf(path: Path, contents: Contents) -> None:
             ) from error
 
 
-def _add_frame(frames: xml.Element, path: Path, point: Tree, unit: Unit) -> None:
+def _readable_name(path: Path) -> str:
+    """XDMF ends a file's name at a colon and trims it, so an awkward one gets a link beside it."""
+    plain = re.sub(r"^\s|\s$|[:|\\\x00-\x1f\ud800-\udfff]", "_", path.name)
+    if plain == path.name:
+        return plain
+    link = path.with_name(f"{plain}.{zlib.crc32(bytes(Path(path.name))):08x}.link")
+    try:
+        if not link.is_symlink():
+            link.symlink_to(path.name)
+    except OSError as error:
+        logging.getLogger("mpikmc").warning(
+            f"ParaView cannot read a file named {path.name!r}, and no link to it can be made: "
+            f"{error.strerror}. Copy it to {link.name}."
+        )
+    return link.name
+
+
+def _add_frame(frames: xml.Element, name: str, point: Tree, unit: Unit) -> None:
     """Each cavity is a cell of edge 1."""
     cells = (*point["shape"], 1, 1)[:3][::-1]
     grid = xml.SubElement(frames, "Grid", Name="lattice", GridType="Uniform")
@@ -47,4 +68,4 @@ def _add_frame(frames: xml.Element, path: Path, point: Tree, unit: Unit) -> None
     size = " ".join(map(str, cells))
     data = xml.SubElement(field, "DataItem", Dimensions=size, NumberType="UChar", Precision="1")
     data.set("Format", "HDF")
-    data.text = f"{path.name}:/{unit.group}/lattice"
+    data.text = f"{name}:/{unit.group}/lattice"

@@ -19,7 +19,9 @@ from mpikmc_analysis.scaling import Network, read_network, study, table_lines
 NETWORK = Network(1e-5, 1e8)
 
 
-def run(ranks, seconds, length=64, waiting=0.0, loading=0.5, slabs=None, replicas=1):
+def run(
+    ranks, seconds, length=64, waiting=0.0, loading=0.5, slabs=None, replicas=1, engine="vector"
+):
     """Λ = 1, tiles of 8³, 16 lanes, and 10 blocks of time 100."""
     lattice = {"shape": [length, 32, 32], "boundary": "periodic"}
     point = describe(
@@ -28,7 +30,7 @@ def run(ranks, seconds, length=64, waiting=0.0, loading=0.5, slabs=None, replica
     timings = {"compute": seconds - waiting, "waiting": waiting, "sampling": 0.0, "output": seconds}
     done = Measurement(
         name="occupancy",
-        engine="vector",
+        engine=engine,
         replicas=replicas,
         tile=(8, 8, 8),
         slabs=slabs or ranks,
@@ -70,18 +72,18 @@ def test_a_study_may_start_above_one_rank_and_takes_the_median_of_repeats():
 
 
 def by_hand(planes, ranks):
-    """The seconds of a rank, where 64 planes take 10 s alone."""
+    """The seconds of a rank of the event engine, where 64 planes take 10 s alone."""
     exchanges = 64 * 1000 * (1e-5 + 16 / 1e8)
-    return 10 / 64 * (planes + 1 / 3) + exchanges + 10 * math.ceil(math.log2(ranks)) * 1e-5
+    return 10 / 64 * (planes + 2 / 3) + exchanges + 10 * math.ceil(math.log2(ranks)) * 1e-5
 
 
 def test_the_model_follows_its_formula():
-    runs = [run(1, 10.0), run(3, by_hand(22, 3)), run(2, by_hand(64, 2), 128)]
-    strong, weak = study(runs, NETWORK)["scaling"]
+    timed = (1, 10.0), (3, by_hand(22, 3)), (2, by_hand(64, 2), 128)
+    strong, weak = study([run(*each, engine="event") for each in timed], NETWORK)["scaling"]
     for series in (strong, weak):
         assert series["model_miss"] == pytest.approx(0, abs=1e-12) and series["model_fits"]
-    assert values(strong["prediction"], "ranks") == [4, 8]  # no slab is thinner than a tile
-    assert strong["prediction"][-1]["speed_up"] == pytest.approx(10 / by_hand(8, 8))
+    assert values(strong["prediction"], "ranks") == [4, 16, 64]  # down to a plane each
+    assert strong["prediction"][-1]["speed_up"] == pytest.approx(10 / by_hand(1, 64))
     last = weak["prediction"][-1]
     assert (last["ranks"], last["shape"]) == (16384, (64 * 16384, 32, 32))
     assert last["efficiency"] == pytest.approx(10 / by_hand(64, 16384))
@@ -89,13 +91,15 @@ def test_the_model_follows_its_formula():
 
 def test_batches_of_replicas_exchange_nothing():
     runs = [run(1, 10.0, replicas=8), run(2, 5.0, replicas=8, slabs=1)]
-    assert study(runs, NETWORK)["scaling"][0]["model_miss"] == pytest.approx(0)
+    ticks = 3 * 8**3 * 1000 * 25e-9  # each rank draws them all
+    found = study(runs, NETWORK)["scaling"][0]["runs"][1]["model_efficiency"]
+    assert found == pytest.approx(10 / (10 + ticks))
 
 
 def test_table_and_plot_label_the_prediction_and_own_up_to_a_misfit(tmp_path):
-    tree = study([run(1, 10.0), run(2, 10.0, waiting=4.0)], NETWORK)
+    tree = study([run(1, 10.0, engine="event"), run(2, 10.0, waiting=4.0, engine="event")], NETWORK)
     text = " ".join(" ".join(table_lines(tree)).split())
-    assert "1.00 0.50 0.88 30 % 20 % 0 % 50 %" in text
+    assert "1.00 0.50 0.87 30 % 20 % 0 % 50 %" in text
     assert "Prediction by the model, not measured" in text and "do not trust" in text
 
     _, efficiency, split = plot_study(tree, tmp_path / "scaling.svg").axes
@@ -140,6 +144,8 @@ def test_options_that_do_not_go_together_are_refused(capsys, command, cure):
 def test_the_model_counts_what_the_engine_sends(mpiexec):
     done = mpiexec(2, Path(__file__).with_name("count_exchanges.py"))
     assert done.returncode == 0, done.stderr
-    (count, size), (expected, expected_size) = json.loads(done.stdout)
-    assert abs(count - expected) < 4 * math.sqrt(expected)  # standard errors of a Poisson count
-    assert size == expected_size
+    cases = json.loads(done.stdout)
+    assert len(cases) == 8
+    for name, (counted, expected, firings) in cases.items():
+        assert counted == pytest.approx(expected, rel=0.3), name  # its laws are fits
+        assert counted[0] < firings / 4, name

@@ -7,7 +7,17 @@ from pathlib import Path
 
 import pytest
 
-from support import MPIEXEC, descendants, finish, kill, launch, mpikmc, results, write_input
+from support import (
+    MPIEXEC,
+    descendants,
+    finish,
+    kill,
+    launch,
+    mpikmc,
+    results,
+    simulate,
+    write_input,
+)
 
 pytestmark = pytest.mark.launcher
 
@@ -84,6 +94,8 @@ def test_a_signal_to_one_rank(tmp_path, start, number, points):
 
 
 def test_the_wall_time(tmp_path, command):
+    simulate(tmp_path / "out.h5", ENDLESS | {"run": {"time": 1}})  # it compiles
+    (tmp_path / "out.h5").unlink()
     assert_stopped(mpikmc(2, *command, "--set", "run.walltime=1"), "run.walltime")
     assert_saved(tmp_path)
 
@@ -95,4 +107,46 @@ def test_a_second_job_is_refused_and_the_first_goes_on(tmp_path, command, start)
     assert (second.returncode, second.stderr.count("error: another job (process")) == (2, 1)
     first.send_signal(signal.SIGUSR1)
     assert_stopped(finish(first, 60), "SIGUSR1")
+    assert_saved(tmp_path)
+
+
+def test_the_wall_time_cuts_compiling_short(tmp_path, command):
+    cache = tmp_path / "cache"
+    done = mpikmc(2, *command, "--set", "run.walltime=1", env={"NUMBA_CACHE_DIR": str(cache)})
+    assert_stopped(done, "run.walltime")
+    assert "nothing was simulated" in done.stderr and not list(cache.rglob("*run_ticks*"))
+    assert mpikmc(2, *command, "--resume", "--set", "run.time=1").returncode == 0
+
+
+TWO_RUNS = """
+import mpikmc, signal, sys
+if sys.argv[2] == "handled":
+    signal.signal(signal.SIGTERM, lambda *_: print("handler", flush=True))
+print(mpikmc.run(sys.argv[1], output="out.h5").complete, flush=True)
+"""
+
+
+@pytest.mark.parametrize(
+    ("ranks", "number", "handling"),
+    [
+        (0, signal.SIGTERM, "default"),
+        (0, signal.SIGINT, "default"),
+        (0, signal.SIGTERM, "handled"),
+        (2, signal.SIGTERM, "default"),
+    ],
+)
+def test_a_script_saves_and_then_the_signal_takes_its_course(tmp_path, ranks, number, handling):
+    run = ENDLESS["run"] | {"slabs": max(ranks, 1)}
+    source = write_input(tmp_path / "in.yaml", ENDLESS | {"run": run})
+    job = launch(ranks, "-c", TWO_RUNS, source, handling, cwd=tmp_path)
+    while not (tmp_path / "out.h5").exists():
+        assert job.poll() is None, job.communicate()
+        time.sleep(0.02)
+    os.kill(max(descendants(job.pid), default=job.pid), number)  # one rank alone gets it
+    done = finish(job, 60)
+    if handling == "handled":
+        assert (done.returncode, done.stdout) == (0, "handler\nFalse\n")
+    else:
+        assert done.returncode == -number if not ranks else done.returncode
+        assert "False" not in done.stdout
     assert_saved(tmp_path)

@@ -1,6 +1,5 @@
 """The routes by which ranks write one file, on good and bad file systems."""
 
-import subprocess
 from pathlib import Path
 
 import h5py
@@ -33,10 +32,8 @@ def serial_file(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def no_locks(tmp_path_factory):
-    library = tmp_path_factory.mktemp("shim") / "no_locks.so"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, HERE / "no_locks.c"], check=True)
-    return {"LD_PRELOAD": str(library), "HDF5_USE_FILE_LOCKING": "TRUE"}
+def no_locks(preload):
+    return preload("no_locks.c") | {"HDF5_USE_FILE_LOCKING": "TRUE"}
 
 
 def test_the_best_route_is_taken(tmp_path, serial_file):
@@ -67,6 +64,20 @@ def test_a_full_disk_leaves_the_last_file(tmp_path, ranks, route, fault):
     path.write_bytes(b"the last checkpoint")
     (message,) = write(ranks, path, route, fault).stdout.splitlines()
     assert message.startswith(f"cannot write {path}: ")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the last checkpoint"]
+
+
+def test_on_nfs_ranks_take_turns_and_need_no_locks(tmp_path, serial_file, preload):
+    env = preload("nfs.c") | {"MOUNT": str(tmp_path)}
+    assert write(3, tmp_path / "out.h5", env=env).stdout == "turn-by-turn\n"
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [serial_file]
+
+
+@pytest.mark.parametrize("fault", ["lost bulk", "lost structure"])
+def test_what_only_its_writer_sees_whole_replaces_nothing(tmp_path, fault):
+    path = tmp_path / "out.h5"
+    path.write_bytes(b"the last checkpoint")
+    assert "did not reach the disk" in write(2, path, fault=fault).stdout
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the last checkpoint"]
 
 

@@ -2,6 +2,7 @@
 
 The route `default` is the writer's own choice. A limit on the size of files stands for a disk that
 is full `before` the write, `during` the bulk alone, or `after` it. With `bug` the last rank raises.
+With `lost bulk` or `lost structure` the bytes that a rank wrote look right to it alone.
 """
 
 import resource
@@ -13,12 +14,14 @@ import numpy as np
 from mpikmc.errors import RunError
 from mpikmc.parallel import world
 from mpikmc.storage import writer
+from mpikmc.storage.folders import is_caching
+from mpikmc.storage.regions import checksums
 
 path, route, fault = sys.argv[1:]
 team = world()
 lattice = np.random.default_rng(1).integers(1, 256, (3, 7, 64, 512), np.uint8)
 if route != "default":
-    writer.route = lambda ranks: route
+    writer.route = lambda ranks, caching: route
 
 
 def reach(moment):
@@ -36,7 +39,22 @@ def pieces():
 
 def describe():
     reach("after")
-    return "text", {"number": 1}
+    return lambda file: file.create_dataset("numbers", data=np.arange(1000))
+
+
+def as_if_cached(path, regions, uncached=False):
+    """The writer sees its own cache, and the others a disk that has lost a byte of it."""
+    sums = checksums(path, regions := list(regions), uncached)
+    is_bulk, lost = fault == "lost bulk", 1 if fault == "lost bulk" else 0
+    own = (
+        len(r.shape) > 1 and r.corner[1] % team.size == lost if is_bulk else len(r.shape) == 1
+        for r in regions
+    )
+    return [crc + (is_lost and team.rank != lost) for crc, is_lost in zip(sums, own, strict=True)]
+
+
+if fault.startswith("lost"):
+    writer.checksums = as_if_cached
 
 
 reach("before")
@@ -44,7 +62,7 @@ bulk = {"lattice": writer.Bulk(lattice.shape, pieces())}
 try:
     with team.ending_together():
         writer.write_file(team, Path(path), bulk, describe)
-    outcome = writer.route(team.size)
+    outcome = writer.route(team.size, is_caching(Path(path).parent))
 except RunError as error:
     outcome = str(error)
 outcomes = set(team.gather(outcome))

@@ -16,7 +16,7 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Model, make_model
 from mpikmc.parallel import Connections, world
-from twins import any_weights, bond_sum, rows_in_pieces
+from twins import any_weights, bond_sum, rows_in_pieces, whole
 
 STOPS, SWITCH = 24, 13
 OBSERVE = (np.arange(STOPS) % 4 != 1) & (np.arange(STOPS) > 2) & (np.arange(STOPS) < STOPS - 1)
@@ -142,21 +142,21 @@ def check(case, team):
     setup, times, observe = case.setup(team.size, team.rank), case.times(), case.observe()
     if case.probes:
         setup = replace(setup, conditions=replace(setup.conditions, histogram=False, profile=False))
-    connect, planes = Connections(team, setup.slab, case.lattice.periodic), setup.slab.planes
+    connect = Connections(team, setup.slab, case.lattice.periodic)
     engine, pieces, tally = started(setup, case.first_state(), connect, field=case.field), [], {}
     stretches = np.s_[:2], np.s_[2:SWITCH], np.s_[SWITCH:]
     for stretch in stretches:
         if stretch.start:
             connect.close()
             time, private = times[stretch.start - 1], engine.private()
-            engine = started(setup, engine.get(planes), connect, time, private, case.field)
+            engine = started(setup, engine.get(whole(setup)), connect, time, private, case.field)
         if stretch.start == SWITCH and case.field:
             engine.set_field(case.field / 3, setup.conditions.bond_weights)
         pieces.append(engine.advance(times[stretch], observe[stretch]))
         tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
     tally = {name: sum(team.gather(counts)) for name, counts in tally.items()}
     rows = team.sum(rows_in_pieces(pieces, [observe[stretch] for stretch in stretches]))
-    last = team.gather(engine.get(planes))
+    last = team.gather(engine.get(whole(setup)))
     connect.close()
     if not team.is_root:
         return

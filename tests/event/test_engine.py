@@ -16,6 +16,7 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model
 from mpikmc.parallel import Team
 from support import ROOT
+from twins import whole
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -84,7 +85,7 @@ def test_running_sums_do_not_drift():
     engine = started(setup, Planes(0, uniform, None))
     engine.advance(np.array([1e9]), np.zeros(1, bool))
     assert engine.take()["hops"] > 1000
-    fresh = started(setup, engine.get(range(6))).state.bins
+    fresh = started(setup, engine.get(whole(setup))).state.bins
     assert (engine.state.bins.sums == fresh.sums).all()
     for kept, made in zip(contents(engine.state.bins, 0), contents(fresh, 0), strict=True):
         assert sorted(kept) == sorted(made)

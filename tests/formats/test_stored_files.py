@@ -11,17 +11,25 @@ import pytest
 import yaml
 
 import mpikmc
+from mpikmc.errors import InputError
+from mpikmc.inputs.schema import KEYS, RESUMABLE
+from mpikmc.running.resume import _FORMERLY
+from mpikmc_analysis.reader import read_contents
 from mpikmc_analysis.records import FORMAT_VERSION
 from support import results, simulate
 
 INPUTS = sorted(Path(__file__).parent.glob("v*.yaml"))
 
 
-@pytest.fixture(params=INPUTS, ids=lambda source: source.stem)
-def stored(request, tmp_path):
-    path, source = tmp_path / "stored.h5", request.param
+def unpacked(source, folder):
+    path = folder / "stored.h5"
     path.write_bytes(gzip.decompress(source.with_suffix(".h5.gz").read_bytes()))
     return path, source
+
+
+@pytest.fixture(params=INPUTS, ids=lambda source: source.stem)
+def stored(request, tmp_path):
+    return unpacked(request.param, tmp_path)
 
 
 def test_every_version_has_a_file():
@@ -48,3 +56,22 @@ def test_it_runs_on_for_longer(stored):
         for name in settings["measure"]:
             assert new[name]["time"] == pytest.approx(2 * old[name]["time"])
             assert 1.3 < new[name]["hops"] / old[name]["hops"] < 3
+
+
+def test_every_newer_key_is_known_to_leave_an_older_file_as_it_was(tmp_path):
+    """A new key joins this list if its default is what earlier releases did, or else _FORMERLY."""
+    harmless = {"drift.direction": "x", "drift.strength": "auto"}
+    path, _ = unpacked(Path(__file__).with_name("v1-open.yaml"), tmp_path)
+    known = json.loads(read_contents(path).points[0]["identity"])
+    newer = KEYS.keys() - known.keys() - set(RESUMABLE) - _FORMERLY.keys()
+    assert {key: KEYS[key].default for key in newer} == harmless
+
+
+def test_a_key_that_the_file_lacks_cannot_change_its_physics_or_engine(tmp_path):
+    path, source = unpacked(Path(__file__).with_name("v1-periodic.yaml"), tmp_path)
+    settings = yaml.safe_load(source.read_text())
+    settings["run"]["time"] *= 2
+    with pytest.raises(InputError, match=r"tracer\.particles.*'all', not 3"):
+        simulate(path, settings | {"tracer": {"particles": 3}}, resume=True)
+    for point in simulate(path, settings, resume=True):
+        assert point["tracer"]["engine"] == "event"

@@ -1,5 +1,7 @@
 """Whatever the number of ranks, the vector engine gives what it gives on one."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
@@ -21,6 +23,61 @@ PERIODIC = ["occupancy", "collective", "drift", "tracer"]
 @pytest.mark.parametrize("name", CASES)
 def test_cuts_match_plain_python(name, world):
     compare_with_plain(CASES[name], world)
+
+
+@pytest.mark.parametrize("latency", [0, 1])
+@pytest.mark.parametrize("name", ["deep ghosts", "open, tiled", "probes"])
+def test_any_size_of_message_will_do(name, latency, world, monkeypatch):
+    """From a row to thousands, and planes that go in several pieces."""
+    monkeypatch.setattr("mpikmc.engines.observer._PIECE", 50)
+    compare_with_plain(replace(CASES[name], latency=latency), world)
+
+
+def test_tiles_with_more_rows_than_the_tables_of_a_cut(world, mpi_tmp_path):
+    settings = {
+        "model": MODEL,
+        "lattice": {"shape": [2 * world.size, 71, 67]},
+        "loading": 6.5,
+        "measure": "self",
+        "run": {"time": 1, "warmup": 0, "replicas": 1},
+    }
+    assert (
+        assert_same_as_alone(settings, world.size, world, mpi_tmp_path)[0]["self"]["tile"][1] == 71
+    )
+
+
+@pytest.mark.parametrize("chunk", [20, 100, 500])
+@pytest.mark.parametrize("shape", [[6, 8, 3], [7, 12], [60]], ids=str)
+def test_lattices_go_in_pieces_smaller_than_a_plane(shape, chunk, world, mpi_tmp_path, monkeypatch):
+    settings = {
+        "model": MODEL,
+        "lattice": {"shape": shape, "boundary": "periodic"},
+        "loading": 6.5,
+        "measure": "tracer",
+        "tracer": {"particles": 30},
+        "snapshots": [0.5, 2],
+    }
+
+    def in_two_runs(path, team, slabs):
+        for time in (1, 2):
+            run = {
+                "time": time,
+                "replicas": 2,
+                "slabs": slabs,
+                "tile": [shape[0], 4, 3][: len(shape)],
+            }
+            points = simulate(path, settings | {"run": run | {"engine": "vector"}}, team, True)
+        with h5py.File(path, locking=False) as file:
+            frames = file["points/0000/snapshots/tracer"].values()
+            return without_timings(points), [frame["lattice"][()].tolist() for frame in frames]
+
+    with monkeypatch.context() as patch:
+        for module in ("engines.start", "storage.snapshots"):
+            patch.setattr(f"mpikmc.{module}.CHUNK", chunk)
+        shared = in_two_runs(mpi_tmp_path / "shared.h5", world, world.size)
+    if world.is_root:
+        assert shared == in_two_runs(mpi_tmp_path / "alone.h5", None, 1)
+    world.barrier()
 
 
 def assert_same_as_alone(settings, slabs, world, folder):

@@ -6,8 +6,11 @@ import logging
 import pytest
 
 from mpikmc.cli import main
+from mpikmc.inputs import make_job
 from mpikmc.running import progress
+from mpikmc.running.plan import make_plan
 from mpikmc.running.progress import Progress, Status
+from mpikmc_analysis.reader import Contents
 from support import simulate, write_input
 
 CLUSTERING = {"nmax": 13, "f": "-0.2*n**2"}
@@ -97,3 +100,25 @@ def test_progress_gives_the_time_left_and_warns_once_of_a_surprise(caplog, monke
     for _ in range(2):
         shown.update(0, Status("first", "± 2 %", 7200, 60, 1, "It is frozen."))
     assert caplog.text.count("far longer than planned. It is frozen.") == 1
+
+
+@pytest.mark.parametrize(
+    ("shape", "time", "ranks", "slabs"),
+    [
+        ([256] * 3, 1000, 4096, 256),
+        ([256] * 3, 1000, 100, 86),  # 100 slabs would be as thick
+        ([128] * 3, 20, 2, 2),
+        ([16] * 3, 0.01, 8, 1),
+    ],
+)
+def test_slabs_are_as_thin_as_finishes_sooner(shape, time, ranks, slabs):
+    settings = {
+        "model": {"nmax": 13, "f": "-0.2*n**2"},
+        "lattice": {"shape": shape},
+        "loading": 6.5,
+    }
+    job = make_job(
+        settings | {"measure": "self", "run": {"time": time, "warmup": 0, "replicas": 1}}
+    )
+    (phase,) = make_plan(job, Contents(), ranks, 1e10)
+    assert phase.assignments[0].slabs == slabs

@@ -109,13 +109,13 @@ def test_a_delta_that_is_too_large_for_the_new_precision_is_named(tmp_path, capl
 
 
 def test_drift_in_pieces_weakens_its_field_at_the_same_blocks(tmp_path):
-    settings = BASE | {"lattice": RING | {"shape": [12]}, "measure": "drift"}
-    settings |= {"model": {"nmax": 3, "f": "-n**2"}, "drift": {"strength": 1}}
-    settings["run"] = {"precision": 0.005}
+    settings = BASE | {"lattice": RING | {"shape": [10]}, "measure": "drift", "loading": 1}
+    settings |= {"model": {"nmax": 2, "f": [0, 0, -3], "c": 1}, "drift": {"strength": 1}}
+    settings["run"] = {"precision": 0.002}
     whole = simulate(tmp_path / "whole.h5", settings)
     pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 20 + 7 * stops)
     assert without_timings(pieces) == without_timings(whole)
-    assert len(whole[0]["drift"]["fields"]) > 3
+    assert min(whole[0]["drift"]["fields"]) < 1 / 4
 
 
 def test_the_keys_of_a_measure_bind_only_once_it_has_run(tmp_path):

@@ -61,15 +61,16 @@ def test_a_resumed_run_with_other_snapshots_keeps_the_earlier_ones(tmp_path, cap
     assert "has none at time 3" in caplog.text
 
 
-def test_vtk_reads_the_series(tmp_path):
+@pytest.mark.parametrize("name", ["a & b", "12:30", " a|b"])
+def test_vtk_reads_the_series(tmp_path, name):
     xdmf = pytest.importorskip("vtkmodules.vtkIOXdmf2", reason="needs the vtk extra")
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 
-    path = tmp_path / "a & b.h5"
+    path = tmp_path / f"{name}.h5"
     simulate(path, SETTINGS)
     reader = xdmf.vtkXdmfReader()
-    reader.SetFileName(str(tmp_path / "a & b.0000-uptake.xdmf"))
+    reader.SetFileName(str(tmp_path / f"{name}.0000-uptake.xdmf"))
     reader.UpdateInformation()
     times = reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
     assert times == pytest.approx((0, 0.7, 5))

@@ -10,7 +10,7 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import make_model
 from mpikmc.parallel import Connections
-from twins import any_weights, bond_sum, rows_in_pieces
+from twins import any_weights, bond_sum, rows_in_pieces, whole
 from vector.plain import Plain
 
 ATTEMPTS = 30_000
@@ -51,6 +51,8 @@ CASES = {
         for axis in range(3)
         for name, tile in (("tiled", (2, 2, 2)), ("whole", (6, 6, 4)))
     },
+    "deep ghosts": _case(CLUSTERING, Lattice((40, 4, 4), True), (4, 2, 2), 2, True),
+    "deep ghosts on a chain": _case(make_model(2), Lattice((37,)), (38, 1, 1), 3, False),
     "some tagged": _case(CLUSTERING, Lattice((8, 6, 9), True), (4, 2, 3), 2, True, tracer_memory=3),
     "all tagged": _case(
         make_model(2), Lattice((5, 1, 2), True), (5, 1, 2), 70, False, tracer_memory=2
@@ -91,7 +93,7 @@ def compare_with_plain(setup, team):
         engine.set_field(field, conditions.bond_weights)
         pieces.append(engine.advance(times, kinds))
         tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
-        state, now = engine.get(slab.planes), times[-1]
+        state, now = engine.get(whole(replace(setup, slab=slab))), times[-1]
         private = [
             np.concatenate(each) for each in zip(*team.gather(engine.private()), strict=True)
         ]

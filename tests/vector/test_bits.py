@@ -1,6 +1,8 @@
 """The fast kernels against plain Python, on every instruction set that this machine can run."""
 
+import os
 import platform
+import subprocess
 
 import pytest
 
@@ -46,6 +48,20 @@ def test_generic_cpu():
 @needs_avx2
 def test_64_lanes(tmp_path):
     assert run_cases("import vector.emulate_avx512\n", NUMBA_CACHE_DIR=str(tmp_path)) == "AVX-512"
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3700)
+@pytest.mark.skipif("MPIKMC_ARM" not in os.environ, reason=".ci/neon sets it up and runs it")
+def test_neon_under_qemu():
+    home = os.environ["MPIKMC_ARM"]
+    emulator = "qemu-aarch64", "-cpu", "neoverse-n1", "-L", f"{home}/root"
+    command = *emulator, f"{home}/root/usr/bin/python3", "-c", ALL_CASES
+    env = os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT / 'analysis'}:{home}/packages"}
+    done = subprocess.run(
+        command, env=env, cwd=ROOT / "tests", capture_output=True, text=True, timeout=3600
+    )
+    assert done.stdout == "NEON\n", done.stderr
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mpikmc.engines.channel import unconnected
-from mpikmc.engines.contract import Conditions, Planes, Setup
+from mpikmc.engines.contract import Box, Conditions, Planes, Setup
 from mpikmc.engines.vector import VectorEngine, tables
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
@@ -104,4 +104,4 @@ def test_lanes_of_one_tick_are_independent():
 def test_replicas_of_exclusion_do_not_move_in_lockstep():
     engine = engine_of_pairs(make_model(1), 4096, 1, 0)
     engine.advance(np.array([20.0]), np.array([False]))
-    assert abs(engine.get(range(1)).particles.mean() - 0.5) < 4 * 0.5 / 64
+    assert abs(engine.get(Box(range(1), range(1))).particles.mean() - 0.5) < 4 * 0.5 / 64

@@ -103,7 +103,8 @@ def test_a_ring_starts_with_the_exact_count_however_it_is_chunked(
 
         runs = list(start.first_state(setup, distribution, loading, lambda counts: counts))
         digest = sum(start.digest(setup, run) for run in runs) % 2**64
-        return np.concatenate([run.particles for run in runs], axis=1), digest
+        rows = [run.particles.reshape(len(setup.batch), -1) for run in runs]
+        return np.concatenate(rows, axis=1).reshape(-1, *lattice.extents), digest
 
     whole, digest = state(setup)
     assert (whole.sum(axis=(1, 2, 3)) == round(loading * lattice.cavities)).all()

@@ -41,8 +41,9 @@ class Cuts(NamedTuple):
 def make_cuts(setup: Setup, rules: Rules, connect: Connect) -> Cuts:
     lattice, slab, conditions = setup.lattice, setup.slab, setup.conditions
     _, edge_y, edge_z = setup.tile
-    plane = np.arange(lattice.plane).reshape(lattice.extents[1:])
-    offsets, lanes = plane[:edge_y, :edge_z].ravel(), plane[::edge_y, ::edge_z].ravel()
+    ys, zs = lattice.extents[2] * np.arange(lattice.extents[1]), np.arange(lattice.extents[2])
+    offsets = np.add.outer(ys[:edge_y], zs[:edge_z]).ravel()
+    lanes = np.add.outer(ys[::edge_y], zs[::edge_z]).ravel()
     bonds, memory = len(setup.batch) * len(lanes), conditions.tracer_memory
     size = record_size(len(rules.entries), memory or 0)
     numbers = [(slab.index + side) % slab.count for side in (LEFT, RIGHT)]
@@ -60,8 +61,8 @@ def make_cuts(setup: Setup, rules: Rules, connect: Connect) -> Cuts:
         lanes=lanes,
         hopped=np.zeros(bonds, np.int64),
         record_size=size,
-        occupancies=connect(int(slab.count > 1), bonds * (1 + conditions.labels)),
-        parcels=connect(int(slab.count > 1 and memory is not None), min(bonds, PARCEL) * size),
+        occupancies=connect((slab.count > 1) * bonds * (1 + conditions.labels)),
+        parcels=connect((slab.count > 1 and memory is not None) * min(bonds, PARCEL) * size),
     )
 
 
@@ -98,15 +99,15 @@ def _offset(cuts: Cuts, side: int) -> int:
 
 @inner
 def _swap(channel: Channel, side: int) -> None:
-    post(channel, side, 0)
-    wait(channel, side, 0)
+    post(channel, side, channel.outbox.shape[1], channel.inbox.shape[1])
+    wait(channel, side)
 
 
 @inner
 def _resolve(rules: Rules, cuts: Cuts, side: int, replica: int, lane: int) -> tuple[int, Any]:
     """What an attempt brings to this side: 1, 0 or -1; and the bits that pick the particle."""
     i = replica * cuts.lanes.size + lane
-    n, m = cuts.occupancies.outbox[side, 0, i], cuts.occupancies.inbox[side, 0, i]
+    n, m = cuts.occupancies.outbox[side, i], cuts.occupancies.inbox[side, i]
     if side == LEFT:
         n, m = m, n
     key = branch(branch(cuts.attempts[side, replica], cuts.ticks[side]), lane)
@@ -119,7 +120,7 @@ def _resolve(rules: Rules, cuts: Cuts, side: int, replica: int, lane: int) -> tu
 def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) -> int:
     """Make the attempts of one tick, and return the number of (labelled) hops."""
     keep_small()
-    mine, theirs = cuts.occupancies.outbox[side, 0], cuts.occupancies.inbox[side, 0]
+    mine, theirs = cuts.occupancies.outbox[side], cuts.occupancies.inbox[side]
     states, labelled, lanes = replicas.states, replicas.labelled, cuts.lanes
     bonds, offset = len(states) * lanes.size, _offset(cuts, side)
     for replica in range(len(states)):
@@ -155,7 +156,7 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
 def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, hops: int) -> None:
     """Send and receive the particles that hopped in this tick. Each hop needs a free record."""
     keep_small()
-    theirs = cuts.occupancies.inbox[side, 0]
+    theirs = cuts.occupancies.inbox[side]
     offset, size = _offset(cuts, side), cuts.record_size
     for start in range(0, hops, PARCEL):
         for receiving in range(2):
@@ -169,9 +170,9 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
                 if gain < 0 and not receiving:
                     index = below(bits, int64(states[r, cavity] + 1))
                     record = depart(tracers, replica * states.shape[1] + cavity, index)
-                    emigrate(tracers, record, cuts.parcels.outbox[side, 0, place * size :])
+                    emigrate(tracers, record, cuts.parcels.outbox[side, place * size :])
                 elif gain > 0 and receiving:
-                    record = immigrate(tracers, cuts.parcels.inbox[side, 0, place * size :])
+                    record = immigrate(tracers, cuts.parcels.inbox[side, place * size :])
                     # Coming from the left is direction 0, and from the right direction 1.
                     welcome(rules, tracers, states[r], r, record, cavity, side, theirs[i] - 1)
 

@@ -4,7 +4,16 @@ import numpy as np
 
 from mpikmc.engines import observer, tracers
 from mpikmc.engines.channel import Connect
-from mpikmc.engines.contract import PROBE, SAMPLE, BondWeights, Conditions, Planes, Setup, Tally
+from mpikmc.engines.contract import (
+    PROBE,
+    SAMPLE,
+    BondWeights,
+    Box,
+    Conditions,
+    Planes,
+    Setup,
+    Tally,
+)
 from mpikmc.engines.event import loop
 from mpikmc.engines.event.bins import Bins, contents, make_bins, pool_size
 from mpikmc.engines.event.cuts import make_cuts, start_clocks
@@ -70,10 +79,9 @@ class EventEngine:
     def bytes_per_cavity(
         model: Model, lattice: Lattice, conditions: Conditions, loading: float
     ) -> float:
-        axes, ghosts = sum(map(bool, lattice.weights)), 1 / lattice.shape[0]
-        size = (3 + conditions.labels) * (1 + 2 * ghosts)
+        axes, size = sum(map(bool, lattice.weights)), 3.0 + conditions.labels
         size += (1 + conditions.labels) * _observes(conditions)
-        size += 4 * (axes + pool_size(4 * axes, 0) / 4) * (1 + ghosts)
+        size += 4 * (axes + pool_size(4 * axes, 0) / 4)
         size += 4 * axes  # a checkpoint copies the bins
         if conditions.tracer_memory is not None:
             size += 3 + tracers.bytes_per_cavity(lattice, conditions, loading)
@@ -94,17 +102,17 @@ class EventEngine:
             self._fill_bins(replica)
 
     def put(self, planes: Planes) -> None:
-        where = range(planes.first, planes.first + planes.particles.shape[1])
-        self._planes(self.state.replicas.states, where)[:] = planes.particles
+        self._plain(self.state.replicas.states, planes.box)[:] = planes.particles
         if self.setup.conditions.labels:
-            self._planes(self.state.replicas.labelled, where)[:] = planes.labelled
+            self._plain(self.state.replicas.labelled, planes.box)[:] = planes.labelled
 
-    def get(self, planes: range) -> Planes:
+    def get(self, box: Box) -> Planes:
         replicas, labels = self.state.replicas, self.setup.conditions.labels
         return Planes(
-            planes.start,
-            self._planes(replicas.states, planes).astype(np.uint8),
-            self._planes(replicas.labelled, planes).copy() if labels else None,
+            box.x.start,
+            self._plain(replicas.states, box).astype(np.uint8),
+            self._plain(replicas.labelled, box).copy() if labels else None,
+            box.y.start,
         )
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
@@ -148,11 +156,11 @@ class EventEngine:
         cuts = self.state.cuts
         return observer.take_timings(self.state.observer, cuts.occupancies, cuts.parcels)
 
-    def _planes(self, cavities: np.ndarray, planes: range) -> np.ndarray:
+    def _plain(self, cavities: np.ndarray, box: Box) -> np.ndarray:
         """A view [replica, x, y, z] of an array [replica, cavity]."""
-        first = planes.start - self.setup.slab.planes.start + 1
+        first = box.x.start - self.setup.slab.planes.start + 1
         lattice = cavities.reshape(len(cavities), -1, *self.setup.lattice.extents[1:])
-        return lattice[:, first : first + len(planes)]
+        return lattice[:, first : first + len(box.x), box.y.start : box.y.stop]
 
     def _empty_bins(self, rules: Rules) -> Bins:
         cavities = len(rules.edges) - rules.plane

@@ -6,13 +6,14 @@ import numpy as np
 
 from mpikmc.engines import observer, tracers
 from mpikmc.engines.channel import Connect
-from mpikmc.engines.contract import PROBE, BondWeights, Conditions, Planes, Setup, Tally
+from mpikmc.engines.contract import PROBE, BondWeights, Box, Conditions, Planes, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.vector import paths, tables
 from mpikmc.engines.vector.attempts import row_kernel
+from mpikmc.engines.vector.cuts import make_cuts
 from mpikmc.engines.vector.rows import SLAB
 from mpikmc.engines.vector.tags import make_tags
-from mpikmc.engines.vector.ticks import SLOTS, make_cuts, run_ticks
+from mpikmc.engines.vector.ticks import run_ticks
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.model import Model
@@ -57,8 +58,7 @@ class VectorEngine:
         self._describe_rules()
         self._describe_tables(0.0)
 
-        message = -(-self._lanes // _LINE) * _LINE * (1 + labels)
-        self._cuts = make_cuts(connect(SLOTS, message), tile[1] * tile[2])
+        self._cuts = make_cuts(setup, self._lanes, connect)
         self._observer = observer.make_observer(setup, (tile[1], tile[2]), connect)
         self._tags = None
         if setup.conditions.tracer_memory is not None:
@@ -103,6 +103,7 @@ class VectorEngine:
         slab["cavities"] = [layer.ctypes.data for layer in self._layers]
         slab["spare"] = [self._address(row), self._address(row)]
         slab["recent_flow"], slab["no_flow"] = self._address(row), self._address(row)
+        slab["ghost_flow"] = self._address(row)
         slab["flow"] = self._flow.ctypes.data
         slab["start"], slab["planes"] = planes.start, len(planes)
         slab["whole_tiles"], slab["part_tile"] = divmod(len(planes), setup.tile[0])
@@ -148,27 +149,28 @@ class VectorEngine:
             tables.lane_keys(make_key(setup.key, "labels"), lanes, 4)
         )
 
-    def _plain(self, layer: int, planes: range) -> np.ndarray:
+    def _plain(self, layer: int, box: Box) -> np.ndarray:
         """A view as [replica, x, y tile, y in tile, z tile, z in tile]."""
-        first = planes.start - self._setup.slab.planes.start
-        stored = self._layers[layer][first : first + len(planes)]
-        stored = stored.reshape(len(planes), *self._setup.tile[1:], -1, *self._tiles)
-        return stored.transpose(3, 0, 4, 1, 5, 2)
+        first, edge = box.x.start - self._setup.slab.planes.start, self._setup.tile[1]
+        stored = self._layers[layer][first : first + len(box.x)]
+        stored = stored.reshape(len(box.x), *self._setup.tile[1:], -1, *self._tiles)
+        (tile, y), tiles = divmod(box.y.start, edge), -(-len(box.y) // edge)
+        return stored.transpose(3, 0, 4, 1, 5, 2)[:, :, tile : tile + tiles, y : y + len(box.y)]
 
     def put(self, planes: Planes) -> None:
-        span = range(planes.first, planes.first + planes.particles.shape[1])
         for layer, values in enumerate((planes.particles, planes.labelled)):
             if values is not None:
-                view = self._plain(layer, span)
+                view = self._plain(layer, planes.box)
                 view[...] = values.reshape(view.shape)
 
-    def get(self, planes: range) -> Planes:
-        shape = (-1, len(planes), *self._setup.lattice.extents[1:])
+    def get(self, box: Box) -> Planes:
+        shape = (-1, len(box.x), len(box.y), self._setup.lattice.extents[2])
         labels = self._setup.conditions.labels
         return Planes(
-            planes.start,
-            self._plain(0, planes).copy().reshape(shape),
-            self._plain(1, planes).copy().reshape(shape) if labels else None,
+            box.x.start,
+            self._plain(0, box).copy().reshape(shape),
+            self._plain(1, box).copy().reshape(shape) if labels else None,
+            box.y.start,
         )
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
@@ -236,5 +238,5 @@ class VectorEngine:
         return tally | observer.take_observations(self._observer, setup)
 
     def take_timings(self) -> dict[str, float]:
-        more = (self._tags.parcels, self._tags.ghosts) if self._tags else ()
+        more = (self._tags.parcels, self._tags.beyond) if self._tags else ()
         return observer.take_timings(self._observer, self._cuts.channel, *more)

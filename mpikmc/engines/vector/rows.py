@@ -4,7 +4,7 @@ Storage is [x][y in tile][z in tile][lane], one byte a cavity. Lanes run over th
 the tiles along y, then those along z.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import int8, int64
@@ -13,6 +13,7 @@ from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import LABEL_STEPS
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.attempts import RULES, Row, attempt_rows
+from mpikmc.engines.vector.clock import Tick
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
 from mpikmc.engines.vector.tables import FROM_LEFT
 
@@ -37,6 +38,7 @@ SLAB = np.dtype(
         ("clock_key", np.uint64),
         ("attempts_key", np.uint64),
         ("axis_bounds", np.uint64, 2),  # 63 random bits below these pick x, or else y
+        ("drawn", np.int64),  # the tick after the last that is in the ring
         ("kinds", np.int64, 3),  # of the bonds along each axis
         ("hops", np.int64),
         ("flow_axis", np.int64),  # -1 for none
@@ -45,21 +47,11 @@ SLAB = np.dtype(
         ("recent_rows", np.int64),  # the rows that have been added to it
         ("flow", np.int64),  # address of int64 [lane]
         ("no_flow", np.int64),  # address of int8 [bond of the tick, lane] for all other hops
+        ("ghost_flow", np.int64),  # address of int8 [lane] for hops beyond the cuts
     ],
     align=True,
 )
 _MOST_ROWS = 127  # whose flow fits into int8
-
-
-class Tick(NamedTuple):
-    """Along x a bond joins `row` to the plane before. Along y and z it joins `row` to `other`."""
-
-    axis: int
-    first: int  # how many planes after the slab's first it has a bond
-    last: int  # and how many before the slab's end
-    row: int
-    other: int
-    key: Any
 
 
 @inlined
@@ -115,23 +107,38 @@ def _rotate(source: int, target: int, lanes: int, shift: int, wrapped: int, wrap
         store(target + i, moved)
 
 
+@inlined
+def is_on_face(slab: Any, tick: Tick) -> bool:
+    """Whether the tick's bonds lead from each tile to the next along y or z."""
+    return (tick.other < tick.row) & (slab.shift[tick.axis] < slab.period[tick.axis])
+
+
 @inner
-def _across_face(slab: Any, tick: Tick) -> None:
-    """The neighbour of each lane lies in the next tile, so its row is turned by one, and back."""
+def across_face(slab: Any, tick: Tick, left: Row, right: Row, flow: int, x: int) -> int:
+    """The neighbour of each lane lies in the next tile, so its row is turned by one, and back.
+
+    Returns the number of hops.
+    """
     rules, spare = slab.rules, (slab.spare[0], slab.spare[1])
     shift, period = slab.shift[tick.axis], slab.period[tick.axis]
     last, first = slab.wraps[tick.axis, 0], slab.wraps[tick.axis, 1]
-    for bond, plane in enumerate(range(tick.first, slab.planes, rules.edge)):
+    for layer in range(1 + rules.labels):
+        for i in range(0, rules.lanes, 64):
+            simd.prefetch(right[layer] + rules.stride + i)
+        _rotate(right[layer], spare[layer], rules.lanes, shift, shift - period, last)
+    upcoming = left[0] + rules.stride, spare[0]
+    hops = attempt_rows(rules, slab.kinds[tick.axis], left, spare, flow, tick.key, x, 1, upcoming)
+    for layer in range(1 + rules.labels):
+        _rotate(spare[layer], right[layer], rules.lanes, -shift, period - shift, first)
+    return hops
+
+
+@inner
+def _on_face(slab: Any, tick: Tick) -> None:
+    for bond, plane in enumerate(range(tick.first, slab.planes, slab.rules.edge)):
         left, right = row_at(slab, plane, tick.row), row_at(slab, plane, tick.other)
-        for layer in range(1 + rules.labels):
-            for i in range(0, rules.lanes, 64):
-                simd.prefetch(right[layer] + rules.stride + i)
-            _rotate(right[layer], spare[layer], rules.lanes, shift, shift - period, last)
-        upcoming, x = (left[0] + rules.stride, spare[0]), slab.start + plane
-        kind, flow = slab.kinds[tick.axis], _flow_of(slab, tick.axis, bond, 1)
-        slab.hops += attempt_rows(rules, kind, left, spare, flow, tick.key, x, 1, upcoming)
-        for layer in range(1 + rules.labels):
-            _rotate(spare[layer], right[layer], rules.lanes, -shift, period - shift, first)
+        flow = _flow_of(slab, tick.axis, bond, 1)
+        slab.hops += across_face(slab, tick, left, right, flow, slab.start + plane)
 
 
 @inlined
@@ -145,8 +152,8 @@ def inside(slab: Any, tick: Tick, next_tick: Tick) -> None:
 
     The axis is random, so it enters by arithmetic: a branch on it would be mispredicted.
     """
-    if (tick.other < tick.row) & (slab.shift[tick.axis] < slab.period[tick.axis]):
-        _across_face(slab, tick)
+    if is_on_face(slab, tick):
+        _on_face(slab, tick)
         return
     rules, kind = slab.rules, slab.kinds[tick.axis]
     bond = int64((tick.axis == 0) & (tick.first == 0))  # the one at the end is not inside

@@ -26,7 +26,8 @@ from mpikmc.engines.tracers import (
     record_size,
 )
 from mpikmc.engines.vector import simd
-from mpikmc.engines.vector.rows import Tick, row_at
+from mpikmc.engines.vector.clock import Tick
+from mpikmc.engines.vector.rows import row_at
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
 
 WATCHED = 8  # one tick in this many looks at the neighbours, which near a cut takes a message
@@ -42,7 +43,7 @@ class Tags(NamedTuple):
     crossings: np.ndarray  # int64 [side]: how many this tick has
     record_size: int
     parcels: Channel  # records of particles
-    ghosts: Channel  # the two rows of a tick, in the plane next to the cut
+    beyond: Channel  # the two rows of a tick, in the plane next to the cut
 
 
 def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
@@ -56,8 +57,8 @@ def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
         crossing=np.zeros((2, lanes * is_cut), np.int64),
         crossings=np.zeros(2, np.int64),
         record_size=size,
-        parcels=connect(is_cut, min(lanes, PARCEL) * size),
-        ghosts=connect(is_cut, 2 * lanes),
+        parcels=connect(is_cut * min(lanes, PARCEL) * size),
+        beyond=connect(is_cut * 2 * lanes),
     )
 
 
@@ -94,9 +95,7 @@ def _neighbour(slab: Any, tags: Tags, tick: Tick, cavity: Cavity, axis: int, bac
     if axis == 0:
         plane = _plane(slab, tags, plane + 1 - 2 * back)
         if not 0 <= plane < slab.planes:
-            return int64(
-                tags.ghosts.inbox[1 - back, 0, (row != tick.row) * slab.rules.lanes + lane]
-            )
+            return int64(tags.beyond.inbox[1 - back, (row != tick.row) * slab.rules.lanes + lane])
     else:
         stride, edge = slab.tile[2] if axis == 1 else 1, slab.tile[axis]
         row += stride * (1 - 2 * back)
@@ -139,7 +138,7 @@ def _enter(
 
 
 @inner
-def _swap_ghosts(slab: Any, tags: Tags, tick: Tick) -> None:
+def _swap_rows(slab: Any, tags: Tags, tick: Tick) -> None:
     """With each neighbouring slab, if the tick touches a plane next to their cut."""
     keep_small()
     lanes = slab.rules.lanes
@@ -148,13 +147,13 @@ def _swap_ghosts(slab: Any, tags: Tags, tick: Tick) -> None:
             if 1 < (tick.last if side else tick.first) < slab.rules.edge - 1:
                 continue
             if receiving:
-                wait(tags.ghosts, side, 0)
+                wait(tags.beyond, side)
                 continue
             for i, row in enumerate((tick.row, tick.other)):
                 own = pointer(row_at(slab, side * (slab.planes - 1), row)[0], uint8)
                 for lane in range(lanes):
-                    tags.ghosts.outbox[side, 0, i * lanes + lane] = own[lane]
-            post(tags.ghosts, side, 0)
+                    tags.beyond.outbox[side, i * lanes + lane] = own[lane]
+            post(tags.beyond, side, 2 * lanes, 2 * lanes)
 
 
 @inner
@@ -167,18 +166,18 @@ def _migrate(slab: Any, tags: Tags, tick: Tick, watched: bool) -> None:
             for side in (LEFT, RIGHT):
                 count = min(tags.crossings[side] - start, PARCEL)
                 if receiving and count > 0:
-                    wait(parcels, side, 0)
+                    wait(parcels, side)
                 for i in range(count):
                     lane, back = divmod(tags.crossing[side, start + i], 2)
                     own = side * (slab.planes - 1), tick.row, lane
                     if back != side and not receiving:
                         record = _leave(slab, tags, tick, own)
-                        emigrate(tags.tracers, record, parcels.outbox[side, 0, i * size :])
+                        emigrate(tags.tracers, record, parcels.outbox[side, i * size :])
                     elif back == side and receiving:
-                        record = immigrate(tags.tracers, parcels.inbox[side, 0, i * size :])
+                        record = immigrate(tags.tracers, parcels.inbox[side, i * size :])
                         _enter(slab, tags, tick, record, own, back, watched)
                 if count > 0 and not receiving:
-                    post(parcels, side, 0)
+                    post(parcels, side, count * size, count * size)
     tags.crossings[LEFT] = tags.crossings[RIGHT] = 0
 
 
@@ -204,7 +203,7 @@ def follow(slab: Any, tags: Tags, tick: Tick, number: int) -> None:
     """Move the records, once all attempts of the tick are made. All slabs call it together."""
     watched, zero = number % WATCHED == 0, simd.bytes_of(0)
     if watched and tags.crossing.size:
-        _swap_ghosts(slab, tags, tick)
+        _swap_rows(slab, tags, tick)
     for bond in range(slab.whole_tiles + 1):
         hops, plane = slab.no_flow + bond * slab.rules.flow_stride, tick.first
         for i in range(0, slab.rules.lanes, WIDTH):

@@ -1,0 +1,59 @@
+"""How many slabs are worth their exchanges, by the model of the scaling studies."""
+
+import math
+from functools import lru_cache
+
+from mpikmc.running import cost
+from mpikmc.running.tasks import Task
+from mpikmc_analysis.traffic import Network, Workload
+
+NETWORK = Network(5e-6, 3e9)  # between a cluster's own and plain Ethernet; no timing enters a plan
+_SLAB_SECONDS = 1e-3  # that each further slab adds to setting up and saving
+_LEAST_RETURN = 0.1  # the share of more ranks that must come back as speed
+
+
+def workload(task: Task) -> Workload:
+    lattice, rate = task.point.lattice, task.point.model.attempt_rate
+    layout = lattice.plane, lattice.periodic, task.tile, tuple(lattice.weights)
+    return Workload(task.name, task.engine, *layout, rate, 1 / task.schedule.interval)
+
+
+def _seconds(
+    load: Workload, alone: float, time: float, length: int, slabs: int, batch: float
+) -> float:
+    """For that simulated time, if one rank takes `alone` for it."""
+    each = max(alone / time - load.fixed_seconds(1), alone / time / 4) / (length * batch)
+    return time * load.seconds(each, length, slabs, batch, NETWORK) + _SLAB_SECONDS * (slabs - 1)
+
+
+def _terms(task: Task, batches: int) -> tuple[Workload, float, float, int]:
+    time = task.schedule.warmup + task.time
+    alone = max(task.seconds - cost.TASK_SECONDS, 1e-6) / batches
+    done = task.saved.tree["done"] if task.saved else 0.0
+    return workload(task), alone, max(time - done, time * 1e-6), task.point.lattice.shape[0]
+
+
+def wall_seconds(task: Task, slabs: int, batches: int) -> float:
+    if slabs == 1:
+        return task.seconds / batches
+    seconds = _seconds(*_terms(task, batches), slabs, task.replicas / batches)
+    return seconds + cost.TASK_SECONDS / batches
+
+
+def useful_slabs(task: Task, batches: int, most: int) -> list[int]:
+    """The numbers of slabs up to `most` that each finish sooner than all fewer."""
+    load, alone, time, length = _terms(task, batches)
+    return _useful(load, alone, time, length, min(most, length), task.replicas / batches)
+
+
+@lru_cache(4096)
+def _useful(
+    load: Workload, alone: float, time: float, length: int, most: int, batch: float
+) -> list[int]:
+    counts, best = [1], alone
+    # Only the thickest slab counts, so of the numbers with one thickness the least is enough.
+    for slabs in sorted({math.ceil(length / math.ceil(length / n)) for n in range(2, most + 1)}):
+        seconds = _seconds(load, alone, time, length, slabs, batch)
+        if seconds < best * (counts[-1] / slabs) ** _LEAST_RETURN:
+            counts, best = [*counts, slabs], seconds
+    return counts

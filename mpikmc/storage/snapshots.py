@@ -1,0 +1,54 @@
+"""A snapshot is the first replica as [z, y, x], the order in which XDMF reads a grid.
+
+A slab has only a short piece of each line along x, and many short writes are slow. So the slabs
+trade their pieces, a few values of y at a time, until each has whole lines.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpikmc.engines.contract import Engine, Setup
+from mpikmc.engines.start import CHUNK, boxes
+from mpikmc.lattice.slabs import Slab, share
+from mpikmc.parallel import Team
+from mpikmc.storage.writer import Bulk, Piece
+
+_LONG = 1 << 14  # bytes that are worth a write of their own
+
+
+def snapshot(slabs: Team, setup: Setup, engine: Engine) -> Bulk:
+    """`slabs` are the ranks that hold this rank's batch of replicas."""
+    pieces = _pieces(slabs, setup, engine) if setup.batch.start == 0 else ()
+    return Bulk(setup.lattice.extents[::-1], pieces)
+
+
+def _turned(block: np.ndarray) -> np.ndarray:
+    """[x, y, z] as [z, y, x], in three steps that each stay within the cache."""
+    for axes in ((1, 0, 2), (0, 2, 1), (1, 0, 2)):
+        block = np.ascontiguousarray(block.transpose(axes))
+    return block
+
+
+def _pieces(slabs: Team, setup: Setup, engine: Engine) -> Iterator[Piece]:
+    thickest = -(-setup.slab.length // slabs.size)
+    planes = CHUNK // (len(setup.batch) * setup.lattice.extents[2])  # with one value of y
+    # All slabs must trade equally often, so then each takes all of its planes at once.
+    trades = slabs.size > 1 and thickest <= min(planes, _LONG)
+    for box in boxes(setup, max(min(planes, thickest), 1), max(planes // thickest, 1)):
+        piece = Piece((0, box.y.start, box.x.start), _turned(engine.get(box).particles[0]))
+        yield _whole_lines(slabs, setup.slab.length, piece) if trades else piece
+
+
+def _whole_lines(slabs: Team, length: int, piece: Piece) -> Piece:
+    """This rank's share of z, or of y if that gives more ranks a share, with all of x."""
+    axis = int(piece.block.shape[0] < min(slabs.size, piece.block.shape[1]))
+    shares = [share(piece.block.shape[axis], slabs.size, rank) for rank in range(slabs.size)]
+    parts = np.split(piece.block, [each.start for each in shares[1:]], axis)
+    lines = parts[slabs.rank].shape[:2]
+    widths = [len(Slab(length, slabs.size, rank).planes) for rank in range(slabs.size)]
+    received = slabs.exchange(parts, [lines[0] * lines[1] * width for width in widths])
+    whole = [part.reshape(*lines, width) for part, width in zip(received, widths, strict=True)]
+    corner = [0, piece.corner[1], 0]
+    corner[axis] += shares[slabs.rank].start
+    return Piece(tuple(corner), np.concatenate(whole, axis=2))
