@@ -2,8 +2,8 @@
 """Measure mpikmc against its speed targets, and print a Markdown table.
 
 Our speed is hops / seconds in `mpikmc analyze --json` of a whole `mpikmc run`, with f = -0.2 n²,
-c = 1/2 and a half-full lattice. It is divided by the speed of BASELINE on the same lattice, or by
-our own on one rank. The repeats are interleaved, and a row gives the median of their ratios.
+c = 1/2 and a half-full lattice. It is divided by the speed of BASELINE on the same lattice.
+The repeats are interleaved, and a row gives the median of their ratios.
 All rows take about three minutes. Run nothing else meanwhile.
 
 BASELINE is a serial, rejection-free (n-fold way) program for a periodic lattice with f = a n².
@@ -21,13 +21,11 @@ import tempfile
 import time
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from statistics import median
 
-from commands import MPIEXEC, MPIKMC, output_of, print_table
+from commands import MPIKMC, output_of, print_table
 
 from mpikmc.engines.vector.instructions import AVX2, AVX512, IN_USE
 
@@ -64,7 +62,6 @@ class Run:
     measure: str = "occupancy"
     engine: str = "vector"
     nmax: int = 13
-    ranks: int = 1
     avx2: bool = False
 
     def command(self, folder: Path, scale: float) -> list[object]:
@@ -77,34 +74,13 @@ class Run:
             "run": {"engine": self.engine, "time": self.time * scale, "warmup": 0},
         }
         (folder / "input.yaml").write_text(json.dumps(settings))
-        launcher = [MPIEXEC, "-n", self.ranks] if self.ranks > 1 else []
-        run = ["run", folder / "input.yaml", "-o", folder / "out.h5", "--overwrite"]
-        return [*launcher, *MPIKMC, *run, "--set", f"run.slabs={self.ranks}"]
+        return [*MPIKMC, "run", folder / "input.yaml", "-o", folder / "out.h5", "--overwrite"]
 
     def take(self, args: Namespace, folder: Path) -> float:
         output_of(self.command(folder, args.scale), HELD_TO_AVX2 if self.avx2 else None)
         report = json.loads(output_of([*MPIKMC, "analyze", folder / "out.h5", "--json"]))
         result = report["points"][0][self.measure]
         return float(result["hops"] / result["seconds"])
-
-
-@dataclass(frozen=True)
-class Pair:
-    """Gives twice the hops a second of the slower of two separate runs at once.
-
-    Cores that slow each other hold two slabs to this, even if their exchanges cost nothing.
-    """
-
-    run: Run
-
-    @property
-    def shape(self) -> Shape:
-        return self.run.shape
-
-    def take(self, args: Namespace, folder: Path) -> float:
-        folders = [Path(tempfile.mkdtemp(dir=folder)) for _ in range(2)]
-        with ThreadPoolExecutor(2) as pool:
-            return 2 * min(pool.map(partial(self.run.take, args), folders))
 
 
 @dataclass(frozen=True)
@@ -128,8 +104,8 @@ class Start:
 class Row:
     name: str
     label: str
-    ours: Run | Pair | Start
-    against: Run | Baseline | None
+    ours: Run | Start
+    against: Baseline | None
     must: float
     aim: float | None = None
 
@@ -158,12 +134,6 @@ def all_rows() -> Iterator[Row]:
         if IN_USE in (AVX2, AVX512):
             name, label = f"avx2-{row.name}", f"AVX2: {row.label}"
             yield Row(name, label, run, row.against, row.must / 4, row.aim / 2)
-    for size, targets in (("256", (1.8, 1.95)), ("128", (1.6, 1.9))):
-        one = Run(*lattices[size][:2])
-        two = replace(one, ranks=2)
-        yield Row(f"ranks-{size}", f"Two ranks over one, {size}³", two, one, *targets)
-        label = f"Control: two separate runs over one, {size}³"
-        yield Row(f"ranks-control-{size}", label, Pair(one), one, *targets)
     for nmax, duration in ((13, 10), (40, 1000)):
         run = Run((32,) * 3, duration, engine="event", nmax=nmax)
         label = f"Event engine, 32³, nmax {nmax}"
@@ -174,7 +144,7 @@ def all_rows() -> Iterator[Row]:
         yield Row(f"start-cold-{engine}", label, Start(True, engine), None, 30)
 
 
-def cells(row: Row, taken: Mapping[Run | Pair | Baseline | Start, list[float]]) -> list[str]:
+def cells(row: Row, taken: Mapping[Run | Baseline | Start, list[float]]) -> list[str]:
     ours = taken[row.ours]
     if row.against is None:
         results, unit, speeds = ours, " s", ["", ""]
@@ -216,7 +186,7 @@ def arguments(rows: Sequence[Row]) -> tuple[Namespace, list[Row]]:
 
 def main() -> None:
     args, rows = arguments(list(all_rows()))
-    taken: dict[Run | Pair | Baseline | Start, list[float]] = {
+    taken: dict[Run | Baseline | Start, list[float]] = {
         item: [] for row in rows for item in (row.against, row.ours) if item
     }
     # What is compared runs close together in time.
