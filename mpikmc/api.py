@@ -131,7 +131,8 @@ def run(
         path = world.on_root(lambda: Path(output) if output else _scratch_file(world.size > 1))
         if not run_job(world, job, path, stop, resume, overwrite).complete:
             logging.getLogger("mpikmc").warning("stopped by %s, and saved in %s", stop.reason, path)
-        stop.signal = next(filter(None, world.gather(stop.signal)), None)
+        signals = world.gather(stop.signal)
+        stop.signal = stop.signal or next(filter(None, signals), None)
         if stop.signal:
             _SCRATCH.discard(path.parent)
         return world.on_root(lambda: load(path))

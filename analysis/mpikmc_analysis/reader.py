@@ -4,6 +4,7 @@ While a job runs, and after it was killed, its newest work lies in the folder OU
 part is a results file of its own, and overlays the main one.
 """
 
+import errno
 import json
 import re
 from collections.abc import Iterator
@@ -43,6 +44,7 @@ class Contents:
     points: dict[int, Tree] = field(default_factory=dict)
     measurements: dict[str, Unit] = field(default_factory=dict)
     snapshots: dict[str, Unit] = field(default_factory=dict)
+    parts: list[Path] = field(default_factory=list)  # those that were read
 
     def add(self, unit: Unit) -> None:
         (self.snapshots if "/snapshots/" in unit.group else self.measurements)[unit.group] = unit
@@ -72,9 +74,16 @@ def generation(part: Path) -> int:
 
 def list_parts(path: Path) -> list[Path]:
     """The oldest first."""
-    with suppress(FileNotFoundError):
-        return sorted(parts_folder(path).glob("*.h5"), key=lambda part: (generation(part), part))
-    return []
+    try:
+        parts = [file for file in parts_folder(path).iterdir() if file.suffix == ".h5"]
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):
+            raise AnalysisError(
+                f"{parts_folder(path)} cannot be read: {error.strerror}. It may hold the newest "
+                "work, so mend that first."
+            ) from error
+        return []
+    return sorted(parts, key=lambda part: (generation(part), part))
 
 
 def point_group(index: int) -> str:
@@ -105,6 +114,8 @@ def opened(path: Path, in_memory: bool = False) -> Iterator[h5py.File]:
         reason = "it is a folder" if path.is_dir() else "permission denied"
         raise AnalysisError(f"{path} cannot be read: {reason}. Name a results file.") from error
     except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+        if getattr(error, "errno", None) == errno.ESTALE:  # on NFS, another node has removed it
+            raise FileNotFoundError(path) from error
         if not h5py.is_hdf5(path):
             raise AnalysisError(
                 f"{path} is not an HDF5 file. Name the file that `mpikmc run` wrote."
@@ -157,6 +168,9 @@ def read_contents(path: Path) -> Contents:
             contents, read = Contents(), set()
         elif read.issuperset(parts):
             break
+    else:
+        raise AnalysisError(f"parts of {path} are listed, but cannot be opened. Try again later.")
+    contents.parts = sorted(read - {path})
     if not read:
         raise AnalysisError(f"{path} does not exist. Name the file that `mpikmc run` wrote.")
     return contents

@@ -57,11 +57,11 @@ def run_job(world: Team, job: Job, path: Path, stop: Stop, resume: bool, overwri
             return phases, Output(path, numbered, saved)
 
         phases, output = world.on_root(prepare)
-        output.lock, ledger = lock, Ledger(output.points)
+        ledger = Ledger(output.points)
         tasks = [assignment.task for phase in phases for assignment in phase.assignments]
         is_ready = prepare_kernels(world, tasks, stop)
         ledger.take_over(world, saved)
-        output.begin(world)
+        output.begin(world, lock)
         stop.reserve = world.broadcast(output.seconds_to_join(_sizes(tasks, saved), world.size))
         finished = 0
         with showing_progress([task.seconds for task in tasks], world.is_root) as progress:
@@ -71,13 +71,14 @@ def run_job(world: Team, job: Job, path: Path, stop: Stop, resume: bool, overwri
                 finished += _run_phase(world, phase, output, ledger, stop, progress)
                 ledger.collect(world)
         complete = finished == len(tasks)
-        if not output.join(world, ledger.contents, complete, stop.last_call()):
+        if output.join(world, ledger.contents, complete, stop.last_call()):
+            world.on_root(lambda: write_xdmf(path, ledger.contents))
+        else:
             log.warning(
                 f"run.walltime left no time to join {parts_folder(path)} into {path}. Keep both: "
                 "all commands read them as one, and --resume joins them."
             )
             stop.reason, complete = stop.reason or "run.walltime", False
-        world.on_root(lambda: write_xdmf(path, ledger.contents))
         if complete and any(point.snapshots for point in job.points) and world.is_root:
             for message in islice(missed_snapshots(output.job, tasks, ledger.contents), 1):
                 log.warning(message)

@@ -39,7 +39,8 @@ class Loop:
         self._team = simulation.team
         self._watch = Stopwatch()
         self._rule = Rule(simulation, self._so_far)
-        self._saving = task.cavities * task.bytes_per_cavity / self._team.size / _BYTES_PER_SECOND
+        speed = output.writers(self._team.size) * _BYTES_PER_SECOND
+        self._saving = task.cavities * task.bytes_per_cavity / speed
 
     def run(self) -> bool:
         """True if the task finished; False if it was stopped, and saved."""

@@ -1,5 +1,6 @@
 """Reasons to stop early: a signal, or the wall time."""
 
+import logging
 import math
 import os
 import signal
@@ -54,6 +55,10 @@ class Stop:
         self.listen()
         try:
             yield
+        except Exception as error:
+            if self.signal:  # which may end the program before the error is shown
+                logging.getLogger("mpikmc").error(error)
+            raise
         finally:
             for number, handler in before.items():
                 if signal.getsignal(number) == self._note:

@@ -14,12 +14,42 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from mpikmc.errors import InputError, RunError
 from mpikmc.storage.folders import refresh
 
 HEARTBEAT = 3.0  # seconds
 PATIENCE = 4  # heartbeats to watch for, and with `flock` one: a killed job needs a moment to die
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")  # opened anew, or NFS serves its cache
+    except OSError:
+        return ""
+
+
+class Claim(NamedTuple):
+    """What the other ranks of a job know of its lock."""
+
+    output: Path
+    path: Path
+    holder: str
+
+    def stands(self) -> bool:
+        return _text_of(self.path).partition("\n")[0] in (self.holder, "")
+
+    def confirm(self) -> None:
+        """Raises RunError if this job was silent for so long that another has taken over."""
+        if not self.stands():
+            raise self.loss()
+
+    def loss(self) -> RunError:
+        return RunError(
+            f"another job has taken over {self.output} while this one stood still, so this one "
+            "ends without saving. The other's work stands."
+        )
 
 
 class Lock:
@@ -70,7 +100,7 @@ class Lock:
         self._beat(0)
         if not is_free:  # of jobs that watched together, the last to write wins
             time.sleep(HEARTBEAT / 10)
-            if not self._is_ours():
+            if not self.claim.stands():
                 raise self._refusal()
         return True
 
@@ -87,10 +117,7 @@ class Lock:
         raise self._refusal()
 
     def _read(self) -> str:
-        try:
-            return self._path.read_text(errors="replace")  # opened anew, or NFS serves its cache
-        except OSError:
-            return ""
+        return _text_of(self._path)
 
     def _is_in_place(self) -> bool:
         refresh(self._output)
@@ -98,9 +125,6 @@ class Lock:
             return os.path.samestat(os.fstat(self._file), self._path.stat())
         except OSError:
             return False
-
-    def _is_ours(self) -> bool:
-        return self._read().partition("\n")[0] in (self._holder, "")
 
     def _refusal(self) -> InputError:
         os.close(self._file)
@@ -122,13 +146,14 @@ class Lock:
                 return
             self._beat(count)
 
+    @property
+    def claim(self) -> "Claim":
+        return Claim(self._output, self._path, self._holder)
+
     def confirm(self) -> None:
-        """Raises RunError if this job was silent for so long that another has taken over."""
+        """Like that of its claim."""
         if self._is_lost():
-            raise RunError(
-                f"another job has taken over {self._output} while this one stood still, so this "
-                "one ends without saving. The other's work stands."
-            )
+            raise self.claim.loss()
 
     def _is_lost(self) -> bool:
         """Our own file tells, also once the other job has ended and removed its name."""
@@ -136,12 +161,12 @@ class Lock:
             kept = os.pread(self._file, 1024, 0).decode(errors="replace").partition("\n")[0]
         except OSError as error:
             return error.errno == errno.ESTALE
-        return not self._is_ours() or kept not in (self._holder, "")
+        return not self.claim.stands() or kept not in (self._holder, "")
 
     def release(self) -> None:
         self._released.set()
         self._heart.join()
-        if self._is_ours():
+        if self.claim.stands():
             with suppress(OSError):
                 self._path.unlink()
         os.close(self._file)

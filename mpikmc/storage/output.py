@@ -18,7 +18,7 @@ from mpikmc.errors import RunError
 from mpikmc.inputs import Job, Point
 from mpikmc.parallel import Team
 from mpikmc.storage import folders, joining
-from mpikmc.storage.lock import Lock
+from mpikmc.storage.lock import Claim, Lock
 from mpikmc.storage.writer import Bulk, Filler, write_file
 from mpikmc.theory import describe
 from mpikmc_analysis import reader
@@ -26,6 +26,8 @@ from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.records import FORMAT, FORMAT_VERSION
 from mpikmc_analysis.tree import Tree, read_attributes, sealed, text, write_tree
 from mpikmc_analysis.version import __version__
+
+_POINTS = "all-points"  # the part that holds no unit, and the points as a resume has placed them
 
 
 def _point_tree(point: Point, position: int, stored: Tree | None) -> Tree:
@@ -46,9 +48,10 @@ def _stamp(path: Path) -> str | None:
 
 
 class Output:
-    """The root makes it, and all ranks get a copy. Only the root's has the `lock`."""
+    """The root makes it, and all ranks get a copy, on which they call `begin`."""
 
-    lock: Lock | None = None
+    _lock: Lock | Claim
+    _caching: bool
 
     def __init__(self, path: Path, job: Job, resumed: reader.Contents) -> None:
         self.path, self.job = path, job
@@ -64,12 +67,16 @@ class Output:
             and all(unit.file == path for unit in resumed.measurements.values())
         )
         self._latest = {unit.group: unit.file for unit in resumed.units() if unit.file != path}
-        self._generation = max(map(reader.generation, self._latest.values()), default=0)
+        self._generation = max(map(reader.generation, resumed.parts), default=0)
+        self._outdated = {
+            part for part in resumed.parts if not part.name.startswith(_POINTS)
+        } - set(self._latest.values())
+        self._has_moved = any(
+            index not in resumed.points
+            or resumed.points[index].get("position", index) != tree["position"]
+            for index, tree in self.points.items()
+        )
         self._resumed = {path, *self._latest.values()}
-
-    def _confirm(self) -> None:
-        if self.lock:
-            self.lock.confirm()
 
     def _filler(self, points: Iterable[int], units: Mapping[str, Tree], complete: bool) -> Filler:
         def fill(file: h5py.File) -> None:
@@ -82,24 +89,41 @@ class Output:
 
         return fill
 
-    def begin(self, world: Team) -> None:
-        """A new output holds the input and the theory from the start."""
+    def begin(self, world: Team, lock: Lock | None) -> None:
+        """A new output holds the input and the theory from the start. The root has the lock."""
+        claim = world.broadcast(lock.claim if lock else None)
+        assert claim
+        self._lock, self._caching = lock or claim, world.any(folders.is_caching(self.path.parent))
         world.on_root(self._clear)
         if not self._is_single:
             folders.check_shared(world, self._parts / "probe")
-        if self._afresh:
+        if self._has_moved:
+            path = self.path if self._afresh else self._new_part(world, _POINTS)
             filler = self._filler(self.points, {}, False)
-            write_file(world, self.path, {}, lambda: filler, self._confirm)
-        elif world.size > 1 and (stamp := world.on_root(lambda: _stamp(self.path))):
+            write_file(world, path, {}, lambda: filler, self._lock.confirm)
+        if (
+            world.size > 1
+            and not self._afresh
+            and (stamp := world.on_root(lambda: _stamp(self.path)))
+        ):
             world.on_each(lambda: self._await(stamp))
+
+    def writers(self, ranks: int) -> int:
+        """How many of these ranks write at once."""
+        return 1 if self._caching else ranks
+
+    def _new_part(self, team: Team, group: str) -> Path:
+        self._generation += 1
+        return self._parts / team.broadcast(
+            reader.part_name(group, self._generation, folders.token())
+        )
 
     def _clear(self) -> None:
         """Of drafts, and of parts that do not count. The folder stays: nodes may remember it."""
         folders.remove_drafts(self.path)
-        kept = set(self._latest.values())
         try:
             for file in self._parts.iterdir() if self._parts.is_dir() else ():
-                if file not in kept and file.suffix in (".h5", ".tmp"):
+                if self._afresh or file in self._outdated or file.suffix == ".tmp":
                     file.unlink(missing_ok=True)
             if not self._is_single:
                 self._parts.mkdir(exist_ok=True)
@@ -128,11 +152,9 @@ class Output:
             tree.update(unit())
             return self._filler([point.index], {group: tree}, self._is_single and tree["finished"])
 
-        self._generation += 1
-        name = reader.part_name(group, self._generation, folders.token())
-        path = self.path if self._is_single else self._parts / team.broadcast(name)
+        path = self.path if self._is_single else self._new_part(team, group)
         placed = {f"{group}/{name}": item for name, item in bulk.items()}
-        write_file(team, path, placed, describe_unit, self._confirm)
+        write_file(team, path, placed, describe_unit, self._lock.confirm)
         if team.is_root and not self._is_single:
             if earlier := self._latest.get(group):
                 with suppress(OSError):
@@ -142,7 +164,11 @@ class Output:
 
     def seconds_to_join(self, sizes: list[float], ranks: int) -> float:
         """Units of that many bytes each."""
-        return 0 if self._is_single else joining.expected_seconds(len(sizes), sum(sizes), ranks)
+        return (
+            0
+            if self._is_single
+            else joining.expected_seconds(len(sizes), sum(sizes), self.writers(ranks))
+        )
 
     def join(
         self,
@@ -166,7 +192,9 @@ class Output:
 
             bulk = joining.large_bulk(world, units, is_late)
             try:
-                write_file(world, self.path, bulk, lambda: fill, self._confirm, collective=False)
+                write_file(
+                    world, self.path, bulk, lambda: fill, self._lock.confirm, collective=False
+                )
             except joining.OutOfTime:
                 return False
         if world.is_root:

@@ -80,6 +80,25 @@ def test_a_job_that_was_taken_for_dead_replaces_nothing(tmp_path, monkeypatch):
     assert path.read_bytes() == before and Path(f"{path}.lock").exists()
 
 
+TAKEN_OVER = """
+import pathlib, sys
+from mpikmc.cli import main
+from mpikmc.running.loop import Loop
+from mpikmc.storage import lock
+lock.HEARTBEAT, run = 100, Loop.run
+Loop.run = lambda loop: (pathlib.Path("out.h5.lock").write_text("another job"), run(loop))[1]
+sys.exit(main())
+"""
+
+
+@pytest.mark.launcher
+def test_no_team_of_a_job_that_was_taken_for_dead_saves_a_part(tmp_path):
+    source = write_input(tmp_path / "out.yaml", SLABS | {"loading": [2, 3, 4, 5, 6, 7, 8, 9]})
+    done = mpiexec(2, "-c", TAKEN_OVER, "run", source, cwd=tmp_path, timeout=120)
+    assert (done.returncode, done.stderr.count("another job has taken over")) == (1, 1)
+    assert not list((tmp_path / "out.h5.parts").iterdir())
+
+
 IN_ITS_OWN_FOLDER = """
 import os, sys
 from mpikmc.cli import main

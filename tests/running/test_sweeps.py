@@ -106,3 +106,16 @@ def test_the_table_of_a_run_is_that_of_its_file(tmp_path):
         done = mpikmc(3, *command, "--set", f"loading={loadings}", "run.warmup=2")
         assert done.returncode == 0, done.stderr
         assert done.stdout == mpikmc(0, "analyze", tmp_path / "out.h5").stdout
+
+
+def test_added_points_keep_their_numbers_and_places_across_a_kill(tmp_path, monkeypatch):
+    longer = BASE | {"loading": [0.5, 0.7, 1, 1.5, 2]}
+    for name in ("whole.h5", "out.h5"):
+        simulate(tmp_path / name, BASE)
+    expected = without_timings(simulate(tmp_path / "whole.h5", longer, resume=True))
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("mpikmc.running.loop.Loop.run", lambda _: 1 / 0)
+        simulate(tmp_path / "out.h5", longer, resume=True)
+    points = load(tmp_path / "out.h5").points
+    assert [(p.loading, p.number) for p in points] == [(0.5, 2), (0.7, 3), (1, 0), (1.5, 4), (2, 1)]
+    assert without_timings(simulate(tmp_path / "out.h5", longer, resume=True)) == expected
