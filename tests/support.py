@@ -100,6 +100,14 @@ def simulate(path, settings, team=None, resume=False, stop=None):
     return results(path)
 
 
+def simulate_on(ranks, folder, settings):
+    """Like `simulate`, under a launcher."""
+    path = folder / "out.h5"
+    done = mpikmc(ranks, "run", write_input(folder / "in.yaml", settings), "-o", path)
+    assert done.returncode == 0, done.stderr
+    return results(path)
+
+
 def without_timings(points):
     """What must not depend on the ranks, nor on stops and restarts."""
     varying = {"seconds", "slabs", "ranks", "timings", "hops_per_second"}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from mpikmc.inputs import DEFAULT_PRECISION, Job
 from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import make_measure
+from mpikmc.running.cost import TASK_SECONDS
 from mpikmc.running.forecast import of_time
 from mpikmc.running.tasks import Task
 from mpikmc.running.teams import Assignment, Phase, automatic
@@ -103,7 +104,7 @@ def _thin_slabs(assignment: Assignment) -> Iterator[str]:
     task, slabs = assignment.task, assignment.slabs
     if task.point.run.slabs and slabs > 1:
         better = automatic(assignment)
-        if assignment.seconds > 1.2 * better.seconds:
+        if assignment.seconds - TASK_SECONDS > 1.2 * (better.seconds - TASK_SECONDS):
             yield (
                 f"slabs of {task.point.lattice.shape[0] / slabs:.3g} planes and "
                 f"{task.cavities // assignment.ranks:,} cavities are thin: {better.slabs} would "

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 BASE_BYTES = 390e6  # Python, numba as it compiles, HDF5, MPI and the chunks in transit
+COMPILING_BYTES = 100e6  # the part of that which only one rank on a node needs
 KERNEL_BYTES = 90e6  # that compiling keeps for each further engine, and for tagged particles
 
 
@@ -15,11 +16,12 @@ def _number(path: Path, key: str = "") -> int:
     return int(line.removeprefix(key).split()[0])
 
 
-def node_bytes() -> float:
-    """What the ranks on this node can still take: free memory, or what a batch job was given."""
+def node_bytes(ranks: int) -> float:
+    """For that many ranks here: free memory and their own, or what a batch job was given."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     with suppress(OSError, StopIteration, ValueError):
-        limits.append(1024 * _number(Path("/proc/meminfo"), "MemAvailable:"))
+        own = ranks * _number(Path("/proc/self/status"), "RssAnon:")
+        limits.append(1024 * (_number(Path("/proc/meminfo"), "MemAvailable:") + own))
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)

@@ -1,7 +1,6 @@
 """The plan of a whole job."""
 
 import socket
-from collections import Counter
 from dataclasses import replace
 
 from mpikmc.errors import InputError
@@ -15,9 +14,9 @@ from mpikmc_analysis.reader import Contents
 
 def room_per_rank(world: Team) -> float:
     """The bytes that every rank can count on. The interpreter has taken its share already."""
-    nodes = world.gather((socket.gethostname(), memory.node_bytes(), memory.process_bytes()))
-    ranks = Counter(name for name, _, _ in nodes)
-    return min(min(node / ranks[name], own + memory.BASE_BYTES / 2) for name, node, own in nodes)
+    ranks = world.gather(socket.gethostname()).count(socket.gethostname())
+    share = (memory.node_bytes(ranks) + (ranks - 1) * memory.COMPILING_BYTES) / ranks
+    return min(world.gather(min(share, memory.process_bytes() + memory.BASE_BYTES / 2)))
 
 
 def make_plan(job: Job, saved: Contents, ranks: int, room: float) -> list[Phase]:

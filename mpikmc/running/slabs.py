@@ -33,11 +33,12 @@ def _terms(task: Task, batches: int) -> tuple[Workload, float, float, int]:
     return workload(task), alone, max(time - done, time * 1e-6), task.point.lattice.shape[0]
 
 
-def wall_seconds(task: Task, slabs: int, batches: int) -> float:
-    if slabs == 1:
-        return task.seconds / batches
-    seconds = _seconds(*_terms(task, batches), slabs, task.replicas / batches)
-    return seconds + cost.TASK_SECONDS / batches
+def shared_seconds(task: Task, slabs: int, batches: int) -> float:
+    """Of the wall clock, without the TASK_SECONDS that no ranks shorten."""
+    load, alone, time, length = _terms(task, batches)
+    return (
+        _seconds(load, alone, time, length, slabs, task.replicas / batches) if slabs > 1 else alone
+    )
 
 
 def useful_slabs(task: Task, batches: int, most: int) -> list[int]:

@@ -13,8 +13,9 @@ from mpikmc.engines.start import CHUNK
 from mpikmc.errors import InputError
 from mpikmc.lattice.slabs import BATCH_LANES, Slab, batch, batch_step
 from mpikmc.lattice.tiles import lanes_per_replica
+from mpikmc.running.cost import TASK_SECONDS
 from mpikmc.running.memory import BASE_BYTES, in_words
-from mpikmc.running.slabs import useful_slabs, wall_seconds
+from mpikmc.running.slabs import shared_seconds, useful_slabs
 from mpikmc.running.tasks import Task
 
 LARGE = 1 << 21  # from this many cavities on, all ranks share a lattice, however many tasks wait
@@ -35,7 +36,7 @@ class Assignment:
     @property
     def seconds(self) -> float:
         """Of the wall clock, roughly."""
-        return wall_seconds(self.task, self.slabs, self.batches)
+        return TASK_SECONDS + shared_seconds(self.task, self.slabs, self.batches)
 
     @property
     def bytes_per_rank(self) -> float:

@@ -6,7 +6,7 @@ import pytest
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job
 from mpikmc.model import exact
-from support import mpikmc, results, sigmas, simulate, write_input
+from support import sigmas, simulate, simulate_on
 
 CLUSTERING = {"nmax": 13, "f": "-0.2*n**2"}
 PAIRS = {"nmax": 2, "f": [0, 0, -3], "c": 1}
@@ -51,10 +51,7 @@ def test_it_meets_the_master_equation(name, engine, precision, run):
 @pytest.mark.launcher
 def test_the_event_engine_on_two_slabs(tmp_path):
     settings = job(PAIRS, [4, 3], 1, engine="event", precision=0.03, slabs=2)
-    path = tmp_path / "out.h5"
-    done = mpikmc(2, "run", write_input(tmp_path / "in.yaml", settings), "-o", path)
-    assert done.returncode == 0, done.stderr
-    found = results(path)[0]["drift"]
+    found = simulate_on(2, tmp_path, settings)[0]["drift"]
     assert found["slabs"] == 2
     assert abs(sigmas(found["Dms"], exact_dms(settings))) < 4
 

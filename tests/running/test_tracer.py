@@ -7,7 +7,7 @@ import pytest
 
 from mpikmc.inputs import make_job
 from mpikmc.model import exact
-from support import mpikmc, results, sigmas, simulate, write_input
+from support import sigmas, simulate, simulate_on
 
 
 def job(shape, loading, model, anisotropy=(1, 1, 1), memory=3, **run):
@@ -51,12 +51,10 @@ def test_ds_of_a_small_lattice_is_that_of_the_master_equation(name, engine, tagg
     assert abs(sigmas(found["Ds"], exact_ds(settings))) < 4
 
 
+@pytest.mark.launcher
 def test_particles_keep_their_identity_across_cuts(tmp_path):
     settings = job(*SMALL["exclusion"], precision=0.02, slabs=2, replicas=64, engine="event")
-    path = tmp_path / "out.h5"
-    done = mpikmc(2, "run", write_input(tmp_path / "in.yaml", settings), "-o", path)
-    assert done.returncode == 0, done.stderr
-    found = results(path)[0]["tracer"]
+    found = simulate_on(2, tmp_path, settings)[0]["tracer"]
     assert found["slabs"] == 2
     assert abs(sigmas(found["Ds"], exact_ds(settings))) < 4
 
