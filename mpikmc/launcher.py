@@ -44,8 +44,16 @@ def speaks_for_itself() -> bool:
     Ranks that a launcher started fail alike, and the first reports it. But below one of Slurm's
     tasks may be any script, which need not run the same on each.
     """
-    is_below_a_task = _is_slurm_s() and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
-    return launch().rank == 0 or is_below_a_task
+    return launch().rank == 0 or _is_below_a_task()
+
+
+def may_be_typed() -> bool:
+    """Whether it comes from a terminal of Slurm's, by some program that we do not know."""
+    return _is_below_a_task() and "SLURM_PTY_PORT" in os.environ
+
+
+def _is_below_a_task() -> bool:
+    return _is_slurm_s() and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
 
 
 def _is_slurm_s() -> bool:
@@ -74,6 +82,7 @@ def _is_interactive(command: list[str]) -> bool:
     if "ipykernel_launcher" in command or (len(command) == 2 and command[1].endswith("/ipython")):
         return True
     is_bare = all(word in ("-i", "-l", "-il", "-li", "--login", "--norc") for word in command[1:])
+    is_bare |= "-i" in command[1:] and command[-1].startswith("-")
     return bool(command and is_bare and re.fullmatch(_SHELLS, Path(command[0]).name))
 
 

@@ -53,7 +53,8 @@ def first_state(
     lattice = setup.lattice
 
     def drawn(box: Box) -> Planes:
-        p, labelled = distribution(box.x)
+        p, fractions = distribution(box.x)
+        labelled = np.array(fractions, float)  # for a strided one, numba would compile again
         shape = (len(keys), len(box.x), len(box.y), lattice.extents[2])
         particles = np.zeros(shape, np.uint8)
         is_labelled = setup.conditions.labels and setup.conditions.tagged is None

@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 from mpikmc.errors import InputError
-from mpikmc.launcher import is_serial, keep_logs_plain, launch
+from mpikmc.launcher import is_serial, keep_logs_plain, launch, may_be_typed
 from mpikmc.parallel.team import Team
 
 GET_MPI = "Get one with `pip install mpich`, or on a cluster load its MPI module."
@@ -104,7 +104,7 @@ def world() -> Team:
             warnings.filterwarnings("ignore", "suspicious MPI execution environment")
             mpi.Init_thread(mpi.THREAD_FUNNELED)
     team = Team(None if foreign else mpi.COMM_WORLD)
-    if launched.size > team.size == 1:
+    if launched.size > team.size == 1 and not may_be_typed():
         cure = "Use that library's own mpiexec, or srun with the --mpi option that suits it."
         if mpi.get_vendor()[0] == "MPICH":
             cure += " If the mpich wheel hides the system's MPI, `pip uninstall mpich`."

@@ -104,3 +104,10 @@ def test_a_run_in_an_interactive_step_is_not_refused(tmp_path):
     short = "--set", "loading=1", "measure=self", "run.time=10", "run.warmup=1"
     done = mpikmc(0, "run", CHAIN, *short, cwd=tmp_path, env=STEP | {"SLURM_PTY_PORT": "1"})
     assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize(("more", "status"), [({"SLURM_PTY_PORT": "1"}, 0), ({}, 2)])
+def test_below_an_unknown_program_only_a_terminal_excuses_a_lone_rank(more, status):
+    step = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4", "SLURM_TASK_PID": str(os.getpid())}
+    done = mpikmc(0, "check", CHAIN, env=step | more, timeout=60)
+    assert done.returncode == status, done.stderr
