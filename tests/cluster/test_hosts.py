@@ -1,10 +1,11 @@
 """A job across two hosts: network namespaces, with their own names and kernel caches.
 
-It needs root and iproute2. MPI goes over TCP, on a virtual cable between them.
+It needs root, iproute2 and MPICH. MPI goes over TCP, on a virtual cable between them.
 """
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -45,6 +46,8 @@ def prefix():
     """Of the two namespaces."""
     prefix, made = f"mpikmc{os.getpid()}", []
     try:
+        if "HYDRA" not in subprocess.getoutput(shlex.join([MPIEXEC, "--version"])):
+            pytest.skip("it needs MPICH's launcher")
         if not shutil.which("ip") or subprocess.run(["unshare", "--net", "true"]).returncode:
             pytest.skip("it needs root, iproute2 and network namespaces")
         for host in ADDRESSES:

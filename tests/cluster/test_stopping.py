@@ -142,7 +142,7 @@ def test_a_script_saves_and_then_the_signal_takes_its_course(tmp_path, ranks, nu
     while not (tmp_path / "out.h5").exists():
         assert job.poll() is None, job.communicate()
         time.sleep(0.02)
-    os.kill(max(descendants(job.pid), default=job.pid), number)  # one rank alone gets it
+    os.kill(max(descendants(job.pid)) if ranks else job.pid, number)  # one rank alone gets it
     done = finish(job, 60)
     if handling == "handled":
         assert (done.returncode, done.stdout) == (0, "handler\nFalse\n")
