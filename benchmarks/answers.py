@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from commands import print_table, timed
 
-from mpikmc_analysis.formats import format_estimate
-from mpikmc_analysis.statistics import Estimate
+from mpikmc_analysis.estimators import Estimate
+from mpikmc_analysis.reports import format_estimate
 
 
 class Way(NamedTuple):

@@ -17,7 +17,7 @@ import numpy as np
 from commands import MPIEXEC, MPIKMC, output_of, print_table
 
 from mpikmc_analysis import load
-from mpikmc_analysis.scaling import Run, model_efficiency, read_network
+from mpikmc_analysis.reports import Run, model_efficiency, read_network
 
 TIMES = {"128x128x128": 50, "256x256x256": 7, "16x1024x1024": 7}  # simulated
 LINKS = {

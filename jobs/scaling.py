@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import read_job
-from mpikmc_analysis.scaling import NETWORK_FILE
+from mpikmc_analysis.reports import NETWORK_FILE
 
 MPIKMC = [sys.executable, "-m", "mpikmc"]
 

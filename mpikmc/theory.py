@@ -5,10 +5,10 @@ import logging
 from mpikmc import inputs
 from mpikmc.errors import InputError
 from mpikmc.model import mean_field
-from mpikmc_analysis import records
-from mpikmc_analysis.estimators.drift import along
-from mpikmc_analysis.findings import Tree, add_derived, findings
-from mpikmc_analysis.statistics import Estimate
+from mpikmc_analysis import files
+from mpikmc_analysis.estimators import Estimate, along
+from mpikmc_analysis.files import Tree
+from mpikmc_analysis.reports import add_derived, findings
 
 log = logging.getLogger("mpikmc")
 
@@ -16,11 +16,11 @@ _TAGGED = ("self", "tracer")
 _SOLVABLE = (*_TAGGED, "transport", "collective", "drift")
 
 
-def describe(point: inputs.Point) -> records.Point:
+def describe(point: inputs.Point) -> files.Point:
     """The point's equilibrium and mean field, as a record with no measurements."""
     model, lattice = point.model, point.lattice
     eq = model.equilibrium(point.loading)
-    return records.Point(
+    return files.Point(
         loading=point.loading,
         shape=lattice.shape,
         boundary=lattice.boundary,
@@ -40,7 +40,7 @@ def describe(point: inputs.Point) -> records.Point:
 
 def solve(job: inputs.Job) -> Tree:
     """The findings of a job from the master equation, with errors of 0."""
-    from mpikmc.model.exact import require_small
+    from mpikmc.exact import require_small
 
     tasks = [(point, name) for point in job.points for name in point.measures if name in _SOLVABLE]
     skipped = sorted({name for point in job.points for name in point.measures} - {*_SOLVABLE})
@@ -62,7 +62,7 @@ def solve(job: inputs.Job) -> Tree:
 
 
 def _solve(point: inputs.Point, name: str) -> Tree:
-    from mpikmc.model import exact
+    from mpikmc import exact
 
     system = point.model, point.lattice, point.loading
     gamma = point.model.equilibrium(point.loading).gamma

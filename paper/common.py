@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mpikmc
+from mpikmc_analysis.estimators import Estimate
 from mpikmc_analysis.plots import style
-from mpikmc_analysis.statistics import Estimate
 
 Entry = dict[str, Any]  # a point of `mpikmc.analyze`
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mpikmc_analysis.estimators import Estimate
 from mpikmc_analysis.plots import style
 from mpikmc_analysis.plots.equilibrium import occupancy_axis
-from mpikmc_analysis.statistics import Estimate
 from paper import common
 from paper.common import INVERSE_GAMMA, LOADING, SYMBOLS, Case, Runs, name_panels, sheet, theory
 from paper.equilibrium import distribution, potential

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mpikmc.engines.contract import PROBE, BondWeights, Box
-from mpikmc.engines.tracers import LEVELS
+from mpikmc.engines.contract import PATH_LEVELS, PROBE, BondWeights, Box
 
 
 @dataclass
@@ -38,7 +37,10 @@ class Paths:
             particle.seen.append(particle.position[self.axes])
 
     def tally(self):
-        moments, windows = np.zeros((2, LEVELS, len(self.axes)), int), np.zeros(LEVELS, int)
+        moments, windows = (
+            np.zeros((2, PATH_LEVELS, len(self.axes)), int),
+            np.zeros(PATH_LEVELS, int),
+        )
         memory = np.zeros((2, self.memory), int)
         for particle in self.particles:
             path, hops = np.array(particle.seen), particle.hops

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from . import report
-from .findings import findings
-from .reader import load
-from .records import Results
+from .files.reader import load
+from .files.records import Results
+from .reports import report
+from .reports.findings import findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +65,7 @@ def plot(
     tables of measured diffusivities to lay over them; `decimal` is their "point" or "comma".
     """
     from . import plots
-    from .measured import read_measured
+    from .texts.measured import read_measured
 
     return plots.plot(
         [_loaded(source) for source in _several(results)],

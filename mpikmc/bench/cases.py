@@ -12,15 +12,15 @@ import numpy as np
 
 from mpikmc.bench.limits import rewritten_bytes_per_second
 from mpikmc.bench.timing import rate
-from mpikmc.engines.vector.tables import attempt_rate
+from mpikmc.engines.needs import attempt_rate
 from mpikmc.inputs import make_job
 from mpikmc.measures import make_measure
 from mpikmc.parallel import Team
-from mpikmc.running.cost import event_threshold, hop_fraction
+from mpikmc.planning.cost import event_threshold, hop_fraction
+from mpikmc.planning.tasks import Task, plan_task
+from mpikmc.planning.teams import Assignment
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.simulation import Simulation
-from mpikmc.running.tasks import Task, plan_task
-from mpikmc.running.teams import Assignment
 
 _CLUSTERING = "-0.2*n**2"
 _LEAST_WORK = 1000  # attempts or hops

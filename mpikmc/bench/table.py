@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from mpikmc_analysis.formats import MISSING, format_number, format_setting
-from mpikmc_analysis.layout import Column, lay_out
+from mpikmc_analysis.reports import MISSING, Column, format_number, format_setting, lay_out
 
 Tree = dict[str, Any]
 

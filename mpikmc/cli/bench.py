@@ -44,7 +44,7 @@ def main(args: Namespace) -> int:
 
         from mpikmc.bench.suite import run_suite
         from mpikmc.bench.table import table_lines
-        from mpikmc_analysis.report import jsonable
+        from mpikmc_analysis.reports import jsonable
 
         parts = args.only or PARTS
         names = [name for name in PARTS if name in parts and name != "exchange"]

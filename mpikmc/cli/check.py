@@ -32,7 +32,7 @@ def main(args: Namespace) -> int:
 
         from mpikmc.running.explain import explain, summary
         from mpikmc.running.plan import make_plan, room_per_rank
-        from mpikmc_analysis.reader import Contents
+        from mpikmc_analysis.files import Contents
 
         room = room_per_rank(world)
 

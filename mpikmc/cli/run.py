@@ -55,7 +55,7 @@ def main(args: Namespace) -> int:
         job = world.on_root(read)
 
         from mpikmc.running.job import run_job
-        from mpikmc_analysis.report import print_findings
+        from mpikmc_analysis.reports import print_findings
 
         gc.freeze()
         gc.enable()

@@ -16,7 +16,7 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from mpikmc.inputs import read_job
     from mpikmc.theory import describe
-    from mpikmc_analysis.report import print_table, summary
+    from mpikmc_analysis.reports import print_table, summary
 
     points = [describe(point) for point in read_job(args.input, args.overrides).points]
     if args.plot:

@@ -2,14 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mpikmc.engines.channel import Connect
 from mpikmc.lattice.geometry import Lattice, Triple
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Equilibrium, Model
+
+if TYPE_CHECKING:
+    from mpikmc.engines.channel import Connect
+
+CHUNK = 1 << 22
+"""The cavities that are held in plain order at one time."""
+
+PATH_LEVELS, FLOW_LEVELS = 20, 40
+"""Squares of paths and of flows are summed over windows of 1, 2, 4 ... samples: this many sizes."""
+
+FLOW_ROWS = FLOW_LEVELS + 1
+"""What a flow carries over: an unpaired window of each level, and the open sample."""
 
 LABEL_STEPS = 8
 """A reservoir labels a whole number of eighths of the particles that it gives."""
@@ -111,13 +122,7 @@ class Planes(NamedTuple):
 class Engine(Protocol):
     """Life of an engine: `put` for all its planes, `start`, then the rest in any order."""
 
-    def __init__(self, setup: Setup, connect: Connect) -> None: ...
-
-    @staticmethod
-    def bytes_per_cavity(
-        model: Model, lattice: Lattice, conditions: Conditions, loading: float
-    ) -> float:
-        """The memory that it will take, for each cavity of each replica."""
+    def __init__(self, setup: Setup, connect: "Connect") -> None: ...
 
     @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:

@@ -8,10 +8,8 @@ import numpy as np
 from numba import uint64
 
 from mpikmc.engines.compiling import inlined, kernel
-from mpikmc.engines.contract import Box, Planes, Setup
+from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
 from mpikmc.engines.random import branch, make_key, uniform
-
-CHUNK = 1 << 22  # cavities that are held in plain order at one time
 
 Distribution = Callable[[range], tuple[np.ndarray, np.ndarray]]
 """For a run of planes: p[plane, n], and the fraction of labelled particles [plane]."""

@@ -15,11 +15,9 @@ import numpy as np
 from numba import int32, int64, uint64
 
 from mpikmc.engines.compiling import inlined, inner, kernel
-from mpikmc.engines.contract import Conditions, Setup, Tally
+from mpikmc.engines.contract import PATH_LEVELS, Setup, Tally
 from mpikmc.engines.native import below, keep_small
-from mpikmc.lattice.geometry import Lattice
 
-LEVELS = 20
 PARCEL = 16  # records in one message
 FREE, OBSERVATIONS = 0, 1
 _PLACE, _NEXT = 0, 1
@@ -48,32 +46,18 @@ def make_tracers(setup: Setup, places: np.ndarray) -> Tracers:
     tracers = Tracers(
         heads=np.full(0 if memory is None else 2 * count + 64, _END, np.int64),
         links=np.zeros((count, 2), np.int64),
-        positions=np.zeros((1 + LEVELS, axes, count), np.int32),
+        positions=np.zeros((1 + PATH_LEVELS, axes, count), np.int32),
         history=np.zeros((count, memory or 0), np.uint8),
         free=np.zeros(count, np.int64),
         counts=np.zeros(2, np.int64),
-        moments=np.zeros((2, LEVELS, axes), np.int64),
-        windows=np.zeros(LEVELS, np.int64),
+        moments=np.zeros((2, PATH_LEVELS, axes), np.int64),
+        windows=np.zeros(PATH_LEVELS, np.int64),
         memory=np.zeros((2, memory or 0), np.int64),
         neighbours=np.zeros((2, size, size), np.int64),
     )
     if memory is not None:
         _settle(tracers, places)
     return tracers
-
-
-def record_size(axes: int, memory: int) -> int:
-    """In bytes, in a message."""
-    return 4 * (1 + LEVELS) * axes + memory
-
-
-def bytes_per_cavity(lattice: Lattice, conditions: Conditions, loading: float) -> float:
-    """A checkpoint copies the records, and sorts them."""
-    if conditions.tracer_memory is None:
-        return 0.0
-    size = record_size(int(np.count_nonzero(lattice.weights)), conditions.tracer_memory)
-    tagged = loading if conditions.tagged is None else conditions.tagged / lattice.cavities
-    return tagged * (2 * size + 100)
 
 
 def grown(tracers: Tracers, least: int) -> Tracers:
@@ -233,7 +217,7 @@ def close_windows(tracers: Tracers) -> None:
                 positions[0, axis, i] = 0
         return
     # Downwards, because a window's second half began with the window one level below.
-    for level in range(LEVELS - 1, -1, -1):
+    for level in range(PATH_LEVELS - 1, -1, -1):
         if count & (1 << level) - 1:
             continue
         tracers.windows[level] += tracers.free.size - tracers.counts[FREE]

@@ -9,17 +9,14 @@ import numpy as np
 from numba import uint64
 
 from mpikmc.engines.compiling import inlined, kernel
-from mpikmc.engines.contract import PROBE
-
-LEVELS = 40
-ROWS = LEVELS + 1  # carried for a quantity: an unpaired window of each level, and the open sample
+from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE
 
 
 @inlined
 def _close(carry: np.ndarray, sample: int, squares: np.ndarray, coarsen: bool) -> None:
     """End a sample. Each level pairs up the windows of the one below; a first half waits."""
-    window = carry[LEVELS]
-    for level in range(LEVELS):
+    window = carry[FLOW_LEVELS]
+    for level in range(FLOW_LEVELS):
         shift, waiting = level // 2 * coarsen, carry[level]
         for i in range(uint64(window.size)):
             term = window[i] + (1 << shift >> 1) >> shift
@@ -40,7 +37,7 @@ def add_windows(
 ) -> None:
     """Take in what `Engine.advance` returned for observations of these kinds, from a sample on.
 
-    `carry` is [ROWS, replica] for the flow, and as many again for the probes, if there are any.
+    `carry` is [FLOW_ROWS, replica] for the flow, and as many again for any probes.
     squares[0, level] is of the flow. squares[1, level] is of the summed probes, in units of
     2**(shift + level // 2), and squares[2, 0] of single probes in units of 2**shift.
     """
@@ -48,12 +45,12 @@ def add_windows(
         if row < len(kinds) and kinds[row] == PROBE:
             for i in range(uint64(rows.shape[1])):
                 current = rows[row, i] + (1 << shift >> 1) >> shift
-                carry[ROWS + LEVELS, i] += current
+                carry[FLOW_ROWS + FLOW_LEVELS, i] += current
                 squares[2, 0] += current * current
             continue
         for i in range(uint64(rows.shape[1])):
-            carry[LEVELS, i] += rows[row, i]
+            carry[FLOW_LEVELS, i] += rows[row, i]
         if row < len(kinds):
-            for quantity in range(len(carry) // ROWS):
-                _close(carry[quantity * ROWS :], sample, squares[quantity], quantity > 0)
+            for quantity in range(len(carry) // FLOW_ROWS):
+                _close(carry[quantity * FLOW_ROWS :], sample, squares[quantity], quantity > 0)
             sample += 1

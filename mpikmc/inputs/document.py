@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from mpikmc.errors import InputError
-from mpikmc_analysis.text import decode
+from mpikmc_analysis.texts import decode
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 16

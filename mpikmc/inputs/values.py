@@ -9,8 +9,8 @@ from decimal import Decimal
 from typing import Any
 
 from mpikmc.errors import InputError
+from mpikmc.formula import plain
 from mpikmc.inputs.document import CommaList, Section
-from mpikmc.model.formula import plain
 
 Reader = Callable[[Any], Any]
 

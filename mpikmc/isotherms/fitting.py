@@ -10,13 +10,13 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers import Isotherm, read_isotherm
+from mpikmc.isotherms.solver import Solution, fit_free_energy
 from mpikmc.isotherms.template import input_text
 from mpikmc.isotherms.units import PER_CAVITY, Material, find_unit
 from mpikmc.model import MAX_NMAX
-from mpikmc.model.fit import Solution, fit_free_energy
 from mpikmc_analysis.errors import AnalysisError
-from mpikmc_analysis.formats import format_estimate
-from mpikmc_analysis.statistics import Estimate
+from mpikmc_analysis.estimators import Estimate
+from mpikmc_analysis.reports import format_estimate
 
 logger = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from mpikmc.isotherms.readers import Isotherm
-from mpikmc.model.fit import Solution
+from mpikmc.isotherms.solver import Solution
+from mpikmc_analysis.estimators import Estimate
 from mpikmc_analysis.plots import style
 from mpikmc_analysis.plots.equilibrium import LOADING
-from mpikmc_analysis.statistics import Estimate
 
 
 def plot_fit(data: Isotherm, solution: Solution, path: str | Path) -> None:

@@ -13,8 +13,7 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.isotherms.units import find_unit
-from mpikmc_analysis.spreadsheet import Table, parse_table, read_text
-from mpikmc_analysis.text import one_line
+from mpikmc_analysis.texts import Table, one_line, parse_table, read_text
 
 logger = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers import Isotherm
+from mpikmc.isotherms.solver import Solution
 from mpikmc.model import Model, make_model
-from mpikmc.model.fit import Solution
-from mpikmc_analysis.text import one_line
+from mpikmc_analysis.texts import one_line
 
 LOADINGS = 6
 # The shape and precision that take under about a minute on one core, up to each `_effort`.

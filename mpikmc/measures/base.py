@@ -11,9 +11,8 @@ from mpikmc.engines.contract import BondWeights, Conditions, Reservoir, Tally
 from mpikmc.inputs import DEFAULT_PRECISION, Point
 from mpikmc.model.currents import Memory, bond_memory
 from mpikmc.theory import describe
-from mpikmc_analysis import records
-from mpikmc_analysis.estimators import Outcome
-from mpikmc_analysis.relaxation import cavity_time
+from mpikmc_analysis import files
+from mpikmc_analysis.estimators import Outcome, cavity_time
 
 MAX_BINS = 4096  # of a stored profile
 _THEORY = ("record", "memory", "cavity_flip", "_memory_times")  # no choice changes these
@@ -127,7 +126,7 @@ class Measure:
         return float(best * self.hop_time)
 
     @cached_property
-    def record(self) -> records.Point:
+    def record(self) -> files.Point:
         return describe(self.point)
 
     @cached_property

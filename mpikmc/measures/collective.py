@@ -11,9 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import PROBE, Conditions, Tally
-from mpikmc.engines.random import uniform_fractions
-from mpikmc.engines.windows import LEVELS, ROWS, add_windows
+from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE, Conditions, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures import bonds
 from mpikmc.measures.base import Choices, Measure
@@ -29,7 +27,7 @@ class Collective(Measure):
         super().__init__(point, choices)
         # Files of format 1 have no second estimate, and go on without one.
         self.probes = choices is None or "current_shift" in choices
-        self.carry_rows = ROWS * (1 + self.probes)
+        self.carry_rows = FLOW_ROWS * (1 + self.probes)
 
     def choose(self, replicas: int, engine: str) -> Choices:
         return {"current_shift": self._shift}
@@ -82,7 +80,7 @@ class Collective(Measure):
             rate = mean_rate_at(self.model, lattice.cavities, lattice.particles(loading))
         unit = bonds.unit(self.model) * 2.0**self._shift
         return {
-            "window_times": interval * 2.0 ** np.arange(LEVELS),
+            "window_times": interval * 2.0 ** np.arange(FLOW_LEVELS),
             "bonds": lattice.spans[0] * lattice.plane,
             "particles_per_cavity": loading,
             "mean_rate": rate,
@@ -91,13 +89,17 @@ class Collective(Measure):
         }
 
     def probe_times(self, key: int, samples: np.ndarray) -> np.ndarray:
+        from mpikmc.engines.random import uniform_fractions  # a plan loads no compiler
+
         fractions = uniform_fractions(key, 2 * samples[:, None] + np.arange(2))
         return (samples[:, None] + np.sort(fractions)).ravel()
 
     def absorb_flows(
         self, rows: np.ndarray, kinds: np.ndarray, before: int, carry: np.ndarray
     ) -> Tally:
-        squares, levels = np.zeros((3, LEVELS), np.int64), np.arange(LEVELS)
+        from mpikmc.engines.windows import add_windows
+
+        squares, levels = np.zeros((3, FLOW_LEVELS), np.int64), np.arange(FLOW_LEVELS)
         add_windows(rows, kinds, before, self._shift * self.probes, carry, squares)
         after = before + np.count_nonzero(kinds != PROBE)
         windows = ((after >> levels) - (before >> levels)) * rows.shape[1]
@@ -114,6 +116,6 @@ class Collective(Measure):
             # A probe stands for half the time between samples, which makes it a number of hops.
             hops = bonds.unit(self.model) * 2.0**self._shift * self.lattice.anisotropy[0]
             hops *= duration / samples / 2
-            series["current_squares"] = np.ldexp(summed * hops**2, np.arange(LEVELS) // 2 * 2)
+            series["current_squares"] = np.ldexp(summed * hops**2, np.arange(FLOW_LEVELS) // 2 * 2)
             series["probe_squares"] = np.array(single[0] * hops**2)
         return series

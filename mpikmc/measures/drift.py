@@ -15,8 +15,7 @@ from mpikmc.engines.contract import BondWeights, Conditions, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures import bonds
 from mpikmc.measures.base import Choices, Measure
-from mpikmc_analysis.estimators import Outcome, unseen
-from mpikmc_analysis.estimators.drift import LINEAR_DOUBT, TOLERATED_BIAS
+from mpikmc_analysis.estimators import LINEAR_DOUBT, TOLERATED_BIAS, Outcome, unseen
 
 ROUND = 128  # blocks
 _HALVINGS = (16, 40)  # the blocks of a round before which the field is halved

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import Conditions, Tally
-from mpikmc.engines.tracers import LEVELS
+from mpikmc.engines.contract import PATH_LEVELS, Conditions, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
 from mpikmc.model.currents import Memory, particle_memory
@@ -87,7 +86,7 @@ class Tracer(Measure):
 
     def constants(self, interval: float) -> dict[str, Any]:
         return {
-            "window_times": interval * 2.0 ** np.arange(LEVELS),
+            "window_times": interval * 2.0 ** np.arange(PATH_LEVELS),
             "particles": self.particles,
             "tagged": self.tagged,
         }

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from mpikmc.errors import InputError
+from mpikmc.formula import evaluate
 from mpikmc.model.equilibrium import Equilibrium, log_weights, solve_equilibrium
-from mpikmc.model.formula import evaluate
 
 MAX_NMAX = 255
 # Rates stay within 10^±100, so that their squares and sums are ordinary floating-point numbers.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpikmc.errors import InputError
+from mpikmc.formula import evaluate, lgamma
 from mpikmc.model.equilibrium import chemical_potential, distribution, log_weights
-from mpikmc.model.formula import evaluate, lgamma
 from mpikmc.model.rates import MAX_NMAX
 
 TAIL = 1e-12

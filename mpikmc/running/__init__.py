@@ -1,1 +1,1 @@
-"""From a job to its results file: the plan, the teams of ranks, and the run loop."""
+"""Carrying a plan out: the ranks, the run loop, and what a resume takes over."""

@@ -8,9 +8,9 @@ import time
 from collections import deque
 
 from mpikmc.parallel import Team
+from mpikmc.planning.teams import Phase
 from mpikmc.running.progress import Progress, Status
 from mpikmc.running.stopping import Stop
-from mpikmc.running.teams import Phase
 
 _REPORT_SECONDS = 1.0
 

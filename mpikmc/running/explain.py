@@ -10,13 +10,13 @@ import numba
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.inputs import Job
 from mpikmc.parallel import library_name
-from mpikmc.running import forecast
-from mpikmc.running.doubts import warnings
-from mpikmc.running.memory import in_words
-from mpikmc.running.teams import Assignment, Phase
+from mpikmc.planning import forecast
+from mpikmc.planning.doubts import warnings
+from mpikmc.planning.memory import in_words
+from mpikmc.planning.teams import Assignment, Phase
 from mpikmc.storage.folders import is_caching
 from mpikmc.storage.writer import route
-from mpikmc_analysis.formats import format_duration
+from mpikmc_analysis.reports import format_duration
 
 Plan = dict[str, Any]
 _SHOWN = 12  # tasks

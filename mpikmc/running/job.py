@@ -12,8 +12,10 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import Job
 from mpikmc.parallel import Team
 from mpikmc.parallel.team import EXPECTED
+from mpikmc.planning.doubts import missed_snapshots, warnings
+from mpikmc.planning.tasks import Task
+from mpikmc.planning.teams import Phase
 from mpikmc.running.dispatch import Client, Queue
-from mpikmc.running.doubts import missed_snapshots, warnings
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.ledger import Ledger
 from mpikmc.running.loop import Loop
@@ -22,13 +24,11 @@ from mpikmc.running.progress import Progress, Status, showing_progress
 from mpikmc.running.resume import continuing, earlier_work
 from mpikmc.running.simulation import Simulation
 from mpikmc.running.stopping import Stop
-from mpikmc.running.tasks import Task
-from mpikmc.running.teams import Phase
 from mpikmc.storage.folders import check_shared
 from mpikmc.storage.lock import Lock
 from mpikmc.storage.output import Output
 from mpikmc.storage.xdmf import write_xdmf
-from mpikmc_analysis.reader import Contents, parts_folder
+from mpikmc_analysis.files import Contents, parts_folder
 
 log = logging.getLogger("mpikmc")
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from mpikmc.engines import engine_class
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.compiling import Interrupted, sole_compiler
 from mpikmc.engines.contract import SAMPLE, Conditions, Setup
@@ -17,8 +18,8 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Model
 from mpikmc.parallel import Team
+from mpikmc.planning.tasks import Task
 from mpikmc.running.stopping import Stop
-from mpikmc.running.tasks import Task, engine_class
 
 _LONGEST_STEP = 4.0  # seconds of compiling that cannot be interrupted
 

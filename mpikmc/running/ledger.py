@@ -5,27 +5,27 @@ root has nothing to read or to analyse while all other ranks wait.
 """
 
 from mpikmc.parallel import Team
-from mpikmc_analysis import reader
-from mpikmc_analysis.findings import findings, measured
-from mpikmc_analysis.tree import Tree
+from mpikmc_analysis import files
+from mpikmc_analysis.files import Tree
+from mpikmc_analysis.reports import findings, measured
 
 
 class Ledger:
     """`contents` has the units that this rank knows of, and `points` their trees by number."""
 
     def __init__(self, points: dict[int, Tree]) -> None:
-        self.contents = reader.Contents(points=points)
+        self.contents = files.Contents(points=points)
         self._results: dict[str, Tree] = {}
 
-    def enter(self, unit: reader.Unit) -> None:
+    def enter(self, unit: files.Unit) -> None:
         tree = {key: value for key, value in unit.tree.items() if key != "restart"}
         self.contents.add(unit._replace(tree=tree))
         if unit.group in self.contents.measurements:
             number = int(unit.group.split("/")[1])
-            point = reader.as_point(self.contents.points[number], number)
-            self._results[unit.group] = measured(point, reader.as_measurement(tree))
+            point = files.as_point(self.contents.points[number], number)
+            self._results[unit.group] = measured(point, files.as_measurement(tree))
 
-    def take_over(self, world: Team, saved: reader.Contents) -> None:
+    def take_over(self, world: Team, saved: files.Contents) -> None:
         """Begin with what the root found of an earlier job. All ranks share the work."""
         units = saved.units()
         own = world.scatter([units[rank :: world.size] for rank in range(world.size)])
@@ -40,10 +40,10 @@ class Ledger:
             for unit in units:
                 self.contents.add(unit)
         if not world.is_root:
-            self.contents, self._results = reader.Contents(points=self.contents.points), {}
+            self.contents, self._results = files.Contents(points=self.contents.points), {}
 
     def findings(self) -> Tree:
         return findings(
-            reader.points_of(self.contents),
-            lambda point, done: self._results[reader.measurement_group(point.number, done.name)],
+            files.points_of(self.contents),
+            lambda point, done: self._results[files.measurement_group(point.number, done.name)],
         )

@@ -15,9 +15,8 @@ from mpikmc.running.stopwatch import MEASURING, Stopwatch
 from mpikmc.storage import lattices
 from mpikmc.storage.output import Output
 from mpikmc.storage.snapshots import snapshot
-from mpikmc_analysis import reader
-from mpikmc_analysis.records import Measurement
-from mpikmc_analysis.tree import Tree, read_tree, unsealed
+from mpikmc_analysis import files
+from mpikmc_analysis.files import Measurement, Tree, read_tree, unsealed
 
 STRETCH_SECONDS = 0.05
 _BYTES_PER_SECOND = 50e6  # a cautious guess at saving, until a checkpoint has been timed
@@ -80,7 +79,7 @@ class Loop:
         if saved := self._task.saved:
 
             def read() -> Tree:
-                with reader.opened(saved.file) as file:
+                with files.opened(saved.file) as file:
                     return unsealed(read_tree(file[saved.group]))
 
             tree = self._team.on_root(read)
@@ -142,13 +141,13 @@ class Loop:
         }
 
     def _so_far(self) -> Measurement:
-        return reader.as_measurement(self._record("", False, self._watch.seconds))
+        return files.as_measurement(self._record("", False, self._watch.seconds))
 
-    def _enter(self, unit: reader.Unit) -> None:
+    def _enter(self, unit: files.Unit) -> None:
         if self._team.is_root:
             self._ledger.enter(unit)
 
-    def _save(self, finished: bool) -> reader.Unit:
+    def _save(self, finished: bool) -> files.Unit:
         simulation, task, team = self._simulation, self._task, self._team
         self._watch.charge("compute" if simulation.measured > 0 else "warmup")
         since = perf_counter()
@@ -172,7 +171,7 @@ class Loop:
     def _snapshot(self, number: int, time: float) -> None:
         simulation, point = self._simulation, self._task.point
         self._watch.charge("compute", **simulation.engine.take_timings())
-        group = reader.snapshot_group(point.index, self._task.name, number)
+        group = files.snapshot_group(point.index, self._task.name, number)
         bulk = {"lattice": snapshot(simulation.slabs, simulation.setup, simulation.engine)}
         self._enter(self._output.save(self._team, point, group, bulk, lambda: {"time": time}))
         self._watch.charge("output")

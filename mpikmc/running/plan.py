@@ -6,10 +6,10 @@ from dataclasses import replace
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job
 from mpikmc.parallel import Team
-from mpikmc.running import memory
+from mpikmc.planning import memory
+from mpikmc.planning.teams import Phase, make_phases
 from mpikmc.running.resume import remaining_task
-from mpikmc.running.teams import Phase, make_phases
-from mpikmc_analysis.reader import Contents
+from mpikmc_analysis.files import Contents
 
 
 def room_per_rank(world: Team) -> float:

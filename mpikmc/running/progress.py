@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from mpikmc.launcher import terminal_width
-from mpikmc_analysis.formats import format_duration
+from mpikmc.planning.forecast import LONG_SECONDS
+from mpikmc_analysis.reports import format_duration
 
 log = logging.getLogger("mpikmc")
 LOG_SECONDS = 30.0  # between two lines on work in progress
-LONG_SECONDS = 300.0  # a wait that is worth a warning
 _SURPRISE = 3  # times the planned seconds
 _PATIENCE = 5.0  # seconds before a pace is believed
 

@@ -16,16 +16,16 @@ from mpikmc.inputs import Job, Point
 from mpikmc.inputs.points import F_STEP
 from mpikmc.inputs.schema import ALL, KEYS, MEASURES
 from mpikmc.model import Model
-from mpikmc.running.tasks import Task, plan_task
+from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.storage.folders import refresh
-from mpikmc_analysis.reader import (
+from mpikmc_analysis.files import (
     Contents,
+    Tree,
     list_parts,
     measurement_group,
     parts_folder,
     read_contents,
 )
-from mpikmc_analysis.tree import Tree
 
 # What a release did that did not know a key, where today's default means something else.
 _FORMERLY = {"tracer.particles": ALL}

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
+from mpikmc.planning.schedule import MAX_BLOCKS, time_to_reach
 from mpikmc.running.progress import Status
-from mpikmc.running.schedule import MAX_BLOCKS, time_to_reach
 from mpikmc.running.simulation import Simulation
 from mpikmc_analysis.estimators import Outcome, evaluate
-from mpikmc_analysis.records import Measurement
+from mpikmc_analysis.files import Measurement
 
 _LOOK_EVERY = 16  # blocks
 

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpikmc.engines import engine_class
 from mpikmc.engines.contract import PROBE, Conditions, Engine, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.start import first_state
 from mpikmc.measures import Measure
 from mpikmc.parallel import Connections, Team
+from mpikmc.planning.schedule import MAX_BLOCKS
+from mpikmc.planning.tasks import Task
+from mpikmc.planning.teams import Assignment
 from mpikmc.running.blocks import Blocks, add, summed
-from mpikmc.running.schedule import MAX_BLOCKS
-from mpikmc.running.tasks import Task, engine_class
-from mpikmc.running.teams import Assignment
 from mpikmc.storage.lattices import restore
-from mpikmc_analysis.tree import Tree
+from mpikmc_analysis.files import Tree
 
 _FLOWS = 1 << 17  # the most that one stretch returns, so that they stay in the cache
 

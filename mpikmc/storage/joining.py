@@ -12,14 +12,13 @@ from pathlib import Path
 
 import h5py
 
-from mpikmc.engines.start import CHUNK
+from mpikmc.engines.contract import CHUNK
 from mpikmc.errors import RunError
 from mpikmc.parallel import Team
 from mpikmc.storage.regions import Shape
 from mpikmc.storage.writer import Bulk, Piece
 from mpikmc_analysis.errors import AnalysisError
-from mpikmc_analysis.reader import Unit, opened
-from mpikmc_analysis.tree import read_attributes, write_tree
+from mpikmc_analysis.files import Unit, opened, read_attributes, write_tree
 
 LARGE = 1 << 21  # bytes of bulk in one unit
 _UNIT_SECONDS, _BYTES_PER_SECOND = 0.01, 100e6  # on the cautious side, for a network's disks

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpikmc.engines.contract import Engine, Planes, Setup
-from mpikmc.engines.start import CHUNK, chunks, digest
+from mpikmc.engines.contract import CHUNK, Engine, Planes, Setup
+from mpikmc.engines.start import chunks, digest
 from mpikmc.lattice.slabs import Slab
 from mpikmc.parallel import Team
 from mpikmc.storage.writer import Bulk, Piece
 from mpikmc_analysis.errors import AnalysisError
-from mpikmc_analysis.reader import Unit, opened
+from mpikmc_analysis.files import Unit, opened
 
 _HEADER = 16  # bytes before a private state: its length and its CRC-32, as two uint64
 

@@ -21,10 +21,17 @@ from mpikmc.storage import folders, joining
 from mpikmc.storage.lock import Claim, Lock
 from mpikmc.storage.writer import Bulk, Filler, write_file
 from mpikmc.theory import describe
-from mpikmc_analysis import reader
+from mpikmc_analysis import files
 from mpikmc_analysis.errors import AnalysisError
-from mpikmc_analysis.records import FORMAT, FORMAT_VERSION
-from mpikmc_analysis.tree import Tree, read_attributes, sealed, text, write_tree
+from mpikmc_analysis.files import (
+    FORMAT,
+    FORMAT_VERSION,
+    Tree,
+    read_attributes,
+    sealed,
+    text,
+    write_tree,
+)
 from mpikmc_analysis.version import __version__
 
 _POINTS = "all-points"  # the part that holds no unit, and the points as a resume has placed them
@@ -35,14 +42,14 @@ def _point_tree(point: Point, position: int, stored: Tree | None) -> Tree:
     if (tree := stored) is None:
         record = describe(point)
         names = [field.name for field in fields(record)]
-        tree = {name: getattr(record, name) for name in names if name not in reader.NOT_STORED}
+        tree = {name: getattr(record, name) for name in names if name not in files.NOT_STORED}
     settings = {"swept": json.dumps(point.swept), "identity": json.dumps(point.identity)}
     return tree | settings | {"position": position}
 
 
 def _stamp(path: Path) -> str | None:
     """What tells this version of the file from all others that had its name."""
-    with suppress(FileNotFoundError, AnalysisError), reader.opened(path) as file:
+    with suppress(FileNotFoundError, AnalysisError), files.opened(path) as file:
         return str(read_attributes(file).get("stamp"))
     return None
 
@@ -53,21 +60,21 @@ class Output:
     _lock: Lock | Claim
     _caching: bool
 
-    def __init__(self, path: Path, job: Job, resumed: reader.Contents) -> None:
+    def __init__(self, path: Path, job: Job, resumed: files.Contents) -> None:
         self.path, self.job = path, job
         self.points = {
             point.index: _point_tree(point, position, resumed.points.get(point.index))
             for position, point in enumerate(job.points)
         }
-        self._afresh, self._parts = not resumed.points, reader.parts_folder(path)
-        tasks = {reader.measurement_group(p.index, name) for p in job.points for name in p.measures}
+        self._afresh, self._parts = not resumed.points, files.parts_folder(path)
+        tasks = {files.measurement_group(p.index, name) for p in job.points for name in p.measures}
         self._is_single = (
             len(tasks | resumed.measurements.keys()) == 1
             and not (job.points[0].snapshots or resumed.snapshots)
             and all(unit.file == path for unit in resumed.measurements.values())
         )
         self._latest = {unit.group: unit.file for unit in resumed.units() if unit.file != path}
-        self._generation = max(map(reader.generation, resumed.parts), default=0)
+        self._generation = max(map(files.generation, resumed.parts), default=0)
         self._outdated = {
             part for part in resumed.parts if not part.name.startswith(_POINTS)
         } - set(self._latest.values())
@@ -84,7 +91,7 @@ class Output:
             header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
             write_tree(file, header | {"complete": complete, "stamp": folders.token()})
             for index in points:
-                write_tree(file, {reader.point_group(index): sealed(self.points[index])})
+                write_tree(file, {files.point_group(index): sealed(self.points[index])})
             write_tree(file, {group: sealed(tree) for group, tree in units.items()})
 
         return fill
@@ -115,7 +122,7 @@ class Output:
     def _new_part(self, team: Team, group: str) -> Path:
         self._generation += 1
         return self._parts / team.broadcast(
-            reader.part_name(group, self._generation, folders.token())
+            files.part_name(group, self._generation, folders.token())
         )
 
     def _clear(self) -> None:
@@ -144,7 +151,7 @@ class Output:
         group: str,
         bulk: Mapping[str, Bulk],
         unit: Callable[[], Tree],
-    ) -> reader.Unit:
+    ) -> files.Unit:
         """Save one measurement or snapshot. All ranks call `unit`, once the bulk is written."""
         tree: Tree = {}
 
@@ -160,7 +167,7 @@ class Output:
                 with suppress(OSError):
                     earlier.unlink()
             self._latest[group] = path
-        return reader.Unit(path, group, tree, {name: item.shape for name, item in bulk.items()})
+        return files.Unit(path, group, tree, {name: item.shape for name, item in bulk.items()})
 
     def seconds_to_join(self, sizes: list[float], ranks: int) -> float:
         """Units of that many bytes each."""
@@ -173,7 +180,7 @@ class Output:
     def join(
         self,
         world: Team,
-        contents: reader.Contents,
+        contents: files.Contents,
         complete: bool,
         is_late: Callable[[], bool],
     ) -> bool:
@@ -187,7 +194,7 @@ class Output:
 
             def fill(file: h5py.File) -> None:
                 copied = joining.copy_units(file, units, new, is_late)
-                rest = (i for i in self.points if reader.point_group(i) not in copied)
+                rest = (i for i in self.points if files.point_group(i) not in copied)
                 self._filler(rest, {}, complete)(file)
 
             bulk = joining.large_bulk(world, units, is_late)
@@ -198,7 +205,7 @@ class Output:
             except joining.OutOfTime:
                 return False
         if world.is_root:
-            for part in reader.list_parts(self.path):  # an older one must not outlive a newer
+            for part in files.list_parts(self.path):  # an older one must not outlive a newer
                 with suppress(OSError):
                     part.unlink()
             shutil.rmtree(self._parts, ignore_errors=True)

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpikmc.engines.contract import Engine, Setup
-from mpikmc.engines.start import CHUNK, boxes
+from mpikmc.engines.contract import CHUNK, Engine, Setup
+from mpikmc.engines.start import boxes
 from mpikmc.lattice.slabs import Slab, share
 from mpikmc.parallel import Team
 from mpikmc.storage.writer import Bulk, Piece

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 import h5py
 import numpy as np
 
-from mpikmc.engines.start import CHUNK
+from mpikmc.engines.contract import CHUNK
 from mpikmc.errors import RunError
 from mpikmc.parallel import Team
 from mpikmc.parallel.files import Layout, Write, closing_together, collective_writer, hints

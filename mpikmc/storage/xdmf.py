@@ -8,8 +8,7 @@ from pathlib import Path
 from xml.etree import ElementTree as xml
 
 from mpikmc.errors import RunError
-from mpikmc_analysis.reader import Contents, Unit
-from mpikmc_analysis.tree import Tree
+from mpikmc_analysis.files import Contents, Tree, Unit
 
 
 def write_xdmf(path: Path, contents: Contents) -> None:

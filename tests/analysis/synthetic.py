@@ -7,7 +7,7 @@ import numpy as np
 
 from mpikmc.inputs import make_job
 from mpikmc.theory import describe
-from mpikmc_analysis.records import Measurement
+from mpikmc_analysis.files.records import Measurement
 
 
 def autoregressive(rng, shape, correlation=0.0):

@@ -11,7 +11,7 @@ from analysis import synthetic
 from mpikmc_analysis import AnalysisError
 from mpikmc_analysis.estimators import evaluate
 from mpikmc_analysis.estimators.uptake import plane_sheet
-from mpikmc_analysis.report import print_table, summary
+from mpikmc_analysis.reports.report import print_table, summary
 
 
 def test_flux_gives_d_and_the_profile():

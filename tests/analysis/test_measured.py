@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mpikmc_analysis import AnalysisError
-from mpikmc_analysis.measured import read_measured
+from mpikmc_analysis.texts.measured import read_measured
 
 
 def read(tmp_path, text, encoding="utf-8"):

@@ -7,12 +7,12 @@ import numpy as np
 
 from mpikmc.inputs import make_job
 from mpikmc.parallel import Connections
+from mpikmc.planning.slabs import workload
+from mpikmc.planning.tasks import plan_task
+from mpikmc.planning.teams import Assignment
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.session import session
 from mpikmc.running.simulation import Simulation
-from mpikmc.running.slabs import workload
-from mpikmc.running.tasks import plan_task
-from mpikmc.running.teams import Assignment
 
 TIME, REPLICAS = 100.0, 8
 SHAPES = [2, 32, 32], [4, 32, 32], [32, 32, 32], [48, 192]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import mpikmc, simulate, write_input
+from support import ROOT, mpiexec, mpikmc, simulate, write_input
 
 SETTINGS = {
     "model": {"nmax": 2},
@@ -44,3 +44,18 @@ def test_light_commands_load_neither_numba_nor_mpi(folder, command, also_absent)
 
 def test_the_probe_sees_both_where_they_are_used(folder):
     assert loaded("check in.yaml", folder) >= HEAVY
+
+
+def test_planning_loads_neither_numba_nor_mpi():
+    modules = ", ".join(path.stem for path in (ROOT / "mpikmc/planning").glob("[a-z]*.py"))
+    script = f"""
+import sys
+from mpikmc.inputs import make_job
+from mpikmc.planning import {modules}
+point = make_job({SETTINGS}).points[0]
+planned = [tasks.plan_task(point, name) for name in ("self", "collective")]
+doubts.warnings(teams.make_phases(planned, 4, 1e10), 4)
+print(sorted(sys.modules.keys() & {HEAVY}))
+"""
+    done = mpiexec(0, "-c", script)
+    assert done.stdout == "[]\n", done.stderr

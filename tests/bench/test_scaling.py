@@ -12,9 +12,9 @@ from mpikmc.cli import main
 from mpikmc.inputs import make_job
 from mpikmc.theory import describe
 from mpikmc_analysis.errors import AnalysisError
+from mpikmc_analysis.files.records import Measurement
 from mpikmc_analysis.plots.scaling import plot_study
-from mpikmc_analysis.records import Measurement
-from mpikmc_analysis.scaling import Network, read_network, study, table_lines
+from mpikmc_analysis.reports.scaling import Network, read_network, study, table_lines
 
 NETWORK = Network(1e-5, 1e8)
 

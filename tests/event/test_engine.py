@@ -11,6 +11,7 @@ from mpikmc.engines.contract import Planes
 from mpikmc.engines.event import EventEngine
 from mpikmc.engines.event.bins import contents, encode
 from mpikmc.engines.event.cuts import plain_log
+from mpikmc.engines.needs import bytes_per_cavity
 from mpikmc.errors import InputError
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model
@@ -100,7 +101,7 @@ def test_memory_is_as_announced_and_under_64_bytes_a_cavity():
     engine.private()
     peak = tracemalloc.get_traced_memory()[1] / case.lattice.cavities
     tracemalloc.stop()
-    announced = EventEngine.bytes_per_cavity(case.model, case.lattice, setup.conditions, 20)
+    announced = bytes_per_cavity("event", case.lattice, setup.conditions, 20)
     assert 0.7 * announced < peak < 1.05 * announced < 64
 
 

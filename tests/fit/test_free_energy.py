@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mpikmc.errors import InputError
+from mpikmc.isotherms.solver import fit_free_energy
 from mpikmc.model import make_model
-from mpikmc.model.fit import fit_free_energy
 
 HENRY = 3e-4
 

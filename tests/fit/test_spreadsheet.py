@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mpikmc_analysis.errors import AnalysisError
-from mpikmc_analysis.spreadsheet import parse_table, read_table
-from mpikmc_analysis.text import decode, one_line
+from mpikmc_analysis.texts.spreadsheet import parse_table, read_table
+from mpikmc_analysis.texts.text import decode, one_line
 
 VALUES = [[0.5, 0.25], [1234.5, 2.0], [20000.0, 3.125]]
 CLEAN = "p (Pa),n (µmol/g)\n0.5,0.25\n1234.5,2\n20000,3.125\n"

@@ -14,8 +14,8 @@ import mpikmc
 from mpikmc.errors import InputError
 from mpikmc.inputs.schema import KEYS, RESUMABLE
 from mpikmc.running.resume import _FORMERLY
-from mpikmc_analysis.reader import read_contents
-from mpikmc_analysis.records import FORMAT_VERSION
+from mpikmc_analysis.files.reader import read_contents
+from mpikmc_analysis.files.records import FORMAT_VERSION
 from support import results, simulate
 
 INPUTS = sorted(Path(__file__).parent.glob("v*.yaml"))

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from mpikmc.errors import InputError
+from mpikmc.exact.diffusion import collective_diffusion, self_diffusion, transport_diffusion
+from mpikmc.exact.states import States, count_states
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model, mean_field
-from mpikmc.model.exact import collective_diffusion, self_diffusion, transport_diffusion
-from mpikmc.model.states import States, count_states
 
 ROWS = json.loads((Path(__file__).parents[1] / "reference_values.json").read_text())["exact"]
 

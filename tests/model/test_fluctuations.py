@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
+from mpikmc.exact import diffusion as exact
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import canonical, exact, make_model
+from mpikmc.model import canonical, make_model
 from mpikmc.model.currents import bond_memory, particle_memory
 from mpikmc.model.gradient import delta_shift, sure_delta
 

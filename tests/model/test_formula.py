@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpikmc.errors import InputError
-from mpikmc.model.formula import evaluate
+from mpikmc.formula import evaluate
 
 N = np.arange(6.0)
 seeded = settings(derandomize=True, deadline=None, max_examples=300)

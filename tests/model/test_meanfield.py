@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import fsolve
 
+from mpikmc.exact.diffusion import transport_diffusion
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import default_delta, gradient_profile, make_model, mean_field
-from mpikmc.model.exact import transport_diffusion
 from mpikmc.model.meanfield import gradient_bias
 
 CLUSTERING = make_model(13, "-0.2*n**2")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mpikmc.errors import InputError
+from mpikmc.exact import diffusion as exact
 from mpikmc.inputs import make_job
-from mpikmc.model import exact
 from support import sigmas, simulate, simulate_on
 
 CLUSTERING = {"nmax": 13, "f": "-0.2*n**2"}

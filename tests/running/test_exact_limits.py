@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from mpikmc.exact import diffusion as exact
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.measures.self_diffusion import SelfDiffusion
-from mpikmc.model import exact, make_model
+from mpikmc.model import make_model
 from support import sigmas, simulate
 
 CLUSTERING = {"nmax": 13, "f": "-0.2*n**2"}

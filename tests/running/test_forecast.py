@@ -10,7 +10,7 @@ from mpikmc.inputs import make_job
 from mpikmc.running import progress
 from mpikmc.running.plan import make_plan
 from mpikmc.running.progress import Progress, Status
-from mpikmc_analysis.reader import Contents
+from mpikmc_analysis.files.reader import Contents
 from support import simulate, write_input
 
 CLUSTERING = {"nmax": 13, "f": "-0.2*n**2"}

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from mpikmc.exact import diffusion as exact
 from mpikmc.inputs import make_job
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import exact, make_model
+from mpikmc.model import make_model
 from support import sigmas, simulate
 
 PAIRS = {"nmax": 2, "f": [0, 0, -3], "c": 1}

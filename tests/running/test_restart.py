@@ -52,7 +52,7 @@ def in_pieces(path, settings, stretches):
 @pytest.mark.parametrize("measure", MEASURES)
 def test_a_run_in_pieces_ends_like_an_unbroken_one(measure, engine, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "mpikmc.running.schedule.STRIDE_SECONDS", 1e-6 if engine == "vector" else 1e-4
+        "mpikmc.planning.schedule.STRIDE_SECONDS", 1e-6 if engine == "vector" else 1e-4
     )
     monkeypatch.setattr("mpikmc.running.loop.STRETCH_SECONDS", 0)
     settings = changed({"engine": engine}, measure=measure)

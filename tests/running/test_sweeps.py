@@ -10,7 +10,7 @@ from mpikmc.errors import InputError
 from mpikmc.running.stopping import Stop
 from mpikmc.storage import joining
 from mpikmc_analysis import load
-from mpikmc_analysis.reader import list_parts, read_slice
+from mpikmc_analysis.files.reader import list_parts, read_slice
 from support import mpikmc, results, simulate, without_timings, write_input
 
 BASE = {

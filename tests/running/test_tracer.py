@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from mpikmc.exact import diffusion as exact
 from mpikmc.inputs import make_job
-from mpikmc.model import exact
 from support import sigmas, simulate, simulate_on
 
 

@@ -25,11 +25,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from .. import report
-    from ..reader import load
+    from ..files.reader import load
+    from ..reports import report
 
     if wants_scaling(args, "csv"):
-        from .. import scaling
+        from ..reports import scaling
 
         tree = scaling.load_study(args.files, args.network)
         if args.json:

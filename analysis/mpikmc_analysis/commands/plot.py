@@ -63,7 +63,7 @@ def main(args: Namespace) -> int:
     first = args.files[0]
     if wants_scaling(args, "figures", "where", "measured", "decimal"):
         from ..plots.scaling import plot_study
-        from ..scaling import load_study
+        from ..reports.scaling import load_study
 
         plot_study(load_study(args.files, args.network), args.output or first.parent, args.format)
         return 0

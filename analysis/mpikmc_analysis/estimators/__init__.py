@@ -1,12 +1,28 @@
-"""From the block series of a measurement to its results: one module a measure."""
+"""From the block series of a measurement to its results: one module a measure, and statistics."""
 
 from importlib import import_module
 
 from ..errors import AnalysisError
-from ..records import Measurement, Point
+from ..files.records import Measurement, Point
+from . import unseen
+from .drift import LINEAR_DOUBT, TOLERATED_BIAS, along
 from .outcome import Outcome
+from .relaxation import cavity_time
+from .statistics import Estimate
+from .transport import delta_bias
 
-__all__ = ["MEASURES", "Outcome", "evaluate"]
+__all__ = [
+    "LINEAR_DOUBT",
+    "MEASURES",
+    "TOLERATED_BIAS",
+    "Estimate",
+    "Outcome",
+    "along",
+    "cavity_time",
+    "delta_bias",
+    "evaluate",
+    "unseen",
+]
 
 MEASURES = ("self", "transport", "collective", "drift", "tracer", "uptake", "occupancy")
 

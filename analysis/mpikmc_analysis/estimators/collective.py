@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import EXCESS, MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..files.records import Measurement, Point
 from . import unseen
 from .outcome import Outcome
+from .statistics import EXCESS, MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
 
 _FEW_BLOCKS = 64
 _SIGNIFICANT = 3.0  # standard errors at which a fall of the slope counts as memory

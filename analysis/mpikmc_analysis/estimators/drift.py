@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import EXCESS, UNKNOWN, Estimate, Mean, mean_of_blocks, mean_of_repeats
+from ..files.records import Measurement, Point
 from . import unseen
 from .outcome import Outcome
+from .statistics import EXCESS, UNKNOWN, Estimate, Mean, mean_of_blocks, mean_of_repeats
 
 LINEAR_DOUBT = 0.05  # the least bias, as a share of the step from the weakest field to none
 TOLERATED_BIAS = 0.3  # standard errors; for more, the field is weakened

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import Estimate, Mean, best_combination, mean_of_blocks, mean_of_curves
+from ..files.records import Measurement, Point
+from .statistics import Estimate, Mean, best_combination, mean_of_blocks, mean_of_curves
 
 _SLOWER_THAN_MEAN_FIELD = 4
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..files.records import Measurement, Point
 from . import unseen
 from .ratios import ratio, ratio_series
+from .statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
 
 SIGNIFICANT = 3.0  # standard errors
 _UNSEEN = 2.0  # standard errors: the least that a change is taken to be

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import MIN_BLOCKS, mean_of_blocks
+from ..files.records import Measurement, Point
 from .flux import per_sample
 from .outcome import Outcome
+from .statistics import MIN_BLOCKS, mean_of_blocks
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:

@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from ..records import Measurement, Point
-from ..statistics import Estimate
+from ..files.records import Measurement, Point
 from . import flux, unseen
 from .outcome import Outcome
+from .statistics import Estimate
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..files.records import Measurement, Point
 from . import unseen
 from .msd import SIGNIFICANT, Ladder
 from .outcome import Outcome
 from .ratios import batches, ratio, ratio_series
+from .statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
 
 _PATIENCE = 13  # the level, 8192 hops a particle, up to which a bent MSD may yet turn linear
 _JUDGED = 6  # the level at which the MSD must reach the precision, if there is no Ds

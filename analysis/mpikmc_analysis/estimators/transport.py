@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import Estimate
+from ..files.records import Measurement, Point
 from . import flux
 from .outcome import Outcome
+from .statistics import Estimate
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:

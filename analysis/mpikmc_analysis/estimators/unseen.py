@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..relaxation import cavity_time
+from ..files.records import Measurement, Point
+from .relaxation import cavity_time
 from .uptake import sheet_modes
 
 _SEEN_MODES = np.arange(1, 13)  # the cosines on which the error from the blocks mostly rests

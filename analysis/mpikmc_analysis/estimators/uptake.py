@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..records import Measurement, Point
-from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate, mean_of_repeats
+from ..files.records import Measurement, Point
 from .outcome import Outcome
+from .statistics import MIN_BLOCKS, UNKNOWN, Estimate, mean_of_repeats
 
 _MAX_MODES = 2000  # on longer lattices the rest hold under 1e-4 of the uptake, and are quick
 

@@ -9,9 +9,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..errors import AnalysisError
-from ..formats import format_setting
-from ..measured import Measured
-from ..records import Point, Results
+from ..files.records import Point, Results
+from ..reports.formats import format_setting
+from ..texts.measured import Measured
 from . import convergence, diffusion, equilibrium, lattice, style, tracer
 from .cases import Item, apart, items_of
 from .style import Panel

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import yaml
 
-from ..findings import Tree, estimate_in, findings
-from ..formats import format_setting, printable, short_keys
-from ..records import Point, Results
+from ..files.records import Point, Results
+from ..reports.findings import Tree, estimate_in, findings
+from ..reports.formats import format_setting, printable, short_keys
 
 logger = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..estimators import evaluate
-from ..findings import mean_field
-from ..formats import format_estimate
-from ..statistics import MIN_BLOCKS, UNKNOWN, Estimate
+from ..estimators.statistics import MIN_BLOCKS, UNKNOWN, Estimate
+from ..reports.findings import mean_field
+from ..reports.formats import format_estimate
 from . import style
 from .cases import Case, Item, curves, having, unit
 from .diffusion import SYMBOLS

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation
 
-from ..extrapolation import extrapolate, size_of, size_series
-from ..findings import SOURCES, estimate_in, mean_field
-from ..formats import format_estimate, format_setting, printable
-from ..measured import Measured
-from ..statistics import Estimate
+from ..estimators.extrapolation import extrapolate, size_of, size_series
+from ..estimators.statistics import Estimate
+from ..reports.findings import SOURCES, estimate_in, mean_field
+from ..reports.formats import format_estimate, format_setting, printable
+from ..texts.measured import Measured
 from . import style
 from .cases import Case, Item, group, labels, spread, unit
 from .equilibrium import LOADING, theory

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..findings import estimate_in
+from ..reports.findings import estimate_in
 from . import style
 from .cases import Case, Item, group, spread
 from .style import Panel

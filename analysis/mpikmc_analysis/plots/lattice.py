@@ -8,11 +8,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..estimators.statistics import Estimate
 from ..estimators.uptake import plane_sheet
-from ..findings import estimate_in
-from ..formats import format_estimate
-from ..reader import read_slice
-from ..statistics import Estimate
+from ..files.reader import read_slice
+from ..reports.findings import estimate_in
+from ..reports.formats import format_estimate
 from . import style
 from .cases import MOST_PANELS, Case, Item, curves, group, having, spread, unit
 from .style import Panel

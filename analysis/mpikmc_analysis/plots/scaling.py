@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ..errors import AnalysisError
-from ..scaling import PARTS, Tree, describe
+from ..reports.scaling import PARTS, Tree, describe
 from . import style
 
 logger = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ..errors import AnalysisError
-from ..statistics import Estimate
+from ..estimators.statistics import Estimate
 
 Panel = Callable[[Axes], None]
 

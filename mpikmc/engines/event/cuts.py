@@ -18,8 +18,9 @@ from mpikmc.engines.event.bins import Bins, rebin
 from mpikmc.engines.event.hops import Replicas, change, welcome
 from mpikmc.engines.event.rules import Rules, fraction
 from mpikmc.engines.native import below, keep_small
+from mpikmc.engines.needs import record_size
 from mpikmc.engines.random import branch, make_key
-from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate, record_size
+from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate
 
 
 class Cuts(NamedTuple):

@@ -2,27 +2,24 @@
 
 import numpy as np
 
-from mpikmc.engines import observer, tracers
+from mpikmc.engines import needs, observer, tracers
 from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import (
     PROBE,
     SAMPLE,
     BondWeights,
     Box,
-    Conditions,
     Planes,
     Setup,
     Tally,
 )
 from mpikmc.engines.event import loop
-from mpikmc.engines.event.bins import Bins, contents, make_bins, pool_size
+from mpikmc.engines.event.bins import Bins, contents, make_bins
 from mpikmc.engines.event.cuts import make_cuts, start_clocks
 from mpikmc.engines.event.hops import Replicas, add_bonds
 from mpikmc.engines.event.rules import CUT, MAX_CAVITIES, Rules, make_rules
 from mpikmc.engines.random import make_key
 from mpikmc.errors import InputError
-from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import Model
 
 # The private state of a replica: this, its bonds in the order of the bins, then the paths of its
 # tagged particles in the order of the cavities.
@@ -60,7 +57,7 @@ class EventEngine:
             if conditions.reservoirs and beyond[side] is None:
                 replicas.states[ghosts] = rules.nmax + 1 + side
                 replicas.labelled[ghosts] = conditions.reservoirs[side].labelled
-        width = count * plane * _observes(conditions)
+        width = count * plane * needs.is_observed(conditions)
         self.state = loop.State(
             rules=rules,
             bins=self._empty_bins(rules),
@@ -74,18 +71,6 @@ class EventEngine:
             ),
             time=np.zeros(1),
         )
-
-    @staticmethod
-    def bytes_per_cavity(
-        model: Model, lattice: Lattice, conditions: Conditions, loading: float
-    ) -> float:
-        axes, size = sum(map(bool, lattice.weights)), 3.0 + conditions.labels
-        size += (1 + conditions.labels) * _observes(conditions)
-        size += 4 * (axes + pool_size(4 * axes, 0) / 4)
-        size += 4 * axes  # a checkpoint copies the bins
-        if conditions.tracer_memory is not None:
-            size += 3 + tracers.bytes_per_cavity(lattice, conditions, loading)
-        return float(size)
 
     @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:
@@ -206,10 +191,6 @@ class EventEngine:
         bonds, paths = np.split(rest, [4 * header["bonds"]])
         add_bonds(rules, bins, replicas.states[replica], replica, bonds.view(np.uint32))
         return paths
-
-
-def _observes(conditions: Conditions) -> bool:
-    return conditions.histogram or conditions.profile or conditions.bond_weights is not None
 
 
 def _check_size(setup: Setup) -> None:

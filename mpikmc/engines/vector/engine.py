@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mpikmc.engines import observer, tracers
+from mpikmc.engines import needs, observer, tracers
 from mpikmc.engines.channel import Connect
-from mpikmc.engines.contract import PROBE, BondWeights, Box, Conditions, Planes, Setup, Tally
+from mpikmc.engines.contract import PROBE, BondWeights, Box, Planes, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.vector import paths, tables
 from mpikmc.engines.vector.attempts import row_kernel
@@ -14,9 +14,7 @@ from mpikmc.engines.vector.cuts import make_cuts
 from mpikmc.engines.vector.rows import SLAB
 from mpikmc.engines.vector.tags import make_tags
 from mpikmc.engines.vector.ticks import run_ticks
-from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.tiles import lanes_per_replica
-from mpikmc.model import Model
 
 _LINE, _HUGE_PAGE = 64, 1 << 21
 
@@ -39,8 +37,8 @@ class VectorEngine:
         lattice, tile, labels = setup.lattice, setup.tile, setup.conditions.labels
         self._tiles = (lattice.extents[1] // tile[1], lattice.extents[2] // tile[2])
         self._lanes = len(setup.batch) * math.prod(self._tiles)
-        self._weights = tables.clock_weights(setup.model, lattice, setup.conditions)
-        self._tick_rate = tables.attempt_rate(setup.model) * math.prod(tile) * sum(self._weights)
+        self._weights = needs.clock_weights(setup.model, lattice, setup.conditions)
+        self._tick_rate = needs.attempt_rate(setup.model) * math.prod(tile) * sum(self._weights)
         self._time = 0.0
 
         planes, plane = len(setup.slab.planes), len(setup.batch) * lattice.plane
@@ -66,15 +64,9 @@ class VectorEngine:
             self._keep_hops_apart()
 
     @staticmethod
-    def bytes_per_cavity(
-        model: Model, lattice: Lattice, conditions: Conditions, loading: float
-    ) -> float:
-        return 1.0 + conditions.labels + tracers.bytes_per_cavity(lattice, conditions, loading)
-
-    @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:
-        weights = tables.clock_weights(setup.model, setup.lattice, setup.conditions)
-        return tables.attempt_rate(setup.model) * math.prod(setup.tile) * np.array(weights)
+        weights = needs.clock_weights(setup.model, setup.lattice, setup.conditions)
+        return needs.attempt_rate(setup.model) * math.prod(setup.tile) * np.array(weights)
 
     def set_field(self, field: float, weights: BondWeights) -> None:
         observer.set_weights(self._observer, weights)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpikmc.engines.contract import LABEL_STEPS, Conditions
+from mpikmc.engines.needs import attempt_rate
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
-from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Model
 
 # The kinds of bond. A reservoir is played by a cavity that holds LABEL_STEPS particles.
@@ -21,30 +21,12 @@ KINDS = 4
 INSIDE, FROM_LEFT, TO_RIGHT, IN_FIELD = range(KINDS)
 LEADING_BITS = 15
 ROUGHNESS = 3
-_SUREST_SWAP = 0.75
 
 
 class Tables(NamedTuple):
     exact: np.ndarray  # uint64 [kind, n, 256 m, forward or backward]
     rough: np.ndarray  # uint16, the same axes
     factors: np.ndarray | None  # uint8 [kind, forward or backward, giver or taker, byte, WIDTH]
-
-
-def attempt_rate(model: Model, field: float = 0.0) -> float:
-    """Λ, or more where a step down in occupancy would hop at nearly every attempt.
-
-    Sure hops, as with nmax = 1, are swaps that draw no random number of their own. All tiles and
-    replicas would then move in lockstep for ever, and be worth no more than one.
-    """
-    step_down = (1 + field) * float(np.diagonal(model.rates, -1).max())
-    return max(model.attempt_rate_in(field), step_down / _SUREST_SWAP)
-
-
-def clock_weights(model: Model, lattice: Lattice, conditions: Conditions) -> list[float]:
-    """The attempts on a bond along x, y and z, in units of Λ. A field needs more."""
-    weights = list(lattice.weights)
-    weights[conditions.axis] *= attempt_rate(model, conditions.field) / attempt_rate(model)
-    return weights
 
 
 def make_tables(model: Model, conditions: Conditions, field: float = 0.0) -> Tables:

@@ -13,6 +13,7 @@ from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.native import below, keep_small
+from mpikmc.engines.needs import record_size
 from mpikmc.engines.random import branch
 from mpikmc.engines.tracers import (
     FREE,
@@ -23,7 +24,6 @@ from mpikmc.engines.tracers import (
     emigrate,
     immigrate,
     make_tracers,
-    record_size,
 )
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.clock import Tick

@@ -12,13 +12,7 @@ from mpikmc.engines.observer import Observer, gather_lanes, observe, probe
 from mpikmc.engines.tracers import close_windows
 from mpikmc.engines.vector.clock import Tick, draw_ahead, tick_at
 from mpikmc.engines.vector.cuts import Cuts, fire, needed, open_window, resolve, resolve_all
-from mpikmc.engines.vector.rows import (
-    along_x,
-    collect_flow,
-    inside,
-    row_at,
-    with_reservoir,
-)
+from mpikmc.engines.vector.rows import along_x, collect_flow, inside, row_at, with_reservoir
 from mpikmc.engines.vector.simd import pointer
 from mpikmc.engines.vector.tags import Tags, follow, has_room
 

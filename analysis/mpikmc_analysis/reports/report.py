@@ -9,11 +9,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .estimators import MEASURES
+from ..estimators import MEASURES
+from ..estimators.statistics import Estimate
+from ..files.records import Point
 from .findings import Tree, findings
 from .formats import format_setting
-from .records import Point
-from .statistics import Estimate
 from .table import Title, table_lines
 
 _ASCII = str.maketrans(

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpikmc.errors import InputError
+from mpikmc.exact.network import Edges, balance
+from mpikmc.exact.states import RESERVOIR, Bond, States, bonds, count_states
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model.meanfield import gradient_profile
-from mpikmc.model.network import Edges, balance
 from mpikmc.model.rates import Model
-from mpikmc.model.states import RESERVOIR, Bond, States, bonds, count_states
 
 MAX_STATES = 1_200_000
 # States times cavities; this binds only on a large, nearly empty or nearly full periodic lattice.

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpikmc.engines.contract import Engine
+from mpikmc.engines.needs import bytes_per_cavity
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.slabs import batch_step
 from mpikmc.lattice.tiles import checked_tile, default_tile, lanes_per_replica
 from mpikmc.measures import Choices, Measure, make_measure
-from mpikmc.running import cost
-from mpikmc.running.schedule import Schedule, expected_time, make_schedule
-from mpikmc_analysis.formats import format_duration
-from mpikmc_analysis.reader import Unit, measurement_group
+from mpikmc.planning import cost
+from mpikmc.planning.schedule import Schedule, expected_time, make_schedule
+from mpikmc_analysis.files import Unit, measurement_group
+from mpikmc_analysis.reports import format_duration
 
 _AUTO_CAVITIES = 1 << 26  # automatic replicas fill no more memory than this
 _WAITING_SECONDS = 1.0  # nor, beyond the least that fill the lanes, take longer to settle
@@ -59,16 +59,6 @@ class Task:
         return self.replicas * self.point.lattice.cavities
 
 
-def engine_class(name: str) -> type[Engine]:
-    if name == "event":
-        from mpikmc.engines.event import EventEngine
-
-        return EventEngine
-    from mpikmc.engines.vector import VectorEngine
-
-    return VectorEngine
-
-
 def _first_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     """Enough to fill the vectors and to share out among a few ranks."""
     cavities = measure.lattice.cavities
@@ -108,9 +98,7 @@ def _task(
     time = expected_time(measure, schedule, replicas)
     setting_up = cost.CAVITY_SECONDS * replicas * lattice.cavities * max(measure.repetitions, 1)
     seconds = cost.TASK_SECONDS + setting_up + max(schedule.warmup + time - done, 0) * per_time
-    size = engine_class(engine).bytes_per_cavity(
-        point.model, lattice, measure.conditions(), point.loading
-    )
+    size = bytes_per_cavity(engine, lattice, measure.conditions(), point.loading)
     snapshots = dict(enumerate(point.snapshots))
     return Task(
         point, name, engine, "", tile, replicas, choices, schedule, time, seconds, size, snapshots

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .errors import AnalysisError
+from ..errors import AnalysisError
+from ..estimators.statistics import Estimate
 from .spreadsheet import Table, read_table
-from .statistics import Estimate
 from .text import one_line
 
 logger = logging.getLogger(__name__)

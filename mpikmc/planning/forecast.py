@@ -8,13 +8,13 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.inputs.schema import MEASURES
 from mpikmc.lattice.tiles import faster_shape
-from mpikmc.running.cost import START_SECONDS
-from mpikmc.running.progress import LONG_SECONDS
-from mpikmc.running.tasks import Task, plan_task
-from mpikmc.running.teams import Phase
+from mpikmc.planning.cost import START_SECONDS
+from mpikmc.planning.tasks import Task, plan_task
+from mpikmc.planning.teams import Phase
 from mpikmc_analysis.estimators import unseen
-from mpikmc_analysis.formats import format_duration
+from mpikmc_analysis.reports import format_duration
 
+LONG_SECONDS = 300.0  # a wait that is worth a warning
 _WORTH = 3  # a quicker way is named if it is this many times as quick
 _NOTICEABLE = 10.0  # seconds
 _FAR_FROM_MEAN_FIELD = 0.35, 0.7  # theory fails under these shares; the second is for chains

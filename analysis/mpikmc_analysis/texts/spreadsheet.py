@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpikmc_analysis.errors import AnalysisError
-from mpikmc_analysis.text import decode, one_line
+from ..errors import AnalysisError
+from .text import decode, one_line
 
 logger = logging.getLogger(__name__)
 

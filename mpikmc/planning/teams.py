@@ -9,14 +9,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from mpikmc.engines.start import CHUNK
+from mpikmc.engines.contract import CHUNK
 from mpikmc.errors import InputError
 from mpikmc.lattice.slabs import BATCH_LANES, Slab, batch, batch_step
 from mpikmc.lattice.tiles import lanes_per_replica
-from mpikmc.running.cost import TASK_SECONDS
-from mpikmc.running.memory import BASE_BYTES, in_words
-from mpikmc.running.slabs import shared_seconds, useful_slabs
-from mpikmc.running.tasks import Task
+from mpikmc.planning.cost import TASK_SECONDS
+from mpikmc.planning.memory import BASE_BYTES, in_words
+from mpikmc.planning.slabs import shared_seconds, useful_slabs
+from mpikmc.planning.tasks import Task
 
 LARGE = 1 << 21  # from this many cavities on, all ranks share a lattice, however many tasks wait
 _TASKS_PER_TEAM = 4  # enough to even out the load

@@ -3,8 +3,8 @@
 import math
 from functools import lru_cache
 
-from mpikmc.running import cost
-from mpikmc.running.tasks import Task
+from mpikmc.planning import cost
+from mpikmc.planning.tasks import Task
 from mpikmc_analysis.traffic import Network, Workload
 
 NETWORK = Network(5e-6, 3e9)  # between a cluster's own and plain Ethernet; no timing enters a plan

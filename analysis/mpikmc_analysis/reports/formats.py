@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .statistics import Estimate
+from ..estimators.statistics import Estimate
 
 MISSING = "–"
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 import h5py
 import numpy as np
 
-from .errors import AnalysisError
+from ..errors import AnalysisError
 from .records import FORMAT, FORMAT_VERSION, Measurement, Point, Results
 from .tree import BULK, Tree, read_attributes, read_tree, unsealed
 

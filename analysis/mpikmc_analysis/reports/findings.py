@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .estimators import MEASURES, evaluate
-from .extrapolation import Series, extrapolate, size_of, size_series
-from .records import Measurement, Point
-from .statistics import Estimate
+from ..estimators import MEASURES, evaluate
+from ..estimators.extrapolation import Series, extrapolate, size_of, size_series
+from ..estimators.statistics import Estimate
+from ..files.records import Measurement, Point
 
 Tree = dict[str, Any]
 

@@ -11,12 +11,12 @@ from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .errors import AnalysisError
+from ..errors import AnalysisError
+from ..files.reader import load
+from ..files.records import Measurement, Point
+from ..traffic import Network, Workload
 from .formats import MISSING, format_number, format_setting, printable
 from .layout import Column, lay_out
-from .reader import load
-from .records import Measurement, Point
-from .traffic import Network, Workload
 
 logger = logging.getLogger(__name__)
 Tree = dict[str, Any]

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from mpikmc.inputs import DEFAULT_PRECISION, Job
 from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import make_measure
-from mpikmc.running.cost import TASK_SECONDS
-from mpikmc.running.forecast import of_time
-from mpikmc.running.tasks import Task
-from mpikmc.running.teams import Assignment, Phase, automatic
+from mpikmc.planning.cost import TASK_SECONDS
+from mpikmc.planning.forecast import of_time
+from mpikmc.planning.tasks import Task
+from mpikmc.planning.teams import Assignment, Phase, automatic
 from mpikmc.theory import describe
-from mpikmc_analysis.estimators.transport import delta_bias
-from mpikmc_analysis.reader import Contents, measurement_group
+from mpikmc_analysis.estimators import delta_bias
+from mpikmc_analysis.files import Contents, measurement_group
 
 
 def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:

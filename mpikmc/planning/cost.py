@@ -5,7 +5,7 @@ The constants are those of a Zen 3 core with AVX2; `mpikmc bench` shows how anot
 
 import math
 
-from mpikmc.engines.vector.tables import attempt_rate, clock_weights
+from mpikmc.engines.needs import attempt_rate, clock_weights
 from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.measures import Measure

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .records import Point
+from ..files.records import Point
 from .statistics import Estimate, chi_squared_tail
 
 Shape = tuple[int, ...]

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .estimators import MEASURES
+from ..estimators import MEASURES
+from ..estimators.statistics import Estimate
 from .findings import Tree, delta_bias_left, estimate_in, mean_field
 from .formats import MISSING, format_estimate, format_number, format_setting, printable, short_keys
 from .layout import Column, lay_out
-from .statistics import Estimate
 
 _LONGEST_SETTING = 18  # characters; longer swept values are numbered, and listed once
 _MARKS = {

@@ -1,0 +1,50 @@
+"""The results file: its records, and how they are read and written."""
+
+from .reader import (
+    NOT_STORED,
+    Contents,
+    Unit,
+    as_measurement,
+    as_point,
+    generation,
+    list_parts,
+    measurement_group,
+    opened,
+    part_name,
+    parts_folder,
+    point_group,
+    points_of,
+    read_contents,
+    snapshot_group,
+)
+from .records import FORMAT, FORMAT_VERSION, Measurement, Point
+from .tree import Tree, read_attributes, read_tree, sealed, text, unsealed, write_tree
+
+__all__ = [
+    "FORMAT",
+    "FORMAT_VERSION",
+    "NOT_STORED",
+    "Contents",
+    "Measurement",
+    "Point",
+    "Tree",
+    "Unit",
+    "as_measurement",
+    "as_point",
+    "generation",
+    "list_parts",
+    "measurement_group",
+    "opened",
+    "part_name",
+    "parts_folder",
+    "point_group",
+    "points_of",
+    "read_attributes",
+    "read_contents",
+    "read_tree",
+    "sealed",
+    "snapshot_group",
+    "text",
+    "unsealed",
+    "write_tree",
+]

@@ -1,0 +1,28 @@
+"""What follows from the results, as a tree, as JSON, and as tables for people."""
+
+from .findings import add_derived, findings, measured
+from .formats import MISSING, format_duration, format_estimate, format_number, format_setting
+from .layout import Column, lay_out
+from .report import jsonable, print_findings, print_table, summary
+from .scaling import NETWORK_FILE, Run, model_efficiency, read_network
+
+__all__ = [
+    "MISSING",
+    "NETWORK_FILE",
+    "Column",
+    "Run",
+    "add_derived",
+    "findings",
+    "format_duration",
+    "format_estimate",
+    "format_number",
+    "format_setting",
+    "jsonable",
+    "lay_out",
+    "measured",
+    "model_efficiency",
+    "print_findings",
+    "print_table",
+    "read_network",
+    "summary",
+]
