@@ -14,6 +14,7 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, make_job, read_job
+from mpikmc.inputs.nets import dimensions
 from mpikmc.messages import speaking
 from mpikmc.theory import describe
 from mpikmc_analysis import Results, __version__, load
@@ -24,16 +25,17 @@ _Path = str | os.PathLike[str]
 class Model(Mapping[str, Any]):
     """The `model` section of an input, checked at once. It takes the same keys.
 
-    `f` is a formula in n, the list f(0) ... f(nmax), or a Python function of n.
+    `f` is a formula in n, the list f(0) ... f(nmax), or a Python function of n. In place of
+    `nmax` and `f`, `types` maps the name of each type of cavity to a dict of those two.
     """
 
     def __init__(
         self,
-        nmax: float,
+        nmax: float | None = None,
         f: str | float | Sequence[float] | np.ndarray | Callable[[int], float] | None = None,
         **keys: Any,
     ) -> None:
-        self._keys = {"nmax": nmax, **keys}
+        self._keys = keys if nmax is None else {"nmax": nmax, **keys}
         if callable(f):
             if nmax == math.inf:
                 raise InputError("a function cannot cover nmax = inf. Give a formula.", "model.f")
@@ -44,13 +46,15 @@ class Model(Mapping[str, Any]):
 
     def _checked_nmax(self) -> int:
         """Its keys may need a spacing with a unit, which comes only with the lattice."""
+        types = self._keys.get("types")
+        net = _ring(list(types)) if isinstance(types, Mapping) and types else None
         with speaking(logging.ERROR):
             try:
-                results = self.theory(1e-3)
+                results = self.theory(1e-3, net=net)
             except InputError as error:
                 if "lattice.spacing" not in error.message:
                     raise
-                results = self.theory(1e-3, spacing="1 nm")
+                results = self.theory(1e-3, spacing="1 nm", net=net)
         return results.points[0].nmax
 
     def __getitem__(self, key: str) -> Any:
@@ -65,12 +69,27 @@ class Model(Mapping[str, Any]):
     def __repr__(self) -> str:
         return f"Model({', '.join(f'{key}={value!r}' for key, value in self.items())})"
 
-    def theory(self, loading: Any, spacing: float | str = 1.0) -> Results:
-        """Equilibrium and mean field at one loading or many, as results with no measurements."""
-        lattice = {"shape": [1], "spacing": spacing}
+    def theory(self, loading: Any, spacing: float | str | None = None, net: Any = None) -> Results:
+        """Equilibrium and mean field at one loading or many, as results with no measurements.
+
+        `net` is any value of `lattice.net`; without one, the lattice is a chain.
+        """
+        lattice = {"shape": [2] * dimensions(net) if net else [1], "spacing": spacing, "net": net}
         job = make_job({"model": self, "lattice": lattice, "loading": loading, "measure": "self"})
         points = [describe(point) for point in job.points]
         return Results(Path("theory"), job.text, __version__, True, points)
+
+
+def _ring(types: list[Any]) -> dict[str, Any]:
+    """A net with one cavity of each type."""
+    count = len(types)
+    return {
+        "cell": [[count]],
+        "cavities": [{"at": [i / count], "type": name} for i, name in enumerate(types)],
+        "windows": [
+            {"from": i, "to": (i + 1) % count, "cell": [(i + 1) // count]} for i in range(count)
+        ],
+    }
 
 
 def _job(source: _Path | Mapping[str, Any] | None, sections: Mapping[str, Any]) -> Job:

@@ -1,10 +1,21 @@
 """What is known of a point without simulating it."""
 
 import logging
+import math
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
 
 from mpikmc import inputs
 from mpikmc.errors import InputError
-from mpikmc.model import mean_field
+from mpikmc.lattice.conduction import Conduction
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.parts import count_parts
+from mpikmc.lattice.steps import moves
+from mpikmc.lattice.symmetry import like_axes
+from mpikmc.model import hopping, mean_field
+from mpikmc.model.meanfield import conduction_at
 from mpikmc_analysis import files
 from mpikmc_analysis.estimators import Estimate, along
 from mpikmc_analysis.files import Tree
@@ -27,14 +38,46 @@ def describe(point: inputs.Point) -> files.Point:
         anisotropy=lattice.anisotropy,
         spacing=lattice.spacing,
         units=point.units,
-        f=model.f,
-        p=eq.p,
-        rates=model.rates,
+        f=model.f[0],
+        p=model.shares @ eq.p,
+        rates=model.rates[0, 0],
         mu=eq.mu,
         gamma=eq.gamma,
-        mean_rate=model.mean_rate(eq),
+        mean_rate=hopping(model, lattice, eq).rate,
         mean_field=mean_field(model, lattice, point.loading)._asdict(),
         swept=point.swept,
+        net=_net(lattice, conduction_at(model, lattice, point.loading)),
+        types=files.Types(model.names, model.shares, model.f, eq.p, model.rates),
+    )
+
+
+@lru_cache(256)
+def _net(lattice: Lattice, conduction: Conduction) -> files.Net:
+    net, hops, axes = lattice.net, moves(lattice), range(len(lattice.shape))
+    x = lattice.measured()
+    directions = np.bincount(hops.directions, conduction.conductances.repeat(2))
+    return files.Net(
+        name=net.name,
+        cell=net.cell,
+        positions=net.positions,
+        windows=net.windows,
+        rates=net.rates,
+        types=net.types,
+        cavity_names=net.cavity_names,
+        window_names=net.window_names,
+        parts=count_parts(lattice),
+        likes=np.array(like_axes(lattice)),
+        moving=hops.axes,
+        direction=x,
+        along=np.array([conduction.along(lattice.direction(axis)) for axis in axes])
+        / conduction.along(x),
+        carrying=np.array([conduction.carrying(lattice.measured(axis)) for axis in axes]),
+        contacts=net.contacts,
+        repeats=float(directions @ directions / directions.sum() ** 2),
+        spans=conduction.spans,
+        weights=conduction.weights,
+        planes=lattice.shape[0] if lattice.periodic else conduction.planes,
+        gap=float(abs(conduction.steps(x)).max()) if lattice.periodic else conduction.gap,
     )
 
 
@@ -68,7 +111,9 @@ def _solve(point: inputs.Point, name: str) -> Tree:
     gamma = point.model.equilibrium(point.loading).gamma
     facts: Tree = {"converged": True, "finished": True}
     if name in _TAGGED:
-        return {"Ds": Estimate(exact.self_diffusion(*system), 0.0), **facts}
+        ds = exact.self_diffusion(*system)
+        axes = {"Ds_axes": _ds_axes(point, ds)} if point.lattice.periodic else {}
+        return {"Ds": Estimate(ds, 0.0), **axes, **facts}
     if name == "collective":
         dt = gamma * exact.collective_diffusion(*system)
     elif name == "drift":
@@ -81,3 +126,19 @@ def _solve(point: inputs.Point, name: str) -> Tree:
             facts["Dt_at_delta"] = Estimate(dt, 0.0)
             dt = exact.transport_diffusion(*system, 0.0)
     return {"Dt": Estimate(dt, 0.0), "Dms": Estimate(dt / gamma, 0.0), **facts}
+
+
+def _ds_axes(point: inputs.Point, along_x: float) -> Estimate:
+    from mpikmc import exact
+
+    likes, found = like_axes(point.lattice), {0: along_x}
+    for axis in set(likes) - {-1, 0}:
+        with suppress(InputError):  # too stiff along this axis alone
+            found[axis] = exact.self_diffusion(point.model, point.lattice, point.loading, axis)
+    values = np.array(
+        [
+            0.0 if like < 0 and extent > 1 else found.get(like, math.nan)
+            for like, extent in zip(likes, point.lattice.shape, strict=True)
+        ]
+    )
+    return Estimate(values, 0 * values)

@@ -1,15 +1,68 @@
 """What the plain-Python twins of both engines share: paths, and sums over the bonds."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mpikmc.engines.contract import PATH_LEVELS, PROBE, BondWeights, Box
+from mpikmc.lattice.conduction import conduction
+from mpikmc.lattice.steps import flow_steps, moves
+
+
+def by_cell(lattice, cavities):
+    """[..., x, y, z × cavity] as [..., x, y, z, cavity]."""
+    return (
+        None
+        if cavities is None
+        else cavities.astype(int).reshape(*cavities.shape[:-1], -1, lattice.net.size)
+    )
+
+
+def neighbour(lattice, cavity, way):
+    """Of (..., x, y, z, cavity of the cell). Beyond a reservoir's face, x does not wrap round."""
+    _, target, *offset = lattice.net.ways[way].tolist()
+    x, y, z = (a + b for a, b in zip(cavity[-4:-1], offset, strict=True))
+    lx, ly, lz = lattice.extents
+    return (*cavity[:-4], x % lx if lattice.periodic else x, y % ly, z % lz, target)
+
+
+def rate(setup, n, giver, taker):
+    """Before the window's rate. Cavities index `n`, or lie in a reservoir."""
+    i, j = setup.lattice.net.types[[giver[-1], taker[-1]]]
+    if reservoir := reservoir_at(setup, giver):
+        return reservoir.enter[j, i, n[taker]]
+    if reservoir := reservoir_at(setup, taker):
+        return reservoir.leave[i, j, n[giver]]
+    return setup.model.rates[i, j, n[giver], n[taker]]
+
+
+def reservoir_at(setup, cavity):
+    x = cavity[-4]
+    return None if 0 <= x < setup.lattice.shape[0] else setup.conditions.reservoirs[x > 0]
+
+
+def step_of(setup, window, left, right):
+    role = 1 if reservoir_at(setup, left) else 2 if reservoir_at(setup, right) else 0
+    return int(setup.conditions.steps[role, window])
+
+
+def tilt_of(setup, window, field):
+    return field * (setup.conditions.steps[0, window] / abs(setup.conditions.steps[0]).max())
+
+
+def attempt_rate(setup, window, surest=math.inf):
+    """Λ, with no step down in occupancy surer than that."""
+    i, j = (types[window] for types in setup.lattice.net.pairs)
+    ahead, back = setup.model.rates[i, j], setup.model.rates[j, i]
+    tilt = abs(tilt_of(setup, window, setup.conditions.field))
+    both = max(((1 + e) * ahead + (1 - e) * back.T).max() for e in (tilt, -tilt))
+    return max(both, (1 + tilt) * max(ahead.diagonal(-1).max(), back.diagonal(-1).max()) / surest)
 
 
 @dataclass
 class Particle:
-    position: np.ndarray = field(default_factory=lambda: np.zeros(3, int))
+    position: np.ndarray
     hops: list = field(default_factory=list)
     seen: list = field(default_factory=list)
 
@@ -18,23 +71,22 @@ class Paths:
     """The tagged particles, given their number in each cavity."""
 
     def __init__(self, setup, counts):
-        self.memory, self.axes = (
-            setup.conditions.tracer_memory,
-            np.flatnonzero(setup.lattice.weights),
-        )
-        self.residents = {c: [Particle() for _ in range(n)] for c, n in np.ndenumerate(counts)}
+        self.memory, self.net = setup.conditions.tracer_memory, setup.lattice.net
+        self.axes, self.moves, *_ = moves(setup.lattice)
+        start = np.zeros(len(self.axes), int)
+        self.residents = {c: [Particle(start) for _ in range(n)] for c, n in np.ndenumerate(counts)}
         self.particles = [particle for each in self.residents.values() for particle in each]
         self.neighbours = np.zeros((2, setup.model.nmax + 1, setup.model.nmax + 1), int)
 
-    def move(self, source, index, target, axis, by):
+    def move(self, source, index, target, way):
         particle = self.residents[source].pop(index)
         self.residents[target].insert(0, particle)
-        particle.position[axis] += by
-        particle.hops.append((axis, by))
+        particle.position = particle.position + self.moves[way]
+        particle.hops.append(tuple((self.net.displacements[way // 2] * (-1) ** way).round(6)))
 
     def observe(self):
         for particle in self.particles:
-            particle.seen.append(particle.position[self.axes])
+            particle.seen.append(particle.position)
 
     def tally(self):
         moments, windows = (
@@ -58,24 +110,41 @@ class Paths:
         return tally | {"neighbours": self.neighbours}
 
 
-def any_weights(model):
+def any_weights(model, lattice, axis=0):
+    """Of two kinds, on the windows that lead along an axis."""
     draw, size = np.random.default_rng(1).integers, model.nmax + 1
-    return BondWeights(draw(-99, 99, (size, size)), draw(-99, 99, (2, 2, size)))
+    steps = steps_along(lattice, axis).any(axis=0)
+    kinds = np.where(steps, steps.cumsum() - 1, -1).clip(max=1)
+    count = kinds.max() + 1
+    return BondWeights(
+        kinds, draw(-99, 99, (count, 2, size, size)), draw(-99, 99, (count, 2, 2, size))
+    )
+
+
+def steps_along(lattice, axis):
+    return flow_steps(conduction(lattice), axis).counts
 
 
 def bond_sum(setup, n, labelled):
-    """Of one replica [x, y, z]."""
-    (inside, ends), periodic = setup.conditions.bond_weights, setup.lattice.periodic
-    labelled = labelled if setup.conditions.labels else 0 * n
-    n, labelled = (np.moveaxis(each, setup.conditions.axis, 0) for each in (n, labelled))
-    behind = np.arange(-periodic, len(n) - 1)
-    total = inside[n[behind], n[behind + 1]]
-    if setup.conditions.labels:
-        total = labelled[behind] * total - labelled[behind + 1] * inside[n[behind + 1], n[behind]]
-    outer = (
-        ends[x, 0, n[x]] + labelled[x] * ends[x, 1, n[x]] for x in (() if periodic else (0, -1))
-    )
-    return total.sum() + sum(terms.sum() for terms in outer)
+    """Of one replica [x, y, z, cavity]."""
+    (kinds, inside, ends), lattice, total = setup.conditions.bond_weights, setup.lattice, 0
+    marks = labelled if setup.conditions.labels else 0 * n
+    for window in np.flatnonzero(kinds >= 0):
+        (source, target, *offset), kind = lattice.net.windows[window], kinds[window]
+        own, others = (
+            (each[..., source], np.roll(each[..., target], np.negative(offset), (0, 1, 2)))
+            for each in (n, marks)
+        )
+        terms = inside[kind][:, *own]
+        terms = others[0] * terms[0] + others[1] * terms[1] if setup.conditions.labels else terms[0]
+        if offset[0] and not lattice.periodic:
+            terms = terms[:-1]
+            for side, place in enumerate((np.s_[0, ..., target], np.s_[-1, ..., source])):
+                total += (
+                    ends[kind, side, 0, n[place]] + marks[place] * ends[kind, side, 1, n[place]]
+                ).sum()
+        total += terms.sum()
+    return total
 
 
 def rows_in_pieces(pieces, kinds):
@@ -91,3 +160,9 @@ def rows_in_pieces(pieces, kinds):
 
 def whole(setup):
     return Box(setup.slab.planes, range(setup.lattice.extents[1]))
+
+
+def histogram(setup, n):
+    """Of [..., cavity], by type and occupancy."""
+    size = setup.model.nmax + 1
+    return np.bincount((n + size * setup.lattice.net.types).ravel(), minlength=setup.model.f.size)

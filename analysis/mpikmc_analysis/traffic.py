@@ -4,12 +4,17 @@ The vector engine takes the size of its messages from here, and the plan its num
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-LONGEST_WINDOW = 2047  # ticks
+import numpy as np
+
+from .files.records import Point
+
+LONGEST_STRETCH = 2047  # ticks
 _MESSAGE_BYTES = 1 << 15  # MPI libraries send longer ones in several steps
 _DEEPEST = 14  # planes of ghosts
-_GHOST_SECONDS = 1e-9  # for each byte of a row, and each attempt on a bond in a window
+_GHOST_SECONDS = 1e-9  # for each byte of a row, and each attempt on a bond in a stretch
 _TICK_SECONDS, _LOOK_SECONDS = 25e-9, 4e-9  # of any tick, and more for each cut
 _SAMPLES_ACROSS = ("self", "transport", "collective", "drift")  # these pass a plane on
 
@@ -49,7 +54,11 @@ class Traffic(NamedTuple):
 
 
 class Workload(NamedTuple):
-    """What the cost of a slab depends on. `weights` are the anisotropy, and 0 with no bonds."""
+    """What the cost of a slab depends on. A cell counts as its cavities side by side along z.
+
+    `weights` are the rates of the windows that cross to the next plane, and of all others, for one
+    cavity.
+    """
 
     measure: str
     engine: str
@@ -60,13 +69,29 @@ class Workload(NamedTuple):
     attempt_rate: float
     sample_rate: float
 
+    @classmethod
+    def of(
+        cls, point: Point, measure: str, engine: str, tile: Sequence[int], sample_rate: float
+    ) -> "Workload":
+        net, rates, (x, y, z) = point.net, point.types.rates, (*tile, 1, 1)[:3]
+        crossing = max(float(net.rates @ net.windows[:, 2]) / net.size, 1e-9 * net.neighbours)
+        attempts = (rates + rates.transpose(1, 0, 3, 2)).max(axis=(2, 3))
+        attempt_rate = np.average(attempts[*net.types[net.windows[:, :2]].T], weights=net.rates)
+        layout = (
+            point.cavities // point.shape[0],
+            point.boundary == "periodic",
+            (x, y, z * net.size),
+        )
+        weights = crossing, max(net.neighbours / 2 - crossing, 0)
+        return cls(measure, engine, *layout, weights, float(attempt_rate), sample_rate)
+
     @property
     def tick_rate(self) -> float:
         is_ticking = self.engine == "vector"
         return self.attempt_rate * sum(self.weights) * math.prod(self.tile) * is_ticking
 
     def traffic(self, thinnest: int, batch: float, latency: float) -> Traffic:
-        """The laws for the windows are fitted to counts from the engine."""
+        """The laws for the stretches are fitted to counts from the engine."""
         rows, layers = math.prod(self.tile[1:]), 1 + (self.measure in ("self", "tracer"))
         lanes, share = batch * self.plane / rows, self.weights[0] / sum(self.weights)
         firings = self.attempt_rate * self.weights[0] * rows
@@ -75,12 +100,12 @@ class Workload(NamedTuple):
         if self.engine != "vector":
             return Traffic(firings + samples, firings * lanes * layers + halo, share)
 
-        # A window lasts for `span` attempts on each bond, as far as depth and message allow.
+        # A stretch lasts for `span` attempts on each bond, as far as depth and message allow.
         size, depth = row_bytes(lanes) * layers, ghost_depth(thinnest)
         sideways, usual = 2 * (1 / share - 1), message_rows(size, rows, latency)
         reach = (math.factorial(depth + 1) / rows) ** (1 / (depth + 1))
         deepest = reach * (0.6 + 0.25 * reach) / (1 + sideways * reach) ** 0.26
-        longest = span = min(deepest, LONGEST_WINDOW * share / math.prod(self.tile))
+        longest = span = min(deepest, LONGEST_STRETCH * share / math.prod(self.tile))
         for _ in range(5):
             span = min(longest, usual / rows / math.sqrt(1 + sideways * span))
         copies, attempts = math.sqrt(1 + sideways * span), 1 + (0.5 + 0.75 * sideways) * span

@@ -12,7 +12,8 @@ import numpy as np
 
 from mpikmc.bench.limits import rewritten_bytes_per_second
 from mpikmc.bench.timing import rate
-from mpikmc.engines.needs import attempt_rate
+from mpikmc.engines.contract import Conditions
+from mpikmc.engines.needs import window_ticks
 from mpikmc.inputs import make_job
 from mpikmc.measures import make_measure
 from mpikmc.parallel import Team
@@ -33,6 +34,7 @@ class Case(NamedTuple):
     shape: tuple[int, ...]
     measure: str = "occupancy"  # on a periodic lattice; `self` has reservoirs and labels
     engines: tuple[str, ...] = ("vector", "event")
+    net: str = "cubic"
 
 
 CASES = {
@@ -43,6 +45,9 @@ CASES = {
     "exclusion": Case(1, "0", 0.5, (128, 128, 128)),
     "roomy": Case(24, "0", 12, (128, 128, 128)),
     "stiff": Case(40, _CLUSTERING, 20, (32, 32, 32)),
+    "bcc": Case(13, _CLUSTERING, 6.5, (96, 96, 112), engines=("vector",), net="bcc"),
+    "fcc": Case(13, _CLUSTERING, 6.5, (80, 80, 80), engines=("vector",), net="fcc"),
+    "diamond": Case(13, _CLUSTERING, 6.5, (64, 64, 64), engines=("vector",), net="diamond"),
 }
 
 
@@ -50,7 +55,7 @@ def _task(case: Case, engine: str) -> Task:
     boundary = "periodic" if case.measure == "occupancy" else "reservoirs"
     settings = {
         "model": {"nmax": case.nmax, "f": case.f},
-        "lattice": {"shape": list(case.shape), "boundary": boundary},
+        "lattice": {"shape": list(case.shape), "boundary": boundary, "net": case.net},
         "loading": case.loading,
         "measure": case.measure,
         "run": {"engine": engine, "time": 1},
@@ -74,8 +79,12 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
     simulation = Simulation(Assignment(task, 1, 1), alone, alone)
     simulation.start()
     lattice, fraction = task.point.lattice, hop_fraction(simulation.measure)
-    bonds = task.cavities * np.dot(lattice.weights, np.divide(lattice.spans, lattice.extents))
-    attempts = attempt_rate(task.point.model) * bonds  # in a unit of simulated time
+    bonds = (
+        task.replicas
+        * lattice.section
+        * np.where(lattice.net.crosses, lattice.spans[0], lattice.shape[0])
+    )
+    attempts = bonds @ window_ticks(task.point.model, lattice, Conditions())  # in a unit of time
     step = _LEAST_WORK / attempts / (fraction if task.engine == "event" else 1)
     time, hops = 0.0, 0
 
@@ -111,7 +120,7 @@ def measure_case(case: Case, seconds: float, random_bytes_per_second: float) -> 
 
     # An attempt draws two random bytes and a third for the label, and rewrites two cavities.
     vector, layers = result["vector"], 1 + measure.conditions().labels
-    size = layers * vector["replicas"] * math.prod(case.shape)
+    size = layers * vector["replicas"] * auto.point.lattice.cavities
     vector["limits"] = {
         "random": random_bytes_per_second / (1 + layers),
         "memory": rewritten_bytes_per_second(size, seconds / 5) / (2 * layers),

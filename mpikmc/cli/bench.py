@@ -10,7 +10,19 @@ from argparse import ArgumentParser, Namespace
 from mpikmc.errors import InputError
 
 # Named here so that --help need not load numba.
-PARTS = ("small", "medium", "large", "labels", "exclusion", "roomy", "stiff", "exchange")
+PARTS = (
+    "small",
+    "medium",
+    "large",
+    "labels",
+    "exclusion",
+    "roomy",
+    "stiff",
+    "bcc",
+    "fcc",
+    "diamond",
+    "exchange",
+)
 
 
 def configure(parser: ArgumentParser) -> None:

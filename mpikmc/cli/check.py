@@ -1,6 +1,7 @@
 """Validate an input, and print how it would be run."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from mpikmc.cli.options import add_input
 from mpikmc.errors import InputError
@@ -9,6 +10,9 @@ from mpikmc.errors import InputError
 def configure(parser: ArgumentParser) -> None:
     add_input(parser)
     parser.add_argument("--json", action="store_true", help="print the plan as JSON")
+    parser.add_argument(
+        "--plot", type=Path, metavar="PATH", help="draw the net to a PNG, PDF or SVG file"
+    )
     parser.add_argument(
         "-n",
         "--ranks",
@@ -37,6 +41,12 @@ def main(args: Namespace) -> int:
         room = room_per_rank(world)
 
         def show() -> None:
+            if args.plot:
+                from mpikmc.theory import describe
+                from mpikmc_analysis.plots import plot_nets
+
+                points = {point.lattice.net: point for point in job.points}.values()
+                plot_nets(list(map(describe, points)), args.plot)
             # A lone `check` of an input that fixes its slabs plans for as many ranks.
             slabs = max(point.run.slabs or 1 for point in job.points)
             ranks = args.ranks or (world.size if world.size > 1 else slabs)

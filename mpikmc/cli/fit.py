@@ -12,7 +12,7 @@ from mpikmc.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_OPTIONS = "form unit cavity_mass molar_mass cavities_per_cell columns decimal all_points"
+_OPTIONS = "form unit host cavity_mass molar_mass cavities_per_cell columns decimal all_points"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -26,6 +26,7 @@ def configure(parser: ArgumentParser) -> None:
         help="the degree of a polynomial f(n), 'table' for a smoothed table, or 'auto' (the "
         "default) for the simplest that fits",
     )
+    add("--host", help="as ZIF-8 or FAU: it converts amounts per mass, and the input gets its net")
     add("-o", "--output", type=Path, metavar="INPUT", help="write an input for 'mpikmc run'")
     add("--plot", type=Path, metavar="PATH", help="draw the fit to a PNG, PDF or SVG file")
     add("--overwrite", action="store_true", help="replace an existing input or plot")

@@ -18,7 +18,7 @@ import numba
 from numba.core import event
 from numba.core.registry import cpu_target
 
-from mpikmc_analysis.traffic import LONGEST_WINDOW
+from mpikmc_analysis.traffic import LONGEST_STRETCH
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -71,7 +71,7 @@ def target() -> tuple[str, str, str]:
 
 @cache
 def _fingerprint(package: Path) -> str:
-    digest = hashlib.sha256(repr((numba.__version__, target(), LONGEST_WINDOW)).encode())
+    digest = hashlib.sha256(repr((numba.__version__, target(), LONGEST_STRETCH)).encode())
     for source in sorted({*_ENGINES.glob("*.py"), *package.glob("*.py")}):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:20]

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpikmc.lattice.geometry import Lattice, Triple
 from mpikmc.lattice.slabs import Slab
+from mpikmc.lattice.steps import INSIDE
 from mpikmc.model import Equilibrium, Model
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ PATH_LEVELS, FLOW_LEVELS = 20, 40
 FLOW_ROWS = FLOW_LEVELS + 1
 """What a flow carries over: an unpaired window of each level, and the open sample."""
 
+MOST_DIRECTIONS = 255
+"""Of hops, that the history of a tagged particle can tell apart."""
+
 LABEL_STEPS = 8
 """A reservoir labels a whole number of eighths of the particles that it gives."""
 
@@ -33,8 +37,8 @@ Tally = dict[str, np.ndarray]
 
 
 class Reservoir(NamedTuple):
-    enter: np.ndarray  # [n]: the rate at which it gives to a cavity that holds n
-    leave: np.ndarray  # [n]: the rate at which it takes from one
+    enter: np.ndarray  # [i, j, n]: the rate at which its type j gives to a type i that holds n
+    leave: np.ndarray  # [i, j, n]: the rate at which it takes from one
     labelled: int = 0  # out of LABEL_STEPS
 
     @classmethod
@@ -43,13 +47,15 @@ class Reservoir(NamedTuple):
 
 
 class BondWeights(NamedTuple):
-    """Integers to be summed over all bonds along an axis, each below 2**40 in size.
+    """Integers to be summed over all bonds, each below 2**40 in size. A bond is one window of one
+    cell, and has the tables of that window's kind.
 
-    Without labels a bond between n and m adds inside[n, m]. With l and l' labelled particles in
-    its cavities it adds l inside[n, m] - l' inside[m, n]. The bond from the reservoir on one side
-    to a cavity adds ends[side, 0, n] + l ends[side, 1, n].
+    Without labels a bond from n to m adds inside[kind, 0, n, m]. With l and l' labelled particles
+    in its cavities it adds l inside[kind, 0, n, m] + l' inside[kind, 1, n, m]. A bond between a
+    cavity and the reservoir on one side adds ends[kind, side, 0, n] + l ends[kind, side, 1, n].
     """
 
+    kinds: np.ndarray  # [window]; -1 for one that adds nothing
     inside: np.ndarray
     ends: np.ndarray
 
@@ -58,10 +64,10 @@ class BondWeights(NamedTuple):
 class Conditions:
     """What a measure asks of the engine.
 
-    The tally always holds `hops` and, unless there are tracers, a true `flow`: the net hops along
-    `axis`, of the labelled particles if there are labels. Each sample adds to `histogram[n]`,
-    `profile[plane]` and `bond_sum` where they are asked for. With a field, a clock also counts its
-    `ticks` along `axis` in each replica.
+    The tally always holds `hops` and, unless there are tracers, a true `flow`: the sum of the
+    `steps` of all hops, or of the labelled ones if there are labels. Each sample adds to
+    `histogram[type × n]`, `profile[plane]` and `bond_sum` where they are asked for. With a field,
+    a clock also counts its `ticks[window]` in each replica.
     """
 
     reservoirs: tuple[Reservoir, Reservoir] | None = None
@@ -70,12 +76,20 @@ class Conditions:
     profile: bool = False
     bond_weights: BondWeights | None = None
     flows: bool = False  # `advance` returns the flow of each replica
-    probes: bool = False  # and its sum over the bonds along x, which samples then leave alone
+    probes: bool = False  # and its sum over the bonds, which samples then leave alone
     transient: bool = False  # the state at a given time matters, not only its long-time average
     tracer_memory: int | None = None  # follow the (labelled) particles, and this many past hops
     tagged: int | None = None  # the first state labels exactly this many in each replica
-    axis: int = 0  # of the flow, the bond sum and the field; y and z only without labels
-    field: float = 0.0  # the strongest that `Engine.set_field` may ask for
+    steps: np.ndarray | None = None  # the `Steps.counts` of the flow, which the field follows
+    field: float = 0.0  # the strongest that `Engine.set_field` may ask for, of either sign
+
+    def steps_on(self, lattice: Lattice) -> np.ndarray:
+        return np.zeros((3, len(lattice.net.rates)), np.int64) if self.steps is None else self.steps
+
+    def tilts(self, lattice: Lattice, field: float) -> np.ndarray:
+        """[window]: the field multiplies its rates by 1 + tilt ahead, and by 1 − tilt back."""
+        steps = self.steps_on(lattice)[INSIDE]
+        return field * (steps / max(abs(steps).max(), 1)) + 0.0  # no −0
 
 
 @dataclass(frozen=True)
@@ -106,7 +120,7 @@ class Box(NamedTuple):
 
 
 class Planes(NamedTuple):
-    """A box in plain order, uint8 [replica, x, y, z], from plane `first` and y = `first_y` on."""
+    """A box in plain order, as uint8 [replica, x, y, z × cavity], from `first` and `first_y` on."""
 
     first: int
     particles: np.ndarray
@@ -126,13 +140,10 @@ class Engine(Protocol):
 
     @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:
-        """The ticks in a unit of time along x, y and z; zeros if time is continuous."""
+        """The ticks in a unit of time on each window; zeros if time is continuous."""
 
     def set_field(self, field: float, weights: BondWeights) -> None:
-        """Multiply the rates along the axis by 1 + field, and those against it by 1 − field.
-
-        The weights replace those of the conditions.
-        """
+        """See `Conditions.tilts`. The weights replace those of the conditions, kind for kind."""
 
     def put(self, planes: Planes) -> None: ...
 

@@ -1,29 +1,47 @@
 """What each engine needs of time and memory, for a plan to go by."""
 
+from functools import cache
+
 import numpy as np
 
 from mpikmc.engines.contract import PATH_LEVELS, Conditions
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.steps import moves
 from mpikmc.model import Model
 
 _SUREST_SWAP = 0.75
 
 
-def attempt_rate(model: Model, field: float = 0.0) -> float:
-    """Λ, or more where a step down in occupancy would hop at nearly every attempt.
+def attempt_rates(
+    model: Model, lattice: Lattice, conditions: Conditions, in_lockstep: bool = True
+) -> np.ndarray:
+    """Λ [window], the largest k(n, m) + k(m, n) in the strongest field, before the window's rate.
 
-    Sure hops, as with nmax = 1, are swaps that draw no random number of their own. All tiles and
-    replicas would then move in lockstep for ever, and be worth no more than one.
+    Where lanes run `in_lockstep`, it is more if a step down in occupancy would hop at nearly every
+    attempt. Sure hops, as with nmax = 1, are swaps that draw no random number of their own. All
+    tiles and replicas would then move together for ever, and be worth no more than one.
     """
-    step_down = (1 + field) * float(np.diagonal(model.rates, -1).max())
-    return max(model.attempt_rate_in(field), step_down / _SUREST_SWAP)
+
+    @cache
+    def of(i: int, j: int, tilt: float) -> float:
+        forward, back = model.both_ways(i, j)
+        both = max(((1 + e) * forward + (1 - e) * back).max() for e in (tilt, -tilt))
+        step_down = (1 + tilt) * max(forward.diagonal(-1).max(), back.diagonal(1).max())
+        return float(max(both, in_lockstep * step_down / _SUREST_SWAP))
+
+    tilts = abs(conditions.tilts(lattice, conditions.field))
+    return np.array(list(map(of, *lattice.net.pairs, tilts)))
 
 
-def clock_weights(model: Model, lattice: Lattice, conditions: Conditions) -> list[float]:
-    """The attempts on a bond along x, y and z, in units of Λ. A field needs more."""
-    weights = list(lattice.weights)
-    weights[conditions.axis] *= attempt_rate(model, conditions.field) / attempt_rate(model)
-    return weights
+def window_ticks(model: Model, lattice: Lattice, conditions: Conditions) -> np.ndarray:
+    """[window]: the vector engine's attempts on one bond in a unit of time."""
+    return lattice.net.rates * attempt_rates(model, lattice, conditions)
+
+
+def bond_slots(lattice: Lattice) -> tuple[int, int]:
+    """The most windows that one cavity is the source of, and the bits that number them."""
+    slots = int(np.bincount(lattice.net.sources).max())
+    return slots, max((slots - 1).bit_length(), 2)
 
 
 def record_size(axes: int, memory: int) -> int:
@@ -40,12 +58,13 @@ def bytes_per_cavity(
     engine: str, lattice: Lattice, conditions: Conditions, loading: float
 ) -> float:
     """The memory that an engine will take, for each cavity of each replica."""
-    axes, size = int(np.count_nonzero(lattice.weights)), 1.0 + conditions.labels
+    size = 1.0 + conditions.labels
     if conditions.tracer_memory is not None:  # a checkpoint copies the records, and sorts them
         tagged = loading if conditions.tagged is None else conditions.tagged / lattice.cavities
-        size += tagged * (2 * record_size(axes, conditions.tracer_memory) + 100)
+        size += tagged * (2 * record_size(len(moves(lattice).axes), conditions.tracer_memory) + 100)
     if engine == "event":
         size += 2 + (1 + conditions.labels) * is_observed(conditions)
-        size += 13 * axes  # a bond's place, its bin with room to grow, and a checkpoint's copy
+        # A place for each slot; for each bond its bin, with room to grow, and a checkpoint's copy.
+        size += 4 * bond_slots(lattice)[0] + 9 * len(lattice.net.rates) / lattice.net.size
         size += 3 * (conditions.tracer_memory is not None)
     return size

@@ -1,18 +1,19 @@
-"""Observations of the lattice: histogram, profile, and a sum over the bonds along an axis.
+"""Observations of the lattice: histogram, profile, and a sum over the bonds.
 
-Each plane is contiguous, in the order [y in tile][z in tile][replica][y tile][z tile].
+Each plane is contiguous, in the order that runs.py gives.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, take_waiting, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import BondWeights, Setup, Tally
 from mpikmc.engines.native import nanoseconds
+from mpikmc.engines.runs import FIRST, KIND, LENGTH, SECOND, bond_runs, type_runs
 
 _RUN = 1 << 13  # this many terms of a bond sum cannot overflow 64 bits
 _PIECE = 1 << 18  # about this many cavities of a plane go in one message
@@ -21,60 +22,62 @@ _PIECE = 1 << 18  # about this many cavities of a plane go in one message
 class Observer(NamedTuple):
     """An array that is not asked for has no elements."""
 
-    histogram: np.ndarray  # int64 [4, 256]: four copies, so that equal neighbours do not stall
+    histogram: (
+        np.ndarray
+    )  # int64 [type, 4, 256]: four copies, so that equal neighbours do not stall
+    types: np.ndarray  # the runs of the cavities
     profile: np.ndarray  # int64 [plane of the slab]
-    inside: np.ndarray  # int64 [256 n + m]
-    ends: np.ndarray  # int64 [side, 2, n]
+    inside: np.ndarray  # int64 [kind, term, 256 n + m]
+    ends: np.ndarray  # int64 [kind, side, term, n]
+    within: np.ndarray  # the runs of the bonds within a plane
+    across: np.ndarray  # and of those from one plane to the next
     bond_sum: np.ndarray  # int64 [2]: the multiples of 2**32, and the rest
-    lane_sums: np.ndarray  # int64 [replica × tile]: room for a probe
+    lane_sums: np.ndarray  # int64 [lane]: room for a probe
     periodic: bool
-    across: np.ndarray  # int64 [4], if the bonds lie within the planes: see `_add_within`
     halo: Channel  # passes the last plane of each slab to the next, in pieces
     spent: np.ndarray  # int64 [1]: nanoseconds
 
 
 def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Observer:
     """`edges` are those along y and z of the tiles in the arrays that `observe` will get."""
-    conditions, weights = setup.conditions, setup.conditions.bond_weights
-    size, plane = setup.model.nmax + 1, len(setup.batch) * setup.lattice.plane
-    inside = np.zeros((size if weights else 0, 256), np.int64)
-    if weights:
-        inside[:, :size] = weights.inside
-    needs_halo = weights is not None and setup.slab.count > 1 and conditions.axis == 0
-    lanes = plane // math.prod(edges) * conditions.probes
-    piece = min(max(_PIECE // lanes, 1) * lanes if lanes else _PIECE, plane)
-    return Observer(
-        histogram=np.zeros((4 * conditions.histogram, 256), np.int64),
+    lattice, conditions, weights = setup.lattice, setup.conditions, setup.conditions.bond_weights
+    size, replicas, crosses = setup.model.nmax + 1, len(setup.batch), lattice.net.crosses
+    kinds = weights.kinds if weights else np.full(len(crosses), -1)
+    within, across = (
+        bond_runs(lattice, edges, replicas, np.where(crosses == way, kinds, -1)) for way in (0, 1)
+    )
+    piece = min(_PIECE, replicas * lattice.plane) * (len(across) > 0 and setup.slab.count > 1)
+    observer = Observer(
+        histogram=np.zeros((len(setup.model.f) * conditions.histogram, 4, 256), np.int64),
+        types=type_runs(lattice, edges, replicas) if conditions.histogram else within[:0],
         profile=np.zeros(len(setup.slab.planes) * conditions.profile, np.int64),
-        inside=inside.ravel(),
-        ends=weights.ends.copy() if weights else np.zeros((2, 2, 0), np.int64),
+        inside=np.zeros((kinds.max() + 1, 1 + conditions.labels, 256 * size), np.int64),
+        ends=np.zeros((kinds.max() + 1, 2, 2, size), np.int64),
+        within=within,
+        across=across,
         bond_sum=np.zeros(2, np.int64),
-        lane_sums=np.zeros(lanes, np.int64),
-        periodic=setup.lattice.periodic,
-        across=np.array(_across(setup, edges) if conditions.axis else (), np.int64),
-        halo=connect(needs_halo * piece * (1 + conditions.labels)),
+        lane_sums=np.zeros(
+            replicas * lattice.section // math.prod(edges) * conditions.probes, np.int64
+        ),
+        periodic=lattice.periodic,
+        halo=connect(piece * (1 + conditions.labels)),
         spent=np.zeros(1, np.int64),
     )
+    if weights:
+        set_weights(observer, weights)
+    return observer
 
 
 def set_weights(observer: Observer, weights: BondWeights) -> None:
-    observer.inside.reshape(-1, 256)[:, : len(weights.inside)] = weights.inside
+    (kinds, terms, _), size = observer.inside.shape, weights.inside.shape[-1]
+    observer.inside.reshape(kinds, terms, size, 256)[..., :size] = weights.inside[:, :terms]
     observer.ends[:] = weights.ends
-
-
-def _across(setup: Setup, edges: tuple[int, int]) -> tuple[int, int, int, int]:
-    axis, extents = setup.conditions.axis, setup.lattice.extents
-    order = (*edges, len(setup.batch), extents[1] // edges[0], extents[2] // edges[1])
-    step, run = math.prod(order[axis:]), math.prod(order[axis + 2 :])
-    if order[axis + 2] == 1:
-        return order[axis - 1], step, step, step
-    return order[axis - 1], step, run, run // order[axis + 2]
 
 
 def take_observations(observer: Observer, setup: Setup) -> Tally:
     tally = {}
     if observer.histogram.size:
-        tally["histogram"] = observer.histogram.sum(axis=0)[: setup.model.nmax + 1]
+        tally["histogram"] = observer.histogram.sum(axis=1)[:, : setup.model.nmax + 1].ravel()
     if observer.profile.size:
         tally["profile"] = np.zeros(setup.slab.length, np.int64)
         tally["profile"][setup.slab.planes.start : setup.slab.planes.stop] = observer.profile
@@ -126,54 +129,59 @@ def _add(bond_sum: np.ndarray, term: int) -> None:
 
 
 @inner
-def _add_bonds(observer: Observer, n: Any, m: Any, n_labelled: Any, m_labelled: Any) -> None:
-    inside, lane_sums = observer.inside, observer.lane_sums
-    if lane_sums.size:  # the terms have either sign, so these sums stay far from overflowing
-        for start in range(uint64(0), uint64(n.size), uint64(lane_sums.size)):
-            for i in range(uint64(lane_sums.size)):
-                lane_sums[i] += inside[uint64(n[start + i]) << uint64(8) | m[start + i]]
-        return
-    for start in range(0, n.size, _RUN):
-        term = 0
-        for i in range(uint64(start), uint64(min(start + _RUN, n.size))):
-            forward = inside[uint64(n[i]) << uint64(8) | m[i]]
-            if n_labelled.size:
-                backward = inside[uint64(m[i]) << uint64(8) | n[i]]
-                forward = n_labelled[i] * forward - m_labelled[i] * backward
-            term += forward
-        _add(observer.bond_sum, term)
+def _add_bonds(
+    observer: Observer, runs: np.ndarray, sources: Any, targets: Any, first: int
+) -> None:
+    """`targets` are the particles and the labelled ones of a plane, and `sources` the same of a
+    piece of one, from its byte `first` on."""
+    lane_sums = observer.lane_sums
+    for run in range(len(runs)):
+        start, kind = runs[run, FIRST] - first, runs[run, KIND]
+        shift, stop = runs[run, SECOND] - start, min(start + runs[run, LENGTH], sources[0].size)
+        start, table = max(start, 0), observer.inside[kind, 0]
+        while start < stop:
+            n, m = sources[0][start:], targets[0][start + shift :]
+            if lane_sums.size:  # the terms have either sign, so these stay far from overflowing
+                sums = lane_sums[(first + start) % lane_sums.size :]
+                count = min(stop - start, sums.size)
+                for i in range(uint64(count)):
+                    sums[i] += table[uint64(n[i]) << uint64(8) | m[i]]
+            elif sources[1].size:
+                count, term, other = min(stop - start, _RUN), 0, observer.inside[kind, 1]
+                own, beyond = sources[1][start:], targets[1][start + shift :]
+                for i in range(uint64(count)):
+                    pair = uint64(n[i]) << uint64(8) | m[i]
+                    term += own[i] * table[pair] + beyond[i] * other[pair]
+                _add(observer.bond_sum, term)
+            else:
+                count, term = min(stop - start, _RUN), 0
+                for i in range(uint64(count)):
+                    term += table[uint64(n[i]) << uint64(8) | m[i]]
+                _add(observer.bond_sum, term)
+            start += count
 
 
 @inner
-def _add_end(observer: Observer, side: int, n: Any, labelled: Any) -> None:
-    weights, lane_sums = observer.ends[side], observer.lane_sums
-    if lane_sums.size:
-        for start in range(uint64(0), uint64(n.size), uint64(lane_sums.size)):
-            for i in range(uint64(lane_sums.size)):
-                lane_sums[i] += weights[0, n[start + i]]
-        return
-    for start in range(0, n.size, _RUN):
-        term = 0
-        for i in range(uint64(start), uint64(min(start + _RUN, n.size))):
-            term += weights[0, n[i]]
-            if labelled.size:
-                term += labelled[i] * weights[1, n[i]]
-        _add(observer.bond_sum, term)
-
-
-@inner
-def _add_within(observer: Observer, plane: np.ndarray) -> None:
-    """The bonds along y or z. A tile has `edge` layers across that axis, each `step` bytes after
-    the one before. The last layer faces the first, with each `run` of bytes turned by `shift`."""
-    across, none = observer.across, plane[:0]
-    edge, step, run, shift = across[0], across[1], across[2], across[3]
-    for first in range(0, plane.size, edge * step):
-        last = first + (edge - 1) * step
-        _add_bonds(observer, plane[first:last], plane[first + step :], none, none)
-        for start in range(0, step, run):
-            n, m = plane[last + start : last + start + run], plane[first + start :]
-            _add_bonds(observer, n[: run - shift], m[shift:], none, none)
-            _add_bonds(observer, n[run - shift :], m, none, none)
+def _add_ends(observer: Observer, side: int, n: Any, labelled: Any) -> None:
+    runs, lane_sums = observer.across, observer.lane_sums
+    for run in range(len(runs)):
+        start, weights = runs[run, SECOND - side], observer.ends[runs[run, KIND], side]
+        stop = start + runs[run, LENGTH]
+        while start < stop:
+            own = n[start:]
+            if lane_sums.size:
+                sums = lane_sums[start % lane_sums.size :]
+                count = min(stop - start, sums.size)
+                for i in range(uint64(count)):
+                    sums[i] += weights[0, own[i]]
+            else:
+                count, term, marked = min(stop - start, _RUN), 0, labelled[start:]
+                for i in range(uint64(count)):
+                    term += weights[0, own[i]]
+                    if labelled.size:
+                        term += marked[i] * weights[1, own[i]]
+                _add(observer.bond_sum, term)
+            start += count
 
 
 @inner
@@ -188,23 +196,27 @@ def _post_piece(halo: Channel, particles: np.ndarray, labelled: np.ndarray) -> N
 
 
 @inner
-def _add_along_x(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> None:
-    halo, last = observer.halo, len(particles) - 1
+def _add_all(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> None:
+    halo, last, whole = observer.halo, len(particles) - 1, int64(0)
     piece = halo.inbox.shape[1] // (1 + (labelled.size > 0))
     _post_piece(halo, particles[last, :piece], labelled[last, :piece])
     for side in (LEFT, RIGHT):
         if not (halo.is_cut[side] or observer.periodic):
-            _add_end(observer, side, particles[side * last], labelled[side * last])
-    for x in range(0 if observer.periodic and not halo.is_cut[LEFT] else 1, last + 1):
-        _add_bonds(observer, particles[x - 1], particles[x], labelled[x - 1], labelled[x])
+            _add_ends(observer, side, particles[side * last], labelled[side * last])
+    for x in range(last + 1):
+        plane = particles[x], labelled[x]
+        if len(observer.within):
+            _add_bonds(observer, observer.within, plane, plane, whole)
+        if x or (observer.periodic and not halo.is_cut[LEFT]):
+            _add_bonds(observer, observer.across, (particles[x - 1], labelled[x - 1]), plane, whole)
     for start in range(0, particles.shape[1] * (piece > 0), max(piece, 1)):
         stop, end = start + piece, start + 2 * piece
         for side in (LEFT, RIGHT):
             wait(halo, side)
         if halo.is_cut[LEFT]:
-            own, own_labelled = particles[0, start:stop], labelled[0, start:stop]
-            beyond = halo.inbox[LEFT, : own.size + own_labelled.size]
-            _add_bonds(observer, beyond[: own.size], own, beyond[own.size :], own_labelled)
+            size, inbox = particles[0, start:stop].size, halo.inbox[LEFT]
+            beyond = inbox[:size], inbox[size : size + labelled[0, start:stop].size]
+            _add_bonds(observer, observer.across, beyond, (particles[0], labelled[0]), start)
         _post_piece(halo, particles[last, stop:end], labelled[last, stop:end])
 
 
@@ -216,14 +228,14 @@ def observe(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> 
     """
     since = nanoseconds()
     for x in range(len(particles)):
-        if observer.histogram.size:
-            _count(observer.histogram, particles[x])
+        for run in observer.types:
+            _count(
+                observer.histogram[run[KIND]], particles[x, run[FIRST] : run[FIRST] + run[LENGTH]]
+            )
         if observer.profile.size:
             observer.profile[x] += _total(labelled[x] if labelled.size else particles[x])
-        if observer.inside.size and observer.across.size:
-            _add_within(observer, particles[x])
-    if observer.inside.size and not (observer.across.size or observer.lane_sums.size):
-        _add_along_x(observer, particles, labelled)
+    if observer.inside.size and not observer.lane_sums.size:
+        _add_all(observer, particles, labelled)
     observer.spent[0] += nanoseconds() - since
 
 
@@ -241,6 +253,6 @@ def gather_lanes(lanes: Any, count: int, replicas: np.ndarray) -> None:
 def probe(observer: Observer, particles: Any, labelled: Any, sums: np.ndarray) -> None:
     """Like `observe`, but it adds the sum over the bonds of each replica to `sums`."""
     since = nanoseconds()
-    _add_along_x(observer, particles, labelled)
+    _add_all(observer, particles, labelled)
     gather_lanes(observer.lane_sums, observer.lane_sums.size, sums)
     observer.spent[0] += nanoseconds() - since

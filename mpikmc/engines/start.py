@@ -10,9 +10,12 @@ from numba import uint64
 from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
 from mpikmc.engines.random import branch, make_key, uniform
+from mpikmc.lattice.parts import count_parts
+
+FEW, _PATIENCE = 1024, 1 << 22  # cavities; and draws of one, for each replica
 
 Distribution = Callable[[range], tuple[np.ndarray, np.ndarray]]
-"""For a run of planes: p[plane, n], and the fraction of labelled particles [plane]."""
+"""For a run of planes: p[plane, cavity of the cell, n], and the labelled fraction in each."""
 
 
 def boxes(setup: Setup, planes: int, rows: int) -> Iterator[Box]:
@@ -27,14 +30,14 @@ def boxes(setup: Setup, planes: int, rows: int) -> Iterator[Box]:
 
 def chunks(setup: Setup) -> Iterator[Box]:
     """Boxes that take little memory. Each replica of one is a run of the plain order."""
-    line = len(setup.batch) * setup.lattice.extents[2]
+    line, size = len(setup.batch) * setup.lattice.grid[2], setup.lattice.net.size
     # A plane also costs the table of its distribution.
-    planes = CHUNK // (len(setup.batch) * setup.lattice.plane + 32 * setup.model.nmax)
+    planes = CHUNK // (len(setup.batch) * setup.lattice.plane + 32 * size * setup.model.nmax)
     return boxes(setup, max(planes, 1), max(CHUNK // line, 1))
 
 
 def _first_cavity(setup: Setup, box: Box) -> int:
-    return box.x.start * setup.lattice.plane + box.y.start * setup.lattice.extents[2]
+    return box.x.start * setup.lattice.plane + box.y.start * setup.lattice.grid[2]
 
 
 def first_state(
@@ -53,7 +56,7 @@ def first_state(
     def drawn(box: Box) -> Planes:
         p, fractions = distribution(box.x)
         labelled = np.array(fractions, float)  # for a strided one, numba would compile again
-        shape = (len(keys), len(box.x), len(box.y), lattice.extents[2])
+        shape = (len(keys), len(box.x), len(box.y), lattice.grid[2])
         particles = np.zeros(shape, np.uint8)
         is_labelled = setup.conditions.labels and setup.conditions.tagged is None
         labels = np.zeros(shape if is_labelled else (0, 0, 0, 0), np.uint8)
@@ -63,8 +66,10 @@ def first_state(
     if not lattice.periodic:
         yield from map(drawn, chunks(setup))
         return
-    missing = lattice.particles(loading) - total(_held(map(drawn, chunks(setup))))
     cumulative = _cumulative(distribution(range(1))[0])[0]
+    if lattice.cavities <= FEW and count_parts(lattice) > 1:
+        _draw_until_exact(keys, cumulative, lattice.cavities, lattice.particles(loading))
+    missing = lattice.particles(loading) - total(_held(map(drawn, chunks(setup))))
     stride = round(0.618 * lattice.cavities)
     while math.gcd(stride, lattice.cavities) != 1:
         stride += 1
@@ -96,9 +101,10 @@ def _held(states: Iterable[Planes]) -> np.ndarray:
 
 
 def _cumulative(p: np.ndarray) -> np.ndarray:
-    """[plane, n]: the chance of fewer than n, filled up to a power of two with infinity."""
-    levels = np.full((len(p), 1 << (p.shape[1] - 1).bit_length()), np.inf)
-    levels[:, 1 : p.shape[1]] = np.cumsum(p[:, :-1], axis=1)
+    """[..., n]: the chance of fewer than n, filled up to a power of two with infinity."""
+    levels = np.full((*p.shape[:2], 1 << (p.shape[2] - 1).bit_length()), np.inf)
+    is_possible = np.cumsum(p[..., :0:-1], axis=2)[..., ::-1] > 0  # or rounding could overfill
+    levels[..., 1 : p.shape[2]] = np.where(is_possible, np.cumsum(p[..., :-1], axis=2), np.inf)
     return levels
 
 
@@ -122,12 +128,14 @@ def _draw(
     labelled: np.ndarray,
 ) -> None:
     replicas, planes, ny, nz = particles.shape
+    size = cumulative.shape[1]
     for replica in range(replicas):
         key = branch(keys[replica], np.int64(0))
         for x in range(planes):
-            levels, threshold = cumulative[x], uint64(fractions[x] * 2.0**53)
-            for y in range(ny):
-                for z in range(nz):
+            for line in range(ny * size):
+                y, cavity = line // size, line % size
+                levels, threshold = cumulative[x, cavity], uint64(fractions[x, cavity] * 2.0**53)
+                for z in range(cavity, nz, size):
                     bits = branch(key, first + (x * ny + y) * nz + z)
                     particles[replica, x, y, z] = n = _occupancy(levels, bits)
                     if labelled.size:
@@ -135,6 +143,24 @@ def _draw(
                         for particle in range(n):
                             count += branch(bits, particle) >> uint64(11) < threshold
                         labelled[replica, x, y, z] = count
+
+
+@kernel
+def _draw_until_exact(
+    keys: np.ndarray, cumulative: np.ndarray, cavities: int, particles: int
+) -> None:
+    """Change each key until it draws exactly that many particles, so that nothing is mended.
+
+    Separate parts keep what they start with, and mending would share that out a little wrongly.
+    """
+    for replica in range(len(keys)):
+        for _ in range(_PATIENCE // cavities):
+            key, held = branch(keys[replica], np.int64(0)), 0
+            for cavity in range(cavities):
+                held += _occupancy(cumulative[cavity % len(cumulative)], branch(key, cavity))
+            if held == particles:
+                break
+            keys[replica] = branch(keys[replica], np.int64(1))
 
 
 @kernel
@@ -156,9 +182,9 @@ def _mend(
         sign, left = (1, missing[replica]) if missing[replica] > 0 else (-1, -missing[replica])
         cavity, visits = np.int64(keys[replica] % uint64(cavities)), 0
         while left:
-            best, gain = -256, 0
+            best, gain, levels = -256, 0, cumulative[cavity % len(cumulative)]
             for draw in range(visits // cavities + 2):
-                n = sign * _occupancy(cumulative, branch(branch(keys[replica], draw), cavity))
+                n = sign * _occupancy(levels, branch(branch(keys[replica], draw), cavity))
                 best, gain = max(best, n), max(n - best, 0)
             gain = min(gain, left)
             if 0 <= cavity - first < own.shape[1]:

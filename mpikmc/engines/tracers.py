@@ -5,7 +5,7 @@ records are chained by a hash of it, so memory goes with the tagged particles an
 Within a cavity the last to arrive comes first. A free record is all zeros and adds nothing.
 
 Displacements are taken over windows of 1, 2, 4 ... samples, which do not overlap within a level.
-A direction is 2 × axis going ahead and 2 × axis + 1 going back, counting only axes that have bonds.
+Positions are sums of the `Moves` of the lattice.
 """
 
 import math
@@ -15,8 +15,9 @@ import numpy as np
 from numba import int32, int64, uint64
 
 from mpikmc.engines.compiling import inlined, inner, kernel
-from mpikmc.engines.contract import PATH_LEVELS, Setup, Tally
+from mpikmc.engines.contract import MOST_DIRECTIONS, PATH_LEVELS, Setup, Tally
 from mpikmc.engines.native import below, keep_small
+from mpikmc.lattice.steps import moves
 
 PARCEL = 16  # records in one message
 FREE, OBSERVATIONS = 0, 1
@@ -31,6 +32,8 @@ class Tracers(NamedTuple):
     links: np.ndarray  # int64 [record, _PLACE or _NEXT]
     positions: np.ndarray  # int32 [row, axis, record]: now, then as each level's window began
     history: np.ndarray  # uint8 [record, m - 1]: 1 + the direction m hops ago; 0 if unknown
+    moves: np.ndarray  # int64 [way, axis]
+    directions: np.ndarray  # int64 [way]
     free: np.ndarray  # int64: a stack of records
     counts: np.ndarray  # int64 [FREE, OBSERVATIONS]
     moments: np.ndarray  # int64 [2, level, axis]: squares; products of a window's two halves
@@ -41,13 +44,16 @@ class Tracers(NamedTuple):
 
 def make_tracers(setup: Setup, places: np.ndarray) -> Tracers:
     """Record i is a particle at places[i]. Those of one cavity are listed together."""
-    memory, axes = setup.conditions.tracer_memory, np.count_nonzero(setup.lattice.weights)
+    memory, hops = setup.conditions.tracer_memory, moves(setup.lattice)
+    axes = len(hops.axes)
     count, size = len(places), 0 if memory is None else setup.model.nmax + 1
     tracers = Tracers(
         heads=np.full(0 if memory is None else 2 * count + 64, _END, np.int64),
         links=np.zeros((count, 2), np.int64),
         positions=np.zeros((1 + PATH_LEVELS, axes, count), np.int32),
         history=np.zeros((count, memory or 0), np.uint8),
+        moves=np.ascontiguousarray(hops.counts),
+        directions=hops.directions % MOST_DIRECTIONS,
         free=np.zeros(count, np.int64),
         counts=np.zeros(2, np.int64),
         moments=np.zeros((2, PATH_LEVELS, axes), np.int64),
@@ -161,10 +167,12 @@ def depart(tracers: Tracers, place: int, index: int) -> int:
 
 
 @inlined
-def arrive(tracers: Tracers, record: int, place: int, direction: int) -> None:
-    """Follow a hop in a direction into a cavity."""
+def arrive(tracers: Tracers, record: int, place: int, way: int) -> None:
+    """Follow a hop into a cavity."""
     _link(tracers, record, place)
-    tracers.positions[0, uint64(direction >> 1), uint64(record)] += 1 - 2 * (direction & 1)
+    for axis in range(uint64(tracers.moves.shape[1])):
+        tracers.positions[0, axis, uint64(record)] += tracers.moves[uint64(way), axis]
+    direction = tracers.directions[uint64(way)]
     history, latest = tracers.history[uint64(record)], direction + 1
     for m in range(uint64(history.size)):
         earlier = int64(history[m])

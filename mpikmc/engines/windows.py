@@ -13,11 +13,11 @@ from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE
 
 
 @inlined
-def _close(carry: np.ndarray, sample: int, squares: np.ndarray, coarsen: bool) -> None:
+def _close(carry: np.ndarray, sample: int, squares: np.ndarray, least: int, coarsen: bool) -> None:
     """End a sample. Each level pairs up the windows of the one below; a first half waits."""
     window = carry[FLOW_LEVELS]
     for level in range(FLOW_LEVELS):
-        shift, waiting = level // 2 * coarsen, carry[level]
+        shift, waiting = least + level // 2 * coarsen, carry[level]
         for i in range(uint64(window.size)):
             term = window[i] + (1 << shift >> 1) >> shift
             squares[level] += term * term
@@ -33,13 +33,19 @@ def _close(carry: np.ndarray, sample: int, squares: np.ndarray, coarsen: bool) -
 
 @kernel
 def add_windows(
-    rows: np.ndarray, kinds: np.ndarray, sample: int, shift: int, carry: Any, squares: np.ndarray
+    rows: np.ndarray,
+    kinds: np.ndarray,
+    sample: int,
+    flow_shift: int,
+    shift: int,
+    carry: Any,
+    squares: np.ndarray,
 ) -> None:
     """Take in what `Engine.advance` returned for observations of these kinds, from a sample on.
 
     `carry` is [FLOW_ROWS, replica] for the flow, and as many again for any probes.
-    squares[0, level] is of the flow. squares[1, level] is of the summed probes, in units of
-    2**(shift + level // 2), and squares[2, 0] of single probes in units of 2**shift.
+    squares[0, level] is of the flow, in units of 2**flow_shift. squares[1, level] is of the summed
+    probes, in units of 2**(shift + level // 2), and squares[2, 0] of single ones, in 2**shift.
     """
     for row in range(len(rows)):
         if row < len(kinds) and kinds[row] == PROBE:
@@ -52,5 +58,6 @@ def add_windows(
             carry[FLOW_LEVELS, i] += rows[row, i]
         if row < len(kinds):
             for quantity in range(len(carry) // FLOW_ROWS):
-                _close(carry[quantity * FLOW_ROWS :], sample, squares[quantity], quantity > 0)
+                own, least = carry[quantity * FLOW_ROWS :], flow_shift * (quantity == 0)
+                _close(own, sample, squares[quantity], least, quantity > 0)
             sample += 1

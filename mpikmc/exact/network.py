@@ -17,7 +17,7 @@ _ROUNDS = 8
 class Edges(NamedTuple):
     """Edge e carries `current[e] + forward[e] h[tail[e]] − backward[e] h[head[e]]`.
 
-    `along` says whether these edges move a particle along +x.
+    `step` is how far these edges move a particle along the axis of the flow.
     """
 
     tail: np.ndarray
@@ -25,11 +25,11 @@ class Edges(NamedTuple):
     forward: np.ndarray
     backward: np.ndarray
     current: np.ndarray
-    along: bool
+    step: float
 
 
 def balance(groups: Iterable[Edges], size: int, reach: float) -> tuple[float, np.ndarray]:
-    """The h[node] that lets as much into each node as out of it, and then the flow along x.
+    """The h[node] that lets as much into each node as out of it, and then the flow.
 
     An edge may end at node `size`, the ground, where h = 0. `reach` is about the most that a unit
     of current, put into one node and taken from another, adds to the flow. The currents left
@@ -43,7 +43,7 @@ def balance(groups: Iterable[Edges], size: int, reach: float) -> tuple[float, np
         for e in edges:
             np.add.at(surplus, e.head, e.current)
             np.subtract.at(surplus, e.tail, e.current)
-        flow = sum(float(e.current.sum()) for e in edges if e.along)
+        flow = sum(e.step * float(e.current.sum()) for e in edges if e.step)
         last, error = error, reach * np.abs(surplus[:size]).sum()
         if error <= ACCURACY * flow:
             return flow, h[:size]

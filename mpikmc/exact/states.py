@@ -1,65 +1,80 @@
 """The states of a small lattice, and the hops that join them."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.steps import FROM_LEFT, INSIDE
 
 RESERVOIR = -1
 
 
 class Bond(NamedTuple):
-    """From one cavity to the next along an axis; either end may be a RESERVOIR."""
+    """One window of one cell. Either end may be a RESERVOIR, and `role` then says which."""
 
     source: int
     target: int
-    axis: int
+    window: int
+    role: int
 
 
 def bonds(lattice: Lattice) -> Iterator[Bond]:
-    cavity = np.arange(lattice.cavities).reshape(lattice.extents)
-    for axis in np.flatnonzero(lattice.weights).tolist():
-        sources, targets = cavity, np.roll(cavity, -1, axis)
-        if axis == 0 and not lattice.periodic:
-            outside = np.full_like(cavity[:1], RESERVOIR)
-            sources, targets = np.concatenate([outside, cavity]), np.concatenate([cavity, outside])
-        for source, target in zip(sources.ravel().tolist(), targets.ravel().tolist(), strict=True):
-            yield Bond(source, target, axis)
+    cavity = np.arange(lattice.cavities).reshape(*lattice.extents, -1)
+    for window, (source, target, *offset) in enumerate(lattice.net.windows.tolist()):
+        sources = cavity[..., source]
+        targets = np.roll(cavity[..., target], np.negative(offset[1:]), (1, 2))
+        if offset[0] and not lattice.periodic:
+            outside = np.full_like(sources[:1], RESERVOIR)
+            sources, targets = (
+                np.concatenate([outside, sources]),
+                np.concatenate([targets, outside]),
+            )
+        else:
+            targets = np.roll(targets, -offset[0], 0)
+        for ends in zip(sources.ravel().tolist(), targets.ravel().tolist(), strict=True):
+            role = FROM_LEFT + ends.index(RESERVOIR) if RESERVOIR in ends else INSIDE
+            yield Bond(*ends, window, role)
 
 
-def count_states(nmax: int, cavities: int, particles: int | None, tagged: bool) -> float:
-    """How many configurations there are, or with `tagged` how many with one cavity's particle
-    marked. `particles` is None between reservoirs. The count may be infinite if it is over 1e15.
+def count_states(capacities: Sequence[int], particles: int | None, tagged: bool) -> float:
+    """How many configurations the cavities have, or with `tagged` how many with one cavity's
+    particle marked. `particles` is None between reservoirs. Over 1e15 the count may be infinite.
     """
+    kinds, cavities = Counter(capacities), len(capacities)
     if particles is None:
-        if cavities * math.log10(nmax + 1) > 15:
+        if sum(math.log10(nmax + 1) for nmax in capacities) > 15:
             return math.inf
-        return (nmax + 1) ** (cavities - 1) * (cavities * nmax if tagged else nmax + 1)
+        total = math.prod(nmax + 1 for nmax in capacities)
+        return sum(total // (nmax + 1) * nmax for nmax in capacities) if tagged else total
     # Particles and holes are counted alike, and the count grows towards half filling.
-    if math.comb(cavities, min(particles, nmax * cavities - particles, cavities // 2, 40)) > 1e15:
+    if math.comb(cavities, min(particles, sum(capacities) - particles, cavities // 2, 40)) > 1e15:
         return math.inf
-    total = _fillings(nmax, cavities, particles)
-    return cavities * (total - _fillings(nmax, cavities - 1, particles)) if tagged else total
-
-
-def _fillings(nmax: int, cavities: int, particles: int) -> int:
-    """By inclusion and exclusion of the cavities that overflow."""
-    rest = min(particles, nmax * cavities - particles)
+    total = _fillings(kinds, particles)
+    if not tagged:
+        return total
     return sum(
-        (-1) ** j * math.comb(cavities, j) * math.comb(left + cavities - 1, left)
-        for j, left in enumerate(range(rest, -1, -nmax - 1))
+        n * (total - _fillings(kinds - Counter([nmax]), particles)) for nmax, n in kinds.items()
     )
+
+
+def _fillings(kinds: Counter[int], particles: int) -> int:
+    rest = min(particles, sum(kinds.elements()) - particles)
+    ways = np.ones(1)
+    for nmax in kinds.elements():
+        ways = np.convolve(ways, np.ones(nmax + 1))[: max(rest, 0) + 1]
+    return round(ways[rest]) if rest >= 0 else 0
 
 
 class States:
     """Every configuration, as `occupancy[cavity, state]`."""
 
-    def __init__(self, nmax: int, cavities: int, particles: int | None) -> None:
-        self.nmax = nmax
-        occupancy = _enumerate(nmax, cavities, particles)
+    def __init__(self, capacities: Sequence[int], particles: int | None) -> None:
+        self.capacities, nmax, cavities = capacities, max(capacities), len(capacities)
+        occupancy = _enumerate(capacities, particles)
         # A state's code is linear in its occupancies, so a hop adds a constant to it. The codes
         # are digits in base nmax + 1 where those fit 64 bits, and a hash where they do not.
         self._places = np.random.default_rng(0).integers(2**64, size=cavities, dtype=np.uint64)
@@ -81,20 +96,21 @@ class States:
             possible &= self.occupancy[bond.source] > 0
             change -= self._places[bond.source]
         if bond.target != RESERVOIR:
-            possible &= self.occupancy[bond.target] < self.nmax
+            possible &= self.occupancy[bond.target] < self.capacities[bond.target]
             change += self._places[bond.target]
         before = np.flatnonzero(possible)
         after = self._codes.searchsorted(self._codes[before] + change)
         return before.astype(np.int32), after.astype(np.int32)
 
 
-def _enumerate(nmax: int, cavities: int, particles: int | None) -> np.ndarray:
+def _enumerate(capacities: Sequence[int], particles: int | None) -> np.ndarray:
     if particles is None:
-        return np.indices((nmax + 1,) * cavities, np.uint8).reshape(cavities, -1)
-    left, choices = np.array([particles]), []
-    for later in reversed(range(cavities)):
+        return np.indices([nmax + 1 for nmax in capacities], np.uint8).reshape(len(capacities), -1)
+    left, choices, later = np.array([particles]), [], sum(capacities)
+    for nmax in capacities:
+        later -= nmax
         rest = left[:, None] - np.arange(nmax + 1)
-        parent, n = np.nonzero((rest >= 0) & (rest <= later * nmax))
+        parent, n = np.nonzero((rest >= 0) & (rest <= later))
         left = rest[parent, n]
         choices.append((parent.astype(np.int32), n.astype(np.uint8)))
     state: np.ndarray = np.arange(len(left))

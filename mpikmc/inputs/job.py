@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -43,21 +44,22 @@ def read_job(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job
     settings = Settings.from_tree(document.parse(document.read_text(path), source), source)
     for override in overrides:
         settings.override(override)
-    return _job(settings)
+    return _job(settings, Path(source).parent)
 
 
 def make_job(mapping: Mapping[str, Any]) -> Job:
     """The same from a nested dict."""
-    return _job(Settings.from_tree(document.from_python(mapping), ""))
+    return _job(Settings.from_tree(document.from_python(mapping), ""), Path())
 
 
-def _job(settings: Settings) -> Job:
+def _job(settings: Settings, folder: Path) -> Job:
+    """`folder` is where to look for the files that the input names."""
     (fixed, sweep), origins = settings.read(), settings.origins
     count = len(fixed["loading"]) * math.prod(map(len, sweep.values()))
     if count > MAX_POINTS:
         message = f"{count:,} points are over the limit of {MAX_POINTS:,}. Split the job."
         raise locate(InputError(message, "sweep" if sweep else "loading"), origins)
-    maker, points, caps = PointMaker(), list[Point](), set[int]()
+    maker, points, caps = PointMaker(folder), list[Point](), set[int]()
     common: Values = {}
     for combination in itertools.product(*sweep.values()):
         swept = dict(zip(sweep, combination, strict=True))
@@ -108,8 +110,9 @@ _Dumper.add_representer(
 
 def _text(common: Values, sweep: dict[str, list[Any]]) -> str:
     tree: Values = {}
-    for key in schema.KEYS:
-        if key not in sweep and common.get(key) is not None:
+    places = {key.partition(".*")[0]: place for place, key in enumerate(schema.KEYS)}
+    for key in sorted(common, key=lambda key: places[schema.pattern(key).partition(".*")[0]]):
+        if key not in sweep and common[key] is not None:
             *sections, name = key.split(".")
             branch = tree
             for section in sections:

@@ -1,29 +1,27 @@
 """The rules that bind several keys at once."""
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import schema
+from mpikmc.inputs import nets, schema
 from mpikmc.inputs.schema import AUTO, Values
 from mpikmc.inputs.units import has_unit, transition_state_rate
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.net import SIMPLE, Net
+from mpikmc.lattice.parts import is_all_open
 
 # Nearer than this to empty or full, loading ± δ is lost in rounding.
 MARGIN = 1e-9
 _COUNTERPARTS = {"self": "tracer", "tracer": "self", "transport": "drift", "drift": "collective"}
 
 
-def rate_scale(values: Values, lattice: Lattice) -> tuple[float, float | None]:
-    """ν, or else the k(1, 0) that fixes it."""
+def prefactor(values: Values) -> float:
+    """ν, unless a diffusivity fixes it."""
     if values["model.nu"] is not None:
-        return float(values["model.nu"]), None
-    if values["model.diffusivity"] is not None:
-        return 1.0, float(values["model.diffusivity"]) / lattice.spacing**2 / lattice.anisotropy[0]
+        return float(values["model.nu"])
     for key in schema.TRANSITION_STATE:
         if values[key] is None:
             raise InputError("missing. The transition-state prefactor needs it: add it.", key)
     mass, temperature, area, volume, barrier = (values[key] for key in schema.TRANSITION_STATE)
-    return transition_state_rate(
-        mass.value, float(temperature), area.value, volume.value, barrier
-    ), None
+    return transition_state_rate(mass.value, float(temperature), area.value, volume.value, barrier)
 
 
 def unit_system(values: Values) -> str:
@@ -36,7 +34,7 @@ def unit_system(values: Values) -> str:
         raise InputError(
             "a spacing with a unit needs rates in 1/s. Give model.nu, model.diffusivity or "
             "model.transition_state, or drop the unit.",
-            "lattice.spacing",
+            "lattice.net" if nets.cell_unit(values["lattice.net"]) else "lattice.spacing",
         )
     if has_unit(values["lattice.spacing"]):
         return "SI"
@@ -52,15 +50,47 @@ def unit_system(values: Values) -> str:
     return "reduced"
 
 
-def make_lattice(values: Values) -> Lattice:
+def make_lattice(values: Values, net: Net | None) -> Lattice:
+    """`net` is None for the chain, square or cubic lattice."""
     shape, factors, boundary = (values[f"lattice.{k}"] for k in ("shape", "anisotropy", "boundary"))
-    if not len(shape) <= len(factors) <= 3:
+    name = net.name if net else values["lattice.net"]
+    dimensions = net.dimensions if net else SIMPLE.index(name) + 1 if name else len(shape)
+    if len(shape) != dimensions:
+        raise InputError(
+            f"{name} needs {dimensions} extents, and this has {len(shape)}. Give the cells along "
+            f"each edge, as {[8, 4, 4][:dimensions]}.",
+            "lattice.shape",
+        )
+    if net and factors is not None:
+        raise InputError(
+            f"it is for the chain, square and cubic lattices, not for {name}. Remove it, and give "
+            "the windows their rates: in lattice.rates, or in a net that is spelt out.",
+            "lattice.anisotropy",
+        )
+    if not net and not len(shape) <= len(factors) <= 3:
         raise InputError(
             f"there are {len(factors)} factors for {len(shape)} axes. Give one for each axis, "
             f"as {[1, 10, 10][: len(shape)]}.",
             "lattice.anisotropy",
         )
-    if boundary == "periodic" and shape[0] == 1:
+    if nets.cell_unit(values["lattice.net"]) not in (None, values["lattice.spacing"]):
+        raise InputError("the cell of the net has units already. Remove this.", "lattice.spacing")
+    x, y, z = (*(factors or ()), 1.0, 1.0, 1.0)[:3]
+    spacing = float(values["lattice.spacing"])
+    lattice = Lattice(tuple(shape), boundary == "periodic", (x, y, z), spacing, net)
+    _check_paths(values, lattice)
+    return lattice
+
+
+def _check_paths(values: Values, lattice: Lattice) -> None:
+    shape, boundary, net = list(lattice.shape), lattice.boundary, lattice.net
+    if not lattice.bulk.conducts(lattice.measured()):
+        raise InputError(
+            f"no path of windows leads along x, so nothing diffuses that way in {net.name}. Add "
+            "a window with a `cell` like [1, 0, 0], or put another edge of the cell first.",
+            "lattice.net",
+        )
+    if not net.conducts(lattice.measured()):
         raise InputError("a periodic x of 1 has no bonds. Use 2 or more.", "lattice.shape")
     for name in values["measure"]:
         if (needed := schema.MEASURES[name]) not in (None, boundary):
@@ -71,29 +101,35 @@ def make_lattice(values: Values) -> Lattice:
                 "measure",
             )
     direction = values["drift.direction"]
-    if "drift" in values["measure"] and (*shape, 1, 1)[schema.AXES.index(direction)] == 1:
+    along = lattice.direction(schema.AXES.index(direction))
+    if "drift" in values["measure"] and not net.conducts(along):
+        is_short = lattice.bulk.conducts(along) or not lattice.given
         raise InputError(
-            f"the lattice {list(shape)} has no bonds along {direction}. Name another axis, or give "
-            "this one an extent of 2 or more.",
+            f"the lattice {shape} has no {'bonds' if is_short else 'path'} along {direction}. "
+            "Name another axis"
+            + (", or give this one an extent of 2 or more." if is_short else "."),
             "drift.direction",
         )
-    x, y, z = (*factors, 1.0, 1.0)[:3]
-    return Lattice(
-        tuple(shape), boundary == "periodic", (x, y, z), float(values["lattice.spacing"])
-    )
+    if "uptake" in values["measure"] and not is_all_open(lattice):
+        raise InputError(
+            f"no path leads from the reservoirs to some cavities of {net.name}, so uptake would "
+            "never reach the loading. Leave those cavities out of the net.",
+            "measure",
+        )
 
 
-def check_loadings(values: Values, lattice: Lattice, loading: float) -> None:
-    nmax, measures = values["model.nmax"], values["measure"]
+def check_loadings(values: Values, lattice: Lattice, loading: float, nmax: float) -> None:
+    """`nmax` is the mean over the cavities."""
+    measures = values["measure"]
     start, delta = values["uptake.from"], values["transport.delta"]
     room = min(loading, nmax - loading)
     if room < MARGIN / 2 and not (room == 0 and measures == ["uptake"]):
         raise InputError(
             f"{loading:.12g} is out of range. Use particles per cavity, above 0 and below "
-            f"nmax = {nmax} by at least {MARGIN:g}.",
+            f"nmax = {nmax:.12g} by at least {MARGIN:g}.",
             "loading",
         )
-    if lattice.periodic and not 0 < lattice.particles(loading) < nmax * lattice.cavities:
+    if lattice.periodic and not 0 < lattice.particles(loading) < nmax * lattice.cavities - 0.5:
         raise InputError(
             f"{loading:.12g} rounds to an empty or a full lattice of {lattice.cavities} cavities, "
             "where nothing moves. Change it, or enlarge lattice.shape.",
@@ -101,13 +137,13 @@ def check_loadings(values: Values, lattice: Lattice, loading: float) -> None:
         )
     if "transport" in measures and delta != AUTO and delta and not MARGIN / 2 < delta < room:
         raise InputError(
-            f"{loading:g} ± {delta:g} must lie strictly between 0 and nmax = {nmax}. "
+            f"{loading:g} ± {delta:g} must lie strictly between 0 and nmax = {nmax:.12g}. "
             f"Use a δ from {MARGIN:g} to under {room:.6g}, or auto.",
             "transport.delta",
         )
     if "uptake" in measures and (start > nmax or start == loading):
         raise InputError(
             f"{start:g} gives no step to the loading {loading:g}. Use another loading "
-            f"from 0 to nmax = {nmax}.",
+            f"from 0 to nmax = {nmax:.12g}.",
             "uptake.from",
         )

@@ -5,7 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import units, values
+from mpikmc.inputs import nets, units, values
 from mpikmc.inputs.units import Physical
 from mpikmc.inputs.values import Choice, Real, Several, Whole, formula_or, word
 from mpikmc.model import MAX_NMAX
@@ -74,15 +74,20 @@ TRANSITION_STATE = {
         Physical(units.ENERGY, "a free energy, as 8 kT or 20 kJ/mol", low=-1e50)
     ),
 }
+# A star stands for a name of the user's.
 KEYS = {
     "model.nmax": Key(_nmax),
     "model.f": Key(formula_or(Several(Real()))),
+    "model.types.*.nmax": Key(Whole(1, MAX_NMAX)),
+    "model.types.*.f": Key(formula_or(Several(Real()))),
     "model.c": Key(Real("a number, usually from 0 to 1", -100, 100)),
     "model.window": Key(_TABLE),
     "model.rates": Key(_TABLE),
     "model.nu": Key(Physical(units.RATE, "a rate from 1e-50 to 1e50, as 1 or 2e9 1/s")),
     "model.diffusivity": Key(Physical(units.DIFFUSIVITY, "a positive value, as 1e-11 m^2/s")),
     **TRANSITION_STATE,
+    "lattice.net": Key(nets.read_net),
+    "lattice.rates.*": Key(nets.RATE),
     "lattice.shape": Key(values.extents),
     "lattice.boundary": Key(_boundary, "reservoirs"),
     "lattice.anisotropy": Key(Several(Real("factors from 1e-12 to 1e12", 1e-12, 1e12)), [1.0] * 3),
@@ -109,7 +114,7 @@ KEYS = {
     "run.tile": Key(values.extents, AUTO),
     "run.slabs": Key(_COUNT, AUTO),
 }
-SECTIONS = {key.rpartition(".")[0] for key in KEYS} - {""}
+SECTIONS = {key.rpartition(".")[0] for key in KEYS} - {""} | {"model.types"}
 REQUIRED = {"model.nmax": "nmax: 13", "lattice.shape": "shape: [15, 6, 6]", "loading": "loading: 2"}
 # These hold for the whole job, so they cannot be swept.
 JOB_KEYS = ("run.walltime", "run.checkpoint")
@@ -121,6 +126,7 @@ STOPS = ("run.precision", "run.time")
 
 _SYNONYMS = {
     "size": "lattice.shape",
+    "host": "lattice.net",
     "length": "lattice.shape",
     "l": "lattice.shape",
     "lambda": "lattice.spacing",
@@ -134,8 +140,24 @@ _SYNONYMS = {
 }
 
 
+def pattern(key: str) -> str:
+    """The key or section as `KEYS` has it, with a star for a name."""
+    return re.sub(r"^(model\.types|lattice\.rates)\.\w+(?=\.|$)", r"\1.*", key.replace("*", "?"))
+
+
+def named(values: Values, section: str) -> list[str]:
+    """The user's names in a section."""
+    keys = (key.removeprefix(f"{section}.") for key in values if key.startswith(f"{section}."))
+    return list(dict.fromkeys(key.partition(".")[0] for key in keys))
+
+
+def default_of(key: str) -> Any:
+    return KEYS[key].default if key in KEYS else None
+
+
 def read_value(key: str, value: Any) -> Any:
     """What a branch of the tree means under a key."""
+    key = pattern(key)
     if KEYS[key].default == AUTO and word(value) == AUTO:
         return AUTO
     return KEYS[key].read(value)
@@ -148,7 +170,15 @@ def unknown_key(key: str) -> str:
         return "no such key. Is it part of a number? Write decimals with a point, as 0.5."
     if match := re.match(r"(\w+)[:=]_?(\S+)", name):
         return f"no such key. Write `{match[1]}: {match[2]}`, with a colon and a space."
-    known = [*KEYS, *sorted(SECTIONS), "sweep"]
+    if section.startswith("lattice.net"):
+        return (
+            "no such key. A net is one value: give it whole, or name its windows for lattice.rates."
+        )
+    if pattern(section) == "model.types.*":
+        return f"no such key.{values.suggestion(name, ['nmax'])} The keys of a type are nmax and f."
+    if section in ("model.types", "lattice.rates"):
+        return "this is no name. Use letters and digits."
+    known = [key for key in (*KEYS, *sorted(SECTIONS), "sweep") if "*" not in key]
     local = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == section]
     homes = [k for k in known if k.rpartition(".")[2] == name] or [_SYNONYMS.get(name, "")]
     if homes[0]:

@@ -9,7 +9,7 @@ from typing import Any
 from mpikmc.errors import InputError
 from mpikmc.inputs import schema
 from mpikmc.inputs.document import Entry, Section, parse
-from mpikmc.inputs.values import Several, show, word
+from mpikmc.inputs.values import Several, key_name, show, word
 
 SWEEP = "sweep."
 
@@ -115,7 +115,15 @@ class Settings:
                 raise _error(entry, error.message) from None
         if "loading" in sweep:
             fixed["loading"] = [loading for some in sweep.pop("loading") for loading in some]
-        for key, example in schema.REQUIRED.items():
+        types = schema.named(fixed | sweep | self.sections, "model.types")
+        required = {
+            key: example
+            for key, example in schema.REQUIRED.items()
+            if not (types and key == "model.nmax")
+        }
+        for key, example in (
+            required | {f"model.types.{name}.nmax": "nmax: 4" for name in types}
+        ).items():
             if key not in fixed and key not in sweep:
                 section = key.rpartition(".")[0]
                 cure = f"Add a line like `{example}`" + f" under `{section}:`" * bool(section)
@@ -124,12 +132,11 @@ class Settings:
 
 
 def _name(text: str) -> str:
-    name = re.sub("[ -]", "_", word(text) or text[:40])
-    return re.sub(r"\bn_max$", "nmax", name)
+    return re.sub(r"\bn_max$", "nmax", key_name(text))
 
 
 def _is_section(key: str) -> bool:
-    return key == "sweep" or key.removeprefix(SWEEP) in schema.SECTIONS
+    return key == "sweep" or schema.pattern(key.removeprefix(SWEEP)) in schema.SECTIONS
 
 
 def _error(entry: Entry, message: str) -> InputError:
@@ -143,16 +150,18 @@ def _flatten(section: Section, prefix: str) -> Iterator[Entry]:
         entry = Entry(prefix + _name(name), value, where)
         key = entry.name.removeprefix(SWEEP)
         if not _is_section(entry.name):
-            if key not in schema.KEYS:
+            if schema.pattern(key) not in schema.KEYS:
                 raise _error(entry, schema.unknown_key(key))
             yield entry
         elif value in (None, "") or isinstance(value, Section):
             yield entry
             yield from _flatten(value or Section(), f"{entry.name}.")
         else:
-            inside = next((k for k in schema.KEYS if k.startswith(f"{key}.")), "model.c")
+            start = f"{schema.pattern(key)}."
+            inside = next((k for k in schema.KEYS if k.startswith(start)), "model.c")
+            inside = inside.removeprefix(start).replace("*", "NAME")
             raise _error(
                 entry,
                 f"this is a section, but it holds {show(value)}. Indent lines like "
-                f"`{inside.removeprefix(f'{key}.')}: ...` under it, with a space after the colon.",
+                f"`{inside}: ...` under it, with a space after the colon.",
             )

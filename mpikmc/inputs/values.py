@@ -49,6 +49,11 @@ def word(value: Any) -> str:
     return " ".join(plain(value).lower().replace("**", "^").split())
 
 
+def key_name(text: str) -> str:
+    """A name as the keys of an input have it."""
+    return re.sub("[ -]", "_", word(text) or text[:40])
+
+
 def suggestion(name: str, names: Iterable[str]) -> str:
     close = difflib.get_close_matches(name[:100], names, n=1)
     return f" Did you mean {close[0]}?" if close else ""

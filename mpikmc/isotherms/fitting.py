@@ -13,6 +13,7 @@ from mpikmc.isotherms.readers import Isotherm, read_isotherm
 from mpikmc.isotherms.solver import Solution, fit_free_energy
 from mpikmc.isotherms.template import input_text
 from mpikmc.isotherms.units import PER_CAVITY, Material, find_unit
+from mpikmc.lattice.hosts import HOSTS, Host, find_host
 from mpikmc.model import MAX_NMAX
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.estimators import Estimate
@@ -31,6 +32,7 @@ class Fit:
     warnings: tuple[str, ...]
     _data: Isotherm
     _solution: Solution
+    _host: Host | None = None
 
     @property
     def pressure(self) -> np.ndarray:
@@ -87,7 +89,7 @@ class Fit:
 
     def input(self) -> str:
         """A commented input for `mpikmc run` that measures Ds and Dt over the data's loadings."""
-        return input_text(self._data, self._solution, self.warnings)
+        return input_text(self._data, self._solution, self.warnings, self._host)
 
     def plot(self, path: str | Path) -> None:
         """Draw the isotherm, 1/Γ and f(n) to a PNG, PDF or SVG file."""
@@ -121,6 +123,7 @@ def fit_isotherm(
     *,
     form: int | str = "auto",
     unit: str | None = None,
+    host: str | None = None,
     cavity_mass: float | None = None,
     molar_mass: float | None = None,
     cavities_per_cell: float | None = None,
@@ -132,19 +135,25 @@ def fit_isotherm(
 
     `form` is the degree of a polynomial, "table" for a smoothed table, or "auto". `unit` replaces
     the file's unit of amount. `cavity_mass` (the host's, per cavity) and `molar_mass` (the guest's)
-    are in g/mol. In a table, `columns` are those of pressure and amount, counted from 1, and
-    `decimal` is "point" or "comma". `all_points` keeps a final run of falling pressures, which is
-    otherwise taken for desorption.
+    are in g/mol. A `host` by name brings its mass, its cavities per cell and its net. In a table,
+    `columns` are those of pressure and amount, counted from 1, and `decimal` is "point" or
+    "comma". `all_points` keeps a final run of falling pressures, which is otherwise taken for
+    desorption.
     """
     if not isinstance(nmax, int | np.integer) or not 1 <= nmax <= MAX_NMAX:
         raise InputError(f"nmax must be a whole number from 1 to {MAX_NMAX}, not {nmax}.")
-    material = Material(cavity_mass, molar_mass, cavities_per_cell)
+    material, known = Material(cavity_mass, molar_mass, cavities_per_cell), _host(host)
     try:
         isotherm = read_isotherm(path, columns, decimal)
     except AnalysisError as error:
         raise InputError(str(error)) from None
     warnings: list[str] = []
-    factor = _conversion(isotherm, unit, material, warnings)
+    if known and len(kinds := set(known.cavity_names)) > 1:
+        warnings.append(
+            f"{known.name} has {' and '.join(sorted(kinds))} cavities, and one isotherm cannot "
+            "tell them apart: all get the same f."
+        )
+    factor = _conversion(isotherm, unit, material, known, warnings)
     pressure, amount = _adsorption(isotherm, all_points, warnings)
     loading = amount * factor
     if not 1e-6 < abs(loading).max() < 1e6 or loading.max() <= 0:
@@ -157,17 +166,27 @@ def fit_isotherm(
     for warning in warnings:
         logger.warning("%s", warning)
     data = replace(isotherm, pressure=pressure, amount=loading, unit=PER_CAVITY)
-    return Fit(tuple(warnings), data, solution)
+    return Fit(tuple(warnings), data, solution, known)
+
+
+def _host(name: str | None) -> Host | None:
+    host = None if name is None else find_host(str(name))
+    if name is not None and not host:
+        raise InputError(
+            f"The host {str(name)[:40]!r} is unknown. Name one of {', '.join(HOSTS)}, or give "
+            "--cavity-mass instead."
+        )
+    return host
 
 
 def _conversion(
-    isotherm: Isotherm, text: str | None, material: Material, warnings: list[str]
+    isotherm: Isotherm, text: str | None, material: Material, host: Host | None, warnings: list[str]
 ) -> float:
     """Particles a cavity for each unit of amount."""
     known = f"{PER_CAVITY}, molecules/cell, mmol/g, mol/kg, cm3(STP)/g, mg/g or wt%"
     text = text or isotherm.unit
     if text is None:
-        if material != Material():
+        if material != Material() or host:
             raise InputError(f"{isotherm.source} names no unit of amount. Add --unit: {known}.")
         warnings.append(
             f"The file names no unit of amount, so it is read as {PER_CAVITY}. "
@@ -182,6 +201,17 @@ def _conversion(
         )
     if material != Material() and not unit.powers:
         warnings.append(f"The amounts are already in {PER_CAVITY}, so they were not converted.")
+    if host:
+        if "cavities_per_cell" in unit.powers and not material.cavities_per_cell:
+            warnings.append(
+                f"A unit cell of {host.name} is taken to have {host.net.size} cavities and "
+                f"{host.cell_mass:g} g/mol. For another cell, add --cavities-per-cell."
+            )
+        mass, count = (
+            material.cavity_mass or host.cavity_mass,
+            material.cavities_per_cell or host.net.size,
+        )
+        material = replace(material, cavity_mass=mass, cavities_per_cell=count)
     return unit.factor(material, isotherm.source)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers import Isotherm
 from mpikmc.isotherms.solver import Solution
+from mpikmc.lattice.hosts import Host
 from mpikmc.model import Model, make_model
 from mpikmc_analysis.texts import one_line
 
@@ -25,7 +26,7 @@ model:
   c: 0.5                # the rate law, which no isotherm fixes: 0.5 long-range, 1 short-range
   nu: 1.0               # nor does it fix the time scale: D is in units of nu * spacing^2
 lattice:
-  shape: {shape}      # small, for a first look: D still depends on the length
+{net}  shape: {shape}      # small, for a first look: D still depends on the length
 loading: {loadings}    # within the measured range
 measure: [self, transport]
 run:
@@ -33,7 +34,9 @@ run:
 """
 
 
-def input_text(data: Isotherm, solution: Solution, warnings: Sequence[str]) -> str:
+def input_text(
+    data: Isotherm, solution: Solution, warnings: Sequence[str], host: Host | None
+) -> str:
     """Raises InputError if f(n) is too wild to simulate."""
     nmax = len(solution.f) - 1
     f = np.round(solution.f, 6) + 0.0
@@ -47,6 +50,11 @@ def input_text(data: Isotherm, solution: Solution, warnings: Sequence[str]) -> s
     loadings = _loadings(data.amount, nmax)
     effort = _effort(model, loadings)
     shape, precision = next(size[1:] for size in _SIZES if effort <= size[0])
+    net = ""
+    if host:  # as many cavities, in cells
+        length = host.spacing * 1e10
+        net = f"  net: {host.name}    # spacing is its shortest window, {length:.2f} Å\n"
+        shape = [max(round(extent / host.net.size ** (1 / 3)), 2) for extent in shape]
     notes = [
         f"Fitted to {data.source}" + (f" ({data.description})." if data.description else "."),
         f"f(n) is {solution.form}. The residual is {solution.rms:.3g} particles a cavity (RMS).",
@@ -59,6 +67,7 @@ def input_text(data: Isotherm, solution: Solution, warnings: Sequence[str]) -> s
         comments="\n".join(f"# {line}" for line in lines),
         nmax=nmax,
         f=textwrap.fill(", ".join(f"{x:.6f}" for x in f), 92).replace("\n", "\n      "),
+        net=net,
         shape=shape,
         loadings=loadings,
         precision=precision,
@@ -68,7 +77,7 @@ def input_text(data: Isotherm, solution: Solution, warnings: Sequence[str]) -> s
 def _effort(model: Model, loadings: list[float]) -> float:
     """Attempts on a bond while the slower of Ds and Dt covers one spacing, over all loadings."""
     states = [model.equilibrium(loading) for loading in loadings]
-    time = sum(max(eq.loading, eq.variance) / model.mean_rate(eq) for eq in states)
+    time = sum(max(eq.loading, eq.variance) / model.mean_rates(eq).item() for eq in states)
     # Above 15, the rates no longer fit the vector engine's fastest look-up.
     return model.attempt_rate * time * (3 if model.nmax > 15 else 1)
 

@@ -53,7 +53,7 @@ class Material:
 
 
 _MEANING = {
-    "cavity_mass": "the mass of the host per cavity, in g/mol",
+    "cavity_mass": "the mass of the host per cavity, in g/mol; or name it with --host",
     "molar_mass": "the molar mass of the guest, in g/mol",
     "cavities_per_cell": "the number of cavities in a unit cell",
 }

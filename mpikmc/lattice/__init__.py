@@ -1,1 +1,1 @@
-"""Shape, tiles and slabs: who owns which cavity."""
+"""Geometry: the net of cavities, how it conducts, and who owns which cavity."""

@@ -1,20 +1,24 @@
-"""Tiles: the blocks of cavities that share one clock. docs/method.md gives the reasons."""
+"""Tiles: the blocks of cells that share one clock. docs/method.md gives the reasons."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from mpikmc.errors import InputError
+from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.geometry import Lattice, Triple
 
 WHOLE_LATTICE = 4096  # up to this many cavities the tile is the lattice, and dynamics is exact
 MIN_CAVITIES = 512
-MIN_EDGE = {1: 512, 2: 24, 3: 8}
+MIN_EDGE = {0: 1, 1: 512, 2: 24, 3: 8}  # hops, by dimension
 MAX_LANES = 2048  # longer rows are no faster, and larger tiles have less bias
 
 
 def lanes_per_replica(lattice: Lattice, tile: Triple) -> int:
     """The number of tiles in one plane."""
-    return lattice.plane // (tile[1] * tile[2])
+    return lattice.section // (tile[1] * tile[2])
 
 
 def shortest_edges(lattice: Lattice) -> list[int]:
@@ -22,20 +26,22 @@ def shortest_edges(lattice: Lattice) -> list[int]:
 
     It spreads as the root of the anisotropy along each axis, so a fast axis needs a long edge.
     """
-    spans, fastest = lattice.spans, max(lattice.weights)
+    cubic = conduction(lattice)
+    spans, weights = cubic.spans.tolist(), cubic.weights.tolist()
 
     def spread(reach: int) -> list[float]:
-        lengths = (reach * math.sqrt(weight / fastest) for weight in lattice.weights)
+        lengths = (reach * math.sqrt(weight / max(weights)) for weight in weights)
         return [min(max(length, 1), span) for length, span in zip(lengths, spans, strict=True)]
 
     reach = 1
     while reach < max(spans) and math.prod(spread(reach)) < MIN_CAVITIES:
         reach += 1
-    floor = MIN_EDGE[sum(span > 1 for span in spans)]
-    return [
-        min(max(math.ceil(length), floor), span)
-        for length, span in zip(spread(reach), spans, strict=True)
-    ]
+    floors = MIN_EDGE[int(np.count_nonzero(cubic.weights * np.greater(lattice.spans, 1)))] * (
+        cubic.weights > 0
+    )
+    # A twentieth of a cell is not worth a whole one more.
+    cells = np.maximum(np.ceil(spread(reach)), floors) / cubic.layers - 0.05
+    return np.minimum(np.ceil(cells).astype(int).clip(2), lattice.spans).tolist()
 
 
 def _divisor_from(edge: int, span: int) -> int:
@@ -50,7 +56,7 @@ def default_tile(lattice: Lattice) -> Triple:
     x, y, z = (_divisor_from(edge, span) for edge, span in zip(shortest, spans, strict=True))
     if not lattice.periodic:
         x = shortest[0] if 2 * shortest[0] <= spans[0] else spans[0]
-    while lattice.plane // (y * z) > MAX_LANES:
+    while lattice.section // (y * z) > MAX_LANES:
         if spans[1] // y >= spans[2] // z:
             y = _divisor_from(y + 1, spans[1])
         else:
@@ -93,9 +99,7 @@ def faster_shape(lattice: Lattice) -> tuple[int, ...] | None:
     lanes = lanes_per_replica(lattice, default_tile(lattice))
     edges = shortest_edges(lattice)
     rounded = [edge * round(span / edge) for edge, span in zip(edges, lattice.spans, strict=True)]
-    nearby = Lattice(
-        (lattice.shape[0], *rounded[1 : len(lattice.shape)]), lattice.periodic, lattice.anisotropy
-    )
+    nearby = replace(lattice, shape=(lattice.shape[0], *rounded[1 : len(lattice.shape)]))
     if lanes < 64 and lanes_per_replica(nearby, default_tile(nearby)) >= 4 * lanes:
         return nearby.shape
     return None

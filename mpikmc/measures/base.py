@@ -8,14 +8,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mpikmc.engines.contract import BondWeights, Conditions, Reservoir, Tally
+from mpikmc.engines.needs import attempt_rates
 from mpikmc.inputs import DEFAULT_PRECISION, Point
+from mpikmc.lattice.steps import Steps, flow_steps
+from mpikmc.measures.bonds import Currents
+from mpikmc.model import hopping
 from mpikmc.model.currents import Memory, bond_memory
+from mpikmc.model.frozen import frozen_scatter
 from mpikmc.theory import describe
 from mpikmc_analysis import files
 from mpikmc_analysis.estimators import Outcome, cavity_time
 
 MAX_BINS = 4096  # of a stored profile
-_THEORY = ("record", "memory", "cavity_flip", "_memory_times")  # no choice changes these
+# No choice changes these.
+_THEORY = ("record", "memory", "cavity_flip", "steps", "currents", "attempt_rate", "_memory_times")
 
 Choices = Mapping[str, Any]
 """What the program chose for a task. They are stored among its constants, and kept on resuming."""
@@ -37,7 +43,9 @@ class Measure:
         self.model, self.lattice = point.model, point.lattice
         self.equilibrium = self.model.equilibrium(point.loading)
         self.typical = self.model.equilibrium(self.typical_loading())
-        self.mean_rate = self.model.mean_rate(self.typical)
+        self.mean_rates, self.mean_rate, self.conduction = hopping(
+            self.model, self.lattice, self.typical
+        )
         self._memory_times: dict[float, float] = {}
 
     def choose(self, replicas: int, engine: str) -> Choices:
@@ -61,8 +69,35 @@ class Measure:
         raise NotImplementedError
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
-        """The first state: p[plane, n], and the fraction of labelled particles [plane]."""
-        return np.tile(self.equilibrium.p, (len(planes), 1)), np.zeros(len(planes))
+        """The first state: p[plane, cavity of the cell, n], and the labelled fraction in each."""
+        return self.uniform(self.equilibrium.p, planes)
+
+    def uniform(self, p: np.ndarray, planes: range) -> tuple[np.ndarray, np.ndarray]:
+        """The first state in which each type has its p[type, n]."""
+        types = np.tile(self.lattice.net.types, (len(planes), 1))
+        return p[types], np.zeros(types.shape)
+
+    @cached_property
+    def steps(self) -> Steps:
+        return flow_steps(self.conduction, self.axis)
+
+    @cached_property
+    def currents(self) -> Currents:
+        return Currents(self.model, self.lattice, self.steps)
+
+    @cached_property
+    def attempt_rate(self) -> float:
+        """Λ, averaged over the windows as `mean_rate` is."""
+        rates = self.lattice.net.rates
+        return float(
+            rates / rates.sum() @ attempt_rates(self.model, self.lattice, Conditions(), False)
+        )
+
+    def scatter(self, tagged: int | None = None) -> float:
+        """Of D, relative, between the replicas of a periodic lattice that falls into parts."""
+        if not (self.lattice.periodic and self.has_precision):
+            return 0.0
+        return frozen_scatter(self.model, self.lattice, self.point.loading, self.axis, tagged)
 
     def constants(self, interval: float) -> dict[str, Any]:
         """Numbers and arrays for the analysis. `interval` is the time between samples."""
@@ -104,9 +139,8 @@ class Measure:
 
     @property
     def hop_time(self) -> float:
-        """The mean time between hops on a bond of average anisotropy."""
-        weights = [weight for weight in self.lattice.weights if weight]
-        return len(weights) / (2 * self.mean_rate * sum(weights))
+        """The mean time between hops on a bond of the average rate."""
+        return 1 / (2 * self.mean_rate * float(self.lattice.net.rates.mean()))
 
     def interval(self) -> float:
         """The longest time between samples."""
@@ -119,8 +153,8 @@ class Measure:
 
     def best_interval(self, variance: Callable[[float], float], looks: int) -> float:
         """The time between samples that gives the least `variance` for the work."""
-        attempts = min(self.model.attempt_rate / self.mean_rate / 2, 600)  # or it takes events
-        look = 3 * looks / (attempts * np.count_nonzero(self.lattice.weights))  # in hop times
+        attempts = min(self.attempt_rate / self.mean_rate / 2, 600)  # or it takes events
+        look = 3 * looks * float(np.mean(self.currents.kinds >= 0)) / attempts  # in hop times
         shares = 2.0 ** np.arange(2 - looks + 1, -5, -1)
         best = min(shares, key=lambda share: variance(share * self.hop_time) * (1 + look / share))
         return float(best * self.hop_time)
@@ -132,8 +166,7 @@ class Measure:
     @cached_property
     def memory(self) -> Memory:
         """Of the current that it measures."""
-        weights = self.lattice.weights
-        return bond_memory(self.model, self.typical, weights[self.axis], 2 * sum(weights))
+        return bond_memory(self.model, self.lattice, self.typical, self.axis)
 
     @property
     def ratio(self) -> float:
@@ -147,10 +180,12 @@ class Measure:
     @cached_property
     def cavity_flip(self) -> float:
         """The time in which a cavity fills or empties."""
-        return cavity_time(self.typical.p, self.model.rates) / (2 * sum(self.lattice.weights))
+        return cavity_time(
+            self.typical.p, self.model.rates, self.model.shares, self.lattice.net.contacts
+        )
 
     def diffusivity(self) -> float:
-        """The mean-field D of the slowest relaxation, in spacings and before anisotropy."""
+        """The mean-field D of the slowest relaxation, before the weights of the lattice."""
         return self.mean_rate / max(self.typical_loading(), self.typical.variance)
 
     def memory_time(self, tolerance: float) -> float:
@@ -166,11 +201,8 @@ class Measure:
 
     def _forgetting(self, tolerance: float) -> float:
         slowest = 0.5 * self.diffusivity()  # correlations can slow it about that much
-        axes = [
-            (slowest * w, s)
-            for w, s in zip(self.lattice.weights, self.lattice.spans, strict=True)
-            if w
-        ]
+        cubic = zip(self.conduction.weights.tolist(), self.conduction.spans.tolist(), strict=True)
+        axes = [(slowest * weight, span) for weight, span in cubic if weight]
         if self.lattice.periodic:
             decay = min(rate * (2 * math.pi / span) ** 2 for rate, span in axes)
         else:

@@ -1,4 +1,4 @@
-"""Dms and Dt from the fluctuations of Q, the net hops along x, in equilibrium.
+"""Dms and Dt from the fluctuations of Q, the summed steps of all hops along x, in equilibrium.
 
 The square of the change in Q is summed over windows of 1, 2, 4, ... samples, so that the analysis
 can find where its mean grows linearly. So is that of the mean current J, for a second estimate.
@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE, Conditions, Tally
+from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE, BondWeights, Conditions, Tally
 from mpikmc.inputs import Point
-from mpikmc.measures import bonds
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model.canonical import mean_rate_at
+from mpikmc.model.canonical import mean_rates_at
 
 _FINE_BITS = 12  # of a probe's typical value
 _LEAST_SHIFT = 16  # leaves the largest weight 23 bits, so that a square cannot overflow
 _LOW_BITS = 24
+_FLOW_BITS = 5  # of the longest step
 
 
 class Collective(Measure):
@@ -33,26 +33,35 @@ class Collective(Measure):
         return {"current_shift": self._shift}
 
     @cached_property
-    def _currents(self) -> tuple[np.ndarray, np.ndarray, float]:
-        ends = None if self.lattice.periodic else (self.equilibrium,) * 2
-        return bonds.beyond_gradient(self.model, self.equilibrium, ends)
+    def _tables(self) -> BondWeights:
+        return self.currents.of_all(self.reservoirs())
 
     @cached_property
     def _spread(self) -> float:
-        """The standard deviation of J, before the anisotropy."""
-        p, count = self.equilibrium.p, self.lattice.spans[0] * self.lattice.plane
-        return math.sqrt(count * p @ self._currents[0] ** 2 @ p)
+        """The standard deviation of J."""
+        return self.currents.spread(self._tables, self.equilibrium.p)
+
+    @property
+    def _flow_shift(self) -> int:
+        """Q is squared in units of 2**shift, so that the squares cannot overflow."""
+        return max(self.steps.longest.bit_length() - _FLOW_BITS, 0)
 
     @cached_property
     def _shift(self) -> int:
         if "current_shift" in self.choices:
             return int(self.choices["current_shift"])
-        typical = self._spread / bonds.unit(self.model)
+        typical = self._spread / self.currents.unit
         return max(round(math.log2(typical + 1)) - _FINE_BITS, _LEAST_SHIFT)
 
     def conditions(self) -> Conditions:
-        weights = bonds.as_weights(self.model, *self._currents[:2]) if self.probes else None
-        return Conditions(self.reservoirs(), bond_weights=weights, flows=True, probes=self.probes)
+        weights = self.currents.rounded(self._tables) if self.probes else None
+        return Conditions(
+            self.reservoirs(),
+            bond_weights=weights,
+            flows=True,
+            probes=self.probes,
+            steps=self.steps.counts,
+        )
 
     @property
     def looks(self) -> int:
@@ -74,18 +83,30 @@ class Collective(Measure):
         return window * max(self._noise(self.interval()) / precision**2 / replicas, 32)
 
     def constants(self, interval: float) -> dict[str, Any]:
-        lattice, loading, rate = self.lattice, self.point.loading, self.mean_rate
+        lattice, loading, rates, steps = (
+            self.lattice,
+            self.point.loading,
+            self.mean_rates,
+            self.steps,
+        )
         if lattice.periodic:
             loading = lattice.particles(loading) / lattice.cavities
-            rate = mean_rate_at(self.model, lattice.cavities, lattice.particles(loading))
-        unit = bonds.unit(self.model) * 2.0**self._shift
+            rates = mean_rates_at(self.model, lattice.cavities, lattice.particles(loading))
+            bonds = lattice.cavities / steps.unit**2
+        else:
+            bonds = (
+                lattice.plane * (steps.across / lattice.measured()[0]) ** 2 / self.conduction.length
+            )
+        unit, net = self.currents.unit * 2.0**self._shift, lattice.net
         return {
             "window_times": interval * 2.0 ** np.arange(FLOW_LEVELS),
-            "bonds": lattice.spans[0] * lattice.plane,
+            "bonds": bonds / 4**self._flow_shift,
+            "free": self.currents.squares(rates) / 4**self._flow_shift,
             "particles_per_cavity": loading,
-            "mean_rate": rate,
+            "mean_rate": float(net.rates / net.rates.sum() @ rates[net.pairs]),
             "current_shift": self._shift,
             "current_rounding": (1 - self.memory.ratio) * unit / max(self._spread, unit) / 2,
+            "scatter": self.scatter(),
         }
 
     def probe_times(self, key: int, samples: np.ndarray) -> np.ndarray:
@@ -100,7 +121,9 @@ class Collective(Measure):
         from mpikmc.engines.windows import add_windows
 
         squares, levels = np.zeros((3, FLOW_LEVELS), np.int64), np.arange(FLOW_LEVELS)
-        add_windows(rows, kinds, before, self._shift * self.probes, carry, squares)
+        add_windows(
+            rows, kinds, before, self._flow_shift, self._shift * self.probes, carry, squares
+        )
         after = before + np.count_nonzero(kinds != PROBE)
         windows = ((after >> levels) - (before >> levels)) * rows.shape[1]
         tally = {"squares": squares[0], "windows": windows}
@@ -114,7 +137,7 @@ class Collective(Measure):
             high, low = tally["current_squares"].astype(object)
             summed, single = ((high << _LOW_BITS) + low).astype(float)
             # A probe stands for half the time between samples, which makes it a number of hops.
-            hops = bonds.unit(self.model) * 2.0**self._shift * self.lattice.anisotropy[0]
+            hops = self.currents.unit * 2.0 ** (self._shift - self._flow_shift)
             hops *= duration / samples / 2
             series["current_squares"] = np.ldexp(summed * hops**2, np.arange(FLOW_LEVELS) // 2 * 2)
             series["probe_squares"] = np.array(single[0] * hops**2)

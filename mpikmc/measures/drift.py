@@ -1,7 +1,8 @@
 """Dms and Dt from the current that a weak, uniform field drives round a periodic lattice.
 
 The run goes in rounds. In each the field is halved twice, so that the analysis can extrapolate to
-none. Between rounds the analysis says whether all three strengths should be weaker.
+none. Between rounds the analysis says whether all three strengths should be weaker. A lattice
+that rectifies gets each strength both ways, which cancels what is linear in it.
 """
 
 import math
@@ -12,13 +13,18 @@ from typing import Any
 import numpy as np
 
 from mpikmc.engines.contract import BondWeights, Conditions, Tally
+from mpikmc.engines.needs import attempt_rates
 from mpikmc.inputs import Point
-from mpikmc.measures import bonds
+from mpikmc.lattice.steps import INSIDE
+from mpikmc.lattice.symmetry import rectifies
 from mpikmc.measures.base import Choices, Measure
 from mpikmc_analysis.estimators import LINEAR_DOUBT, TOLERATED_BIAS, Outcome, unseen
 
 ROUND = 128  # blocks
-_HALVINGS = (16, 40)  # the blocks of a round before which the field is halved
+# The blocks of a round before which the field is multiplied, and by what.
+_ONE_WAY = {16: 0.5, 40: 0.5}
+_BOTH_WAYS = {14: -1.0, 28: 0.5, 44: -1.0, 60: 0.5, 94: -1.0}
+_TICK_BITS = 12
 _STRONGEST = 0.4
 _EXTRAPOLATING = 4.0  # the variance of the limit, over that of the weakest field for all the time
 
@@ -30,6 +36,7 @@ class Drift(Measure):
         super().__init__(point, choices)
         self.axis = point.drift_axis
         self.field = self.choices.get("strength") or point.drift_strength or _STRONGEST
+        self.both_ways = bool(self.choices.get("both_ways", rectifies(self.lattice, self.axis)))
 
     def choose(self, replicas: int, engine: str) -> Choices:
         """The more cavities, the smaller the noise of the first round, and the bias must follow."""
@@ -43,29 +50,39 @@ class Drift(Measure):
             noise = math.sqrt(self._variance(1.0) / (time * replicas))
             while field / 4 > self._weakest(4 * noise / field):
                 field /= 2
-        return {"strength": field, "block": block}
+        return {"strength": field, "block": block, "both_ways": self.both_ways}
 
     def _weakest(self, error: float) -> float:
         """About the field whose bias will pass beside that error. It is largest on a chain."""
-        bend = 10 / np.count_nonzero(self.lattice.weights) ** 2 * (1 / self.ratio - 1) + 1e-9
+        bend = 10 / np.count_nonzero(self.conduction.weights) ** 2 * (1 / self.ratio - 1) + 1e-9
         return math.sqrt(TOLERATED_BIAS * error / (LINEAR_DOUBT * bend))
 
     def next_field(self, field: float, blocks: int, outcome: Callable[[], Outcome]) -> float:
+        changes = _BOTH_WAYS if self.both_ways else _ONE_WAY
         if blocks and not blocks % ROUND:
-            return field * 2.0 ** (len(_HALVINGS) - outcome().halvings)
-        return field / 2 if blocks % ROUND in _HALVINGS else field
-
-    @cached_property
-    def _beyond_gradient(self) -> tuple[np.ndarray, np.ndarray, float]:
-        return bonds.beyond_gradient(self.model, self.equilibrium, None)
+            return field / math.prod(changes.values()) / 2.0 ** outcome().halvings
+        return field * changes.get(blocks % ROUND, 1.0)
 
     def weights_in(self, field: float) -> BondWeights:
-        (current, ends, _), rates = self._beyond_gradient, self.model.rates
-        return bonds.as_weights(self.model, current + field * (rates + rates.T), ends)
+        return self.currents.rounded(self.currents.of_all(None, field))
 
     def conditions(self) -> Conditions:
         weights = self.weights_in(self.field)
-        return Conditions(bond_weights=weights, axis=self.axis, field=self.field)
+        return Conditions(bond_weights=weights, steps=self.steps.counts, field=self.field)
+
+    @cached_property
+    def _tick_weights(self) -> np.ndarray:
+        """[window]: the flow that one of its ticks brings on average, as a whole number."""
+        conditions = Conditions(steps=self.steps.counts, field=self.field)
+        flows = (
+            self.mean_rates[self.lattice.net.pairs] * self.steps.counts[INSIDE].astype(float) ** 2
+        )
+        flows /= attempt_rates(self.model, self.lattice, conditions)
+        weights = np.rint(np.ldexp(flows / flows.max(), _TICK_BITS)).astype(np.int64)
+        return weights // np.gcd.reduce(weights)
+
+    def absorb(self, tally: Tally, before: int) -> Tally:
+        return tally | ({"ticks": tally["ticks"] @ self._tick_weights} if "ticks" in tally else {})
 
     def _noise(self, interval: float) -> float:
         return 1 / (
@@ -74,7 +91,7 @@ class Drift(Measure):
 
     def _variance(self, field: float) -> float:
         """The relative variance of the limit, times the time of all replicas."""
-        hops = 2 * self.mean_rate * self.lattice.weights[self.axis] * self.lattice.cavities
+        hops = self.currents.squares(self.mean_rates) / self.steps.longest**2
         noise = self._noise(self._best_interval)
         return _EXTRAPOLATING * (noise / (field * self.ratio) ** 2 + 1) / hops
 
@@ -108,14 +125,21 @@ class Drift(Measure):
         return unseen.from_clusters(self.record, replicas, time, self.ratio)
 
     def constants(self, interval: float) -> dict[str, Any]:
+        steps, bonds = self.steps, self.lattice.cells * np.count_nonzero(self.currents.kinds >= 0)
+        free = self.currents.squares(self.mean_rates) / (2 * steps.longest)
         return {
             "axis": self.axis,
             "strength": self.field,
+            "both_ways": self.both_ways,
             "particles": self.lattice.particles(self.point.loading),
-            "current_rounding": bonds.unit(self.model) / self.mean_rate,
+            "gauge": steps.longest * steps.unit**2,
+            "tick_weights": self._tick_weights,
+            "current_rounding": bonds * self.currents.unit / free,
+            "scatter": self.scatter(),
         }
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
-        current = bonds.mean_sum(self.model, tally, samples) * self.lattice.anisotropy[self.axis]
         counts = {name: tally[name] for name in ("flow", "ticks") if name in tally}
-        return counts | {"expected_flow": np.array(current * duration)}
+        return counts | {
+            "expected_flow": np.array(self.currents.mean_sum(tally, samples) * duration)
+        }

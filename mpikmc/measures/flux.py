@@ -1,7 +1,6 @@
 """The steady flux between two reservoirs, which `self` and `transport` both measure.
 
-There are two estimates of it. One counts hops. The other averages the mean current on each bond,
-less a gradient part g(left) - g(right) that sums along a row to a known constant.
+There are two estimates of it. One counts hops. The other averages the mean current on each bond.
 """
 
 from functools import cached_property
@@ -9,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import Conditions, Tally
-from mpikmc.measures import bonds
+from mpikmc.engines.contract import BondWeights, Conditions, Tally
+from mpikmc.lattice.steps import INSIDE
 from mpikmc.measures.base import Measure
 
 
@@ -21,17 +20,35 @@ class Flux(Measure):
         """The (labelled) loading of the left reservoir less that of the right."""
         raise NotImplementedError
 
-    def currents(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The current less its gradient part as `BondWeights` orders it, and the constant."""
+    def tables(self) -> BondWeights:
+        """The mean current on the bonds, as `Currents` gives it."""
+        raise NotImplementedError
+
+    def pushes(self) -> np.ndarray:
+        """[type, type]: about the current through a window that had the whole drop over it."""
         raise NotImplementedError
 
     @cached_property
-    def _currents(self) -> tuple[np.ndarray, np.ndarray, float]:
-        return self.currents()
+    def _sampled(self) -> tuple[BondWeights, float]:
+        """The weights, and the flow of a row of cells that they leave out: about all of it."""
+        net, steps = self.lattice.net, self.steps
+        squares = net.rates * steps.counts[INSIDE].astype(float) ** 2
+        flow = squares @ self.pushes()[net.pairs] * steps.unit / self.lattice.measured()[0]
+        return self.currents.less(self.tables(), float(flow), self.equilibrium.p)
+
+    def places(self, planes: range) -> np.ndarray:
+        """[plane, cavity of the cell]: from 0 in the left reservoir to 1 in the right."""
+        depths, beyond = self.conduction.depths
+        return np.add.outer(planes, depths) / max(self.lattice.shape[0] + beyond, 0.5)
 
     def conditions(self) -> Conditions:
-        weights = bonds.as_weights(self.model, *self._currents[:2])
-        return Conditions(self.reservoirs(), self.labels, profile=True, bond_weights=weights)
+        return Conditions(
+            self.reservoirs(),
+            self.labels,
+            profile=True,
+            bond_weights=self._sampled[0],
+            steps=self.steps.counts,
+        )
 
     def interval(self) -> float:
         """Where occupancies spread little, a single hop renews the current on a bond."""
@@ -46,22 +63,24 @@ class Flux(Measure):
         return 1 / (1 / self.ratio + 1 / max(sampled, 1e-9))
 
     def time_for(self, precision: float, replicas: int) -> float:
-        noise = 2 * self.mean_rate * self.noise() * self.lattice.spans[0] / (1 + self.labels)
-        signal = (self._currents[2] * self.ratio) ** 2 * self.lattice.anisotropy[0]
-        return noise / (signal * self.lattice.plane * replicas * precision**2)
+        noise = self.currents.squares(self.mean_rates) * self.noise() / (1 + self.labels)
+        signal = self._sampled[1] * self.lattice.section * self.ratio
+        return noise / (replicas * (signal * precision) ** 2)
 
     def constants(self, interval: float) -> dict[str, Any]:
         return {
             "drop": self.drop(),
+            "step": self.steps.longest,
+            "gauge": self.conduction.length * self.lattice.measured()[0] ** 2 / self.steps.across,
             "relaxation_time": self.warmup(self.precision),
             **self.profile_constants(),
         }
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
-        correction = bonds.mean_sum(self.model, tally, samples)
-        current = self._currents[2] * replicas * self.lattice.plane + correction
+        current = self._sampled[1] * replicas * self.lattice.section
+        current += self.currents.mean_sum(tally, samples)
         return {
             "flow": tally["flow"],
-            "expected_flow": np.array(current * self.lattice.anisotropy[0] * duration),
+            "expected_flow": np.array(current * duration),
             "profile": self.binned(tally["profile"]),
         }

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpikmc.engines.contract import LABEL_STEPS, Reservoir
+from mpikmc.engines.contract import LABEL_STEPS, BondWeights, Reservoir
 from mpikmc.measures.flux import Flux
 from mpikmc.model.currents import Memory, particle_memory
 from mpikmc_analysis.estimators import unseen
@@ -25,8 +25,7 @@ class SelfDiffusion(Flux):
         return left, right
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
-        ends = [-1, self.lattice.shape[0]]
-        return super().start(planes)[0], np.interp(planes, ends, self._fractions)
+        return super().start(planes)[0], np.interp(self.places(planes), [0, 1], self._fractions)
 
     def drop(self) -> float:
         return float(self.point.loading * (self._fractions[0] - self._fractions[1]))
@@ -36,8 +35,7 @@ class SelfDiffusion(Flux):
 
     @cached_property
     def memory(self) -> Memory:
-        weights = self.lattice.weights
-        return particle_memory(self.model, self.equilibrium, weights[0], 2 * sum(weights))
+        return particle_memory(self.model, self.lattice, self.equilibrium)
 
     def slow_error(self, time: float, replicas: int) -> float:
         return unseen.between_reservoirs(self.record, replicas, time, self.ratio)
@@ -45,12 +43,12 @@ class SelfDiffusion(Flux):
     @property
     def _is_single_file(self) -> bool:
         """Then Ds is only about 1/L of mean field."""
-        return self.model.nmax == 1 and self.lattice.plane == 1
+        return self.model.nmax == 1 and self.lattice.is_single_file
 
     @property
     def ratio(self) -> float:
         if self._is_single_file:
-            return 1 / (1 + self.point.loading * (self.lattice.shape[0] - 1))
+            return 1 / (1 + self.point.loading * (self.conduction.planes - 1))
         return super().ratio
 
     def noise(self) -> float:
@@ -58,16 +56,12 @@ class SelfDiffusion(Flux):
         return _FILE_NOISE if self._is_single_file else super().noise()
 
     def warmup(self, precision: float) -> float:
-        return super().warmup(precision / (self.lattice.spans[0] if self._is_single_file else 1))
+        return super().warmup(
+            precision / (self.conduction.planes + 1 if self._is_single_file else 1)
+        )
 
-    def currents(self) -> tuple[np.ndarray, np.ndarray, float]:
-        # g is the labelled count times the mean rate of one particle.
-        each = self.diffusivity()
-        present = np.maximum(np.arange(self.model.nmax + 1), 1)
-        enter, leave = self.model.reservoir_rates(self.equilibrium)
-        inward = [
-            np.array([fraction * (enter - self.mean_rate), each - leave / present])
-            for fraction in self._fractions
-        ]
-        inside = self.model.rates / present[:, None] - each
-        return inside, np.array([inward[0], -inward[1]]), each * self.drop()
+    def tables(self) -> BondWeights:
+        return self.currents.of_labelled(self.reservoirs(), self._fractions)
+
+    def pushes(self) -> np.ndarray:
+        return self.mean_rates * self.drop() / self.point.loading

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import PATH_LEVELS, Conditions, Tally
+from mpikmc.engines.contract import MOST_DIRECTIONS, PATH_LEVELS, Conditions, Tally
 from mpikmc.inputs import Point
+from mpikmc.lattice.steps import Moves, moves
+from mpikmc.lattice.symmetry import like_axes
 from mpikmc.measures.base import Choices, Measure
 from mpikmc.model.currents import Memory, particle_memory
 from mpikmc_analysis.estimators import unseen
@@ -34,9 +36,7 @@ class Tracer(Measure):
         wanted = float(most)
         if self.point.run.precision:
             wanted = max(self._tag_time(self.precision) / self._least_time(self.precision), _ENOUGH)
-        attempts = (
-            self.model.attempt_rate / (2 * self.mean_rate) if engine == "vector" else math.inf
-        )
+        attempts = self.attempt_rate / (2 * self.mean_rate) if engine == "vector" else math.inf
         worth = max(self.particles * attempts / _ATTEMPTS_PER_TAGGED_HOP, _ENOUGH / replicas)
         tagged = math.ceil(min(min(wanted, most) / replicas, worth))
         return {"tagged": self.particles if 2 * tagged > self.particles else tagged}
@@ -51,8 +51,7 @@ class Tracer(Measure):
 
     @cached_property
     def memory(self) -> Memory:
-        weights = self.lattice.weights
-        return particle_memory(self.model, self.equilibrium, weights[0], 2 * sum(weights))
+        return particle_memory(self.model, self.lattice, self.equilibrium)
 
     def _window(self, precision: float) -> float:
         """Roughly the time by which the MSD will count as linear."""
@@ -64,8 +63,7 @@ class Tracer(Measure):
 
     def _tag_time(self, precision: float) -> float:
         """The time for the precision, summed over all tagged particles."""
-        like_x = zip(self.lattice.extents, self.lattice.weights, strict=True)
-        pooled = sum(kind == (self.lattice.shape[0], self.lattice.weights[0]) for kind in like_x)
+        pooled = like_axes(self.lattice).count(0)
         return 8 * self._window(precision) / (pooled * precision**2)
 
     def time_for(self, precision: float, replicas: int) -> float:
@@ -78,7 +76,7 @@ class Tracer(Measure):
 
     def interval(self) -> float:
         """The mean time between the hops of one particle."""
-        return self.point.loading / (2 * self.mean_rate * sum(self.lattice.weights))
+        return self.point.loading / (self.mean_rate * self.lattice.neighbours)
 
     def warmup(self, precision: float) -> float:
         """Also until most particles have a full history: the fast ones alone would bias p̃(m)."""
@@ -89,28 +87,35 @@ class Tracer(Measure):
             "window_times": interval * 2.0 ** np.arange(PATH_LEVELS),
             "particles": self.particles,
             "tagged": self.tagged,
+            "units": self._moves.units,
+            "scatter": self.scatter(self.conditions().tagged),
         }
 
+    @cached_property
+    def _moves(self) -> Moves:
+        return moves(self.lattice)
+
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
+        pairs, repeats = tally["memory"] * (self._moves.directions.max() < MOST_DIRECTIONS)
         return {
             "squares": tally["moments"][0],
             "products": tally["moments"][1],
             "windows": tally["windows"],
-            "pairs": tally["memory"][0],
-            "repeats": tally["memory"][1],
+            "pairs": pairs,
+            "repeats": repeats,
             "neighbours": self._neighbours(*tally["neighbours"]),
         }
 
     def _neighbours(self, left: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Hops [n̂, n], each shared out over the 2d neighbours of the cavity that it reached.
+        """Hops [n̂, n], each shared out over the neighbours of the cavity that it reached.
 
         A slab cannot see across its cuts. In equilibrium all neighbours but the cavity just left
         are alike, so those that it does see stand in for the rest.
         """
-        weights = np.array(self.lattice.weights)
-        # Along an extent of 2, the cavity just left is both neighbours.
-        twice = weights[np.array(self.lattice.extents) == 2].sum() / weights.sum()
-        share = (1 + twice) / (2 * np.count_nonzero(weights))
-        if share < 1 and not others.any():
+        net, twins = self.lattice.net, self.lattice.twins
+        # Along a short axis, several windows can lead to the cavity just left.
+        shares = np.bincount(twins)[twins] / np.bincount(net.ways[:, 0])[net.ways[:, 0]]
+        share = np.average(shares, weights=self.conduction.conductances.repeat(2))
+        if shares.min() < 1 and not others.any():
             return np.zeros(left.shape)
         return share * left + (1 - share) * left.sum() / max(others.sum(), 1) * others

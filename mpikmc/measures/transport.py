@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import Reservoir
+from mpikmc.engines.contract import BondWeights, Reservoir
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
-from mpikmc.measures import bonds
 from mpikmc.measures.base import Choices
 from mpikmc.measures.flux import Flux
-from mpikmc.model import Equilibrium, gradient_profile
+from mpikmc.model import Chain, Equilibrium
 from mpikmc.model.gradient import delta_shift
 
-_KNOTS = 256  # a longer lattice starts from the mean-field profile of this many planes, stretched
+_PLANES = 256  # a longer lattice starts from the mean-field profile of this many, stretched
 
 
 class Transport(Flux):
@@ -40,17 +39,19 @@ class Transport(Flux):
 
     @cached_property
     def _profile(self) -> np.ndarray:
-        left, right = self._ends
-        between = gradient_profile(self.model, left, right, min(self.lattice.shape[0], _KNOTS))
-        return np.vstack([left.p, between, right.p])
+        """p[type, n, knot] of mean field, from one reservoir to the other."""
+        chain = Chain.of(self.model, self.lattice, self.point.loading)
+        chain = chain._replace(planes=min(chain.planes, _PLANES))
+        knots = np.linspace(0, 1, chain.planes + 2)
+        return self.model.distributions(chain.potentials(*self._ends, knots))
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
-        x, knots = (
-            (np.array(planes) + 1) / self.lattice.spans[0],
-            np.linspace(0, 1, len(self._profile)),
-        )
-        p = np.column_stack([np.interp(x, knots, column) for column in self._profile.T])
-        return p, np.zeros(len(planes))
+        places, knots = self.places(planes), np.linspace(0, 1, self._profile.shape[2])
+        p = np.zeros((*places.shape, self.model.nmax + 1))
+        for kind, n in np.ndindex(self._profile.shape[:2]):
+            own = self.lattice.net.types == kind
+            p[:, own, n] = np.interp(places[:, own], knots, self._profile[kind, n])
+        return p, np.zeros(places.shape)
 
     def drop(self) -> float:
         return 2 * self.delta
@@ -62,5 +63,13 @@ class Transport(Flux):
             constants |= {"delta_shift": shift.share, "delta_doubt": shift.doubt}
         return constants
 
-    def currents(self) -> tuple[np.ndarray, np.ndarray, float]:
-        return bonds.beyond_gradient(self.model, self.equilibrium, self._ends)
+    def tables(self) -> BondWeights:
+        return self.currents.of_all(self.reservoirs())
+
+    def pushes(self) -> np.ndarray:
+        left, right = (
+            self.model.mean_rates(end, self.equilibrium)
+            - self.model.mean_rates(self.equilibrium, end).T
+            for end in self._ends
+        )
+        return left - right

@@ -11,6 +11,7 @@ import numpy as np
 from mpikmc.engines.contract import Conditions, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
+from mpikmc.model import mean_field
 
 SAMPLES = 40  # times on the curve
 
@@ -31,8 +32,7 @@ class Uptake(Measure):
         return Conditions(self.reservoirs(), profile=True, transient=True)
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
-        p = self.model.equilibrium(self.point.uptake_from).p
-        return np.tile(p, (len(planes), 1)), np.zeros(len(planes))
+        return self.uniform(self.model.equilibrium(self.point.uptake_from).p, planes)
 
     def warmup(self, precision: float) -> float:
         return 0.0  # it starts in exact equilibrium
@@ -40,10 +40,9 @@ class Uptake(Measure):
     def default_time(self) -> float:
         """Six times the slowest mean-field relaxation on the way from one loading to the other."""
         loadings = np.linspace(self.point.uptake_from, self.point.loading, 9)[1:-1]
-        states = map(self.model.equilibrium, loadings)
-        slowest = min(self.model.mean_rate(state) / state.variance for state in states)
-        mode = 2 - 2 * math.cos(math.pi / self.lattice.spans[0])
-        return 6 / (slowest * self.lattice.anisotropy[0] * mode)
+        slowest = min(mean_field(self.model, self.lattice, each).Dt for each in loadings)
+        mode = 2 - 2 * math.cos(math.pi / (self.conduction.planes + 1))
+        return 6 * (self.conduction.gap * self.lattice.spacing) ** 2 / (slowest * mode)
 
     def sample_times(self, duration: float) -> np.ndarray:
         """Even steps in the root of the time, with which uptake grows at first."""

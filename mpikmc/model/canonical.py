@@ -1,29 +1,40 @@
 """The mean hop rate where the number of particles is fixed, as on a periodic lattice."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
-from mpikmc.model.rates import Model
+from mpikmc.model.model import Model
 
 _WIDEST = 600  # the standard deviation of the total up to which its distribution is worked out
 _SIGMAS = 12
 
 
-def mean_rate_at(model: Model, cavities: int, particles: int) -> float:
-    """⟨k⟩: two cavities hold n and m with the chance p(n) p(m) P(the others hold the rest)."""
-    eq = model.equilibrium(particles / cavities)
-    n, pair = np.arange(model.nmax + 1), np.arange(2 * model.nmax + 1)
-    spread = math.sqrt(eq.variance * cavities)
-    if spread > _WIDEST:  # Edgeworth's series, which leaves out terms in 1 / cavities²
-        excess, skew = pair - 2 * eq.loading, eq.p @ (n - eq.loading) ** 3 / eq.variance
-        rest = np.exp(excess * (skew - excess) / (2 * spread**2))
-    else:
-        first, chances = _total(eq.p, eq.loading, cavities - 2, spread)
-        chances = np.pad(chances, len(pair))
-        rest = chances[particles - pair - first + len(pair)]
-    joint = np.outer(eq.p, eq.p) * rest[n[:, None] + n]
-    return float((joint * model.rates).sum() / joint.sum())
+def mean_rates_at(model: Model, cavities: int, particles: int) -> np.ndarray:
+    """⟨k⟩ [type, type]: two cavities hold n and m with the chance p(n) p(m) P(the others hold the
+    rest). It is 0 for a type with itself, if there is only one such cavity."""
+    eq, counts = (
+        model.equilibrium(particles / cavities),
+        np.rint(model.shares * cavities).astype(int),
+    )
+    n, pair, means = np.arange(model.nmax + 1), np.arange(2 * model.nmax + 1), eq.loadings
+    spread, rates = math.sqrt(eq.variance * cavities), np.zeros(model.rates.shape[:2])
+    for i, j in zip(*np.triu_indices(len(counts)), strict=True):
+        others = counts - np.bincount([i, j], minlength=len(counts))
+        if others.min() < 0:
+            continue
+        if spread > _WIDEST:  # Edgeworth's series, which leaves out terms in 1 / cavities²
+            skew = model.shares @ (eq.p * (n - means[:, None]) ** 3).sum(axis=1) / eq.variance
+            excess = pair - means[i] - means[j]
+            rest = np.exp(excess * (skew - excess) / (2 * spread**2))
+        else:
+            totals = [_total(*each, spread) for each in zip(eq.p, means, others, strict=True)]
+            chances = np.pad(reduce(np.convolve, [each for _, each in totals]), len(pair))
+            rest = chances[particles - pair - sum(first for first, _ in totals) + len(pair)]
+        joint = np.outer(eq.p[i], eq.p[j]) * rest[n[:, None] + n]
+        rates[i, j] = rates[j, i] = (joint * model.rates[i, j]).sum() / joint.sum()
+    return rates
 
 
 def _total(p: np.ndarray, loading: float, count: int, spread: float) -> tuple[int, np.ndarray]:

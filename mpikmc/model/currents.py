@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpikmc.lattice.geometry import Lattice
 from mpikmc.model.equilibrium import Equilibrium
-from mpikmc.model.rates import Model
+from mpikmc.model.meanfield import hopping
+from mpikmc.model.model import Model
 
 _SLOWEST = 1e-14  # of the fastest rate of a cavity; rounding hides slower ones
 _NEGLIGIBLE = 1e-30  # a chance of an occupancy
@@ -57,31 +59,56 @@ def _modes(up: np.ndarray, down: np.ndarray, lost: Any = 0) -> tuple[np.ndarray,
     return rates.clip(_SLOWEST * rates[-1]), modes
 
 
-def _reached(model: Model, eq: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
-    """p and the rates, without the high occupancies that never occur."""
-    size = max(int(np.flatnonzero(eq.p > _NEGLIGIBLE)[-1]) + 1, 2)
-    return eq.p[:size], model.rates[:size, :size]
+class _Cavities:
+    """Each type among reservoirs, without the high occupancies that never occur."""
+
+    def __init__(self, model: Model, lattice: Lattice, eq: Equilibrium, axis: int) -> None:
+        net, (_, rate, conduction) = lattice.net, hopping(model, lattice, eq)
+        sizes = [max(int(np.flatnonzero(p > _NEGLIGIBLE)[-1]) + 1, 2) for p in eq.p]
+        self.p = [p[:size] for p, size in zip(eq.p, sizes, strict=True)]
+        self.gains, self.losses = (
+            [net.contacts[i] @ each[i, :, :size] for i, size in enumerate(sizes)]
+            for each in model.reservoir_rates(eq)
+        )
+        # How strongly the windows between two types drive their cavities, for their current.
+        direction = lattice.measured(axis)
+        squares = (net.rates * conduction.steps(direction)) ** 2
+        self.drives = net.by_pair(squares) / (rate * conduction.along(direction))
+        self.rates = {
+            (i, j): [k[: sizes[i], : sizes[j]] for k in model.both_ways(i, j)]
+            for i, j in np.argwhere(self.drives).tolist()
+        }
+        self.modes = {i: self._of_count(i) for i, _ in self.rates}
+
+    def _of_count(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        rates, modes = _modes(self.gains[i], self.losses[i])
+        return rates[1:], np.sqrt(self.p[i])[:, None] * modes[:, 1:]
 
 
-def bond_memory(model: Model, eq: Equilibrium, along: float, neighbours: float) -> Memory:
-    """Of the net hops. `along` is the anisotropy of their axis, and `neighbours` that of all the
-    bonds of a cavity together."""
-    p, k = _reached(model, eq)
-    rates, modes = _modes(p @ k, k @ p)
-    modes = np.sqrt(p)[:, None] * modes[:, 1:]
-    decays = neighbours * np.add.outer(rates[1:], rates[1:])
-    losses = along * (modes.T @ (k - k.T) @ modes) ** 2 / decays / model.mean_rate(eq)
-    return Memory(losses.ravel(), decays.ravel())
+def _memory(terms: list[tuple[np.ndarray, np.ndarray]]) -> Memory:
+    """From the strengths of modes, and their rates of decay."""
+    strengths, rates = (np.concatenate([term[i].ravel() for term in terms]) for i in range(2))
+    return Memory(strengths / rates, rates)
 
 
-def particle_memory(model: Model, eq: Equilibrium, along: float, neighbours: float) -> Memory:
-    """The same for the hops of one particle."""
-    p, k = _reached(model, eq)
-    n = np.arange(1, len(p))
-    each = k[1:] / n[:, None]
-    own_rates, own = _modes((p @ k)[1:], (n - 1) * (each @ p), each @ p)
-    rates, modes = _modes(p @ k, k @ p)
-    own, modes = np.sqrt(n * p[1:] / eq.loading)[:, None] * own, np.sqrt(p)[:, None] * modes[:, 1:]
-    decays = neighbours * np.add.outer(own_rates, rates[1:])
-    losses = 2 * along * (own.T @ each @ modes) ** 2 / decays * eq.loading / model.mean_rate(eq)
-    return Memory(losses.ravel(), decays.ravel())
+def bond_memory(model: Model, lattice: Lattice, eq: Equilibrium, axis: int = 0) -> Memory:
+    """Of the net hops along an axis."""
+    cavities, terms = _Cavities(model, lattice, eq, axis), []
+    for (i, j), (forward, back) in cavities.rates.items():
+        (rates, modes), (other_rates, others) = cavities.modes[i], cavities.modes[j]
+        strengths = cavities.drives[i, j] * (modes.T @ (forward - back) @ others) ** 2
+        terms.append((strengths, np.add.outer(rates, other_rates)))
+    return _memory(terms)
+
+
+def particle_memory(model: Model, lattice: Lattice, eq: Equilibrium) -> Memory:
+    """The same for the hops of one particle along x."""
+    cavities, terms = _Cavities(model, lattice, eq, 0), []
+    for (i, j), (forward, _) in cavities.rates.items():
+        n, (other_rates, others) = np.arange(1, len(forward)), cavities.modes[j]
+        each = cavities.losses[i][1:] / n
+        rates, own = _modes(cavities.gains[i][1:], (n - 1) * each, each)
+        own = np.sqrt(cavities.p[i][1:] / n)[:, None] * own
+        strengths = 2 * cavities.drives[i, j] * (own.T @ forward[1:] @ others) ** 2
+        terms.append((strengths, np.add.outer(rates, other_rates)))
+    return _memory(terms)

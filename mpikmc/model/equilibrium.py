@@ -1,6 +1,6 @@
-"""One cavity in equilibrium: p(n) ∝ exp(μn − f(n)) / n!, worked out in logarithms."""
+"""Cavities in equilibrium: p(n) ∝ exp(μn − f(n)) / n!, worked out in logarithms."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """`p` runs over n = 0 ... nmax. `gamma` is the thermodynamic factor, loading / variance.
+    """`p` is [type, n]. The loading and the variance are means over the cavities, and `gamma`, the
+    thermodynamic factor, is their ratio.
 
     An empty lattice has mu = −∞ and gamma = 1; a full one has both at +∞.
     """
@@ -18,6 +19,11 @@ class Equilibrium:
     p: np.ndarray
     variance: float
     gamma: float
+
+    @property
+    def loadings(self) -> np.ndarray:
+        """[type]"""
+        return self.p @ np.arange(self.p.shape[1])
 
 
 def log_weights(f: np.ndarray) -> np.ndarray:
@@ -66,14 +72,13 @@ def chemical_potential(
     raise ArithmeticError("the chemical potential did not converge")
 
 
-def solve_equilibrium(weights: np.ndarray, loading: float) -> Equilibrium:
-    """The equilibrium at a loading from 0 to nmax, both included."""
-    n = np.arange(len(weights))
-    if loading == 0:
-        return Equilibrium(loading, -math.inf, (n == 0) * 1.0, 0.0, 1.0)
-    if loading == n[-1]:
-        return Equilibrium(loading, math.inf, (n == n[-1]) * 1.0, 0.0, math.inf)
-    mu = float(chemical_potential(weights, np.array([loading]))[0])
-    p = distribution(weights, mu)
-    variance = float(p @ (n - loading) ** 2)
-    return Equilibrium(loading, mu, p, variance, loading / variance)
+def together(weights: Sequence[np.ndarray]) -> np.ndarray:
+    """The `log_weights` of the total that several cavities hold."""
+    total = np.zeros(1)
+    for own in weights:
+        terms = np.full((len(own), len(total) + len(own) - 1), -np.inf)
+        for n, weight in enumerate(own):
+            terms[n, n : n + len(total)] = total + weight
+        top = terms.max(axis=0)
+        total = top + np.log(np.exp(terms - top).sum(axis=0))
+    return total

@@ -1,16 +1,19 @@
 """How far Dt between reservoirs at loading ± δ lies from its limit for δ → 0."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.symmetry import rectifies
+from mpikmc.model.chain import Chain, three_digits
 from mpikmc.model.currents import bond_memory
-from mpikmc.model.meanfield import gradient_bias, three_digits
-from mpikmc.model.rates import Model
+from mpikmc.model.meanfield import hopping, mean_field
+from mpikmc.model.model import Model
 
-_BONDS = 256  # stand in for a longer lattice
+_PLANES = 255  # stand in for a longer lattice
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -26,17 +29,56 @@ def delta_shift(model: Model, lattice: Lattice, loading: float, delta: float) ->
 
     The latter is rough. Its doubt was set against the master equation of small lattices.
     """
-    length, weights = lattice.shape[0], lattice.weights
-    mean_field = float(gradient_bias(model, length, loading, np.array([delta]), bonds=_BONDS)[0])
     states = [model.equilibrium(loading + delta * node) for node in _NODES.tolist()]
-    dt = np.array([model.mean_rate(eq) / eq.variance for eq in states])
+    middle, planes = len(states) // 2, Chain.of(model, lattice, loading).planes
+    cells = max(lattice.shape[0] * min(planes, _PLANES) // planes, 1)
+    shift, unsettled = _mean_field_shift(model, lattice, cells, loading, delta)
+    is_lopsided = len(model.f) > 1 or rectifies(lattice, 0)
+    if is_lopsided and cells < lattice.shape[0]:  # what is odd in δ comes from the ends
+        odd = (shift - _mean_field_shift(model, lattice, cells, loading, -delta)[0]) / 2
+        shift -= odd * (1 - cells / lattice.shape[0])
+
+    dt = np.array([mean_field(model, lattice, eq.loading).Dt for eq in states])
     # Only the bonds between two cavities have a memory.
-    ratios = np.array([bond_memory(model, eq, weights[0], 2 * sum(weights)).ratio for eq in states])
-    losses, middle = (1 - ratios) * (length - 1) / (length + 1), len(states) // 2
+    ratios = np.array([bond_memory(model, lattice, eq).ratio for eq in states])
+    inner = 1 - 2 / (planes + 1) if lattice.net.size == 1 else max(1 - 2 / (planes + 1), 0.5)
+    losses = (1 - ratios) * inner
     correlated = float((_WEIGHTS * dt) @ (1 - losses) / (_WEIGHTS @ dt) / (1 - losses[middle])) - 1
-    steepness = delta**2 / states[middle].variance / length
-    doubt = abs(correlated) / 2 + losses[middle] * (abs(mean_field) / 2 + steepness)
-    return Shift(mean_field + correlated, float(doubt) + abs(mean_field) / 100)
+    steepness = delta**2 / states[middle].variance / planes
+    steepness += is_lopsided * delta / states[middle].variance / (planes + 1) / 2
+    doubt = abs(correlated) / 2 + losses[middle] * (abs(shift) / 2 + steepness)
+    return Shift(shift + correlated, float(doubt) + abs(shift) * (0.01 + unsettled))
+
+
+def _mean_field_shift(
+    model: Model, lattice: Lattice, cells: int, loading: float, delta: float
+) -> tuple[float, float]:
+    """On that many planes of cells, and the share of the current that is left unbalanced.
+
+    Each window is a resistor that depends on μ at its ends, and these are solved for in turn.
+    """
+    eq, left, right = (model.equilibrium(loading + d) for d in (0, delta, -delta))
+    _, rate, conduction = hopping(model, lattice, eq)
+    column, net, fall = conduction.column(cells), lattice.net, left.mu - right.mu
+    chain = Chain.of(model, replace(lattice, shape=(cells, *lattice.shape[1:])), loading)
+    shares = (left.mu - chain.potentials(left, right, column.guess)) / fall
+    givers, takers = (types[column.windows] for types in net.pairs)
+    best = math.inf, 0.0
+    for _ in range(60):
+        p, drops = model.distributions(left.mu - fall * shares), column.drops(shares)
+        forward = np.zeros(len(drops))
+        for i, j in np.argwhere(net.by_pair(net.rates)):
+            own = (givers == i) & (takers == j)
+            gains = model.rates[i, j] @ p[j][:, column.heads[own]]
+            forward[own] = (p[i][:, column.tails[own]] * gains).sum(axis=0)
+        falls = np.where(drops == 0, 1e-100, fall * drops)
+        conductances = net.rates[column.windows] * forward / rate * -np.expm1(-falls) / falls
+        best = min(best, (column.imbalance(conductances, shares), conductances @ drops**2))
+        if best[0] < 1e-6:
+            break
+        shares = column.balanced(conductances, shares)
+    linear = conduction.flow.tensor[0, 0] / conduction.length_of(cells) / eq.variance
+    return float(best[1] * fall / (left.loading - right.loading) / linear - 1), min(best[0], 1)
 
 
 def sure_delta(

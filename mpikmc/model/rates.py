@@ -1,15 +1,15 @@
-"""The model: a free energy f(n), and hop rates k(n, m) in detailed balance with it."""
+"""From the formulas and tables of an input to a checked model."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.formula import evaluate
-from mpikmc.model.equilibrium import Equilibrium, log_weights, solve_equilibrium
+from mpikmc.model.equilibrium import log_weights
+from mpikmc.model.model import Model
 
 MAX_NMAX = 255
 # Rates stay within 10^±100, so that their squares and sums are ordinary floating-point numbers.
@@ -22,47 +22,20 @@ Curve = str | float | Sequence[float] | np.ndarray
 Table = str | float | Sequence[Sequence[float]] | np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """`f` runs over n = 0 ... nmax, in kT. `rates[n, m]` is k(n, m), with ν included."""
+class Type(NamedTuple):
+    """Of cavity. A cell has `number` of them."""
 
     nmax: int
-    f: np.ndarray
-    rates: np.ndarray
-    _equilibria: dict[float, Equilibrium] = field(default_factory=dict, init=False, repr=False)
+    f: Curve | None = None
+    name: str = ""
+    number: int = 1
 
-    @cached_property
-    def attempt_rate(self) -> float:
-        """Λ, the largest k(n, m) + k(m, n)."""
-        return self.attempt_rate_in(0.0)
-
-    def attempt_rate_in(self, field: float) -> float:
-        """Λ where a field multiplies the rates by 1 + field one way, and 1 − field the other."""
-        return float(((1 + field) * self.rates + (1 - field) * self.rates.T).max())
-
-    @cached_property
-    def log_weights(self) -> np.ndarray:
-        """ln p(n) at μ = 0, up to a constant."""
-        return log_weights(self.f)
-
-    def equilibrium(self, loading: float) -> Equilibrium:
-        if not 0 <= loading <= self.nmax:
-            raise InputError(f"{loading:g} is impossible. Use 0 to nmax = {self.nmax}.", "loading")
-        if loading not in self._equilibria:
-            self._equilibria[loading] = solve_equilibrium(self.log_weights, float(loading))
-        return self._equilibria[loading]
-
-    def mean_rate(self, eq: Equilibrium) -> float:
-        """⟨k⟩, the hops per unit time along one directed bond."""
-        return float(eq.p @ self.rates @ eq.p)
-
-    def reservoir_rates(self, eq: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
-        """The rates at which a cavity with n gains from, and loses to, a reservoir."""
-        return eq.p @ self.rates, self.rates @ eq.p
+    def key(self, name: str) -> str:
+        return f"model.types.{self.name}.{name}" if self.name else f"model.{name}"
 
 
 def make_model(
-    nmax: int,
+    nmax: int | Sequence[Type],
     f: Curve | None = None,
     c: float = 0.5,
     nu: float = 1.0,
@@ -71,55 +44,76 @@ def make_model(
     rates: Table | None = None,
     k10: float | None = None,
 ) -> Model:
-    """Build and check a model.
+    """Build and check a model, from `nmax` and `f` or from several types in their place.
 
     k(n, m) = ν n exp(c [f(n) − f(n−1)] − (1−c) [f(m+1) − f(m)] − w(n−1, m)), where the `window`
     free energy w counts the particles on either side of the one that hops. `rates` replaces all of
-    that law but ν. Without `f`, f is what `rates` implies, or else 0. `k10` replaces ν by whatever
-    gives k(1, 0) that value.
+    that law but ν, for one type. Without `f`, f is what `rates` implies, or else 0. `k10` replaces
+    ν by whatever gives k(1, 0) that value, within the first type.
     """
-    if not (1 <= nmax <= MAX_NMAX and nmax == int(nmax)):
-        raise InputError(f"{nmax} is not allowed. Use 1, 2 ... {MAX_NMAX}.", "model.nmax")
-    nmax = int(nmax)
+    types = list(nmax) if isinstance(nmax, Sequence) else [Type(nmax, f)]
+    for each in types:
+        if not (1 <= each.nmax <= MAX_NMAX and each.nmax == int(each.nmax)):
+            raise InputError(
+                f"{each.nmax} is not allowed. Use 1, 2 ... {MAX_NMAX}.", each.key("nmax")
+            )
+    types = [each._replace(nmax=int(each.nmax)) for each in types]
     if not 0 < (nu if k10 is None else k10) < math.inf:
         raise InputError("the rates must be positive and finite. Use a number like 1.", "model.nu")
-    # logs[a, b] is ln k(a + 1, b): a and b particles look on, and the way back is logs[b, a].
+    size = max(each.nmax for each in types)
+    energies = [_free_energy(each) for each in types]
+    # logs[i, j][a, b] is ln k(a + 1, b), with a and b looking on. The way back is logs[j, i][b, a].
     if rates is None:
-        energy = _free_energy(0.0 if f is None else f, nmax)
-        steps = np.diff(energy)
-        leave = np.log(np.arange(1, nmax + 1)) + c * steps
-        barrier = _tabulate(window, nmax, "model.window", "nmax − 1")
+        barrier = _tabulate(window, size, "model.window", "nmax − 1")
         _require_finite(barrier, "model.window")
-        logs = leave[:, None] - (1 - c) * steps - barrier
-        key = "model.window" if barrier.any() else "model.f"
+        logs = {
+            (i, j): _law(energies[i], energies[j], c, barrier)
+            for i, j in np.ndindex(len(types), len(types))
+        }
+        key = "model.window" if barrier.any() else "model.types" if types[0].name else "model.f"
     else:
-        logs, key = _table_logs(rates, nmax), "model.rates"
-        energy = _implied_free_energy(logs) if f is None else _free_energy(f, nmax)
-    scale = math.log(nu) if k10 is None else math.log(k10) - logs[0, 0]
-    _check_range(logs, key if abs(scale) < MAX_LOG_RATE / 2 else "model.nu", scale)
-    table = np.zeros((nmax + 1, nmax + 1))
-    table[1:, :-1] = np.exp(_balanced(logs, energy, key)) * (nu if k10 is None else math.exp(scale))
-    return Model(nmax, energy, table)
+        logs, key = {(0, 0): _table_logs(rates, size)}, "model.rates"
+        energies = [_implied_free_energy(logs[0, 0])] if types[0].f is None else energies
+    scale = math.log(nu) if k10 is None else math.log(k10) - logs[0, 0][0, 0]
+    table = np.zeros((len(types), len(types), size + 1, size + 1))
+    for (i, j), ahead in logs.items():
+        _check_range(ahead, key if abs(scale) < MAX_LOG_RATE / 2 else "model.nu", scale)
+        balanced = _balanced(ahead, logs[j, i], energies[i], energies[j], key)
+        table[i, j, 1 : types[i].nmax + 1, : types[j].nmax] = np.exp(balanced)
+    return Model(
+        np.array(
+            [np.pad(each, (0, size + 1 - len(each)), constant_values=np.inf) for each in energies]
+        ),
+        table * (nu if k10 is None else math.exp(scale)),
+        tuple(each.number for each in types),
+        tuple(each.name for each in types),
+    )
 
 
-def _free_energy(f: Curve, nmax: int) -> np.ndarray:
+def _law(giver: np.ndarray, taker: np.ndarray, c: float, barrier: np.ndarray) -> np.ndarray:
+    leave = np.log(np.arange(1, len(giver))) + c * np.diff(giver)
+    return leave[:, None] - (1 - c) * np.diff(taker) - barrier[: len(giver) - 1, : len(taker) - 1]
+
+
+def _free_energy(kind: Type) -> np.ndarray:
+    nmax, f, key = kind.nmax, 0.0 if kind.f is None else kind.f, kind.key("f")
     if isinstance(f, str):
-        values = evaluate(f, "model.f", n=np.arange(nmax + 1))
+        values = evaluate(f, key, n=np.arange(nmax + 1))
     else:
         values = np.full(nmax + 1, f, float) if np.ndim(f) == 0 else np.array(f, float)
     if values.shape != (nmax + 1,):
         raise InputError(
             f"the list has {len(values)} values, but nmax = {nmax} needs {nmax + 1}. "
-            f"Give f(0) ... f({nmax}), or change model.nmax.",
-            "model.f",
+            f"Give f(0) ... f({nmax}), or change {kind.key('nmax')}.",
+            key,
         )
-    _require_finite(values, "model.f")
+    _require_finite(values, key)
     n = int(np.abs(np.diff(values)).argmax())
     if abs(step := values[n + 1] - values[n]) > MAX_STEP:
         raise InputError(
             f"f({n + 1}) − f({n}) is {step:.3g} kT, and beyond ±{MAX_STEP:g} the rates overflow. "
-            "Check that f is in kT, or lower model.nmax.",
-            "model.f",
+            f"Check that f is in kT, or lower {kind.key('nmax')}.",
+            key,
         )
     return values
 
@@ -187,20 +181,23 @@ def _check_range(logs: np.ndarray, key: str, scale: float) -> None:
         )
 
 
-def _balanced(logs: np.ndarray, f: np.ndarray, key: str) -> np.ndarray:
+def _balanced(
+    logs: np.ndarray, reverse: np.ndarray, giver: np.ndarray, taker: np.ndarray, key: str
+) -> np.ndarray:
     """Check detailed balance, and share what rounding left between each hop and its reverse."""
-    flow = logs - np.diff(log_weights(f))[None, :]
+    gains = np.diff(log_weights(taker))
+    flow, back = logs - gains, (reverse - np.diff(log_weights(giver))).T
     misfit = np.zeros_like(logs)
-    np.subtract(flow, flow.T, out=misfit, where=np.isfinite(flow) | np.isfinite(flow.T))
+    np.subtract(flow, back, out=misfit, where=np.isfinite(flow) | np.isfinite(back))
     a, b = np.unravel_index(np.abs(misfit).argmax(), logs.shape)
     if abs(misfit[a, b]) > BALANCE_TOLERANCE:
-        needed = flow[b, a] + np.diff(log_weights(f))[b]
+        needed = back[a, b] + gains[b]
         cure = f"Make k({a + 1}, {b}) = {np.exp(needed):.6g}, or correct the other or model.f."
         if key == "model.window":
             cure = f"Make the window symmetric in n and m: w({a}, {b}) differs from w({b}, {a})."
         raise InputError(
             f"k({a + 1}, {b}) = {np.exp(logs[a, b]):.6g} and its reverse k({b + 1}, {a}) = "
-            f"{np.exp(logs[b, a]):.6g} break detailed balance. {cure}",
+            f"{np.exp(reverse[b, a]):.6g} break detailed balance. {cure}",
             key,
         )
     return logs - misfit / 2 if np.abs(misfit).max() > 1e-9 else logs

@@ -5,7 +5,10 @@ The constants are those of a Zen 3 core with AVX2; `mpikmc bench` shows how anot
 
 import math
 
-from mpikmc.engines.needs import attempt_rate, clock_weights
+import numpy as np
+
+from mpikmc.engines.contract import Conditions
+from mpikmc.engines.needs import window_ticks
 from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.measures import Measure
@@ -19,7 +22,8 @@ _SAMPLE, _LOOK, _TAGGED_HOP = 300e-9, 1.2e-9, 45e-9
 
 def hop_fraction(measure: Measure) -> float:
     """The share of the vector engine's attempts that hop."""
-    return 2 * measure.mean_rate / attempt_rate(measure.model)
+    ticks = window_ticks(measure.model, measure.lattice, Conditions())
+    return 2 * measure.mean_rate * float(measure.lattice.net.rates.sum() / ticks.sum())
 
 
 def _attempt_seconds(measure: Measure) -> float:
@@ -27,8 +31,10 @@ def _attempt_seconds(measure: Measure) -> float:
 
 
 def _event_seconds(measure: Measure) -> float:
-    """A hop slows as the lattice outgrows the caches."""
-    return min(max(200e-9 * (measure.lattice.cavities / 2**14) ** 0.35, 200e-9), 1100e-9)
+    """A hop slows as the lattice outgrows the caches, and with the windows of a cavity."""
+    lattice = measure.lattice
+    crowd = max(len(lattice.net.rates) / (3 * lattice.net.size), 1)
+    return crowd * min(max(200e-9 * (lattice.cavities / 2**14) ** 0.35, 200e-9), 1100e-9)
 
 
 def event_threshold(measure: Measure) -> float:
@@ -39,8 +45,10 @@ def event_threshold(measure: Measure) -> float:
 def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
     lattice, conditions = measure.lattice, measure.conditions()
     cavities, layers = replicas * lattice.cavities, 1 + conditions.labels
-    hops = 2 * measure.mean_rate * sum(lattice.weights) * cavities
-    seconds = (_SAMPLE + cavities * _LOOK * layers) * measure.looks / measure.interval()
+    hops = measure.mean_rate * lattice.neighbours * cavities
+    weights = conditions.bond_weights
+    bonds = np.count_nonzero(weights.kinds >= 0) / lattice.net.size if weights else 1  # a cavity
+    seconds = (_SAMPLE + cavities * bonds * _LOOK * layers) * measure.looks / measure.interval()
     if conditions.tracer_memory is not None:
         share = (conditions.tagged or math.inf) / lattice.particles(measure.point.loading)
         seconds += hops * min(share, 1) * (_TAGGED_HOP + 1e-9 * conditions.tracer_memory)
@@ -49,5 +57,5 @@ def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int)
     lanes = math.ceil(replicas * lanes_per_replica(lattice, tile) / _VECTOR) * _VECTOR
     effort = 1 + 0.6 * conditions.labels + 1.5 * (conditions.tracer_memory is not None)
     row = _ROW + lanes * _attempt_seconds(measure) * effort
-    ticks = attempt_rate(measure.model) * sum(clock_weights(measure.model, lattice, conditions))
+    ticks = float(window_ticks(measure.model, lattice, conditions).sum())
     return seconds + ticks * math.prod(tile) * (_TICK + row * lattice.spans[0] / tile[0])

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 from mpikmc.inputs import DEFAULT_PRECISION, Job
+from mpikmc.lattice.parts import count_parts
 from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import make_measure
 from mpikmc.planning.cost import TASK_SECONDS
 from mpikmc.planning.forecast import of_time
 from mpikmc.planning.tasks import Task
 from mpikmc.planning.teams import Assignment, Phase, automatic
-from mpikmc.theory import describe
 from mpikmc_analysis.estimators import delta_bias
 from mpikmc_analysis.files import Contents, measurement_group
 
@@ -19,7 +19,7 @@ def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
     """The first of each kind."""
     assignments = [assignment for phase in phases for assignment in phase.assignments]
     kinds = [(message for phase in phases for message in _idle_ranks(phase, ranks))]
-    of_physics = _stale_delta, _idle_precision, _late_snapshots, _small_tile
+    of_physics = _separate_parts, _stale_delta, _idle_precision, _late_snapshots, _small_tile
     for doubt in (*of_physics, _thin_slabs):
         kinds.append(message for found in map(doubt, assignments) for message in found)
     found = [first for messages in kinds if (first := next(messages, None))]
@@ -40,11 +40,20 @@ def _idle_ranks(phase: Phase, ranks: int) -> Iterator[str]:
         )
 
 
+def _separate_parts(assignment: Assignment) -> Iterator[str]:
+    lattice = assignment.task.point.lattice
+    if (parts := count_parts(lattice)) > 1:
+        yield (
+            f"the net of {assignment.task.label} falls into {parts:,} separate parts, with no "
+            "window between them. The results are those of all parts together."
+        )
+
+
 def _stale_delta(assignment: Assignment) -> Iterator[str]:
     task, point = assignment.task, assignment.task.point
     if task.saved and task.name == "transport" and point.run.precision:
         delta = task.choices["delta"]
-        bias = task.choices.get("delta_doubt", abs(delta_bias(describe(point), delta)))
+        bias = task.choices.get("delta_doubt", abs(delta_bias(task.record, delta)))
         if bias > point.run.precision * (0.5 if "delta_doubt" in task.choices else 1):
             yield (
                 f"{task.label} keeps its δ of {delta:.3g}, which leaves Dt in doubt by about "

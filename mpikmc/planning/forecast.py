@@ -4,9 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.inputs.schema import MEASURES
+from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.tiles import faster_shape
 from mpikmc.planning.cost import START_SECONDS
 from mpikmc.planning.tasks import Task, plan_task
@@ -43,7 +46,7 @@ def unsure(task: Task) -> str | None:
         return None
     if _is_frozen(task):
         return "its clusters are as good as frozen"
-    if measure.memory.ratio < _FAR_FROM_MEAN_FIELD[measure.lattice.plane == 1]:
+    if measure.memory.ratio < _FAR_FROM_MEAN_FIELD[measure.lattice.section == 1]:
         return "its diffusion lies far below mean field"
     return None
 
@@ -94,7 +97,8 @@ def _other_ways(task: Task) -> Iterator[tuple[str, Point, str]]:
     if run.replicas and run.precision:
         yield "`run.replicas=auto`", replace(point, run=replace(run, replicas=None)), task.name
     edge = _SMALLER[max(sum(extent > 1 for extent in lattice.shape), 1)]
-    smaller = tuple(min(extent, edge) for extent in lattice.shape)
+    cells = np.ceil(edge / conduction(lattice).layers).astype(int).tolist()
+    smaller = tuple(map(min, lattice.shape, cells))
     for name in [task.name] if run.time else [task.name, *_OTHERS.get(task.name, ())]:
         periodic = lattice.periodic or MEASURES[name] == "periodic"
         for shape in dict.fromkeys((lattice.shape, smaller)):

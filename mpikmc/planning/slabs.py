@@ -13,9 +13,7 @@ _LEAST_RETURN = 0.1  # the share of more ranks that must come back as speed
 
 
 def workload(task: Task) -> Workload:
-    lattice, rate = task.point.lattice, task.point.model.attempt_rate
-    layout = lattice.plane, lattice.periodic, task.tile, tuple(lattice.weights)
-    return Workload(task.name, task.engine, *layout, rate, 1 / task.schedule.interval)
+    return Workload.of(task.record, task.name, task.engine, task.tile, 1 / task.schedule.interval)
 
 
 def _seconds(

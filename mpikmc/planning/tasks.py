@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from mpikmc.lattice.tiles import checked_tile, default_tile, lanes_per_replica
 from mpikmc.measures import Choices, Measure, make_measure
 from mpikmc.planning import cost
 from mpikmc.planning.schedule import Schedule, expected_time, make_schedule
+from mpikmc.theory import describe
+from mpikmc_analysis import files
 from mpikmc_analysis.files import Unit, measurement_group
 from mpikmc_analysis.reports import format_duration
 
@@ -44,6 +47,10 @@ class Task:
     def measure(self) -> Measure:
         return make_measure(self.name, self.point, self.choices)
 
+    @cached_property
+    def record(self) -> files.Point:
+        return describe(self.point)
+
     @property
     def group(self) -> str:
         return measurement_group(self.point.index, self.name)
@@ -51,6 +58,7 @@ class Task:
     @property
     def label(self) -> str:
         shape = "×".join(map(str, self.point.lattice.shape))
+        shape = f"{self.point.lattice.given.name} {shape}" if self.point.lattice.given else shape
         return f"{self.name}, {shape}, loading {self.point.loading:g}"
 
     @property
@@ -76,6 +84,13 @@ def _first_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     if step <= 2 * replicas:
         replicas = math.ceil(replicas / step) * step
     return max(min(replicas, _AUTO_CAVITIES // cavities), 1)
+
+
+def _replicas_for_parts(measure: Measure) -> int:
+    """Separate parts keep the particles that they start with, and only replicas average that."""
+    wanted = (2.5 * measure.scatter() / measure.precision) ** 2 * bool(measure.point.run.precision)
+    most = _AUTO_CAVITIES // 32 // measure.lattice.cavities
+    return 1 << math.ceil(math.log2(max(min(wanted, most), 1)))
 
 
 def _task(
@@ -109,19 +124,16 @@ def _on_engine(name: str, measure: Measure, engine: str) -> Task:
     """Fewer replicas settle sooner, and more average out what is too slow to wait for."""
     run, lattice = measure.point.run, measure.lattice
     tile = checked_tile(lattice, run.tile) if run.tile else default_tile(lattice)
-    best = _task(
-        name, measure, engine, tile, run.replicas or _first_replicas(measure, engine, tile)
-    )
+    least = _replicas_for_parts(measure)
+    first = run.replicas or max(_first_replicas(measure, engine, tile), least)
+    best = _task(name, measure, engine, tile, first)
     if run.replicas or not (run.precision and measure.has_precision):
         return best
-    first, most = (
-        best.replicas,
-        _AUTO_CAVITIES // lattice.cavities // (32 if engine == "event" else 1),
-    )
+    most = _AUTO_CAVITIES // lattice.cavities // (32 if engine == "event" else 1)
     for step in (2, -2):
         for power in range(1, 8 if best.seconds > _QUICK_SECONDS else 0):
             replicas = first << power if step > 0 else first >> power
-            if not 0 < replicas <= max(most, first):
+            if not least <= replicas <= max(most, first):
                 break
             other = _task(name, measure, engine, tile, replicas)
             if other.seconds < 0.75 * best.seconds:

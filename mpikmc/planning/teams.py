@@ -45,7 +45,7 @@ class Assignment:
         planes = math.ceil(lattice.shape[0] / self.slabs) + 2 * (task.engine == "event")
         replicas = max(len(self.part(self.slabs * i)[1]) for i in range(self.batches))
         lattices = planes * lattice.plane * replicas * task.bytes_per_cavity
-        lines = _COPIES * max(replicas * lattice.extents[2] - CHUNK, 0)
+        lines = _COPIES * max(replicas * lattice.grid[2] - CHUNK, 0)
         return BASE_BYTES + task.other_bytes + lattices + lines
 
     def part(self, rank: int) -> tuple[Slab, range]:

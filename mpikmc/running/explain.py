@@ -1,5 +1,6 @@
 """A plan as JSON, and in words."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ import numba
 
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.inputs import Job
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.hosts import HOSTS
+from mpikmc.lattice.parts import count_parts
 from mpikmc.parallel import library_name
 from mpikmc.planning import forecast
 from mpikmc.planning.doubts import warnings
@@ -16,7 +20,7 @@ from mpikmc.planning.memory import in_words
 from mpikmc.planning.teams import Assignment, Phase
 from mpikmc.storage.folders import is_caching
 from mpikmc.storage.writer import route
-from mpikmc_analysis.reports import format_duration
+from mpikmc_analysis.reports import format_duration, printable
 
 Plan = dict[str, Any]
 _SHOWN = 12  # tasks
@@ -56,6 +60,46 @@ def _task(assignment: Assignment) -> Plan:
     }
 
 
+def _lattices(job: Job) -> list[Lattice]:
+    return list(dict.fromkeys(point.lattice for point in job.points if point.lattice.given))
+
+
+def _net(lattice: Lattice) -> Plan:
+    net, host = lattice.bulk, HOSTS.get(lattice.bulk.name)
+    return {
+        "name": net.name,
+        "cavities": net.size,
+        "windows": len(net.rates),
+        "dropped_windows": len(net.rates) - len(lattice.net.rates),
+        "cavity_names": dict(Counter(filter(None, net.cavity_names))),
+        "window_names": dict(Counter(filter(None, net.window_names))),
+        "parts": count_parts(lattice),
+        **(
+            {"cavity_mass": host.cavity_mass, "spacing": host.spacing, "source": host.source}
+            if host
+            else {}
+        ),
+    }
+
+
+def _net_lines(net: Plan) -> Iterator[str]:
+    def named(key: str) -> str:
+        names = ", ".join(f"{count} {printable(name)}" for name, count in net[key].items())
+        return f": {names}" if names else ""
+
+    yield f"Net {printable(net['name'])}"
+    yield f"  cavities  {net['cavities']} in a cell{named('cavity_names')}"
+    yield f"  windows   {net['windows']} in a cell{named('window_names')}"
+    if net["dropped_windows"]:
+        yield f"            less {net['dropped_windows']}, which an extent of 1 drops"
+    if net["parts"] > 1:
+        yield f"  parts     {net['parts']:,} separate ones"
+    if "source" in net:
+        yield f"  host      {net['cavity_mass']:.1f} g/mol a cavity"
+        yield f"  spacing   {net['spacing'] * 1e10:.2f} Å, the shortest window"
+        yield f"  source    {net['source']}"
+
+
 def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
     """What `check --json` prints. docs/input.md lists the keys."""
     assignments = [assignment for phase in phases for assignment in phase.assignments]
@@ -76,6 +120,7 @@ def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
         "ranks": ranks,
         "points": len(job.points),
         "phases": [{"teams": phase.teams, "team_size": phase.team_size} for phase in phases],
+        "nets": list({str(net): net for net in map(_net, _lattices(job))}.values()),
         "tasks": tasks,
         "warnings": warnings(phases, ranks),
         "mpi": library_name(),
@@ -112,6 +157,8 @@ def _task_lines(task: Plan) -> Iterator[str]:
 def explain(plan: Plan) -> Iterator[str]:
     tasks = plan["tasks"]
     yield f"The input is valid: {_count(plan['points'], 'point')}, {_count(len(tasks), 'task')}."
+    for net in plan["nets"][:_SHOWN]:
+        yield from ("", *_net_lines(net))
     for task in tasks[:_SHOWN]:
         yield ""
         yield from _task_lines(task)

@@ -4,7 +4,7 @@ import logging
 import socket
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from mpikmc.engines import engine_class
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.compiling import Interrupted, sole_compiler
 from mpikmc.engines.contract import SAMPLE, Conditions, Setup
-from mpikmc.engines.start import digest, first_state
+from mpikmc.engines.start import FEW, digest, first_state
 from mpikmc.engines.vector.tables import make_tables
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.parts import count_parts
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Model
 from mpikmc.parallel import Team
@@ -25,23 +26,21 @@ _LONGEST_STEP = 4.0  # seconds of compiling that cannot be interrupted
 
 
 def _exercise(task: Task) -> None:
-    """Call every kernel that the task will, on a lattice of two cavities."""
-    point = replace(task.point, lattice=Lattice((2,), task.point.lattice.periodic))
-    measure = task.measure()
-    conditions = replace(
-        measure.conditions(), axis=0, tagged=1 if measure.conditions().tagged else None
-    )
-    setup = Setup(point.model, point.lattice, conditions, point.lattice.spans, Slab(2), range(1), 0)
+    """Call every kernel that the task will, on two cells along each axis at most."""
+    measure, model, lattice = task.measure(), task.point.model, task.point.lattice
+    # The same windows are left, so the conditions still fit.
+    shape = tuple(min(extent, 2) for extent in lattice.shape)
+    lattice, conditions = replace(lattice, shape=shape), measure.conditions()
+    conditions = replace(conditions, tagged=1 if conditions.tagged else None)
+    setup = Setup(model, lattice, conditions, lattice.spans, Slab(shape[0]), range(1), 0)
     engine = engine_class(task.engine)(setup, unconnected)
-    p = np.tile(point.model.equilibrium(0.5).p, (2, 1))
-    for planes in first_state(
-        setup, lambda x: (p[: len(x)], p[: len(x), 0]), 0.5, lambda sums: sums
-    ):
+    start = partial(measure.uniform, model.equilibrium(0.5).p)
+    for planes in first_state(setup, start, 0.5, lambda sums: sums):
         engine.put(planes)
         digest(setup, planes)
     engine.start(0.0, None)
     kinds = np.full(1, SAMPLE, np.uint8)
-    rows = engine.advance(np.array([1 / point.model.attempt_rate]), kinds)
+    rows = engine.advance(np.array([1 / (measure.attempt_rate * lattice.neighbours)]), kinds)
     if conditions.flows:
         measure.absorb_flows(rows, kinds, 0, np.zeros((measure.carry_rows, 1), np.int64))
     engine.take()
@@ -50,14 +49,16 @@ def _exercise(task: Task) -> None:
 
 def _kind(task: Task) -> tuple[object, ...]:
     """Tasks of one kind call the same kernels."""
-    variant = task.engine == "vector" and _is_factorised(task.point.model)
-    is_all = task.choices.get("tagged") == task.point.lattice.particles(task.point.loading)
-    return task.engine, task.name, task.point.lattice.periodic, variant, is_all
+    model, lattice = task.point.model, task.point.lattice
+    variant = task.engine == "vector" and _is_factorised(model, lattice)
+    is_all = task.choices.get("tagged") == lattice.particles(task.point.loading)
+    is_few = lattice.cavities <= FEW and count_parts(lattice) > 1
+    return task.engine, task.name, lattice.periodic, variant, is_all, is_few
 
 
 @lru_cache
-def _is_factorised(model: Model) -> bool:
-    return make_tables(model, Conditions()).factors is not None
+def _is_factorised(model: Model, lattice: Lattice) -> bool:
+    return make_tables(model, lattice, Conditions()).factors is not None
 
 
 def prepare_kernels(world: Team, tasks: Iterable[Task], stop: Stop | None = None) -> bool:

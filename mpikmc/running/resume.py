@@ -14,13 +14,13 @@ import numpy as np
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, Point
 from mpikmc.inputs.points import F_STEP
-from mpikmc.inputs.schema import ALL, KEYS, MEASURES
-from mpikmc.model import Model
+from mpikmc.inputs.schema import ALL, MEASURES, default_of
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.storage.folders import refresh
 from mpikmc_analysis.files import (
     Contents,
     Tree,
+    as_point,
     list_parts,
     measurement_group,
     parts_folder,
@@ -100,7 +100,7 @@ def _refusal(
     if key in ("loading", "sweep"):
         lack = f"{path} has a point at loading {before['loading']:g} that the input now lacks"
         return InputError(f"{lack}. {_CURE}", key)
-    was = before.get(key, _FORMERLY.get(key, KEYS[key].default))
+    was = before.get(key, _FORMERLY.get(key, default_of(key)))
     return InputError(f"{path} was run with {was!r:.80}, not {nearest[key]!r:.80}. {_CURE}", key)
 
 
@@ -112,8 +112,8 @@ def _binds(key: str, index: int, saved: Contents) -> bool:
 
 def _is_kept(key: str, before: Tree, value: object) -> bool:
     if key not in before:  # that release did not know it; a default leaves the stored choice
-        return value in (KEYS[key].default, _FORMERLY.get(key))
-    return _same(before[key], value, 1.5 * F_STEP if key == "model.f" else 0)
+        return value in (default_of(key), _FORMERLY.get(key))
+    return _same(before[key], value, 1.5 * F_STEP if key in ("model.f", "model.types") else 0)
 
 
 def _same(before: object, now: object, margin: float) -> bool:
@@ -127,9 +127,9 @@ def _same(before: object, now: object, margin: float) -> bool:
 
 def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
     """None if it was finished under the same stopping rule."""
-    stored = saved.points.get(point.index)
-    if stored and not np.array_equal(stored["rates"], point.model.rates):  # from another CPU
-        point = replace(point, model=Model(point.model.nmax, stored["f"], stored["rates"]))
+    stored = point.index in saved.points and as_point(saved.points[point.index], 0).types
+    if stored and not np.array_equal(stored.rates, point.model.rates):  # from another CPU
+        point = replace(point, model=replace(point.model, f=stored.f, rates=stored.rates))
     unit = saved.measurements.get(measurement_group(point.index, name))
     if unit is None:
         return _after_snapshots(plan_task(point, name), saved)

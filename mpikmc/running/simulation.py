@@ -23,7 +23,7 @@ _FLOWS = 1 << 17  # the most that one stretch returns, so that they stay in the 
 def _prepared(task: Task) -> tuple[Measure, Conditions, Tree]:
     """All that rests on exp, log or a matrix product. One rank works it out, since CPUs differ."""
     measure = task.measure()
-    measure.start(range(1))  # it keeps the distributions that it finds
+    measure.start(range(1))  # it keeps the distributions that it finds, and the tables below
     return measure, measure.conditions(), measure.constants(task.schedule.interval)
 
 

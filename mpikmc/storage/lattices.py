@@ -26,7 +26,7 @@ class State:
     def __init__(self, team: Team, setup: Setup, engine: Engine, replicas: int) -> None:
         self._team, self._setup, self._engine = team, setup, engine
         self._digest = 0
-        shape = (replicas, *setup.lattice.extents)
+        shape = (replicas, *setup.lattice.grid)
         self.bulk = {"lattice": Bulk(shape, self._layer(False))}
         if setup.conditions.labels:
             self.bulk["labelled"] = Bulk(shape, self._layer(True))

@@ -9,7 +9,6 @@ import shutil
 import socket
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 
 import h5py
@@ -39,10 +38,7 @@ _POINTS = "all-points"  # the part that holds no unit, and the points as a resum
 
 def _point_tree(point: Point, position: int, stored: Tree | None) -> Tree:
     """What an earlier run stored stays as it is: this CPU might round it differently."""
-    if (tree := stored) is None:
-        record = describe(point)
-        names = [field.name for field in fields(record)]
-        tree = {name: getattr(record, name) for name in names if name not in files.NOT_STORED}
+    tree = stored or files.point_tree(describe(point))
     settings = {"swept": json.dumps(point.swept), "identity": json.dumps(point.identity)}
     return tree | settings | {"position": position}
 

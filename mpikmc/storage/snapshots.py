@@ -1,4 +1,4 @@
-"""A snapshot is the first replica as [z, y, x], the order in which XDMF reads a grid.
+"""A snapshot is the first replica as [z × cavity, y, x], the order in which XDMF reads a grid.
 
 A slab has only a short piece of each line along x, and many short writes are slow. So the slabs
 trade their pieces, a few values of y at a time, until each has whole lines.
@@ -20,7 +20,7 @@ _LONG = 1 << 14  # bytes that are worth a write of their own
 def snapshot(slabs: Team, setup: Setup, engine: Engine) -> Bulk:
     """`slabs` are the ranks that hold this rank's batch of replicas."""
     pieces = _pieces(slabs, setup, engine) if setup.batch.start == 0 else ()
-    return Bulk(setup.lattice.extents[::-1], pieces)
+    return Bulk(setup.lattice.grid[::-1], pieces)
 
 
 def _turned(block: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ def _turned(block: np.ndarray) -> np.ndarray:
 
 def _pieces(slabs: Team, setup: Setup, engine: Engine) -> Iterator[Piece]:
     thickest = -(-setup.slab.length // slabs.size)
-    planes = CHUNK // (len(setup.batch) * setup.lattice.extents[2])  # with one value of y
+    planes = CHUNK // (len(setup.batch) * setup.lattice.grid[2])  # with one value of y
     # All slabs must trade equally often, so then each takes all of its planes at once.
     trades = slabs.size > 1 and thickest <= min(planes, _LONG)
     for box in boxes(setup, max(min(planes, thickest), 1), max(planes // thickest, 1)):

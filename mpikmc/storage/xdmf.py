@@ -1,19 +1,25 @@
 """XDMF files, with which ParaView reads the snapshots of a results file as a series in time."""
 
 import logging
+import math
 import re
 import zlib
 from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree as xml
 
+import h5py
+import numpy as np
+
 from mpikmc.errors import RunError
-from mpikmc_analysis.files import Contents, Tree, Unit
+from mpikmc_analysis.files import Contents, Point, Unit, as_point
+
+_MOST_PLACES, _AT_ONCE = 1 << 28, 1 << 20
 
 
 def write_xdmf(path: Path, contents: Contents) -> None:
     """One file for each point and measure that has snapshots: OUT.0000-self.xdmf."""
-    series = defaultdict(list)
+    series, written = defaultdict(list), set[Path]()
     for group, unit in sorted(contents.snapshots.items()):
         _, point, _, measure, _ = group.split("/")
         series[point, measure].append(unit)
@@ -24,8 +30,19 @@ def write_xdmf(path: Path, contents: Contents) -> None:
         frames = xml.SubElement(
             domain, "Grid", Name=measure, GridType="Collection", CollectionType="Temporal"
         )
+        record, places = as_point(contents.points[int(point)], int(point)), None
+        if not np.array_equal(record.net.cell, np.eye(3)) or record.net.size > 1:
+            places = path.with_name(f"{path.stem}.{point}-places.h5")
+            if record.cavities > _MOST_PLACES:
+                logging.getLogger("mpikmc").warning(
+                    f"The snapshots in {path} get no XDMF file: the places of {record.cavities:,} "
+                    "cavities would not fit into ParaView. Read them with h5py."
+                )
+                continue
+            if places not in written:
+                written.add(_write_places(places, record))
         for unit in sorted(units, key=lambda unit: unit.tree["time"]):
-            _add_frame(frames, name, contents.points[int(point)], unit)
+            _add_frame(frames, name, unit, _readable_name(places) if places else None)
         xml.indent(root)
         target = path.with_name(f"{path.stem}.{point}-{measure}.xdmf")
         try:
@@ -53,18 +70,52 @@ def _readable_name(path: Path) -> str:
     return link.name
 
 
-def _add_frame(frames: xml.Element, name: str, point: Tree, unit: Unit) -> None:
-    """Each cavity is a cell of edge 1."""
-    cells = (*point["shape"], 1, 1)[:3][::-1]
+def _write_places(path: Path, point: Point) -> Path:
+    """Of all cavities, in spacings, in the order of a snapshot; and their types."""
+    lx, ly, lz = (*point.shape, 1, 1)[:3]
+    try:
+        with path.open("w+b") as raw, h5py.File(raw, "w") as file:
+            places = file.create_dataset("places", (point.cavities, 3), np.float32)
+            types = file.create_dataset("types", (point.cavities,), np.uint8)
+            for start in range(0, point.cavities, _AT_ONCE):
+                indices = np.arange(start, min(start + _AT_ONCE, point.cavities))
+                z, cavity, y, x = np.unravel_index(indices, (lz, point.net.size, ly, lx))
+                places[start : start + _AT_ONCE] = point.net.places(
+                    np.column_stack([x, y, z]), cavity
+                )
+                types[start : start + _AT_ONCE] = point.net.types[cavity]
+    except OSError as error:
+        raise RunError(
+            f"cannot write {path}: {error.strerror}. Run again with --resume."
+        ) from error
+    return path
+
+
+def _add_frame(frames: xml.Element, name: str, unit: Unit, places: str | None) -> None:
+    """Each cavity is a point at one of the `places` in that file, or else a cell of edge 1."""
     grid = xml.SubElement(frames, "Grid", Name="lattice", GridType="Uniform")
     xml.SubElement(grid, "Time", Value=repr(unit.tree["time"]))
-    corners = " ".join(str(count + 1) for count in cells)
-    xml.SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=corners)
-    geometry = xml.SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
-    for values in ("0 0 0", "1 1 1"):
-        xml.SubElement(geometry, "DataItem", Dimensions="3", Format="XML").text = values
-    field = xml.SubElement(grid, "Attribute", Name="occupancy", Center="Cell")
-    size = " ".join(map(str, cells))
-    data = xml.SubElement(field, "DataItem", Dimensions=size, NumberType="UChar", Precision="1")
-    data.set("Format", "HDF")
-    data.text = f"{name}:/{unit.group}/lattice"
+    shape, fields = unit.bulk["lattice"], {"occupancy": f"{name}:/{unit.group}/lattice"}
+    if places:
+        count, fields["type"] = math.prod(shape), f"{places}:/types"
+        topology = xml.SubElement(grid, "Topology", TopologyType="Polyvertex", NodesPerElement="1")
+        topology.set("NumberOfElements", str(count))
+        geometry = xml.SubElement(grid, "Geometry", GeometryType="XYZ")
+        _add_data(geometry, f"{places}:/places", (count, 3), "Float", 4)
+    else:
+        corners = " ".join(str(count + 1) for count in shape)
+        xml.SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=corners)
+        geometry = xml.SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
+        for values in ("0 0 0", "1 1 1"):
+            xml.SubElement(geometry, "DataItem", Dimensions="3", Format="XML").text = values
+    for title, source in fields.items():
+        field = xml.SubElement(grid, "Attribute", Name=title, Center="Node" if places else "Cell")
+        _add_data(field, source, (math.prod(shape),) if title == "type" else shape, "UChar", 1)
+
+
+def _add_data(
+    parent: xml.Element, source: str, shape: tuple[int, ...], kind: str, size: int
+) -> None:
+    data = xml.SubElement(parent, "DataItem", NumberType=kind, Precision=str(size), Format="HDF")
+    data.set("Dimensions", " ".join(map(str, shape)))
+    data.text = source

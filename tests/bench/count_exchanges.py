@@ -32,7 +32,7 @@ with session() as world:
         cuts, load = simulation.engine._cuts, workload(task)._replace(sample_rate=0)
         messages, size, _ = load.traffic(shape[0] // 2, REPLICAS, latency)
         sent, rows, firings = (
-            int(cuts.windows[key].sum()) for key in ("messages", "rows", "fired")
+            int(cuts.stretches[key].sum()) for key in ("messages", "rows", "fired")
         )
         counted = sent, rows * 2 * cuts.stride
         cases[f"{shape}, {latency}"] = counted, (messages * TIME, size * TIME), firings

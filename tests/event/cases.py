@@ -14,9 +14,10 @@ from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Reservoir
 from mpikmc.engines.event import EventEngine
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
-from mpikmc.model import Model, make_model
+from mpikmc.model import Model, hopping, make_model
 from mpikmc.parallel import Connections, world
-from twins import any_weights, bond_sum, rows_in_pieces, whole
+from nets.examples import TYPED, on, random_state
+from twins import any_weights, bond_sum, histogram, rows_in_pieces, steps_along, whole
 
 STOPS, SWITCH = 24, 13
 OBSERVE = (np.arange(STOPS) % 4 != 1) & (np.arange(STOPS) > 2) & (np.arange(STOPS) < STOPS - 1)
@@ -33,7 +34,7 @@ class Case:
     replicas: int = 2
     hops: int = 300  # in each replica
     axis: int = 0
-    field: float = 0.0  # it falls to a third after SWITCH stops
+    field: float = 0.0  # it turns round and falls to a third after SWITCH stops
     probes: bool = False
 
     def observe(self):
@@ -50,10 +51,10 @@ class Case:
             labels=self.labels,
             histogram=True,
             profile=True,
-            bond_weights=any_weights(model),
+            bond_weights=any_weights(model, self.lattice, self.axis),
             flows=True,
             tracer_memory=self.memory,
-            axis=self.axis,
+            steps=steps_along(self.lattice, self.axis),
             field=self.field,
             probes=self.probes,
         )
@@ -62,13 +63,13 @@ class Case:
 
     def first_state(self):
         rng, p = np.random.default_rng(2), self.model.equilibrium(self.loading).p
-        particles = rng.choice(len(p), (self.replicas, *self.lattice.extents), p=p)
+        particles = random_state(rng, self.model, self.lattice, self.replicas, p)
         labelled = rng.binomial(particles, 0.5 * self.labels)
         return Planes(0, particles.astype(np.uint8), labelled.astype(np.uint8))
 
     def times(self):
-        rate = 2 * self.model.mean_rate(self.model.equilibrium(self.loading))
-        rate *= self.lattice.cavities * sum(self.lattice.weights)
+        rate = hopping(self.model, self.lattice, self.model.equilibrium(self.loading)).rate
+        rate *= self.lattice.cavities * self.lattice.neighbours
         return np.linspace(0, self.hops / rate, STOPS + 1)[1:]
 
 
@@ -92,6 +93,13 @@ CASES = {
     "many cross at once": Case(
         make_model(1), Lattice((3, 4, 6), True), 0.5, memory=1, tile=(3, 2, 2), replicas=9, hops=80
     ),
+    "bcc": Case(CLUSTERING, on("bcc", (3, 2, 1)), 6.5, labels=True),
+    "fcc of one cell": Case(PAIRS, on("fcc", (1, 1, 1), True), 1, memory=2),
+    "diamond in a field": Case(PAIRS, on("diamond", (3, 1, 2), True), 1, axis=1, field=0.9),
+    "sheared": Case(TYPED, on("sheared", (3, 4, 2)), 1, labels=True, tile=(2, 2, 2)),
+    "sheared, probes": Case(TYPED, on("sheared", (3, 2, 3)), 1, probes=True),
+    "sheared, in a field": Case(TYPED, on("sheared", (3, 2, 2), True), 1, field=0.6),
+    "sheared, tagged": Case(TYPED, on("sheared", (3, 3, 2), True), 1, memory=3),
 }
 
 
@@ -118,7 +126,7 @@ def expected(case, setup):
         rows, mark = [], 0
         for stop, (time, kind) in enumerate(zip(case.times(), case.observe(), strict=True)):
             if stop == SWITCH and case.field:
-                plain.set_field(case.field / 3)
+                plain.set_field(-case.field / 3)
             plain.advance(time, kind == SAMPLE)
             if kind == PROBE:
                 rows.append(bond_sum(setup, plain.n, plain.labelled))
@@ -126,15 +134,19 @@ def expected(case, setup):
                 rows, mark = [*rows, plain.flow - mark], plain.flow
             if kind and not case.probes:
                 add(
-                    histogram=np.bincount(plain.n.ravel(), minlength=case.model.nmax + 1),
-                    profile=(plain.labelled if case.labels else plain.n).sum(axis=(1, 2)),
+                    histogram=histogram(setup, plain.n),
+                    profile=(plain.labelled if case.labels else plain.n).sum(axis=(1, 2, 3)),
                     bond_sum=bond_sum(setup, plain.n, plain.labelled),
                 )
         add(hops=plain.hops, flow=plain.flow, **(plain.paths.tally() if case.memory else {}))
         columns.append([*rows, plain.flow - mark])
         plains.append(plain)
     states = [np.array([getattr(plain, name) for plain in plains]) for name in ("n", "labelled")]
-    return states, np.transpose(columns), tally
+    return (
+        [each.reshape(len(each), *case.lattice.grid) for each in states],
+        np.transpose(columns),
+        tally,
+    )
 
 
 def check(case, team):
@@ -151,7 +163,7 @@ def check(case, team):
             time, private = times[stretch.start - 1], engine.private()
             engine = started(setup, engine.get(whole(setup)), connect, time, private, case.field)
         if stretch.start == SWITCH and case.field:
-            engine.set_field(case.field / 3, setup.conditions.bond_weights)
+            engine.set_field(-case.field / 3, setup.conditions.bond_weights)
         pieces.append(engine.advance(times[stretch], observe[stretch]))
         tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
     tally = {name: sum(team.gather(counts)) for name, counts in tally.items()}

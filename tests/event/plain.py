@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from mpikmc.engines.random import make_key
 from mpikmc.lattice.slabs import Slab
-from twins import Paths
+from twins import Paths, attempt_rate, by_cell, neighbour, rate, reservoir_at, step_of, tilt_of
 
 MASK = 2**64 - 1
 
@@ -38,7 +38,7 @@ def level_and_weight(rate):
 
 @dataclass
 class Part:
-    """A slab. A bond is (the cavity behind, axis)."""
+    """A slab. A bond is (its source, its window)."""
 
     planes: range
     stream: int
@@ -51,8 +51,8 @@ class Part:
 class Plain:
     def __init__(self, setup, replica, particles, labelled, field=0.0):
         self.setup, self.replica, self.lattice = setup, replica, setup.lattice
-        self.n, self.labelled = particles.astype(int), labelled.astype(int)
-        self.axes = [axis for axis in range(3) if self.lattice.weights[axis]]
+        self.net = setup.lattice.net
+        self.n, self.labelled = by_cell(self.lattice, particles), by_cell(self.lattice, labelled)
         self.paths = None
         if setup.conditions.tracer_memory:
             self.paths = Paths(setup, self.labelled if setup.conditions.labels else self.n)
@@ -63,10 +63,10 @@ class Plain:
             for i in range(self.count)
         ]
         self.set_field(field)
-        _, edge_y, edge_z = setup.tile
-        strongest, rates = setup.conditions.field * (setup.conditions.axis == 0), setup.model.rates
-        self.attempt_rate = ((1 + strongest) * rates + (1 - strongest) * rates.T).max()
-        self.tick_rate = self.attempt_rate * self.lattice.weights[0] * (edge_y * edge_z)
+        self.crossing = [w for w, crosses in enumerate(self.net.crosses) if crosses]
+        rates = (attempt_rate(setup, w) * self.net.rates[w] for w in self.crossing)
+        self.sums = list(itertools.accumulate(rates))
+        self.tick_rate = self.sums[-1] * (setup.tile[1] * setup.tile[2])
         self.ticks, self.due = defaultdict(int), {}
         for cut in range(not (self.lattice.periodic and self.count > 1), self.count):
             bits = make_key(make_key(setup.key, "cut", cut), "first tick")
@@ -78,39 +78,29 @@ class Plain:
             part.bins, part.levels = defaultdict(list), {}
             planes = range(part.planes.start - (not self.lattice.periodic), part.planes.stop)
             for cavity in itertools.product(planes, *map(range, self.n.shape[1:])):
-                for axis in self.axes:
-                    self.file(part, (cavity, axis))
+                for window, source in enumerate(self.net.sources):
+                    if source == cavity[-1]:
+                        self.file(part, (cavity, window))
 
-    def both_ways(self, behind, axis):
-        ahead, field = self.step(behind, axis, 1), self.field * (axis == self.setup.conditions.axis)
-        return (1 + field) * self.rate(behind, ahead), (1 - field) * self.rate(ahead, behind)
+    def both_ways(self, behind, window):
+        ahead, tilt = self.step(behind, 2 * window), tilt_of(self.setup, window, self.field)
+        forward, back = (
+            rate(self.setup, self.n, *ends) for ends in ((behind, ahead), (ahead, behind))
+        )
+        return (1 + tilt) * forward, (1 - tilt) * back
 
-    def step(self, cavity, axis, by):
-        moved = list(cavity)
-        moved[axis] += by
-        if axis or self.lattice.periodic:
-            moved[axis] %= self.n.shape[axis]
-        return tuple(moved)
+    def step(self, cavity, way):
+        return neighbour(self.lattice, cavity, way)
 
     def reservoir(self, cavity):
-        if 0 <= cavity[0] < len(self.n):
-            return None
-        return self.setup.conditions.reservoirs[cavity[0] > 0]
-
-    def rate(self, source, target):
-        model = self.setup.model
-        if self.reservoir(source):
-            return self.reservoir(source).enter[self.n[target]]
-        if self.reservoir(target):
-            return self.reservoir(target).leave[self.n[source]]
-        return model.rates[self.n[source], self.n[target]]
+        return reservoir_at(self.setup, cavity)
 
     def entry(self, part, bond):
-        ends = bond[0], self.step(*bond, 1)
+        ends = bond[0], self.step(bond[0], 2 * bond[1])
         own = sum(end[0] in part.planes for end in ends)
         if not own or own + sum(bool(self.reservoir(end)) for end in ends) < 2:
             return None, 0
-        return level_and_weight(self.lattice.weights[bond[1]] * sum(self.both_ways(*bond)))
+        return level_and_weight(self.net.rates[bond[1]] * sum(self.both_ways(*bond)))
 
     def file(self, part, bond):
         old, new = part.levels.get(bond), self.entry(part, bond)[0]
@@ -124,27 +114,27 @@ class Plain:
     def part_of(self, cavity):
         return next(part for part in self.parts if cavity[0] in part.planes)
 
-    def hop(self, source, axis, by, bits):
-        target, giver = self.step(source, axis, by), self.reservoir(source)
+    def hop(self, source, way, bits):
+        by, target, giver = (-1) ** way, self.step(source, way), self.reservoir(source)
         among, marked = (8, giver.labelled) if giver else (self.n[source], self.labelled[source])
         chosen = below(bits, among)
         carried = int(self.setup.conditions.labels and chosen < marked)
         self.hops += 1
         counts = carried if self.setup.conditions.labels else 1
-        self.flow += by * (axis == self.setup.conditions.axis) * counts
+        self.flow += by * step_of(self.setup, way // 2, *(source, target)[::by]) * counts
         for cavity, gain in ((source, -1), (target, 1)):
             if not self.reservoir(cavity):
                 self.n[cavity] += gain
                 self.labelled[cavity] += gain * carried
-                for along in self.axes:
-                    for behind in (cavity, self.step(cavity, along, -1)):
-                        self.file(self.part_of(cavity), (behind, along))
+                for out in self.net.exits[cavity[-1]].tolist():
+                    behind = self.step(cavity, out) if out % 2 else cavity
+                    self.file(self.part_of(cavity), (behind, out // 2))
         if not (self.paths and counts):
             return
-        self.paths.move(source, chosen, target, axis, by)
+        self.paths.move(source, chosen, target, way)
         self.paths.neighbours[0, self.n[target], self.n[source]] += 1
-        for way in itertools.product(self.axes, (1, -1)):
-            other = self.step(target, *way)
+        for out in self.net.exits[target[-1]]:
+            other = self.step(target, out)
             if other != source and self.part_of(other) is self.part_of(target):
                 self.paths.neighbours[1, self.n[target], self.n[other]] += 1
 
@@ -167,15 +157,15 @@ class Plain:
             drawn = partial[-1] * fraction(branch(key, 1))
             bonds = part.bins[next(k for k, p in zip(levels, partial, strict=True) if p >= drawn)]
             for draw in itertools.count(4, 2):
-                behind, axis = bond = bonds[below(branch(key, draw), len(bonds))]
+                behind, window = bond = bonds[below(branch(key, draw), len(bonds))]
                 if branch(key, draw + 1) >> 33 < self.entry(part, bond)[1]:
                     break
-            ahead, bits = self.step(behind, axis, 1), branch(key, 2)
-            forward, back = self.both_ways(behind, axis)
+            ahead, bits = self.step(behind, 2 * window), branch(key, 2)
+            forward, back = self.both_ways(behind, window)
             if fraction(bits) * back < fraction(~bits) * forward:
-                self.hop(behind, axis, 1, branch(key, 3))
+                self.hop(behind, 2 * window, branch(key, 3))
             else:
-                self.hop(ahead, axis, -1, branch(key, 3))
+                self.hop(ahead, 2 * window + 1, branch(key, 3))
 
     def tick(self, cut):
         setup, (_, edge_y, edge_z) = self.setup, self.setup.tile
@@ -183,16 +173,23 @@ class Plain:
         attempts = branch(make_key(setup.key, "cut", cut, self.replica), number)
         for part in (self.parts[cut - 1], self.parts[cut]):
             self.run(part, self.due[cut])
-        y, z = divmod(below(branch(clock, 2 * number + 1), edge_y * edge_z), edge_z)
+        bits, x = branch(clock, 2 * number + 1), (self.parts[cut].planes.start - 1) % len(self.n)
+        drawn = fraction(branch(bits, 0)) * self.sums[-1]
+        window = next(
+            w for w, total in zip(self.crossing, self.sums, strict=True) if total >= drawn
+        )
+        (y, z), attempts_rate = (
+            divmod(below(bits, edge_y * edge_z), edge_z),
+            attempt_rate(setup, window),
+        )
         rows = range(y, self.n.shape[1], edge_y), range(z, self.n.shape[2], edge_z)
         for lane, across in enumerate(itertools.product(*rows)):
-            ahead, key = (self.parts[cut].planes.start, *across), branch(attempts, lane)
-            behind = self.step(ahead, 0, -1)
-            forward, back = self.both_ways(behind, 0)
-            if fraction(key) * self.attempt_rate < forward:
-                self.hop(behind, 0, 1, branch(key, 0))
-            elif fraction(~key) * self.attempt_rate < back:
-                self.hop(ahead, 0, -1, branch(key, 0))
+            behind, key = (x, *across, int(self.net.sources[window])), branch(attempts, lane)
+            forward, back = self.both_ways(behind, window)
+            if fraction(key) * attempts_rate < forward:
+                self.hop(behind, 2 * window, branch(key, 0))
+            elif fraction(~key) * attempts_rate < back:
+                self.hop(self.step(behind, 2 * window), 2 * window + 1, branch(key, 0))
         self.ticks[cut] += 1
         self.due[cut] -= math.log(fraction(branch(clock, 2 * number + 2))) / self.tick_rate
 

@@ -14,7 +14,7 @@ HENRY = 3e-4
 
 def isotherm(nmax, formula, points=30):
     """Pressures, loadings, and the true f with its linear part removed."""
-    f = make_model(nmax, formula).f
+    f = make_model(nmax, formula).f[0]
     f = f - f[0] - np.arange(nmax + 1) * (f[1] - f[0])
     model = make_model(nmax, f)
     ends = [model.equilibrium(share * nmax).mu for share in (0.01, 0.98)]

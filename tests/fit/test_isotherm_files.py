@@ -198,7 +198,7 @@ def test_the_command_writes_an_input_that_holds_the_fit(write, tmp_path, capsys)
     keys = yaml.safe_load(output.read_text(encoding="utf-8"))
     assert list(keys) == ["model", "lattice", "loading", "measure", "run"]
     points = read_job(output).points
-    np.testing.assert_allclose(points[0].model.f, F, atol=1e-6)
+    np.testing.assert_allclose(points[0].model.f[0], F, atol=1e-6)
     assert LOADING[0] < points[0].loading < 1 < 5 < points[-1].loading < LOADING[-1]
     assert "$\\x$" in plot.read_text(encoding="utf-8")
 

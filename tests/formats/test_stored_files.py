@@ -60,7 +60,8 @@ def test_it_runs_on_for_longer(stored):
 
 def test_every_newer_key_is_known_to_leave_an_older_file_as_it_was(tmp_path):
     """A new key joins this list if its default is what earlier releases did, or else _FORMERLY."""
-    harmless = {"drift.direction": "x", "drift.strength": "auto"}
+    harmless = {"drift.direction": "x", "drift.strength": "auto", "lattice.net": None}
+    harmless |= dict.fromkeys(("lattice.rates.*", "model.types.*.nmax", "model.types.*.f"))
     path, _ = unpacked(Path(__file__).with_name("v1-open.yaml"), tmp_path)
     known = json.loads(read_contents(path).points[0]["identity"])
     newer = KEYS.keys() - known.keys() - set(RESUMABLE) - _FORMERLY.keys()

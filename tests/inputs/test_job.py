@@ -12,7 +12,7 @@ from scipy import constants
 from mpikmc.errors import InputError
 from mpikmc.inputs import Run, make_job, read_job
 from mpikmc.inputs.schema import KEYS
-from mpikmc.model import default_delta
+from mpikmc.model import Chain, default_delta
 from mpikmc.theory import describe
 
 ROOT = Path(__file__).parents[2]
@@ -28,7 +28,7 @@ def test_defaults(read):
     (point,) = job.points
     assert point.measures == ("self", "transport")
     assert point.run == Run(1, 0.01, None, None, "auto", None, None, None)
-    assert point.delta == default_delta(point.model, point.lattice, 1, 0.01)
+    assert point.delta == default_delta(Chain.of(point.model, point.lattice, 1), 1, 0.01)
     assert (point.units, point.uptake_from, job.walltime, job.checkpoint) == (
         "reduced",
         0,
@@ -208,7 +208,7 @@ def test_a_zero_range_process_below_condensation(read):
 def test_units(read, spacing, nu):
     (point,) = read(LEAST, f"lattice.spacing={spacing}", f"model.nu={nu}", "run.time=5 µs").points
     assert (point.units, point.lattice.spacing, point.run.time) == ("SI", 1.2e-9, 5e-6)
-    assert point.model.rates[1, 0] == pytest.approx(2e9)
+    assert point.model.rates[0, 0, 1, 0] == pytest.approx(2e9)
 
 
 @pytest.mark.parametrize("value", ["3e-11", "3e-11 m^2/s", "3e-7 cm²/s", "3×10⁻¹¹ m2 s-1"])
@@ -223,7 +223,7 @@ def test_the_transition_state_prefactor(read):
     (point,) = read(LEAST, "lattice.spacing=1.2 nm", PREFACTOR).points
     thermal = constants.R * 298
     nu = math.sqrt(thermal / (2 * math.pi * 0.032)) * 9e-20 / 0.8e-27 * math.exp(-20e3 / thermal)
-    assert point.model.rates[1, 0] == pytest.approx(nu, rel=1e-9)
+    assert point.model.rates[0, 0, 1, 0] == pytest.approx(nu, rel=1e-9)
 
 
 def test_the_manual_names_every_key_and_its_example_reads(read):

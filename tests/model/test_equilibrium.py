@@ -38,9 +38,9 @@ def in_sixty_digits(f, loading):
 def test_equilibrium_agrees_with_high_precision_arithmetic(nmax, f, loading):
     model = make_model(nmax, f)
     eq = model.equilibrium(loading)
-    mu, p, variance = in_sixty_digits(model.f, loading)
+    mu, p, variance = in_sixty_digits(model.f[0], loading)
     assert eq.mu == pytest.approx(mu, rel=1e-11)
-    assert eq.p == pytest.approx(p, rel=1e-9, abs=1e-300)
+    assert eq.p[0] == pytest.approx(p, rel=1e-9, abs=1e-300)
     assert eq.variance == pytest.approx(variance, rel=1e-9, abs=0)
     assert eq.gamma == pytest.approx(loading / variance, rel=1e-9)
 
@@ -52,11 +52,11 @@ def test_one_site_cavities_follow_langmuir():
 
 def test_empty_and_full():
     model = make_model(3, "-n^2")
-    assert model.equilibrium(0).p.tolist() == [1, 0, 0, 0]
-    assert model.equilibrium(3).p.tolist() == [0, 0, 0, 1]
+    assert model.equilibrium(0).p[0].tolist() == [1, 0, 0, 0]
+    assert model.equilibrium(3).p[0].tolist() == [0, 0, 0, 1]
     gain, loss = model.reservoir_rates(model.equilibrium(0))
     assert not gain.any()
-    assert loss.tolist() == model.rates[:, 0].tolist()
+    assert loss.tolist() == model.rates[..., 0].tolist()
 
 
 @pytest.mark.parametrize("loading", [-0.1, 3.1, math.nan])
@@ -69,6 +69,6 @@ def test_impossible_loading(loading):
 @given(st.lists(st.floats(-100, 100), min_size=1, max_size=30), st.floats(1e-9, 1 - 1e-9))
 def test_any_free_energy_meets_its_loading(steps, filling):
     nmax = len(steps)
-    p = make_model(nmax, np.cumsum([0, *steps])).equilibrium(filling * nmax).p
+    p = make_model(nmax, np.cumsum([0, *steps])).equilibrium(filling * nmax).p[0]
     assert p @ np.arange(nmax + 1) == pytest.approx(filling * nmax, rel=1e-9, abs=0)
     assert p[::-1] @ np.arange(nmax + 1) == pytest.approx(nmax - filling * nmax, rel=1e-9, abs=0)

@@ -77,7 +77,7 @@ def tilted_diffusion(model, lattice, particles, tagged):
         after = (*state[:who], tuple(site), *state[who + 1 :])
         if after in index:
             n, m = state.count(state[who]), state.count(tuple(site))
-            rate = lattice.anisotropy[axis] * model.rates[n, m] / n
+            rate = lattice.anisotropy[axis] * model.rates[0, 0, n, m] / n
             counted = axis == 0 and (who == 0 or not tagged)
             generator[index[state], index[after]] += rate * math.exp(tilt * step * counted)
             generator[index[state], index[state]] -= rate
@@ -103,9 +103,9 @@ def test_one_vacancy_approaches_the_square_lattice_correlation_factor():
 
 @pytest.mark.parametrize(("nmax", "cavities", "particles"), [(2, 5, None), (3, 6, 7), (1, 70, 68)])
 def test_states_are_counted_without_listing_them(nmax, cavities, particles):
-    occupancy = States(nmax, cavities, particles).occupancy
-    assert count_states(nmax, cavities, particles, False) == occupancy.shape[1]
-    assert count_states(nmax, cavities, particles, True) == np.count_nonzero(occupancy)
+    occupancy = States([nmax] * cavities, particles).occupancy
+    assert count_states([nmax] * cavities, particles, False) == occupancy.shape[1]
+    assert count_states([nmax] * cavities, particles, True) == np.count_nonzero(occupancy)
 
 
 @pytest.mark.parametrize("periodic", [False, True])

@@ -4,15 +4,23 @@ from scipy.optimize import fsolve
 
 from mpikmc.exact.diffusion import transport_diffusion
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import default_delta, gradient_profile, make_model, mean_field
-from mpikmc.model.meanfield import gradient_bias
+from mpikmc.model import Chain, default_delta, make_model, mean_field
 
 CLUSTERING = make_model(13, "-0.2*n**2")
 TABULATED = make_model(13, [0, 0, 0, 0, -0.2, -0.6, -4, -0.6, -0.2, 0, 0, 0, 0, 0])
 
 
 def current(model, a, b):
-    return a @ (model.rates - model.rates.T) @ b
+    return a @ np.subtract(*model.both_ways(0, 0)) @ b
+
+
+def gradient_profile(model, left, right, length):
+    places = np.arange(1, length + 1) / (length + 1)
+    return model.distributions(Chain(model, length).potentials(left, right, places))[0].T
+
+
+def gradient_bias(model, length, loading, deltas):
+    return Chain(model, length).bias(loading, deltas)
 
 
 def test_clustering_particles():
@@ -38,7 +46,7 @@ def test_the_ends_are_the_limits(end, near):
 @pytest.mark.parametrize(("left", "right", "length"), [(7, 6, 1), (12, 1, 9), (0.5, 12.5, 200)])
 def test_the_profile_carries_one_current(model, left, right, length):
     left, right = model.equilibrium(left), model.equilibrium(right)
-    planes = [left.p, *gradient_profile(model, left, right, length), right.p]
+    planes = [left.p[0], *gradient_profile(model, left, right, length), right.p[0]]
     currents = [current(model, planes[i], planes[i + 1]) for i in range(length + 1)]
     assert currents == pytest.approx([currents[0]] * (length + 1), rel=1e-5)
 
@@ -59,7 +67,7 @@ def test_the_bias_of_one_cavity_is_exact():
 @pytest.mark.parametrize("length", [4, 40])
 def test_the_bias_agrees_with_a_general_root_finder(length):
     def currents(loadings):
-        planes = [TABULATED.equilibrium(x).p for x in (7.3, *loadings, 6.7)]
+        planes = [TABULATED.equilibrium(x).p[0] for x in (7.3, *loadings, 6.7)]
         return np.array([current(TABULATED, *planes[i : i + 2]) for i in range(length + 1)])
 
     steady = fsolve(lambda x: np.diff(currents(x)), np.linspace(7.3, 6.7, length + 2)[1:-1])
@@ -71,7 +79,7 @@ def test_the_bias_agrees_with_a_general_root_finder(length):
 @pytest.mark.parametrize("model", [CLUSTERING, TABULATED, make_model(40, "-0.2*n**2")])
 def test_the_default_delta_is_the_first_crossing(model, precision):
     for loading in np.linspace(0.3, model.nmax - 0.3, 15):
-        delta = default_delta(model, Lattice((15,)), loading, precision)
+        delta = default_delta(Chain(model, 15), loading, precision)
         room = min(loading, model.nmax - loading)
         assert 0 < delta < room
         below = gradient_bias(model, 15, loading, np.linspace(0.02, 1, 50) * delta)
@@ -84,15 +92,15 @@ def test_the_default_delta_is_the_first_crossing(model, precision):
 @pytest.mark.parametrize("loading", [1e-9, 0.5, 1 - 1e-9])
 def test_with_no_bias_the_reservoirs_stay_inside(loading):
     room = min(loading, 1 - loading)
-    assert 0.98 * room < default_delta(make_model(1), Lattice((9,)), loading, 0.01) < room
+    assert 0.98 * room < default_delta(Chain(make_model(1), 9), loading, 0.01) < room
 
 
 def test_a_very_sharp_distribution_still_has_a_delta():
-    assert 3 < 3 + default_delta(make_model(6, "40*n^2"), Lattice((9,)), 3, 0.01) < 3 + 1e-8
+    assert 3 < 3 + default_delta(Chain(make_model(6, "40*n^2"), 9), 3, 0.01) < 3 + 1e-8
 
 
 def test_a_bias_that_turns_back_is_followed_to_its_crossing():
     model = make_model(5, [0, 0.1634, 2.933, 1.2773, 3.8864, 2.2515], 1)
-    delta = default_delta(model, Lattice((2,)), 2.6162, 0.01)
+    delta = default_delta(Chain(model, 2), 2.6162, 0.01)
     inside, outside = gradient_bias(model, 2, 2.6162, np.array([delta, delta + 0.01]))
     assert outside < -0.002 < inside < 0

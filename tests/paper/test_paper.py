@@ -52,7 +52,7 @@ def test_mean_field_lines_are_drawn_for_the_models_that_are_run(paper):
         drawn = mpikmc.Model(**case.model).theory(1).points[0].rates
         for name in (case.ds, case.dt):
             points = [p for p in read_job(INPUTS[name]).points if p.swept == (case.swept or {})]
-            np.testing.assert_allclose(points[0].model.rates, drawn)
+            np.testing.assert_allclose(points[0].model.rates[0, 0], drawn)
 
 
 @pytest.mark.parametrize(

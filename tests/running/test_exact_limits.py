@@ -81,13 +81,15 @@ def test_equilibrium_between_reservoirs(run, shape, tile):
     found = run(CLUSTERING, shape, 6.5, "occupancy", time=time, tile=tile)["occupancy"]
     state = model.equilibrium(6.5)
     histogram = {key: np.array(values) for key, values in found["histogram"].items()}
-    assert np.abs(sigmas(histogram, state.p)).max() < 4
-    assert (histogram["error"] < 0.03 * state.p).all()
+    assert np.abs(sigmas(histogram, state.p[0])).max() < 4
+    assert (histogram["error"] < 0.03 * state.p[0]).all()
     lattice = Lattice(tuple(shape))
     bonds = lattice.spans[0] * lattice.plane + (len(shape) - 1) * lattice.cavities
     rate = found["hops"] / (2 * bonds * found["replicas"] * time)
     assert found["time"] == pytest.approx(time)
-    assert rate == pytest.approx(model.mean_rate(state), rel=0.01)  # over four of its errors
+    assert rate == pytest.approx(
+        model.mean_rates(state).item(), rel=0.01
+    )  # over four of its errors
 
 
 @BOTH

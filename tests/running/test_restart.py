@@ -134,7 +134,7 @@ def test_a_resume_on_another_cpu_keeps_what_was_stored(tmp_path, monkeypatch):
     (before,) = load(path).points
     with monkeypatch.context() as patch:
         patch.setattr(np, "exp", lambda x: exp(x) * (1 + 1e-14 * np.tanh(x)))
-        assert make_job(BASE).points[0].model.rates[2, 1] != before.rates[2, 1]
+        assert make_job(BASE).points[0].model.rates[0, 0, 2, 1] != before.rates[0, 0, 2, 1]
         simulate(path, changed({"time": 40}, measure=["transport", "self"]), resume=True)
     (after,) = load(path).points
     np.testing.assert_equal(vars(after) | {"measurements": 0}, vars(before) | {"measurements": 0})

@@ -91,8 +91,8 @@ def test_neighbours_just_after_a_hop(shape, left, engine, run):
     settings = job(shape, 2, {"nmax": 4, "f": "0.3*n**2"}, time=30, replicas=1, engine=engine)
     value, error = arrays(run(settings)["neighbours"])
     model = make_job(settings).points[0].model
-    p = model.equilibrium(2).p
-    source = p * model.rates[1:]
+    p = model.equilibrium(2).p[0]
+    source = p * model.rates[0, 0, 1:]
     expected = left * source / source.sum(axis=1, keepdims=True) + (1 - left) * p
     assert np.isnan(value[0]).all()
     # A fixed number of particles shifts p(n) by the order of one over the cavities.

@@ -10,7 +10,8 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import make_model
 from mpikmc.parallel import Connections
-from twins import any_weights, bond_sum, rows_in_pieces, whole
+from nets.examples import ROOMY_TYPES, TYPED, on, random_state
+from twins import any_weights, bond_sum, by_cell, histogram, rows_in_pieces, steps_along, whole
 from vector.plain import Plain
 
 ATTEMPTS = 30_000
@@ -18,15 +19,17 @@ CLUSTERING = make_model(13, "-0.2*n**2")
 WINDOW = make_model(4, "0.1*n**2", window="0.05*n*m")  # its rates are no product
 
 
-def _case(model, lattice, tile, replicas, labels, **more):
+def _case(model, lattice, tile, replicas, labels, axis=0, **more):
     ends = (
-        Reservoir.at(model, model.equilibrium(0.7 * model.nmax), 7),
-        Reservoir.at(model, model.equilibrium(0.4 * model.nmax), 2),
+        Reservoir.at(model, model.equilibrium(0.7 * model.full), 7),
+        Reservoir.at(model, model.equilibrium(0.4 * model.full), 2),
     )
     conditions = Conditions(
         None if lattice.periodic else ends,
         labels,
-        bond_weights=any_weights(model),
+        bond_weights=any_weights(model, lattice, axis),
+        steps=steps_along(lattice, axis),
+        histogram="probes" not in more,
         flows="tracer_memory" not in more,
         **more,
     )
@@ -60,15 +63,36 @@ CASES = {
     "tags on a ring": _case(
         make_model(1), Lattice((6,), True), (2, 1, 1), 3, True, tracer_memory=1
     ),
+    "bcc": _case(CLUSTERING, on("bcc", (6, 4, 6)), (2, 2, 2), 7, True),
+    "bcc in a field": _case(
+        CLUSTERING, on("bcc", (6, 4, 1), True), (3, 2, 1), 3, False, axis=1, field=0.6
+    ),
+    "diamond": _case(
+        make_model(2), on("diamond", (6, 4, 4), True), (3, 2, 2), 2, False, probes=True
+    ),
+    "diamond, tagged": _case(
+        make_model(1), on("diamond", (5, 1, 4), True), (5, 1, 2), 2, True, tracer_memory=2
+    ),
+    "sheared": _case(TYPED, on("sheared", (7, 6, 4)), (3, 2, 2), 6, True),
+    "sheared, roomy": _case(
+        ROOMY_TYPES, on("sheared", (5, 4, 6)), (2, 2, 2), 3, False, probes=True
+    ),
+    "sheared, in a field": _case(
+        TYPED, on("sheared", (24, 4, 4), True), (4, 2, 2), 2, False, axis=2, field=0.6
+    ),
+    "sheared, tagged": _case(
+        TYPED, on("sheared", (6, 6, 4), True), (3, 2, 2), 2, False, tracer_memory=3
+    ),
+    "layers": _case(make_model(2), on("DDR", (6, 4, 2), True), (2, 2, 2), 2, True, tracer_memory=2),
 }
 
 
 def compare_with_plain(setup, team):
     """Run one slab a rank, with a restart halfway, and check every cavity and count."""
     lattice, conditions, rng = setup.lattice, setup.conditions, np.random.default_rng(1)
-    particles = rng.integers(0, setup.model.nmax + 1, (len(setup.batch), *lattice.extents))
+    particles = random_state(rng, setup.model, lattice, len(setup.batch))
     labelled = rng.binomial(particles, 0.5) if conditions.labels else None
-    time = ATTEMPTS / (setup.model.attempt_rate * sum(lattice.weights) * particles.size)
+    time = ATTEMPTS / (setup.model.attempt_rate * lattice.neighbours / 2 * particles.size)
     looks = PROBE if conditions.probes else SAMPLE
     stretches = [
         (
@@ -76,7 +100,7 @@ def compare_with_plain(setup, team):
             time * np.array([0.1, 0.2, 0.3, 0.4]),
             np.array([SAMPLE, looks, looks, 0]),
         ),
-        (conditions.field / 3, time * np.array([0.5, 0.7, 1]), np.array([looks, SAMPLE, SAMPLE])),
+        (-conditions.field / 3, time * np.array([0.5, 0.7, 1]), np.array([looks, SAMPLE, SAMPLE])),
     ]
     plain = Plain(setup, particles, labelled)
     plain_rows, plain_tally = _run_plain(plain, stretches)
@@ -109,13 +133,13 @@ def compare_with_plain(setup, team):
         np.testing.assert_array_equal(counts, plain_tally[name], err_msg=name)
     if conditions.flows:
         np.testing.assert_array_equal(rows, plain_rows)
-    np.testing.assert_array_equal(state.particles, plain.particles[own])
+    np.testing.assert_array_equal(by_cell(lattice, state.particles), plain.particles[own])
     if labelled is not None:
-        np.testing.assert_array_equal(state.labelled, plain.labelled[own])
+        np.testing.assert_array_equal(by_cell(lattice, state.labelled), plain.labelled[own])
 
 
 def _run_plain(plain, stretches):
-    setup, rows, mark, total = plain.setup, [], 0, 0
+    setup, rows, mark, total, counts = plain.setup, [], 0, 0, 0
     for plain.field, times, kinds in stretches:
         for time, kind in zip(times, kinds, strict=True):
             plain.run(time)
@@ -129,10 +153,11 @@ def _run_plain(plain, stretches):
                     plain.flows.copy(),
                     total + sum(sums),
                 )
+                counts += histogram(setup, plain.particles)
                 if plain.paths:
                     plain.paths.observe()
     tally = {"hops": plain.hops, "flow": plain.flows.sum()}
-    tally |= {} if setup.conditions.probes else {"bond_sum": total}
-    tally |= {"ticks": plain.ticks_along * len(setup.batch)} if setup.conditions.field else {}
+    tally |= {} if setup.conditions.probes else {"bond_sum": total, "histogram": counts}
+    tally |= {"ticks": plain.ticks * len(setup.batch)} if setup.conditions.field else {}
     tally |= plain.paths.tally() | {"flow": 0} if plain.paths else {}
     return [*rows, plain.flows - mark], tally

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from mpikmc.engines.random import make_key
-from twins import Paths
+from twins import Paths, attempt_rate, by_cell, neighbour, rate, reservoir_at, step_of, tilt_of
 
 M32, M64 = 2**32 - 1, 2**64 - 1
 
@@ -33,92 +33,75 @@ def lane_key(key, index):
 
 
 class Plain:
-    """`particles` and `labelled` are [replica, x, y, z]; `setup` has one slab and all replicas."""
+    """`particles` and `labelled` are [replica, x, y, z, cavity]; `setup` has the whole lattice."""
 
     def __init__(self, setup, particles, labelled):
-        self.setup, self.lattice, self.model = setup, setup.lattice, setup.model
-        self.particles = particles.astype(int)
-        self.labelled = None if labelled is None else labelled.astype(int)
-        self.field, self.done, self.ticks_along, self.paths = 0.0, 0, 0, None
+        self.setup, self.lattice, self.net = setup, setup.lattice, setup.lattice.net
+        self.particles, self.labelled = (
+            by_cell(self.lattice, each) for each in (particles, labelled)
+        )
+        self.field, self.done, self.paths = 0.0, 0, None
         if setup.conditions.tracer_memory:
             self.paths = Paths(setup, self.particles if labelled is None else self.labelled)
-        rates, strongest = self.model.rates, setup.conditions.field
-        self.attempt_rates = [
-            max(
-                ((1 + e) * rates + (1 - e) * rates.T).max(),
-                (1 + e) * rates.diagonal(-1).max() / 0.75,
-            )
-            for e in (0, *(strongest * (axis == setup.conditions.axis) for axis in range(3)))
-        ]
+        self.attempt_rates = [attempt_rate(setup, w, 0.75) for w in range(len(self.net.rates))]
         self.hops, self.flows = 0, np.zeros(len(particles), int)
+        self.ticks = np.zeros(len(self.net.rates), int)
         names = ("clock", "attempts", "hops", "labels")
         self.keys = {name: make_key(setup.key, name) for name in names}
-        self.ends = setup.conditions.reservoirs
 
     def run(self, time):
-        (plain, *along), tile = self.attempt_rates, self.setup.tile
-        weights = [w * (rate / plain) for w, rate in zip(self.lattice.weights, along, strict=True)]
-        first, self.done = self.done, int(time * (plain * math.prod(tile) * sum(weights)))
+        weights, tile = self.net.rates * self.attempt_rates, self.setup.tile
+        first, self.done = self.done, int(time * math.fsum(weights * math.prod(tile)))
         for tick in range(first, self.done):
             u = branch(self.keys["clock"], 2 * tick) / 2**64 * sum(weights)
-            axis = int(np.searchsorted(np.cumsum(weights), u, side="right"))
+            window = int(np.searchsorted(np.cumsum(weights), u, side="right"))
             offset = branch(self.keys["clock"], 2 * tick + 1) * math.prod(tile) >> 64
-            self.tick(tick, axis, *map(int, np.unravel_index(offset, tile)))
+            self.tick(tick, window, *map(int, np.unravel_index(offset, tile)))
 
-    def tick(self, tick, axis, *offset):
-        (lx, ly, lz), (ex, ey, ez) = self.lattice.extents, self.setup.tile
+    def tick(self, tick, window, *offset):
+        """The offset has the x of the window's target, and the y and z of its source."""
+        lattice, (lx, ly, lz), (ex, ey, ez) = self.lattice, self.lattice.extents, self.setup.tile
         tick_key, arrivals = branch(self.keys["attempts"], tick), []
-        self.ticks_along += axis == self.setup.conditions.axis
-        for x in range(offset[0], self.lattice.spans[0] if axis == 0 else lx, ex):
+        source, _, crosses = self.net.windows[window, :3].tolist()
+        self.ticks[window] += 1
+        for x in range(offset[0], lattice.spans[0] if crosses else lx, ex):
             key = branch(tick_key, x)
             lanes = itertools.product(
                 range(len(self.particles)), range(offset[1], ly, ey), range(offset[2], lz, ez)
             )
             for lane, (r, y, z) in enumerate(lanes):
-                before = (x - 1) % lx if self.lattice.periodic else x - 1
-                left, right = [
-                    ((r, before, y, z), (r, x, y, z)),
-                    ((r, x, y, z), (r, x, (y + 1) % ly, z)),
-                    ((r, x, y, z), (r, x, y, (z + 1) % lz)),
-                ][axis]
-                moved = self.attempt(left, right, axis, key, lane)
-                self.flows[r] += moved * (axis == self.setup.conditions.axis)
+                left = r, (x - crosses) % lx if lattice.periodic else x - crosses, y, z, source
+                right = neighbour(lattice, left, 2 * window)
+                moved = self.attempt(left, right, window, key, lane)
+                self.flows[r] += moved * step_of(self.setup, window, left, right)
                 if moved and self.paths:
                     giver, taker = (left, right)[::moved]
                     own_lane = (r * (ly // ey) + giver[2] // ey) * (lz // ez) + giver[3] // ez
                     bits = branch(branch(tick_key, -2 - giver[1]), own_lane)
                     index = bits * len(self.paths.residents[giver]) >> 64
-                    self.paths.move(giver, index, taker, axis, moved)
+                    self.paths.move(giver, index, taker, 2 * window + (moved < 0))
                     arrivals.append((giver, taker))
         for giver, taker in arrivals if tick % 8 == 0 else ():
             n = self.particles[taker]
             self.paths.neighbours[0, n, self.particles[giver]] += 1
-            for along, by in itertools.product(self.paths.axes + 1, (1, -1)):
-                other = list(taker)
-                other[along] = (other[along] + by) % self.particles.shape[along]
-                self.paths.neighbours[1, n, self.particles[*other]] += tuple(other) != giver
+            for way in self.net.exits[taker[-1]]:
+                other = neighbour(lattice, taker, way)
+                self.paths.neighbours[1, n, self.particles[other]] += other != giver
 
     def is_real(self, cavity):
-        return 0 <= cavity[1] < self.lattice.shape[0]
+        return not reservoir_at(self.setup, cavity)
 
-    def rate(self, giver, taker):
-        if not self.is_real(giver):
-            return self.ends[giver[1] > 0][0][self.particles[taker]]
-        if not self.is_real(taker):
-            return self.ends[taker[1] > 0][1][self.particles[giver]]
-        return self.model.rates[self.particles[giver], self.particles[taker]]
-
-    def attempt(self, left, right, axis, key, lane):
+    def attempt(self, left, right, window, key, lane):
         """Returns the (labelled) particles that went from left to right."""
         word = scramble(lane_key(self.keys["hops"], lane // 2) ^ key & M32) >> 16 * (lane % 2)
         u = (word & 0x7FFF) << 49 | branch(key, 2 * lane) >> 15
-        field, rate = (
-            self.field * (axis == self.setup.conditions.axis),
-            self.attempt_rates[1 + axis],
+        tilt, attempts = tilt_of(self.setup, window, self.field), self.attempt_rates[window]
+        ahead, back = (
+            rate(self.setup, self.particles, *ends) for ends in ((left, right), (right, left))
         )
-        if u < int(self.rate(left, right) * (1 + field) / rate * 2**64):
+        if u < int(ahead * (1 + tilt) / attempts * 2**64):
             giver, taker, step = left, right, 1
-        elif M64 - u < int(self.rate(right, left) * (1 - field) / rate * 2**64):
+        elif M64 - u < int(back * (1 - tilt) / attempts * 2**64):
             giver, taker, step = right, left, -1
         else:
             return 0
@@ -130,7 +113,7 @@ class Plain:
             if self.is_real(giver):
                 present, labelled = int(self.particles[giver]), self.labelled[giver]
             else:
-                present, labelled = 8, self.ends[giver[1] > 0][2]
+                present, labelled = 8, reservoir_at(self.setup, giver).labelled
             if v * present >> 64 < labelled:
                 layers.append(self.labelled)
             else:

@@ -9,18 +9,25 @@ import pytest
 
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.contract import Box, Conditions, Planes, Setup
+from mpikmc.engines.needs import attempt_rates
 from mpikmc.engines.vector import VectorEngine, tables
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
+from mpikmc.lattice.steps import INSIDE
 from mpikmc.model import make_model
 from vector.plain import M32, branch, scramble
 
 RARE = make_model(2, [0, 0, math.log(1e-9)], c=1)  # a pair parts at 1e-9 Λ
+PAIR = Lattice((2,), True)
+
+
+def attempt_rate(model):
+    return attempt_rates(model, PAIR, Conditions())[0]
 
 
 def engine_of_pairs(model, lanes, n, m):
     engine = VectorEngine(
-        Setup(model, Lattice((2,), True), Conditions(), (2, 1, 1), Slab(2), range(lanes), 3),
+        Setup(model, PAIR, Conditions(), (2, 1, 1), Slab(2), range(lanes), 3),
         unconnected,
     )
     engine.put(Planes(0, np.tile(np.uint8([n, m]), (lanes, 1)).reshape(lanes, 2, 1, 1), None))
@@ -30,11 +37,11 @@ def engine_of_pairs(model, lanes, n, m):
 
 def attempt_once(engine, key):
     """One attempt on each lane, straight through the compiled kernel. Returns the hops."""
-    slab = engine._slabs[0]
+    slab, table = engine._described.slabs[0], engine._described.windows["tables"][0, INSIDE]
     rules, (left, right) = slab["rules"], (row.ctypes.data for row in engine._layers[0])
     kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 12)(int(rules["kernel"]))
-    rows = left, 0, right, 0, slab["no_flow"]
-    return kernel(rules["address"], tables.INSIDE, *rows, key, 0, 1, left, right)
+    rows = left, 0, right, 0, slab["flows"]["uncounted"]
+    return kernel(rules["address"], table, *rows, key, 0, 1, left, right)
 
 
 def unscramble(h):
@@ -45,9 +52,9 @@ def unscramble(h):
 
 @pytest.mark.parametrize("model", [RARE, make_model(40, "-0.5*n**2"), make_model(255, "0.05*n**2")])
 def test_thresholds_hold_to_a_millionth_down_to_1e_minus_12(model):
-    exact, size = tables.make_tables(model, Conditions()).exact[tables.INSIDE], model.nmax + 1
-    for way, rates in enumerate((model.rates, model.rates.T)):
-        chances = rates / tables.attempt_rate(model)
+    exact, size = tables.make_tables(model, PAIR, Conditions()).exact[0], model.nmax + 1
+    for way, rates in enumerate(model.both_ways(0, 0)):
+        chances = rates / attempt_rate(model)
         counted = chances >= 1e-12
         assert chances[counted].min() < 2e-9
         stored = exact[:size, :size, way] / 2.0**64
@@ -60,14 +67,14 @@ def test_thresholds_hold_to_a_millionth_down_to_1e_minus_12(model):
 def test_a_rate_of_a_billionth_hops_either_way(n, m, leading):
     """One attempt in 32,768 has the leading bits that such a hop needs. Here all lanes get them."""
     lanes, rounds = 1 << 18, 100
-    assert RARE.rates[2, 0] / tables.attempt_rate(RARE) == pytest.approx(1e-9)
+    assert RARE.rates[0, 0, 2, 0] / attempt_rate(RARE) == pytest.approx(1e-9)
     assert scramble(unscramble(leading)) == leading
     engine = engine_of_pairs(RARE, lanes, n, m)
-    rules = engine._slabs[0]["rules"]
-    rules["hop_keys"] = rules["hop_keys_as_words"] = engine._address(
+    rules = engine._described.slabs[0]["rules"]
+    rules["hop_keys"] = rules["hop_keys_as_words"] = engine._described.address(
         np.zeros(lanes // 2, np.uint32)
     )
-    keys, hops = engine._held[-1].view(np.uint32), 0
+    keys, hops = engine._described._held[-1].view(np.uint32), 0
     for tick in range(rounds):
         engine._layers[0][:] = [[n], [m]]
         keys[:] = unscramble(leading) ^ branch(tick, 0) & M32
@@ -80,7 +87,7 @@ def test_a_rate_of_a_billionth_hops_either_way(n, m, leading):
 def test_a_rate_of_a_billionth_in_a_whole_run():
     lanes, attempts = 1024, 1e11
     engine = engine_of_pairs(RARE, lanes, 2, 0)
-    engine.advance(np.array([attempts / lanes / 2 / tables.attempt_rate(RARE)]), np.array([False]))
+    engine.advance(np.array([attempts / lanes / 2 / attempt_rate(RARE)]), np.array([False]))
     partings = engine.take()["hops"] / 2  # each pair soon joins again
     assert abs(partings - 1e-9 * attempts) < 4 * math.sqrt(1e-9 * attempts)
 

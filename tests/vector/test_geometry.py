@@ -94,12 +94,12 @@ def test_a_ring_starts_with_the_exact_count_however_it_is_chunked(
     nmax, shape, loading, monkeypatch
 ):
     model, lattice = make_model(nmax, "-0.2*n**2"), Lattice(shape, True)
-    p = model.equilibrium(loading).p
+    p = model.equilibrium(loading).p[0]
     setup = Setup(model, lattice, Conditions(), lattice.spans, Slab(shape[0]), range(40), 5)
 
     def state(setup):
         def distribution(planes):
-            return np.tile(p, (len(planes), 1)), np.zeros(len(planes))
+            return np.tile(p, (len(planes), 1, 1)), np.zeros((len(planes), 1))
 
         runs = list(start.first_state(setup, distribution, loading, lambda counts: counts))
         digest = sum(start.digest(setup, run) for run in runs) % 2**64

@@ -7,6 +7,7 @@ from ..files.records import Measurement, Point
 from . import unseen
 from .drift import LINEAR_DOUBT, TOLERATED_BIAS, along
 from .outcome import Outcome
+from .parts import with_scatter
 from .relaxation import cavity_time
 from .statistics import Estimate
 from .transport import delta_bias
@@ -35,4 +36,5 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
         )
     if not measurement.length:
         return Outcome({})
-    return import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
+    outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
+    return with_scatter(outcome, measurement)

@@ -1,11 +1,12 @@
-"""Dms and Dt from the equilibrium fluctuations of Q, the net hops along x.
+"""Dms and Dt from the equilibrium fluctuations of Q, the summed steps of all hops along x.
 
 Var Q(t) = a + b t once t is long beside the memory of the current, and b gives Dms. The slope
 between windows t and 2 t cancels a. In a reversible model that slope can only fall towards b as t
 grows, while its noise rises as √t: the task is to find the shortest window that is long enough.
 
-Time reversal gives Var Q = 2 ⟨k⟩ B t − Var ∫J dt, with J the mean current on all B bonds. That is a
-second estimate of each slope, which has only the departure from mean field to sample.
+Time reversal gives Var Q = 2 ⟨k⟩ B t − Var ∫J dt, with J the mean current on all B bonds and each
+bond weighted by its step. That is a second estimate of each slope, which has only the departure
+from mean field to sample.
 """
 
 import math
@@ -39,7 +40,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     ladder = Estimate(*np.array([_plain_mean(slope) for slope in slopes]).T)
     ladder = Estimate(ladder.value, np.hypot(ladder.error, floors))
     # The time in which a cavity forgets its occupancy: memory may hide in the noise until then.
-    exchange_time = point.spacing**2 / (2 * point.mean_field["Dt"])
+    exchange_time = (point.net.gap * point.spacing) ** 2 / (2 * point.mean_field["Dt"])
     first = int(np.searchsorted(times, exchange_time / 2))
     level = _choose_level(slopes, ladder.error, first, _FASTEST_DECAY[point.boundary])
     reached = level < len(slopes)
@@ -93,7 +94,10 @@ def _mixed(
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The best mix of both estimates at each level, and the error that its blocks cannot show."""
     blocks, constants = measurement.blocks, measurement.constants
-    free = 2 * constants["mean_rate"] * constants["bonds"] * point.anisotropy[0]
+    free = (
+        constants.get("free")
+        or 2 * constants["mean_rate"] * constants["bonds"] * point.anisotropy[0]
+    )
     missed = free * (
         unseen.from_rare_states(point, measurement, 0, 2) + constants["current_rounding"]
     )

@@ -2,7 +2,8 @@
 
 Each field e gives D(e) = D + a e² + b e⁴ + ..., and three or more give D by a parabola in e². Two
 biases may be left, and both are part of the error: that of the higher terms, and that of the
-current's settling after each change of field, which has a long tail on a chain.
+current's settling after each change of field, which has a long tail on a chain. Where the lattice
+rectifies, D(e) is the mean of the fields e and −e, which has no odd terms.
 """
 
 import math
@@ -37,7 +38,7 @@ class _Fit(NamedTuple):
 
 def along(point: Point, axis: int) -> dict[str, Any]:
     """The name of an axis, and mean field along it."""
-    factor = point.anisotropy[axis] / point.anisotropy[0]
+    factor = float(point.net.along[axis])
     mean_field = {key: factor * value for key, value in point.mean_field.items()}
     return {"direction": "xyz"[axis], "mean_field": mean_field}
 
@@ -81,28 +82,38 @@ class _Series:
     def __init__(self, point: Point, measurement: Measurement, mean_field: float) -> None:
         blocks, constants = measurement.blocks, measurement.constants
         axis, (fields, squares) = int(constants["axis"]), blocks["fields"].T / blocks["samples"]
-        halvings = np.rint(np.log2(constants["strength"] / fields))
         # Old blocks have merged across a change of field.
         is_pure = squares < fields**2 * (1 + 1e-9)
-        self.fields = np.where(is_pure, constants["strength"] * 2.0**-halvings, 0)
+        fields = np.where(is_pure | (fields > 0), fields, np.sqrt(squares))
+        halvings = np.rint(np.log2(constants["strength"] / abs(fields)))
+        self.fields = is_pure * np.sign(fields) * constants["strength"] * 2.0**-halvings
+        self.signs = (1, -1) if constants.get("both_ways") else (1,)
+        if constants.get("both_ways"):  # the flow of a merged block says nothing of D
+            fields = np.where(is_pure, fields, np.inf)
         steps = np.arange(len(fields))
         changes = np.where(np.diff(self.fields, prepend=-1) != 0, steps, 0)
         self.ages = np.where(is_pure, steps - np.maximum.accumulate(changes), -1)
         self.lingering = unseen.lingering(point, (self.ages.max() + 1) * measurement.block_time)
 
         time = measurement.block_time * measurement.replicas
-        scale = point.spacing**2 / (2 * fields * constants["particles"] * time)
+        scale = (
+            constants.get("gauge", 1)
+            * point.spacing**2
+            / (2 * fields * constants["particles"] * time)
+        )
         count, current = blocks["flow"] * scale, blocks["expected_flow"] * scale
         if "ticks" in blocks:  # all tiles share the chance number of ticks along the axis
-            ticks = blocks["ticks"] / (constants["tick_rates"][axis] * time)
+            weights = constants.get("tick_weights", np.eye(3)[axis])
+            ticks = blocks["ticks"] / (constants["tick_rates"] @ weights * time)
             count -= (ticks - 1) * count[is_pure].mean() if is_pure.any() else 0
         self.count, self.gap = count, count - current
 
         # The noise of both goes as 1 / field. The current may also be off by what it has missed.
         missed = unseen.from_rare_states(point, measurement, axis, 1) * mean_field
-        missed += constants["current_rounding"] / fields.min() * mean_field
+        weakest = abs(fields).min()
+        missed += constants["current_rounding"] / weakest * mean_field
         noises = [self._noise(each) for each in (count, current)]
-        total = sum(noises) + (missed * fields.min()) ** 2 * len(fields)
+        total = sum(noises) + (missed * weakest) ** 2 * len(fields)
         self.share = noises[0] / total if total else 0.0
         self.mixed, self.floor = count - self.share * self.gap, self.share * missed
 
@@ -125,10 +136,17 @@ class _Series:
         judged, plain = mean_of_blocks(longest), mean_of_repeats(longest).error
         factor = judged.error / EXCESS / plain if plain else 1.0
         means = {field: mean_of_repeats(each) for field, each in series.items()}
-        return {
-            field: Mean(float(value), math.hypot(factor * error, self.floor), judged.converged)
-            for field, (value, error) in means.items()
-        }
+        found = {}
+        for field in fields:
+            if field > 0 and all(sign * field in means for sign in self.signs):
+                values, errors = np.array([means[sign * field] for sign in self.signs]).T
+                error = math.hypot(factor * math.hypot(*errors) / len(errors), self.floor)
+                found[field] = Mean(float(values.mean()), error, judged.converged)
+        return found
+
+    def _mean(self, field: float, skip: int) -> float:
+        own = (self.mixed[self._blocks(sign * field, skip)] for sign in self.signs)
+        return float(np.mean([each.mean() for each in own]))
 
     def settled(self) -> tuple[dict[float, Mean], _Fit, float] | None:
         """D in each field, its limit, and how far that moves if half as many blocks are skipped."""
@@ -138,7 +156,7 @@ class _Series:
             if len(by_field) < 3 or not all(mean.error > 0 for mean in by_field.values()):
                 break
             fit = _best_fit(_fits(by_field, self.lingering))
-            sooner = [self.mixed[self._blocks(field, skip // 2)].mean() for field in fit.fields]
+            sooner = [self._mean(field, skip // 2) for field in fit.fields]
             errors = np.array([by_field[field].error for field in fit.fields])
             shift = abs(_weights(fit.fields, errors, 2)[0] @ sooner - fit.limit.value)
             found = by_field, fit, float(shift)

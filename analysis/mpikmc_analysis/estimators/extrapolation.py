@@ -43,7 +43,7 @@ class Series(NamedTuple):
 
 
 def size_of(point: Point, variable: str) -> int:
-    return point.shape[0] if variable == "L" else round(point.loading * math.prod(point.shape))
+    return point.shape[0] if variable == "L" else round(point.loading * point.cavities)
 
 
 def size_series(points: Sequence[Point]) -> list[Series]:
@@ -72,7 +72,8 @@ def _alike(
         point = points[index]
         swept = {key: value for key, value in point.swept.items() if key != "lattice.shape"}
         lattice = kind(point.shape), point.boundary, point.anisotropy, point.spacing, point.units
-        model = point.f.tobytes(), point.rates.tobytes(), point.loading
+        arrays = point.types.f, point.types.rates, point.net.cell, point.net.positions
+        model = *(array.tobytes() for array in arrays), point.net.name, point.loading
         groups.setdefault((lattice, model, json.dumps(swept, sort_keys=True)), []).append(index)
     return list(groups.values())
 

@@ -1,7 +1,5 @@
 """A diffusion coefficient and a profile from the steady flow between two reservoirs."""
 
-import math
-
 import numpy as np
 
 from ..files.records import Measurement, Point
@@ -12,8 +10,9 @@ _SLOWER_THAN_MEAN_FIELD = 4
 
 def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]:
     """The best estimate of D, and the one from the plain count of hops."""
-    rows = measurement.replicas * math.prod(point.shape[1:])
-    scale = point.spacing**2 / (measurement.block_time * rows * measurement.constants["drop"])
+    constants, rows = measurement.constants, measurement.replicas * point.cavities // point.shape[0]
+    scale = constants.get("gauge", 1) * point.spacing**2
+    scale /= measurement.block_time * rows * constants["drop"]
     flow = measurement.blocks["flow"].astype(float)
     relaxation, time = measurement.constants["relaxation_time"], measurement.time
     # What has flowed in can flow back until the lattice has relaxed.
@@ -22,7 +21,7 @@ def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]
     best = best_combination(flow, measurement.blocks["expected_flow"], memory)
     # Where the correction vanishes, the blocks cannot tell "never" from "not yet": no run
     # resolves less than one hop.
-    one_hop = 1 / measurement.length
+    one_hop = constants.get("step", 1) / measurement.length
     if best.error < one_hop:
         agree = abs(count.value - best.value) <= 6 * count.error
         best = Mean(best.value, one_hop, count.converged and agree)
@@ -33,7 +32,7 @@ def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]
 
 
 def profile(measurement: Measurement) -> dict[str, Estimate | np.ndarray]:
-    """The mean number of (labelled) particles in a cavity, against x in spacings."""
+    """The mean number of (labelled) particles in a cavity, against x in cells."""
     constants = measurement.constants
     cavities = measurement.replicas * np.asarray(constants["profile_cavities"])
     mean = per_sample(measurement.blocks["profile"], measurement.blocks["samples"])

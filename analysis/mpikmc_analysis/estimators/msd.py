@@ -29,18 +29,17 @@ _BENT = 0.15  # a slope that falls by this share in a doubling is not linear; �
 class Ladder:
     """Half the slope of the MSD along like axes, at each level: from half its window to the whole.
 
-    `columns` picks the axes among those that have bonds. `level` gives Ds, and `reached` says that
-    it is long enough. If it is not, `bent_at` is the level up to which the MSD is far from linear.
-    `expected_error` is that of Ds, scaled up from the shorter windows.
+    `columns` picks the axes among those that hops move along. `level` gives Ds, and `reached`
+    says that it is long enough. If it is not, `bent_at` is the level up to which the MSD is far
+    from linear. `expected_error` is that of Ds, scaled up from the shorter windows.
     """
 
     def __init__(self, point: Point, measurement: Measurement, columns: list[int]) -> None:
         self.point, self.measurement, self.columns = point, measurement, columns
         self.times = np.asarray(measurement.constants["window_times"])
         self.windows = measurement.blocks["windows"]
-        live = np.array(point.shape) > 1
-        self.extents = np.array(point.shape)[live]
-        self.weights = np.array(point.anisotropy[: len(live)])[live]
+        self.areas = (measurement.constants.get("units", np.ones(3)) * point.spacing) ** 2
+        self.factor = float(point.net.along[point.net.moving[columns[0]]])  # on mean field
         levels = np.arange(np.count_nonzero(np.count_nonzero(self.windows, axis=0) >= MIN_BLOCKS))
         self.level, self.tail, self.bias = max(len(levels) - 1, 1), 0.0, 0.0
         self.reached, self.bent_at, self.expected_error = False, 0, 0.0
@@ -69,9 +68,10 @@ class Ladder:
 
     def free_series(self) -> np.ndarray:
         """The Ds [block] that the same hops would give if they had no memory."""
-        m, share = self.measurement, self.weights[self.columns[0]] / self.weights.sum()
+        m, point = self.measurement, self.point
         rates = m.blocks["hops"] / (m.block_time * m.replicas * m.constants["particles"])
-        return rates * share * self.point.spacing**2 / 2
+        usual = point.mean_rate * point.net.neighbours / point.loading
+        return rates / usual * self.factor * point.mean_field["Ds"]
 
     def correlation_factor(self) -> Estimate:
         slopes, free = self._series(self.columns), self.free_series()
@@ -84,8 +84,7 @@ class Ladder:
         return Estimate(value, math.hypot(error, self.bias / free.mean(), slow))
 
     def over_mean_field(self, ds: float) -> float:
-        as_along_x = ds * self.point.anisotropy[0] / self.weights[self.columns[0]]
-        return float(as_along_x / self.point.mean_field["Ds"])
+        return float(ds / (self.factor * self.point.mean_field["Ds"]))
 
     def _unseen(self, ds: float) -> float:
         replicas, time = self.measurement.replicas, self.measurement.time
@@ -99,7 +98,7 @@ class Ladder:
         levels, point = np.arange(len(slopes)), self.point
         # A particle and a disturbance part with Ds + Dt, and Dt lies between about Γ Ds and
         # mean field.
-        fastest = point.mean_field["Dt"] * self.weights[self.columns[0]] / point.anisotropy[0]
+        fastest = point.mean_field["Dt"] * self.factor
         decays = np.array(
             [self._decays(ds + dt, len(levels)) for dt in (point.gamma * ds, fastest)]
         )
@@ -142,20 +141,23 @@ class Ladder:
         A particle remembers for as long as it may meet the disturbance that it made: as one over
         the cavities that this has spread over, until it has gone round the lattice.
         """
-        rates = parting / self.point.spacing**2 * self.weights / self.weights[self.columns[0]]
-        rates *= 2 - 2 * np.cos(2 * np.pi / self.extents)
+        point, net = self.point, self.point.net
+        live = (net.weights > 0) & (net.spans > 1)
+        rates = self.over_mean_field(parting) * point.mean_rate / point.loading * net.weights[live]
+        extents = net.spans[live]
+        rates *= 2 - 2 * np.cos(2 * np.pi / extents.clip(2))
         x = np.outer(self.times[:levels] * math.sqrt(0.5), rates)
         # The sum of exp(-x k²) over all integers k.
         modes = np.where(
             x < 1, np.log(np.pi / x) / 2, np.log1p(2 * np.exp(-x) + 2 * np.exp(-4 * x))
         )
-        tail = np.expm1(np.minimum(modes, np.log(self.extents)).sum(axis=1))
+        tail = np.expm1(np.minimum(modes, np.log(extents)).sum(axis=1))
         return (tail[1:] / np.maximum(tail[:-1], 1e-100)).clip(max=math.sqrt(0.5))
 
     def _sums(self, name: str, level: int, columns: list[int]) -> np.ndarray:
         """[block], scaled so that their mean over the windows is a diffusion coefficient."""
-        sums = self.measurement.blocks[name][:, level, columns].mean(axis=1)
-        return sums * self.point.spacing**2 / self.times[level]
+        sums = self.measurement.blocks[name][:, level, columns] * self.areas[columns]
+        return sums.mean(axis=1) / self.times[level]
 
     def _joined(self, series: np.ndarray) -> np.ndarray:
         """Blocks summed until each holds a window of the chosen level."""

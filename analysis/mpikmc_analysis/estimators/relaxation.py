@@ -3,11 +3,18 @@
 import numpy as np
 
 
-def cavity_time(p: np.ndarray, rates: np.ndarray) -> float:
-    """The correlation time of the occupancy of a cavity that has one reservoir for a neighbour."""
-    excess = np.arange(len(p)) - np.arange(len(p)) @ p
+def cavity_time(
+    p: np.ndarray, rates: np.ndarray, shares: np.ndarray, contacts: np.ndarray
+) -> float:
+    """The correlation time of the occupancy of cavities that have reservoirs for neighbours.
+
+    The arrays run over the types, as in `Types` and `Net`. Cavities with no window do not count.
+    """
+    excess = np.arange(p.shape[1]) - (p @ np.arange(p.shape[1]))[:, None]
     tilt = p * excess
     # Each tail is summed from its own end, where rounding cannot swamp it.
-    tails = np.where(excess[:-1] < 0, tilt.cumsum()[:-1], tilt[::-1].cumsum()[-2::-1])
-    crossings = (p * (p @ rates))[:-1]
-    return float((tails**2 / crossings.clip(1e-300)).sum() / (tilt @ excess))
+    tails = np.where(excess[:, :-1] < 0, tilt.cumsum(1)[:, :-1], tilt[:, ::-1].cumsum(1)[:, -2::-1])
+    crossings = (p * np.einsum("ij,jm,jimn->in", contacts, p, rates))[:, :-1]
+    weights = shares * contacts.any(axis=1)
+    times = (tails**2 / crossings.clip(1e-300)).sum(axis=1)
+    return float(weights @ times / (weights @ (tilt * excess).sum(axis=1)))

@@ -19,11 +19,15 @@ _SLOWED = 0.125  # a correlation factor above this is never put down to the cent
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
-    axes = [axis for axis, extent in enumerate(point.shape) if extent > 1]
-    kinds = [(point.shape[axis], point.anisotropy[axis]) for axis in axes]
-    by_axis, quantities = [UNKNOWN] * len(point.shape), _curves(point, measurement)
-    # Axes of equal extent and anisotropy have the same Ds, and pool their statistics. x comes last.
-    for kind in reversed(dict.fromkeys(kinds)):
+    axes, likes = point.net.moving, point.net.likes
+    kinds, quantities = likes[axes].tolist(), _curves(point, measurement)
+    # Along an axis that no path follows, Ds is 0, unless an extent of 1 has removed the axis.
+    by_axis = [
+        Estimate(0, 0) if like < 0 < n - 1 else UNKNOWN
+        for like, n in zip(likes, point.shape, strict=True)
+    ]
+    # Axes that a symmetry exchanges have the same Ds, and pool their statistics. x comes last.
+    for kind in sorted(set(kinds) - {-1}, reverse=True):
         ladder = Ladder(point, measurement, [i for i, each in enumerate(kinds) if each == kind])
         ds = ladder.along(ladder.columns)
         objection, final = _objection(ladder, ds)
@@ -32,7 +36,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
 
     if objection:
         squares, windows = (measurement.blocks[key][:, _JUDGED] for key in ("squares", "windows"))
-        msd = mean_of_blocks(ratio_series(squares.sum(axis=1), windows))
+        msd = mean_of_blocks(ratio_series(squares @ ladder.areas[: len(axes)], windows))
         nothing = dict.fromkeys(("Ds", "Ds_axes", "correlation_factor", "window"))
         quantities = nothing | quantities | {"note": objection}
         return Outcome(quantities, final and msd.converged, msd.estimate.relative_error)
@@ -57,7 +61,8 @@ def _curves(point: Point, measurement: Measurement) -> dict[str, Any]:
     levels = max(1, int((np.count_nonzero(blocks["windows"], axis=0) >= MIN_BLOCKS).sum()))
     squares = np.zeros((len(point.shape), measurement.length, levels))
     live = np.moveaxis(blocks["squares"][:, :levels], 2, 0)
-    squares[np.array(point.shape) > 1] = point.spacing**2 * live
+    units = measurement.constants.get("units", np.ones(len(live))) * point.spacing
+    squares[point.net.moving] = units[:, None, None] ** 2 * live
 
     def msd(sums: np.ndarray) -> np.ndarray:
         return np.array([ratio(sums[:, k], blocks["windows"][:, k]) for k in range(levels)]).T
@@ -76,7 +81,8 @@ def _curves(point: Point, measurement: Measurement) -> dict[str, Any]:
 def _objection(ladder: Ladder, ds: Mean) -> tuple[str | None, bool]:
     """A reason to report no Ds, and whether it is not worth waiting for one."""
     particles = ladder.measurement.constants["particles"]
-    if ladder.point.nmax == 1 and len(ladder.extents) == 1 and particles > 1:
+    is_single_file = np.bincount(ladder.point.net.windows[:, :2].ravel()).max() <= 2
+    if ladder.point.nmax == 1 and is_single_file and particles > 1:
         return (
             "The MSD is not linear, so there is no Ds: in a single file it grows as √t. On a "
             "ring it turns linear in the end, but that is the drift of the whole file."

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..files.records import Measurement, Point
 from . import flux
+from .meanfield import states
 from .outcome import Outcome
 from .statistics import Estimate
 
@@ -38,11 +39,8 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
 
 def delta_bias(point: Point, delta: float) -> float:
     """The share by which a finite δ raises Dt on a long lattice, in mean field: δ² Dt″ / (6 Dt)."""
-    n = np.arange(point.nmax + 1)
-    step = 0.02 / max(1, np.sqrt(point.loading / point.gamma))
-    p = point.p * np.exp(np.outer([-step, 0, step], n - point.loading))
-    p /= p.sum(axis=1, keepdims=True)
-    loading = p @ n
-    dt = ((p @ point.rates) * p).sum(axis=1) / (p * (n - loading[:, None]) ** 2).sum(axis=1)
+    step = 0.02 / max(1, np.sqrt(point.variance))
+    loading, variance, current = states(point, point.mu + step * np.arange(-1, 2))
+    dt = current / variance
     curvature = 2 * np.diff(np.diff(dt) / np.diff(loading))[0] / (loading[2] - loading[0])
     return float(delta**2 * curvature / (6 * dt[1]))

@@ -19,22 +19,28 @@ _LINGERING = 0.09  # measured on a long ring with f = -0.2 n²
 
 def from_loading(point: Point, replicas: int, time: float, ratio: float) -> float:
     """The mean loading relaxes only through the reservoirs."""
-    p, variance, loss = point.p, point.loading / point.gamma, _loss(ratio)
-    tilt = p * (np.arange(len(p)) - point.loading)
+    types, variance, loss = point.types, point.variance, _loss(ratio)
+    n, k = np.arange(point.nmax + 1), point.net.carrying[0, ..., None, None] * types.rates
+    tilt = types.p * (n - (types.p @ n)[:, None])
+    flow, giving, taking = (
+        np.einsum("in,ijnm,jm", a, k, b)
+        for a, b in ((types.p, types.p), (tilt, types.p), (types.p, tilt))
+    )
     # d ln flow / d⟨n⟩ in mean field. The variance of the bonds (see below) follows the loading too.
-    coupling = (tilt @ (point.rates + point.rates.T) @ p / (p @ point.rates @ p) - 1) / variance
+    coupling = ((giving + taking) / flow - 1) / variance
     response = coupling**2 * variance + loss
-    shares, rates = sheet_modes(point.shape[0])
+    shares, rates = sheet_modes(point.net.planes)
     dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
-    spans = rates * dt / point.spacing**2 * time
-    return math.sqrt(response * shares @ _unseen_share(spans) / (replicas * math.prod(point.shape)))
+    spans = rates * dt / (point.net.gap * point.spacing) ** 2 * time
+    return math.sqrt(response * shares @ _unseen_share(spans) / (replicas * point.cavities))
 
 
 def from_clusters(point: Point, replicas: int, time: float, ratio: float) -> float:
     """Where particles cluster, cavities stay full or empty for long, and the bonds act as random
     resistors. Their relative variance, over the dimension, is what D loses on mean field."""
-    bonds = len(_axes(point)) * _loss(ratio) * _unseen_share(np.array([time / _flip(point)]))[0]
-    return math.sqrt(bonds / (replicas * math.prod(point.shape)))
+    dimensions = np.count_nonzero(point.net.weights)
+    bonds = dimensions * _loss(ratio) * _unseen_share(np.array([time / _flip(point)]))[0]
+    return math.sqrt(bonds / (replicas * point.cavities))
 
 
 def between_reservoirs(point: Point, replicas: int, time: float, ratio: float) -> float:
@@ -49,16 +55,18 @@ def lingering(point: Point, time: float) -> float:
     The field builds correlations between cavities, and these fade by diffusion: as the inverse
     root of the time for each axis, until they have gone round the lattice.
     """
-    axes = _axes(point)
-    speeds = point.mean_field["Dt"] / point.spacing**2 * np.array(point.anisotropy)[axes]
-    round_trips = np.array(point.shape)[axes] ** 2 / (8 * np.pi**2 * speeds)
+    axes = point.net.weights > 0
+    speeds = point.mean_rate / point.variance * point.net.weights[axes]
+    round_trips = point.net.spans[axes] ** 2 / (8 * np.pi**2 * speeds)
     spread = np.minimum(round_trips, time).clip(_flip(point)) / _flip(point)
     return float(_LINGERING / np.sqrt(spread.prod()) * np.exp(-time / (4 * round_trips.max())))
 
 
 def is_frozen(point: Point, time: float) -> bool:
     """Whether most cavities stay as full or as empty as they are, while the particles hop on."""
-    return _flip(point) > max(time, 100 * point.spacing**2 / point.mean_field["Ds"])
+    return _flip(point) > max(
+        time, 100 * (point.net.gap * point.spacing) ** 2 / point.mean_field["Ds"]
+    )
 
 
 def frozen_note(point: Point, measurement: Measurement, ratio: float, error: float) -> str:
@@ -82,12 +90,11 @@ def from_rare_states(point: Point, measurement: Measurement, axis: int, looks: i
     The mean current may be off by that share of mean field. A state counts as seen once `looks`
     of them have fallen within one visit. No run resolves less than one hop.
     """
-    both_ways = point.anisotropy[axis] * (point.rates + point.rates.T)
-    shares = np.outer(point.p, point.p) * both_ways
-    shares /= shares.sum()
-    hops = (
-        measurement.hops * point.anisotropy[axis] / sum(point.anisotropy[a] for a in _axes(point))
-    )
+    types, carrying = point.types, point.net.carrying[axis]
+    both_ways = types.rates + types.rates.transpose(1, 0, 3, 2)
+    shares = np.einsum("ij,in,jm,ijnm->ijnm", carrying, types.p, types.p, both_ways)
+    hops = measurement.hops * shares.sum() / (point.mean_rate * point.net.neighbours)
+    shares, both_ways = shares / shares.sum(), both_ways * carrying.sum()
     interval = measurement.block_time / measurement.blocks["samples"][0]
     seen = hops * shares * (1 + both_ways * interval) ** -float(looks)
     return float((shares * np.exp(-seen)).sum() + 1 / max(hops, 1))
@@ -97,13 +104,9 @@ def _loss(ratio: float) -> float:
     return min(max(1 - ratio, 0), 1)
 
 
-def _axes(point: Point) -> list[int]:
-    return [0, *(axis for axis, extent in enumerate(point.shape) if axis and extent > 1)]
-
-
 def _flip(point: Point) -> float:
     """The time in which a cavity fills or empties."""
-    return cavity_time(point.p, point.rates) / (2 * sum(point.anisotropy[a] for a in _axes(point)))
+    return cavity_time(point.types.p, point.types.rates, point.types.shares, point.net.contacts)
 
 
 def _unseen_share(spans: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ _MAX_MODES = 2000  # on longer lattices the rest hold under 1e-4 of the uptake, 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
     constants, replicas = measurement.constants, measurement.replicas
     times, start = np.asarray(constants["times"]), float(constants["from"])
-    loadings = measurement.blocks["loadings"] / (replicas * math.prod(point.shape))
+    loadings = measurement.blocks["loadings"] / (replicas * point.cavities)
     cavities = replicas * np.asarray(constants["profile_cavities"])
     apparent = UNKNOWN
     if point.loading != start:
@@ -51,12 +51,17 @@ def plane_sheet(length: int, reduced_times: np.ndarray) -> tuple[np.ndarray, np.
     return 1 - left @ weights, (exponents * left) @ weights
 
 
+def uptake_of(point: Point, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `plane_sheet` of a point's lattice, at those values of D t."""
+    return plane_sheet(point.net.planes, spreads / (point.net.gap * point.spacing) ** 2)
+
+
 def _fit(point: Point, times: np.ndarray, fractions: np.ndarray) -> Estimate:
     """Plain least squares on the mean of fractions[repeat, time], by Gauss-Newton steps in ln D."""
     mean = fractions.mean(axis=0)
     value = point.mean_field["Dt"]
     for _ in range(200):
-        curve, slope = plane_sheet(point.shape[0], times * value / point.spacing**2)
+        curve, slope = uptake_of(point, times * value)
         if not slope @ slope > 1e-12:
             break
         influence = slope / (slope @ slope)

@@ -1,11 +1,10 @@
 """The results file: its records, and how they are read and written."""
 
+from .points import as_point, point_tree
 from .reader import (
-    NOT_STORED,
     Contents,
     Unit,
     as_measurement,
-    as_point,
     generation,
     list_parts,
     measurement_group,
@@ -17,17 +16,19 @@ from .reader import (
     read_contents,
     snapshot_group,
 )
-from .records import FORMAT, FORMAT_VERSION, Measurement, Point
+from .records import FORMAT, FORMAT_VERSION, SIMPLE, Measurement, Net, Point, Types
 from .tree import Tree, read_attributes, read_tree, sealed, text, unsealed, write_tree
 
 __all__ = [
     "FORMAT",
     "FORMAT_VERSION",
-    "NOT_STORED",
+    "SIMPLE",
     "Contents",
     "Measurement",
+    "Net",
     "Point",
     "Tree",
+    "Types",
     "Unit",
     "as_measurement",
     "as_point",
@@ -38,6 +39,7 @@ __all__ = [
     "part_name",
     "parts_folder",
     "point_group",
+    "point_tree",
     "points_of",
     "read_attributes",
     "read_contents",

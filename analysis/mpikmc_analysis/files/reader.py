@@ -5,25 +5,23 @@ part is a results file of its own, and overlays the main one.
 """
 
 import errno
-import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
 from ..errors import AnalysisError
+from .points import as_point, as_record
 from .records import FORMAT, FORMAT_VERSION, Measurement, Point, Results
 from .tree import BULK, Tree, read_attributes, read_tree, unsealed
 
-T = TypeVar("T", Measurement, Point)
 _SLICE = 1024  # the most cavities along an axis of a slice
-NOT_STORED = ("measurements", "number")  # the fields of a Point that its tree leaves out
 
 
 class Unit(NamedTuple):
@@ -176,14 +174,6 @@ def read_contents(path: Path) -> Contents:
     return contents
 
 
-def as_record(kind: type[T], tree: Tree, **defaults: Any) -> T:
-    return kind(**defaults | {f.name: tree[f.name] for f in fields(kind) if f.name in tree})
-
-
-def as_point(tree: Tree, number: int) -> Point:
-    return as_record(Point, tree | {"swept": json.loads(tree["swept"]), "number": number})
-
-
 def as_measurement(tree: Tree) -> Measurement:
     return as_record(Measurement, tree, precision=None)
 
@@ -206,11 +196,13 @@ def load(path: str | PathLike[str]) -> Results:
 
 
 def read_slice(results: Results, point_index: int, measure: str) -> np.ndarray:
-    """The final occupancies [x, y] of the first replica, halfway along z; at most 1024 by 1024."""
+    """The final occupancies [x, y, cavity] of the first replica, in the cells halfway along z."""
     group = measurement_group(results.points[point_index].number, measure)
     for path in (*reversed(list_parts(results.path)), results.path):
         with suppress(FileNotFoundError), opened(path) as file:
             if group in file:
                 lattice = file[group]["lattice"]
-                return lattice[0, :_SLICE, :_SLICE, lattice.shape[3] // 2]
+                size = results.points[point_index].net.size
+                first, most = lattice.shape[3] // size // 2 * size, max(_SLICE // size, 4)
+                return lattice[0, :most, :most, first : first + size]
     raise AnalysisError(f"{results.path} has no lattice for {measure} at point {point_index}.")

@@ -1,5 +1,6 @@
 """What a results file holds, as plain objects. docs/file-format.md describes every field."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 
 FORMAT = "mpikmc results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+SIMPLE = ("chain", "square", "cubic")  # the nets of an input that names none
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,71 @@ class Measurement:
 
 
 @dataclass(frozen=True, eq=False)
+class Net:
+    """One cell, and what the simulator has worked out of the lattice at this loading.
+
+    `windows` leaves out those that an extent of 1 drops. Lengths are in spacings.
+    """
+
+    name: str
+    cell: np.ndarray  # [edge, Cartesian axis]; three of each, whatever the dimension
+    positions: np.ndarray  # [cavity, edge], in fractions of the edges
+    windows: np.ndarray  # [window, 5]: source, target, and the offset of the target's cell
+    rates: np.ndarray  # [window]
+    types: np.ndarray  # [cavity]
+    cavity_names: tuple[str, ...]
+    window_names: tuple[str, ...]
+    parts: int  # separate ones of the lattice
+    likes: np.ndarray  # [axis]: the first that a symmetry turns into it; -1 if no path follows it
+    moving: np.ndarray  # the axes along which any hop leads
+    direction: np.ndarray  # [edge]: how far it leads along the x of the measures
+    along: np.ndarray  # [axis]: mean field along it, over that along the x of the measures
+    carrying: np.ndarray  # [axis, type, type]: the windows that carry its flow, for one cavity
+    contacts: np.ndarray  # [type, type]: the rates from one cavity to all of the other type
+    repeats: float  # the chance that two hops with no memory go in one direction
+    spans: np.ndarray  # [3], and `weights` the anisotropy, of a cubic lattice that is much like it
+    weights: np.ndarray
+    planes: int  # of a chain that is much like it between the reservoirs
+    gap: float  # between those planes; on a periodic lattice, the longest step along x
+
+    @property
+    def size(self) -> int:
+        """The cavities of a cell."""
+        return len(self.positions)
+
+    @property
+    def is_simple(self) -> bool:
+        return self.name in SIMPLE
+
+    @property
+    def neighbours(self) -> float:
+        """The summed rates of the windows of a cavity, on average."""
+        return 2 * float(self.rates.sum()) / self.size
+
+    def places(self, cells: np.ndarray, cavities: np.ndarray) -> np.ndarray:
+        """[..., Cartesian axis] of those cavities in the cells [..., edge]."""
+        return (cells + self.positions[cavities]) @ self.cell
+
+
+@dataclass(frozen=True, eq=False)
+class Types:
+    """Of cavity. A lone one may have the name ""."""
+
+    names: tuple[str, ...]
+    shares: np.ndarray  # [type], of the cavities
+    f: np.ndarray  # [type, n]; infinite beyond its own nmax
+    p: np.ndarray  # [type, n]
+    rates: np.ndarray  # [from type, to type, n, m]
+
+
+@dataclass(frozen=True, eq=False)
 class Point:
     """One model, lattice and loading, with its theory and whatever was measured there.
 
-    `f` and `p` run over n = 0 ... nmax, and `rates` is k[n, m]. `mean_rate` is ⟨k⟩ before the
-    anisotropy. `mean_field` holds Ds and Dt along x. `swept` maps each key of the sweep to its
-    value here. `units` is "reduced", or "SI" for metres and seconds. `number` is that of its
+    `f` and `p` run over n = 0 ... nmax, and `rates` is k[n, m]. With several `types`, `p` is the
+    mean over the cavities, and the other two are those of the first. `mean_rate` is ⟨k⟩ before the
+    rates of the windows. `mean_field` holds Ds and Dt along x. `swept` maps each key of the sweep
+    to its value here. `units` is "reduced", or "SI" for metres and seconds. `number` is that of its
     group in the file.
     """
 
@@ -75,12 +136,22 @@ class Point:
     mean_rate: float
     mean_field: dict[str, float]
     swept: dict[str, Any]
+    net: Net
+    types: Types
     measurements: dict[str, Measurement] = field(default_factory=dict)
     number: int = 0
 
     @property
     def nmax(self) -> int:
         return len(self.p) - 1
+
+    @property
+    def cavities(self) -> int:
+        return math.prod(self.shape) * self.net.size
+
+    @property
+    def variance(self) -> float:
+        return self.loading / self.gamma
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from ..errors import AnalysisError
 from ..files.records import Point, Results
 from ..reports.formats import format_setting
 from ..texts.measured import Measured
-from . import convergence, diffusion, equilibrium, lattice, style, tracer
-from .cases import Item, apart, items_of
+from . import convergence, diffusion, equilibrium, lattice, net, style, tracer
+from .cases import Item, apart, items_of, spread
 from .style import Panel
 
 logger = logging.getLogger(__name__)
@@ -60,6 +60,14 @@ def plot(
 def plot_theory(points: Sequence[Point], path: str | Path | None = None) -> dict[str, Figure]:
     """Equilibrium and mean field, with `path` as for `plot`."""
     return _draw(items_of(points), path, _THEORY, (), None)
+
+
+def plot_nets(points: Sequence[Point], path: str | Path) -> Figure:
+    """The net of each point, on one sheet."""
+    style.check_format(path)
+    figure = style.compose(net.nets(spread(points, 4)))
+    logger.info("wrote %s", style.save(figure, path))
+    return figure
 
 
 def _draw(

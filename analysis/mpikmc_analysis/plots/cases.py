@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -39,16 +39,21 @@ class Case(NamedTuple):
 
 def items_of(points: Sequence[Point], results: Results | None = None) -> list[Item]:
     document = (yaml.safe_load(results.input) if results else None) or {}
-    shared = {
-        f"{section}.{key}": value
-        for section in ("model", "lattice")
-        for key, value in document.get(section, {}).items()
-    }
+    shared = dict(_flat({section: document.get(section, {}) for section in ("model", "lattice")}))
     items = []
     for index, (point, entry) in enumerate(zip(points, findings(points)["points"], strict=True)):
         settings = shared | point.swept | {"lattice.shape": point.shape, "loading": point.loading}
         items.append(Item(point, entry, settings, results, index))
     return items
+
+
+def _flat(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, dict) and key not in ("lattice.net", "model.transition_state"):
+            yield from _flat(value, f"{key}.")
+        else:
+            yield key, value
 
 
 def group(items: Iterable[Item], by: Callable[[str], bool]) -> list[Case]:
@@ -111,7 +116,7 @@ def _phrase(name: str, value: Any, text: str, dimensions: bool) -> str:
         return f"{len(value)}D ({text})" if dimensions else text if value[1:] else f"L = {text}"
     if name == "f":
         text = text.replace("**2", "²").replace("**3", "³").replace("*n", "n").replace("-", "−")
-    if name in ("file", "boundary"):
+    if name in ("file", "boundary", "net"):
         return printable(text)
     return f"{'⟨n⟩' if name == 'loading' else name} = {text}"
 

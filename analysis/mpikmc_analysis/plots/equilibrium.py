@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..estimators.meanfield import costs, distributions, states
+from ..estimators.statistics import Estimate
 from ..reports.findings import estimate_in
 from . import style
 from .cases import Case, Item, group, spread
@@ -30,37 +32,30 @@ class Theory(NamedTuple):
 def theory(items: Sequence[Item]) -> Theory:
     """The curves of the model and lattice that these items share."""
     point = max((item.point for item in items), key=lambda point: point.nmax)
-    n = np.arange(point.nmax + 1)
-    cost = _cost(point.f)
-
-    def distribution(mu: np.ndarray) -> np.ndarray:
-        exponent = mu[:, None] * n - cost
-        weight = np.exp(exponent - exponent.max(axis=1, keepdims=True))
-        return weight / weight.sum(axis=1, keepdims=True)
-
+    n, shares = np.arange(point.nmax + 1), point.types.shares
+    full = shares @ (np.isfinite(point.types.f).sum(axis=1) - 1)
     loadings = [item.point.loading for item in items]
     # Far below nmax, or below the cap of a model that has none, the full range would hide the data.
-    roomy = all(item.point.p[-1] < _NEGLIGIBLE for item in items) and point.nmax > 2 * max(loadings)
-    top = 1.1 * max(loadings) if roomy else max(0.998 * point.nmax, *loadings)
+    roomy = all(item.point.p[-1] < _NEGLIGIBLE for item in items) and full > 2 * max(loadings)
+    top = 1.1 * max(loadings) if roomy else max(0.998 * full, *loadings)
     targets = np.linspace(min(0.002 * top, *loadings), top, 300)
-    steps = np.diff(cost)
+    steps = np.concatenate([np.diff(cost[np.isfinite(cost)]) for cost in costs(point)])
     low, high = np.full_like(targets, steps.min() - 50), np.full_like(targets, steps.max() + 50)
     for _ in range(50):
         mu = (low + high) / 2
-        under = distribution(mu) @ n < targets
+        under = distributions(point, mu) @ n @ shares < targets
         low, high = np.where(under, mu, low), np.where(under, high, mu)
-    p = distribution(mu)
-    variance = (p * (n - targets[:, None]) ** 2).sum(axis=1)
-    current = ((p @ point.rates) * p).sum(axis=1) * point.spacing**2 * point.anisotropy[0]
-    return Theory(mu, targets, variance / targets, current / targets, current / variance)
+    _, variance, current = states(point, mu)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Theory(mu, targets, variance / targets, current / targets, current / variance)
 
 
 def distribution(items: Sequence[Item]) -> list[Panel]:
-    return [partial(_distribution, case) for case in _models(items, 6)]
+    return [partial(_distribution, *each) for each in _by_type(items)]
 
 
 def potential(items: Sequence[Item]) -> list[Panel]:
-    return [partial(_potential, case) for case in _models(items, 6)]
+    return [partial(_potential, *each) for each in _by_type(items)]
 
 
 def isotherm(items: Sequence[Item]) -> list[Panel]:
@@ -76,13 +71,24 @@ def occupancy_axis(axes: Axes, ylabel: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _cost(f: np.ndarray) -> np.ndarray:
-    """ln n! + f(n)."""
-    return f + np.log(np.arange(len(f)).clip(1)).cumsum()
-
-
 def _models(items: Sequence[Item], most: int) -> list[Case]:
-    return spread(group(items, lambda key: key in ("model.f", "model.nmax")), most, "models")
+    # With types, the net says how many there are of each.
+    keys = (
+        "model.f",
+        "model.nmax",
+        "model.types",
+        *["lattice.net"] * any(any(i.point.types.names) for i in items),
+    )
+    return spread(group(items, lambda key: key.startswith(keys)), most, "models")
+
+
+def _by_type(items: Sequence[Item]) -> list[tuple[Case, int]]:
+    """A case for each type of each model."""
+    found = []
+    for label, members in _models(items, 6):
+        for index, name in enumerate(members[0].point.types.names):
+            found.append((Case(", ".join(filter(None, [name, label])), members), index))
+    return spread(found, 6, "types")
 
 
 def _loadings(case: Case) -> list[Item]:
@@ -92,25 +98,34 @@ def _loadings(case: Case) -> list[Item]:
     return spread([chosen[loading] for loading in sorted(chosen)], 5)
 
 
-def _distribution(case: Case, axes: Axes) -> None:
+def _distribution(case: Case, kind: int, axes: Axes) -> None:
     for index, item in enumerate(_loadings(case)):
-        n, label = np.arange(item.point.nmax + 1), f"{item.point.loading:.4g}"
-        if histogram := estimate_in(item.entry, "occupancy", "histogram"):
-            axes.plot(n, item.point.p, color=style.COLOURS[index], linewidth=0.8)
+        n, label = (
+            np.flatnonzero(np.isfinite(item.point.types.f[kind])),
+            f"{item.point.loading:.4g}",
+        )
+        p, histogram = (
+            item.point.types.p[kind, n],
+            estimate_in(item.entry, "occupancy", "histogram"),
+        )
+        if by_type := estimate_in(item.entry, "occupancy", "histogram_by_type"):
+            histogram = Estimate(by_type.value[kind, n], by_type.error[kind, n])
+        if histogram:
+            axes.plot(n, p, color=style.COLOURS[index], linewidth=0.8)
             trusted = item.entry["occupancy"]["converged"]
             style.dots(axes, n, histogram, trusted, label=f"{label}, run", **style.look(index))
         else:
-            axes.plot(n, item.point.p, label=label, markersize=3, **style.look(index))
+            axes.plot(n, p, label=label, markersize=3, **style.look(index))
     occupancy_axis(axes, "$p(n)$")
     axes.set_ylim(bottom=0)
     style.title(axes, case.label)
     style.legend(axes, LOADING)
 
 
-def _potential(case: Case, axes: Axes) -> None:
+def _potential(case: Case, kind: int, axes: Axes) -> None:
     for index, item in enumerate(_loadings(case)):
-        n = np.arange(item.point.nmax + 1)
-        omega = _cost(item.point.f) - item.point.mu * n
+        n = np.flatnonzero(np.isfinite(item.point.types.f[kind]))
+        omega = costs(item.point)[kind, n] - item.point.mu * n
         label = f"{item.point.loading:.4g}"
         axes.plot(n, omega - omega.min(), label=label, markersize=3, **style.look(index))
     occupancy_axis(axes, r"$\Omega(n) - \min\,\Omega$ ($kT$)")

@@ -1,25 +1,32 @@
 """Where the particles are: steady profiles, uptake, and a slice of the final lattice."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
 
 from ..estimators.statistics import Estimate
-from ..estimators.uptake import plane_sheet
+from ..estimators.uptake import uptake_of
 from ..files.reader import read_slice
+from ..files.records import Point
 from ..reports.findings import estimate_in
 from ..reports.formats import format_estimate
 from . import style
 from .cases import MOST_PANELS, Case, Item, curves, group, having, spread, unit
 from .style import Panel
 
-_POSITION = "position $x$ (spacings)"
 _PROFILES = {"self": "labelled particles per cavity", "transport": "particles per cavity"}
-_WIDEST_SLICE = 512  # cavities; more could not be told apart
+_WIDEST_SLICE, _MOST_DOTS = 512, 4000  # cavities; more could not be told apart
+
+
+def _position(point: Point) -> str:
+    return f"position $x$ ({'spacings' if point.net.is_simple else 'cells'})"
 
 
 def profiles(items: Sequence[Item]) -> list[Panel]:
@@ -42,7 +49,7 @@ def lattice_slice(items: Sequence[Item]) -> list[Panel]:
         measure = next(name for name, each in item.point.measurements.items() if each.finished)
         if item.results:
             cavities = read_slice(item.results, item.index, measure)
-            panels.append(partial(_slice, cavities, item.point.nmax, label))
+            panels.append(partial(_slice, cavities, item.point, label))
     return panels
 
 
@@ -56,7 +63,9 @@ def _profiles(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
         else:
             look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
             style.dots(axes, x, result["profile"], label=label, **look)
-    axes.set(xlabel="position $x/(L+1)$" if scaled else _POSITION, ylabel=_PROFILES[measure])
+    axes.set(
+        xlabel="position $x/(L+1)$" if scaled else _position(item.point), ylabel=_PROFILES[measure]
+    )
     axes.set_xlim(0, 1 if scaled else span)
     style.title(axes, title)
     style.legend(axes)
@@ -69,7 +78,7 @@ def _uptake(title: str, cases: list[Case], axes: Axes) -> None:
         style.dots(axes, times, result["loadings"], label=style.literal(label), **look)
         if apparent := estimate_in(item.entry, "uptake", "D_apparent"):
             fine = times[-1] * np.linspace(0, 1, 200) ** 2
-            fraction, _ = plane_sheet(point.shape[0], fine * apparent.value / point.spacing**2)
+            fraction, _ = uptake_of(point, fine * apparent.value)
             fit = result["from"] + fraction * (point.loading - result["from"])
             label = f"plane sheet, $D$ = {format_estimate(apparent)}" if len(cases) == 1 else ""
             axes.plot(fine, fit, color=look["color"], linewidth=0.8, label=label)
@@ -98,29 +107,50 @@ def _filling(case: Case, axes: Axes) -> None:
         label = f"{float(f'{times[moment]:.3g}'):g}"
         style.band(axes, result["x"], curve, colour, marker=marker, label=label)
     axes.axhline(point.loading, color=style.GREY, linestyle="--", linewidth=0.8)
-    axes.set(xlabel=_POSITION, ylabel="particles per cavity", xlim=(0, point.shape[0] + 1))
+    axes.set(xlabel=_position(point), ylabel="particles per cavity", xlim=(0, point.shape[0] + 1))
     style.legend(axes, "time $t$" + unit(case.items, "s"))
     style.title(axes, case.label)
 
 
-def _slice(cavities: np.ndarray, nmax: int, title: str, axes: Axes) -> None:
-    shown = cavities[:_WIDEST_SLICE, :_WIDEST_SLICE]
+def _slice(cavities: np.ndarray, point: Point, title: str, axes: Axes) -> None:
+    colours = colormaps["viridis"].resampled(point.nmax + 1)
+    scale: dict[str, Any] = {"cmap": colours, "vmin": -0.5, "vmax": point.nmax + 0.5}
+    image = (_squares if point.net.is_simple else _dots)(cavities, point, scale, axes)
+    axes.figure.colorbar(
+        image, ax=axes, ticks=MaxNLocator(5, integer=True), label="$n$", shrink=0.8
+    )
+    is_wide = cavities.shape[1] > 1 or (len(point.shape) > 1 and point.net.size > 1)
+    axes.set(xlabel="$x$", ylabel="$y$" if is_wide else "")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.tick_params(direction="out", top=False, right=False, left=is_wide, labelleft=is_wide)
+    style.title(axes, title)
+
+
+def _squares(
+    cavities: np.ndarray, point: Point, scale: dict[str, Any], axes: Axes
+) -> ScalarMappable:
+    shown = cavities[:_WIDEST_SLICE, :_WIDEST_SLICE, 0]
     length, width = shown.shape
-    colours = colormaps["viridis"].resampled(nmax + 1)
-    image = axes.imshow(
+    return axes.imshow(
         shown.T,
-        cmap=colours,
-        vmin=-0.5,
-        vmax=nmax + 0.5,
         origin="lower",
         extent=(0.5, length + 0.5, 0.5, width + 0.5),
         interpolation="nearest",
         aspect=max(1, length / width / 6),
+        **scale,
     )
-    integers = MaxNLocator(5, integer=True)
-    axes.figure.colorbar(image, ax=axes, ticks=integers, label="$n$", shrink=0.8)
-    axes.set(xlabel="$x$", ylabel="$y$" if width > 1 else "")
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.tick_params(direction="out", top=False, right=False, left=width > 1, labelleft=width > 1)
-    style.title(axes, title)
+
+
+def _dots(cavities: np.ndarray, point: Point, scale: dict[str, Any], axes: Axes) -> ScalarMappable:
+    """One layer of cells, seen along z."""
+    edge = math.isqrt(_MOST_DOTS // point.net.size) + 1
+    shown = cavities[:edge, :edge]
+    x, y, cavity = np.indices(shown.shape).reshape(3, -1)
+    places = point.net.places(np.column_stack([x, y, 0 * x]), cavity)
+    order, width = places[:, 2].argsort(), np.ptp(places[:, :2], axis=0).max() + 1
+    axes.set_aspect("equal", "datalim")
+    size = min(100 / width, 12) ** 2
+    return axes.scatter(
+        places[order, 0], places[order, 1], size, shown.ravel()[order], linewidths=0, **scale
+    )

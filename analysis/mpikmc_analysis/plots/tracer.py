@@ -33,8 +33,8 @@ def _msd(title: str, cases: list[Case], axes: Axes) -> None:
         times, curve = np.asarray(tracer["times"]), tracer["msd"]
         style.band(axes, times, curve, style.COLOURS[index], label=style.literal(label))
     point, (value, error) = item.point, tracer["msd_axes"]
-    kinds = {(n, a) for n, a in zip(point.shape, point.anisotropy, strict=False) if n > 1}
-    for axis in np.flatnonzero(np.array(point.shape) > 1) if len(cases) == 1 < len(kinds) else ():
+    kinds = set(point.net.likes[point.net.moving])
+    for axis in point.net.moving if len(cases) == 1 < len(kinds) else ():
         along, label = Estimate(value[axis], error[axis]), f"along {'xyz'[axis]}"
         style.band(axes, times, along, style.COLOURS[1 + axis], label=label, linewidth=0.8)
     # Guides beside the end of the last curve show which law it follows.
@@ -58,10 +58,7 @@ def _memory(title: str, cases: list[Case], axes: Axes) -> None:
         curve, point = item.entry["tracer"]["memory"], item.point
         look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
         style.dots(axes, np.arange(len(curve.value)) + 1, curve, label=style.literal(label), **look)
-        weights = np.array(
-            [a for a, n in zip(point.anisotropy, point.shape, strict=False) if n > 1]
-        )
-        levels.add(float(weights @ weights / (2 * weights.sum() ** 2)))
+        levels.add(round(point.net.repeats, 9))
     for order, level in enumerate(levels):
         label = "" if order else "no memory"
         axes.axhline(level, color=style.GREY, linestyle="--", linewidth=1, label=label)

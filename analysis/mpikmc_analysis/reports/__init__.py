@@ -1,7 +1,14 @@
 """What follows from the results, as a tree, as JSON, and as tables for people."""
 
 from .findings import add_derived, findings, measured
-from .formats import MISSING, format_duration, format_estimate, format_number, format_setting
+from .formats import (
+    MISSING,
+    format_duration,
+    format_estimate,
+    format_number,
+    format_setting,
+    printable,
+)
 from .layout import Column, lay_out
 from .report import jsonable, print_findings, print_table, summary
 from .scaling import NETWORK_FILE, Run, model_efficiency, read_network
@@ -23,6 +30,7 @@ __all__ = [
     "model_efficiency",
     "print_findings",
     "print_table",
+    "printable",
     "read_network",
     "summary",
 ]

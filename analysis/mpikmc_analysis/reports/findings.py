@@ -61,11 +61,33 @@ def _describe(point: Point, results: Callable[[Point, Measurement], Tree]) -> Tr
         "gamma": point.gamma,
         "p": point.p,
         "mean_field": dict(point.mean_field),
+        "mean_field_axes": {key: _axes(point, value) for key, value in point.mean_field.items()},
+        "net": point.net.name,
+        "cavities": point.cavities,
+        "parts": point.net.parts,
     }
+    if any(point.types.names):
+        entry["types"] = _types(point)
     for name, measurement in point.measurements.items():
         entry[name] = results(point, measurement)
     add_derived(entry)
     return entry
+
+
+def _axes(point: Point, along_x: float) -> np.ndarray:
+    """Unknown along an axis that an extent of 1 has removed."""
+    is_removed = (point.net.likes < 0) & np.equal(point.shape, 1)
+    return np.where(is_removed, np.nan, point.net.along * along_x)
+
+
+def _types(point: Point) -> list[Tree]:
+    types, found = point.types, []
+    for name, share, f, p in zip(types.names, types.shares.tolist(), types.f, types.p, strict=True):
+        nmax, loading = int(np.isfinite(f).sum()) - 1, float(p @ np.arange(len(p)))
+        found.append(
+            {"name": name, "share": share, "nmax": nmax, "loading": loading, "p": p[: nmax + 1]}
+        )
+    return found
 
 
 def add_derived(entry: Tree) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..estimators import MEASURES
 from ..estimators.statistics import Estimate
-from ..files.records import Point
-from .findings import Tree, findings
+from ..files.records import SIMPLE, Point
+from .findings import Tree, estimate_in, findings
 from .formats import format_setting
 from .table import Title, table_lines
 
@@ -103,6 +103,15 @@ def _row(entry: Tree) -> dict[str, Any]:
     for section in ("mean_field", *MEASURES, "correlations"):
         for key, value in entry.get(section, {}).items():
             row |= _cells(f"{section}.{key}", value)
+    if entry["net"] not in SIMPLE:
+        row |= {key: entry[key] for key in ("net", "cavities", "parts")}
+        row |= {f"types.{each['name']}.loading": each["loading"] for each in entry.get("types", ())}
+        for axis, name in enumerate("xyz"[: len(entry["shape"])]):
+            row |= {
+                f"mean_field.{key}_{name}": x[axis] for key, x in entry["mean_field_axes"].items()
+            }
+            if found := estimate_in(entry, "tracer", "Ds_axes"):
+                row |= _cells(f"tracer.Ds_{name}", Estimate(found.value[axis], found.error[axis]))
     return row
 
 

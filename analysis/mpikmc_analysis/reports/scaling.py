@@ -61,12 +61,8 @@ def read_network(path: Path) -> Network:
 
 
 def workload(point: Point, done: Measurement) -> Workload:
-    shape = (*point.shape, 1, 1)[:3]
-    weights = (w * (axis == 0 or shape[axis] > 1) for axis, w in enumerate(point.anisotropy))
-    attempt_rate = float((point.rates + point.rates.T).max())
     samples = float(sum(done.blocks.get("samples", ()))) / done.time
-    lattice = shape[1] * shape[2], point.boundary == "periodic", done.tile, tuple(weights)
-    return Workload(done.name, done.engine, *lattice, attempt_rate, samples)
+    return Workload.of(point, done.name, done.engine, done.tile, samples)
 
 
 def model_efficiency(base: Run, network: Network, length: int, slabs: int, batch: float) -> float:
@@ -154,8 +150,9 @@ def study(points: Sequence[Point], network: Network | None = None) -> Tree:
         for done in point.measurements.values():
             if not (done.hops and done.seconds):
                 continue
-            physics = point.rates.tobytes(), point.loading, point.boundary, point.anisotropy
-            alike = *physics, point.shape[1:], done.name, done.engine
+            physics = point.types.rates.tobytes(), point.loading, point.boundary
+            net = point.net.name, point.net.windows.tobytes(), point.net.rates.tobytes()
+            alike = *physics, *net, point.shape[1:], done.name, done.engine
             sizes = {
                 "strong": (point.shape[0], done.replicas),
                 "weak": point.shape[0] * done.replicas / done.ranks,

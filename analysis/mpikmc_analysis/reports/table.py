@@ -1,5 +1,6 @@
 """The results table: one short section a measure."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..estimators import MEASURES
 from ..estimators.statistics import Estimate
+from ..files.records import SIMPLE
 from .findings import Tree, delta_bias_left, estimate_in, mean_field
 from .formats import MISSING, format_estimate, format_number, format_setting, printable, short_keys
 from .layout import Column, lay_out
@@ -152,12 +154,25 @@ def _rows(columns: list[Column], rows: list[int]) -> list[Column]:
 
 def _setting(entries: list[Tree]) -> str:
     """What all points share."""
-    shape, boundary, nmax, units = (
+    shape, boundary, nmax, units, net, count = (
         found.pop() if len(found := {entry[key] for entry in entries}) == 1 else None
-        for key in ("shape", "boundary", "nmax", "units")
+        for key in ("shape", "boundary", "nmax", "units", "net", "parts")
     )
-    parts = [
-        shape and f"{'lattice' if shape[1:] else 'chain of'} {format_setting('shape', shape)}",
+    size = shape and format_setting("shape", shape)
+    if all(entry["net"] in SIMPLE for entry in entries):
+        size = shape and f"{'lattice' if shape[1:] else 'chain of'} {size}"
+    elif size:
+        size = f"{size} cells"
+    types = {
+        " and ".join(f"{t['nmax']} in {t['name']}" for t in e.get("types", ())) for e in entries
+    }
+    nmax = (types.pop() or nmax) if len(types) == 1 else None
+    parts: list[Any] = [
+        net
+        and net not in SIMPLE
+        and ("a net spelt out" if net == "net" else f"net {printable(net)}"),
+        size,
+        count and count > 1 and f"{count} separate parts",
         boundary and ("periodic" if boundary == "periodic" else "between reservoirs"),
         nmax and f"nmax {nmax}",
         "D in m²/s, times in s" if units == "SI" else None,
@@ -199,7 +214,7 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
     directions = {entry[name].get("direction", "x") for entry in entries}
     if len(directions) == 1 and directions != {"x"}:  # several are swept, and have their column
         title += f" along {directions.pop()}"
-    return title, [
+    columns = [
         Column(
             heading,
             [
@@ -211,6 +226,30 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
         )
         for heading, key in keys.items()
     ]
+    for axis in _other_axes(entries) if name == "tracer" else ():
+        found = (estimate_in(entry, name, "Ds_axes") for entry in entries)
+        cells = [
+            Estimate(e.value[axis], e.error[axis]) if e and axis < len(e.value) else None
+            for e in found
+        ]
+        columns.append(Column(f"Ds along {'xyz'[axis]}", list(map(format_estimate, cells))))
+    return title, columns
+
+
+def _mean_field_along(entry: Tree, key: str, axis: int) -> float:
+    return float(np.append(entry["mean_field_axes"][key], [math.nan] * 2)[axis])
+
+
+def _other_axes(entries: list[Tree]) -> list[int]:
+    """Those along which mean field is not what it is along x."""
+    return [
+        axis
+        for axis in range(3)
+        if any(
+            abs(_mean_field_along(e, "Dt", axis) - mean_field(e, "Dt")) > 1e-6 * mean_field(e, "Dt")
+            for e in entries
+        )
+    ]
 
 
 def _theory(entries: list[Tree]) -> list[Column]:
@@ -220,6 +259,10 @@ def _theory(entries: list[Tree]) -> list[Column]:
         "Ds": [mean_field(entry, "Ds") for entry in entries],
         "Dt": [mean_field(entry, "Dt") for entry in entries],
     }
+    for axis, key in itertools.product(_other_axes(entries), ("Ds", "Dt")):
+        values[f"{key} along {'xyz'[axis]}"] = [_mean_field_along(e, key, axis) for e in entries]
+    loadings = [{each["name"]: each["loading"] for each in e.get("types", ())} for e in entries]
+    values |= {f"in {name}": [each.get(name) for each in loadings] for name in loadings[0]}
     return [
         Column("μ", [f"{entry['mu']:z.4f}" for entry in entries]),
         *(Column(key, [format_number(x, 5) for x in column]) for key, column in values.items()),

@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint32, uint64
 
+from mpikmc.engines import needs
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.event.machine import lowest_bit, move, prefetch
 from mpikmc.engines.native import keep_small
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.net import MAX_NEIGHBOURS
 
 WEIGHT_BITS = 31
 _LEVEL = np.uint64(32)  # the shift from an entry to its level
@@ -24,11 +27,12 @@ class Bins(NamedTuple):
     """The bins of a replica lie in one pool, with room to grow between them."""
 
     pool: np.ndarray  # uint32 [replica, place]: bonds
-    places: np.ndarray  # uint32 [replica, cavity × axes + axis]: where a bond is within its bin
+    places: np.ndarray  # uint32 [replica, cavity × slots + slot]: where a bond is within its bin
     starts: np.ndarray  # uint64 [replica, level], and the end of the pool
     sizes: np.ndarray  # uint64 [replica, level]
     sums: np.ndarray  # int64 [replica, level]: of the weights
-    axes: int
+    slots: int  # of a cavity; see rules.py
+    bits: int  # that number them
     changes: np.ndarray  # uint64 [change, (bond, old entry, new entry)]: what `rebin` is to do
 
 
@@ -45,23 +49,21 @@ def encode(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return entries, np.append(0.0, np.ldexp(1.0, used - WEIGHT_BITS))
 
 
-def pool_size(bonds: int, levels: int) -> int:
-    return bonds + bonds // 4 + _SPARE * levels
-
-
-def make_bins(replicas: int, cavities: int, axes: int, levels: int) -> Bins:
-    """Empty bins for the bonds ahead of this many cavities."""
-    size = pool_size(cavities * axes, levels)
+def make_bins(replicas: int, cells: int, lattice: Lattice, levels: int) -> Bins:
+    """Empty bins for the bonds of this many cells."""
+    net, (slots, bits) = lattice.net, needs.bond_slots(lattice)
+    size = cells * len(net.rates) * 5 // 4 + _SPARE * levels
     starts = np.zeros((replicas, levels + 1), np.uint64)
     starts[:, -1] = size
     return Bins(
         pool=np.zeros((replicas, size), np.uint32),
-        places=np.zeros((replicas, cavities * axes), np.uint32),
+        places=np.zeros((replicas, cells * net.size * slots), np.uint32),
         starts=starts,
         sizes=np.zeros((replicas, levels), np.uint64),
         sums=np.zeros((replicas, levels), np.int64),
-        axes=axes,
-        changes=np.zeros((4 * axes + 1, 3), np.uint64),
+        slots=slots,
+        bits=bits,
+        changes=np.zeros((2 * MAX_NEIGHBOURS, 3), np.uint64),
     )
 
 
@@ -87,8 +89,14 @@ def _spread(pool: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
 
 
 @inlined
+def source_and_slot(bins: Bins, bond: Any) -> tuple[Any, Any]:
+    return uint64(bond) >> uint64(bins.bits), uint64(bond) & uint64((1 << bins.bits) - 1)
+
+
+@inlined
 def _index(bins: Bins, bond: Any) -> Any:
-    return (uint64(bond) >> uint64(2)) * uint64(bins.axes) + (uint64(bond) & uint64(3))
+    source, slot = source_and_slot(bins, bond)
+    return source * uint64(bins.slots) + slot
 
 
 @inlined

@@ -1,8 +1,9 @@
 """The bonds across a cut, on a clock that the two slabs share.
 
-Each cut has its own Poisson clock. A tick picks an offset within the tile, and that bond makes one
-attempt in every tile and replica. The slabs swap those cavities, and both resolve the attempts with
-the same random numbers. Particles that keep their identity follow in a second message.
+Each cut has its own Poisson clock. A tick picks a window that crosses it and a cell of the tile,
+and that bond makes one attempt in every tile and replica. The slabs swap those cavities, and both
+resolve the attempts with the same random numbers. Particles that keep their identity follow in a
+second message.
 """
 
 import math
@@ -16,11 +17,12 @@ from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
 from mpikmc.engines.event.hops import Replicas, change, welcome
-from mpikmc.engines.event.rules import Rules, fraction
+from mpikmc.engines.event.rules import Rules, fraction, neighbour, rate, slots_of
 from mpikmc.engines.native import below, keep_small
-from mpikmc.engines.needs import record_size
+from mpikmc.engines.needs import attempt_rates, record_size
 from mpikmc.engines.random import branch, make_key
 from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate
+from mpikmc.lattice.steps import INSIDE, moves
 
 
 class Cuts(NamedTuple):
@@ -30,8 +32,10 @@ class Cuts(NamedTuple):
     attempts: np.ndarray  # uint64 [side, replica]: keys
     first: int  # the side that goes first in a tie: the same order on all slabs cannot deadlock
     tick_rate: float
-    attempt_rate: float  # Λ
-    offsets: np.ndarray  # int64 [side, offset]: the cavities of the first tile that face the cut
+    bounds: np.ndarray  # [crossing window]: the share of the ticks that it and those before have
+    attempt_rates: np.ndarray  # [crossing window]: Λ
+    sources: np.ndarray  # int64 [crossing window, 2]: its source in the cell, and its slot there
+    offsets: np.ndarray  # int64 [side, offset]: the cells of the first tile just before the cut
     lanes: np.ndarray  # int64 [lane]: from the first tile to each tile of the plane
     hopped: np.ndarray  # int64: room for the (labelled) hops of a tick, as replica × lanes + lane
     record_size: int
@@ -39,26 +43,30 @@ class Cuts(NamedTuple):
     parcels: Channel  # records of particles
 
 
-def make_cuts(setup: Setup, rules: Rules, connect: Connect) -> Cuts:
+def make_cuts(setup: Setup, connect: Connect) -> Cuts:
     lattice, slab, conditions = setup.lattice, setup.slab, setup.conditions
     _, edge_y, edge_z = setup.tile
-    ys, zs = lattice.extents[2] * np.arange(lattice.extents[1]), np.arange(lattice.extents[2])
+    net, ys = lattice.net, lattice.grid[2] * np.arange(lattice.extents[1])
+    zs = net.size * np.arange(lattice.extents[2])
     offsets = np.add.outer(ys[:edge_y], zs[:edge_z]).ravel()
     lanes = np.add.outer(ys[::edge_y], zs[::edge_z]).ravel()
     bonds, memory = len(setup.batch) * len(lanes), conditions.tracer_memory
-    size = record_size(len(rules.entries), memory or 0)
+    size = record_size(len(moves(lattice).axes), memory or 0)
     numbers = [(slab.index + side) % slab.count for side in (LEFT, RIGHT)]
     attempts = [[make_key(setup.key, "cut", cut, r) for r in setup.batch] for cut in numbers]
-    attempt_rate = setup.model.attempt_rate_in(conditions.field * (conditions.axis == 0))
+    rates = attempt_rates(setup.model, lattice, conditions, in_lockstep=False)[net.crosses]
+    sums = np.cumsum(np.append(0, rates * net.rates[net.crosses]))
     return Cuts(
         due=np.full(2, math.inf),
         ticks=np.zeros(2, np.int64),
         clocks=np.array([make_key(setup.key, "cut", cut) for cut in numbers], np.uint64),
         attempts=np.array(attempts, np.uint64),
         first=RIGHT if slab.index == slab.count - 1 else LEFT,
-        tick_rate=attempt_rate * lattice.weights[0] * len(offsets),
-        attempt_rate=attempt_rate,
-        offsets=np.add.outer([lattice.plane, lattice.plane * len(slab.planes)], offsets),
+        tick_rate=float(sums[-1]) * len(offsets),
+        bounds=sums[1:] / sums[-1],
+        attempt_rates=rates,
+        sources=np.column_stack([net.sources, slots_of(net)])[net.crosses],
+        offsets=np.add.outer([0, lattice.plane * len(slab.planes)], offsets),
         lanes=lanes,
         hopped=np.zeros(bonds, np.int64),
         record_size=size,
@@ -82,7 +90,7 @@ _log = inner(plain_log)
 
 
 def start_clocks(cuts: Cuts, time: float) -> None:
-    for side in np.flatnonzero(cuts.occupancies.is_cut):
+    for side in np.flatnonzero(cuts.occupancies.is_cut * cuts.tick_rate):
         bits = make_key(int(cuts.clocks[side]), "first tick")
         cuts.due[side] = time - plain_log((bits + 0.5) / 2**64) / cuts.tick_rate
 
@@ -92,10 +100,33 @@ def next_side(cuts: Cuts) -> Any:
     return cuts.first if cuts.due[cuts.first] <= cuts.due[1 - cuts.first] else 1 - cuts.first
 
 
+class Bond(NamedTuple):
+    """Of a tick, in the first tile."""
+
+    source: int
+    slot: int
+    way: int
+    attempt_rate: float
+
+
+@inner
+def _bond(rules: Rules, cuts: Cuts, side: int) -> Bond:
+    bits, window = branch(cuts.clocks[side], 2 * cuts.ticks[side] + 1), 0
+    while fraction(branch(bits, 0)) > cuts.bounds[window]:
+        window += 1
+    source = cuts.offsets[side, below(bits, cuts.offsets.shape[1])] + cuts.sources[window, 0]
+    slot = cuts.sources[window, 1]
+    return Bond(
+        source, slot, int64(rules.slots[rules.sites[source], slot].way), cuts.attempt_rates[window]
+    )
+
+
 @inlined
-def _offset(cuts: Cuts, side: int) -> int:
-    bits = branch(cuts.clocks[side], 2 * cuts.ticks[side] + 1)
-    return cuts.offsets[side, below(bits, cuts.offsets.shape[1])]
+def _cavities(rules: Rules, cuts: Cuts, side: int, bond: Bond, lane: int) -> tuple[int, int]:
+    """Of the bond in one tile: this slab's own, and the ghost."""
+    source = bond.source + cuts.lanes[lane]
+    target = neighbour(source, rules.slots[rules.sites[source], bond.slot])
+    return (source, target) if side else (target, source)
 
 
 @inner
@@ -105,15 +136,17 @@ def _swap(channel: Channel, side: int) -> None:
 
 
 @inner
-def _resolve(rules: Rules, cuts: Cuts, side: int, replica: int, lane: int) -> tuple[int, Any]:
+def _resolve(
+    rules: Rules, cuts: Cuts, side: int, bond: Bond, replica: int, lane: int
+) -> tuple[int, Any]:
     """What an attempt brings to this side: 1, 0 or -1; and the bits that pick the particle."""
     i = replica * cuts.lanes.size + lane
     n, m = cuts.occupancies.outbox[side, i], cuts.occupancies.inbox[side, i]
     if side == LEFT:
         n, m = m, n
     key = branch(branch(cuts.attempts[side, replica], cuts.ticks[side]), lane)
-    forward = fraction(key) * cuts.attempt_rate < rules.tilts[0, 0] * rules.rates[n, m]
-    back = fraction(~key) * cuts.attempt_rate < rules.tilts[0, 1] * rules.rates[m, n]
+    forward = fraction(key) * bond.attempt_rate < rate(rules, bond.way, n, m)
+    back = fraction(~key) * bond.attempt_rate < rate(rules, bond.way + 1, m, n)
     return (int64(forward) - int64(back)) * (1 - 2 * side), branch(key, 0)
 
 
@@ -123,21 +156,22 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
     keep_small()
     mine, theirs = cuts.occupancies.outbox[side], cuts.occupancies.inbox[side]
     states, labelled, lanes = replicas.states, replicas.labelled, cuts.lanes
-    bonds, offset = len(states) * lanes.size, _offset(cuts, side)
-    for replica in range(len(states)):
-        for lane in range(lanes.size):
-            mine[replica * lanes.size + lane] = states[replica, offset + lanes[lane]]
+    bonds, bond = len(states) * lanes.size, _bond(rules, cuts, side)
+    for lane in range(lanes.size):
+        cavity = _cavities(rules, cuts, side, bond, lane)[0]
+        for replica in range(len(states)):
+            mine[replica * lanes.size + lane] = states[replica, cavity]
             if labelled.size:
-                mine[bonds + replica * lanes.size + lane] = labelled[replica, offset + lanes[lane]]
+                mine[bonds + replica * lanes.size + lane] = labelled[replica, cavity]
     _swap(cuts.occupancies, side)
 
     hops = 0
     for replica in range(len(states)):
         for lane in range(lanes.size):
-            gain, bits = _resolve(rules, cuts, side, replica, lane)
+            gain, bits = _resolve(rules, cuts, side, bond, replica, lane)
             if not gain:
                 continue
-            i, cavity = replica * lanes.size + lane, offset + lanes[lane]
+            i, cavity = replica * lanes.size + lane, _cavities(rules, cuts, side, bond, lane)[0]
             count = change(rules, bins, states[replica], uint64(replica), cavity, gain, int64(0))
             rebin(bins, uint64(replica), count)
             carried = gain
@@ -147,7 +181,7 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
                 labelled[replica, cavity] += carried
             if side == LEFT:
                 replicas.hops[replica] += 1
-                replicas.flows[replica] += carried * (rules.flow_axis == 0)
+                replicas.flows[replica] += carried * rules.steps[INSIDE, bond.way >> 1]
             cuts.hopped[hops] = i
             hops += carried != 0
     return hops
@@ -158,7 +192,7 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
     """Send and receive the particles that hopped in this tick. Each hop needs a free record."""
     keep_small()
     theirs = cuts.occupancies.inbox[side]
-    offset, size = _offset(cuts, side), cuts.record_size
+    bond, size = _bond(rules, cuts, side), cuts.record_size
     for start in range(0, hops, PARCEL):
         for receiving in range(2):
             if receiving:
@@ -166,16 +200,16 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
             for place in range(min(PARCEL, hops - start)):
                 i = cuts.hopped[start + place]
                 replica, lane = divmod(i, cuts.lanes.size)
-                gain, bits = _resolve(rules, cuts, side, replica, lane)
-                cavity, r = offset + cuts.lanes[lane], uint64(replica)
+                gain, bits = _resolve(rules, cuts, side, bond, replica, lane)
+                (cavity, ghost), r = _cavities(rules, cuts, side, bond, lane), uint64(replica)
                 if gain < 0 and not receiving:
                     index = below(bits, int64(states[r, cavity] + 1))
                     record = depart(tracers, replica * states.shape[1] + cavity, index)
                     emigrate(tracers, record, cuts.parcels.outbox[side, place * size :])
                 elif gain > 0 and receiving:
                     record = immigrate(tracers, cuts.parcels.inbox[side, place * size :])
-                    # Coming from the left is direction 0, and from the right direction 1.
-                    welcome(rules, tracers, states[r], r, record, cavity, side, theirs[i] - 1)
+                    hop = bond.way + side, ghost, cavity, theirs[i] - 1
+                    welcome(rules, tracers, states[r], r, record, *hop)
 
 
 @inlined

@@ -17,7 +17,7 @@ from mpikmc.engines.event import loop
 from mpikmc.engines.event.bins import Bins, contents, make_bins
 from mpikmc.engines.event.cuts import make_cuts, start_clocks
 from mpikmc.engines.event.hops import Replicas, add_bonds
-from mpikmc.engines.event.rules import CUT, MAX_CAVITIES, Rules, make_rules
+from mpikmc.engines.event.rules import CUT, Rules, make_rules, slots_of
 from mpikmc.engines.random import make_key
 from mpikmc.errors import InputError
 
@@ -43,8 +43,8 @@ class EventEngine:
         rules = make_rules(setup)
         streams = [make_key(setup.key, "events", r, setup.slab.index) for r in setup.batch]
         replicas = Replicas(
-            states=np.zeros((count, len(rules.edges)), np.uint16),
-            labelled=np.zeros((count, len(rules.edges) * conditions.labels), np.uint8),
+            states=np.zeros((count, len(rules.sites)), np.uint16),
+            labelled=np.zeros((count, len(rules.sites) * conditions.labels), np.uint8),
             streams=np.array(streams, np.uint64),
             events=np.zeros(count, np.int64),
             hops=np.zeros(count, np.int64),
@@ -63,7 +63,7 @@ class EventEngine:
             bins=self._empty_bins(rules),
             replicas=replicas,
             tracers=tracers.make_tracers(setup, np.zeros(0, np.int64)),
-            cuts=make_cuts(setup, rules, connect),
+            cuts=make_cuts(setup, connect),
             observer=observer.make_observer(setup, (1, 1), connect),
             views=(
                 np.zeros((planes, width), np.uint8),
@@ -74,14 +74,16 @@ class EventEngine:
 
     @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:
-        return np.zeros(3)
+        return np.zeros(len(setup.lattice.net.rates))
 
     def set_field(self, field: float, weights: BondWeights) -> None:
         observer.set_weights(self.state.observer, weights)
         rules, is_running = make_rules(self.setup, field), self.state.bins.sizes.any()
         replicas = self.state.replicas._replace(partial=np.zeros(len(rules.scales)))
         # The old bins go before the new ones come.
-        self.state = self.state._replace(rules=rules, replicas=replicas, bins=make_bins(0, 0, 1, 1))
+        self.state = self.state._replace(
+            rules=rules, replicas=replicas, bins=make_bins(0, 0, self.setup.lattice, 1)
+        )
         self.state = self.state._replace(bins=self._empty_bins(rules))
         for replica in range(len(self.setup.batch) * is_running):
             self._fill_bins(replica)
@@ -142,23 +144,27 @@ class EventEngine:
         return observer.take_timings(self.state.observer, cuts.occupancies, cuts.parcels)
 
     def _plain(self, cavities: np.ndarray, box: Box) -> np.ndarray:
-        """A view [replica, x, y, z] of an array [replica, cavity]."""
+        """A view [replica, x, y, z × cavity] of an array [replica, cavity]."""
         first = box.x.start - self.setup.slab.planes.start + 1
-        lattice = cavities.reshape(len(cavities), -1, *self.setup.lattice.extents[1:])
+        lattice = cavities.reshape(len(cavities), -1, *self.setup.lattice.grid[1:])
         return lattice[:, first : first + len(box.x), box.y.start : box.y.stop]
 
     def _empty_bins(self, rules: Rules) -> Bins:
-        cavities = len(rules.edges) - rules.plane
-        return make_bins(len(self.setup.batch), cavities, len(rules.entries), len(rules.scales))
+        cells = (len(rules.sites) - rules.plane) // rules.size
+        return make_bins(len(self.setup.batch), cells, self.setup.lattice, len(rules.scales))
 
     def _fill_bins(self, replica: int) -> None:
         rules, bins, replicas = self.state[:3]
         # Ghosts have no rate among themselves, so only the bonds from a reservoir count.
         first = 0 if self.setup.conditions.reservoirs else rules.plane
-        last, axes = len(rules.edges) - rules.plane, np.arange(bins.axes)
-        for start in range(first, last, _RUN):
-            bonds = np.add.outer(4 * np.arange(start, min(start + _RUN, last)), axes)
-            bonds = bonds[(bonds >= 4 * rules.plane) | (axes == 0)]
+        last, net = len(rules.sites) - rules.plane, self.setup.lattice.net
+        in_cell, run = (
+            np.sort(net.sources << bins.bits | slots_of(net)),
+            _RUN // net.size * net.size,
+        )
+        for start in range(first, last, run):
+            cells = np.arange(start, min(start + run, last), net.size)
+            bonds = np.add.outer(cells << bins.bits, in_cell).ravel()
             add_bonds(rules, bins, replicas.states[replica], replica, bonds.astype(np.uint32))
 
     def _places(self, replica: int) -> np.ndarray:
@@ -196,9 +202,10 @@ class EventEngine:
 def _check_size(setup: Setup) -> None:
     """All slabs come to the same verdict."""
     thickest = -(-setup.slab.length // setup.slab.count)
-    if (thickest + 2) * setup.lattice.plane > MAX_CAVITIES:
+    most = 1 << 32 - needs.bond_slots(setup.lattice)[1]  # bonds are numbered in 32 bits
+    if (thickest + 2) * setup.lattice.plane > most:
         raise InputError(
-            f"the event engine holds at most {MAX_CAVITIES:.1e} cavities in a slab. "
+            f"the event engine holds at most {most:.1e} cavities in a slab. "
             "Use more ranks and slabs, or `engine: vector`.",
             "run.slabs",
         )

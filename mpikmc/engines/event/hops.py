@@ -8,11 +8,20 @@ from numba import int64, uint32, uint64
 
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import LABEL_STEPS
-from mpikmc.engines.event.bins import WEIGHT_BITS, Bins, accumulate, find_level, note, rebin
-from mpikmc.engines.event.rules import Rules, fraction, neighbour
+from mpikmc.engines.event.bins import (
+    WEIGHT_BITS,
+    Bins,
+    accumulate,
+    find_level,
+    note,
+    rebin,
+    source_and_slot,
+)
+from mpikmc.engines.event.rules import Rules, entry, fraction, neighbour, rate
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch
 from mpikmc.engines.tracers import Tracers, arrive, depart
+from mpikmc.lattice.steps import FROM_LEFT, TO_RIGHT
 
 # What each branch below the key of an event decides. Tries at a bond take two each, from BOND on.
 WAIT, LEVEL, DIRECTION, PARTICLE, BOND = range(5)
@@ -37,12 +46,15 @@ def change(
     if old > rules.nmax:
         return count
     states[uint64(cavity)] = new = uint64(old + by)
-    for axis in range(bins.axes):
-        ahead, behind = neighbour(rules, cavity, 2 * axis), neighbour(rules, cavity, 2 * axis + 1)
-        entries, m, n = rules.entries[axis], states[uint64(ahead)], states[uint64(behind)]
-        note(bins, replica, count, 4 * cavity + axis, entries[old, m], entries[new, m])
-        note(bins, replica, count + 1, 4 * behind + axis, entries[n, old], entries[n, new])
-        count += 2
+    site = rules.sites[uint64(cavity)]
+    for i in range(uint64(rules.degrees[site])):
+        link = rules.links[site, i]
+        bond, m = (
+            uint32(uint32(cavity << bins.bits) + link.bond),
+            states[uint64(neighbour(cavity, link))],
+        )
+        note(bins, replica, count, bond, entry(rules, link, old, m), entry(rules, link, new, m))
+        count += 1
     return count
 
 
@@ -53,18 +65,29 @@ def welcome(
     states: np.ndarray,
     replica: Any,
     record: int,
+    way: int,
+    source: int,
     cavity: int,
-    direction: int,
     left_behind: int,
 ) -> None:
     """Follow a tagged particle into a cavity, once `states` [cavity] shows it there."""
-    arrive(tracers, record, int64(replica) * states.size + cavity, direction)
-    n, source = states[uint64(cavity)], neighbour(rules, cavity, direction ^ 1)
+    arrive(tracers, record, int64(replica) * states.size + cavity, way)
+    n, site = states[uint64(cavity)], rules.sites[uint64(cavity)]
     tracers.neighbours[0, n, left_behind] += 1
-    for way in range(rules.steps.shape[1]):
-        other = neighbour(rules, cavity, way)
+    for i in range(uint64(rules.degrees[site])):
+        other = neighbour(cavity, rules.links[site, i])
         if states[uint64(other)] <= rules.nmax:
             tracers.neighbours[1, n, states[uint64(other)]] += other != source
+
+
+@inlined
+def _ends(rules: Rules, bins: Bins, states: Any, bond: Any) -> tuple[int, int, int, Any]:
+    """Of a bond: its source, its target, its way ahead and its entry."""
+    behind, slot = source_and_slot(bins, bond)
+    link = rules.slots[rules.sites[behind], slot]
+    ahead = neighbour(behind, link)
+    found = entry(rules, link, states[behind], states[uint64(ahead)])
+    return int64(behind), ahead, int64(link.way), found
 
 
 @inlined
@@ -73,12 +96,10 @@ def _pick_bond(rules: Rules, bins: Bins, states: Any, replica: Any, level: Any, 
     start, size = bins.starts[replica, level], int64(bins.sizes[replica, level])
     draw = BOND
     while True:
-        bond = int64(bins.pool[replica, start + uint64(below(branch(key, draw), size))])
-        behind, axis = bond >> 2, bond & 3
-        ahead = neighbour(rules, behind, 2 * axis)
-        weight = uint32(rules.entries[axis, states[behind], states[ahead]])
-        if branch(key, draw + 1) >> uint64(64 - WEIGHT_BITS) < weight:
-            return behind, ahead, axis
+        bond = bins.pool[replica, start + uint64(below(branch(key, draw), size))]
+        behind, ahead, way, found = _ends(rules, bins, states, bond)
+        if branch(key, draw + 1) >> uint64(64 - WEIGHT_BITS) < uint32(found):
+            return behind, ahead, way
         draw += 2
 
 
@@ -98,10 +119,10 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
                 break
             event += 1
             level = find_level(replicas.partial, total * fraction(branch(key, LEVEL)))
-            behind, ahead, axis = _pick_bond(rules, bins, states, replica, level, key)
+            behind, ahead, way = _pick_bond(rules, bins, states, replica, level, key)
             n, m, bits = states[behind], states[ahead], branch(key, DIRECTION)
-            forward = rules.tilts[axis, 0] * rules.rates[n, m]
-            backward = rules.tilts[axis, 1] * rules.rates[m, n]
+            forward, backward = rate(rules, way, n, m), rate(rules, way + 1, m, n)
+            role = FROM_LEFT * (n > rules.nmax) + TO_RIGHT * (m > rules.nmax)
             back = fraction(bits) * backward >= fraction(~bits) * forward
             source, target = (ahead, behind) if back else (behind, ahead)
             n, m = states[source], states[target]
@@ -112,14 +133,14 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
                 carried = below(branch(key, PARTICLE), int64(among)) < labelled[source]
                 labelled[source] -= carried * (n <= rules.nmax)
                 labelled[target] += carried * (m <= rules.nmax)
-            flow += carried * (1 - 2 * back) * (axis == rules.flow_axis)
+            flow += carried * (1 - 2 * back) * rules.steps[uint64(role), uint64(way >> 1)]
             count = change(rules, bins, states, replica, source, int64(-1), int64(0))
             rebin(bins, replica, change(rules, bins, states, replica, target, int64(1), count))
             if tracers.heads.size and carried:
                 index = below(branch(key, PARTICLE), int64(n))
                 record = depart(tracers, int64(replica) * states.size + source, index)
-                direction = 2 * axis + back
-                welcome(rules, tracers, states, replica, record, target, direction, int64(n - 1))
+                hop = way + back, source, target, int64(n - 1)
+                welcome(rules, tracers, states, replica, record, *hop)
         replicas.events[replica] = event + 1
         replicas.hops[replica] += event - first
         replicas.flows[replica] += flow
@@ -129,7 +150,5 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
 def add_bonds(rules: Rules, bins: Bins, states: np.ndarray, replica: int, bonds: Any) -> None:
     """Put bonds that are in no bin where `states` [cavity] says they belong."""
     for bond in bonds:
-        behind, axis = int64(bond) >> 2, int64(bond) & 3
-        entry = rules.entries[axis, states[behind], states[neighbour(rules, behind, 2 * axis)]]
-        note(bins, uint64(replica), int64(0), int64(bond), uint64(0), entry)
+        note(bins, uint64(replica), int64(0), bond, uint64(0), _ends(rules, bins, states, bond)[3])
         rebin(bins, uint64(replica), int64(1))

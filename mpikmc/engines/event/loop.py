@@ -28,12 +28,18 @@ class State(NamedTuple):
 
 
 @inlined
-def _gather(cavities: np.ndarray, plane: int, view: np.ndarray) -> None:
-    for replica in range(len(cavities)):
+def _gather(rules: Rules, cavities: np.ndarray, view: np.ndarray) -> None:
+    """Into planes [cavity of the cell, replica, cell]."""
+    cells, size = rules.plane // rules.size, uint64(rules.size)
+    for row in range(rules.size * len(cavities)):
+        cavity, replica = divmod(row, len(cavities))
         for x in range(len(view)):
-            source, target = cavities[replica, (x + 1) * plane :], view[x, replica * plane :]
-            for i in range(uint64(plane)):
-                target[i] = source[i]
+            source, target = (
+                cavities[replica, (x + 1) * rules.plane + cavity :],
+                view[x, row * cells :],
+            )
+            for i in range(uint64(cells)):
+                target[i] = source[i * size]
 
 
 @kernel
@@ -66,9 +72,9 @@ def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: i
             if tracers.heads.size:
                 close_windows(tracers)
             if views[0].size:
-                _gather(replicas.states, rules.plane, views[0])
+                _gather(rules, replicas.states, views[0])
             if views[1].size:
-                _gather(replicas.labelled, rules.plane, views[1])
+                _gather(rules, replicas.labelled, views[1])
             observer.spent[0] += nanoseconds() - since
         if observing[stop] == PROBE:
             probe(observer, views[0], views[1], flows[stop])

@@ -2,8 +2,8 @@
 
 Cavities are numbered in plain order, with a ghost plane before and after the slab. A ghost has one
 of three states beyond nmax and never changes, so that a reservoir or a cut needs no special case.
-A direction is 2 × axis going ahead and 2 × axis + 1 going back, counting only axes that have bonds.
-Bond 4 × cavity + axis leads ahead from that cavity.
+The windows that a cavity is the source of are its *slots*. A bond's number is that of its source,
+followed by the bits of its slot.
 """
 
 from typing import Any, NamedTuple
@@ -11,69 +11,131 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint32, uint64
 
+from mpikmc.engines import needs
 from mpikmc.engines.compiling import inlined
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import encode
+from mpikmc.engines.records import Small, dtype_of
+from mpikmc.lattice.net import Net
 
 CUT = 3  # a ghost is nmax + 1 in the left reservoir, nmax + 2 in the right, nmax + CUT beyond a cut
-MAX_CAVITIES = 1 << 30  # in one slab, ghosts included: bonds are numbered in 32 bits
+_FACES = 6  # bits: 2 × axis for the last cells of an axis that wraps round, 1 more for the first
+
+
+class Link:
+    """One way out of a cavity. Sums are modulo 2**32."""
+
+    step: Small  # from the cavity's number to its neighbour's
+    bond: Small  # from the number of its slot 0 to that of this bond
+    table: Small  # where the entries [own state, other state] begin
+    way: Small
 
 
 class Rules(NamedTuple):
     nmax: int
     plane: int  # cavities at one x
-    edges: np.ndarray  # uint8 [cavity]: bit d is set if direction d wraps round
-    steps: np.ndarray  # uint32 [edges, direction]: to the neighbour, modulo 2**32
-    rates: np.ndarray  # [state, state]: k(n, m), before the anisotropy
-    flow_axis: int
-    tilts: np.ndarray  # [axis, ahead or back]: the field's factors on the rates
-    entries: np.ndarray  # uint64 [axis, state behind, state ahead]: level and weight; see bins.py
+    size: int  # and in a cell
+    sites: np.ndarray  # uint16 [cavity]: its number in the cell, followed by the _FACES it lies on
+    degrees: np.ndarray  # uint8 [site]
+    links: np.ndarray  # Link [site, exit]
+    slots: np.ndarray  # Link [site, slot]
+    rates: np.ndarray  # [pair of types, state, state]: k(n, m), before the window's rate
+    pairs: np.ndarray  # int64 [way]: of the types that it leads from and to
+    tilts: np.ndarray  # [way]: the field's factor on the rates
+    steps: np.ndarray  # int64 [role, window]: of the flow
+    entries: np.ndarray  # uint64: level and weight; see bins.py
     scales: np.ndarray  # [level]: the rate of a unit of weight
 
 
 def make_rules(setup: Setup, field: float = 0.0) -> Rules:
-    model, lattice, slab = setup.model, setup.lattice, setup.slab
-    axes = np.flatnonzero(lattice.weights)
-    extents = (len(slab.planes), *lattice.extents[1:])
-    strides = (lattice.plane, extents[2], 1)
-
-    edges = np.zeros((extents[0] + 2, *extents[1:]), np.uint8)
-    steps = np.zeros((64, 2 * len(axes)), np.int64)
-    for axis, along in enumerate(axes):
-        faces = np.moveaxis(edges[1:-1], along, 0)
-        for back, sign in enumerate((1, -1)):
-            bit = 1 << 2 * axis + back
-            if along > 0 or (lattice.periodic and slab.count == 1):
-                faces[back - 1] |= bit
-            wraps = np.arange(64) & bit > 0
-            steps[:, 2 * axis + back] = sign * strides[along] * (1 - wraps * extents[along])
-
-    real = slice(model.nmax + 1)
-    rates = np.zeros((model.nmax + CUT + 1,) * 2)
-    rates[real, real] = model.rates
+    model, lattice, net = setup.model, setup.lattice, setup.lattice.net
+    types, real = len(model.f), slice(model.nmax + 1)
+    rates = np.zeros((types, types, *(model.nmax + CUT + 1,) * 2))
+    rates[..., real, real] = model.rates
     for ghost, reservoir in enumerate(setup.conditions.reservoirs or (), model.nmax + 1):
-        rates[ghost, real], rates[real, ghost] = reservoir.enter, reservoir.leave
-    flow_axis = int(axes.searchsorted(setup.conditions.axis))
-    tilts = 1 + np.outer(axes == setup.conditions.axis, [field, -field])
-    both_ways = [ahead * rates + back * rates.T for ahead, back in tilts]
-    entries, scales = encode(np.array(lattice.weights)[axes, None, None] * both_ways)
+        rates[..., ghost, real] = reservoir.enter.swapaxes(0, 1)
+        rates[..., real, ghost] = reservoir.leave
+
+    ends, numbers = net.types[net.ways[:, :2]], dict[tuple[Any, ...], int]()
+    tilts = np.outer(setup.conditions.tilts(lattice, field), [1, -1]).ravel() + 0.0  # no −0
+    alike = zip(*ends.T, net.rates.repeat(2), tilts, strict=True)
+    kinds = np.array([numbers.setdefault(kind, len(numbers)) for kind in alike])
+    entries, scales = encode(
+        np.array([w * ((1 + e) * rates[i, j] + (1 - e) * rates[j, i].T) for i, j, w, e in numbers])
+    )
     return Rules(
         model.nmax,
         lattice.plane,
-        edges.ravel(),
-        steps.astype(np.uint32),
-        rates,
-        flow_axis,
-        tilts,
-        entries,
+        net.size,
+        _sites(setup),
+        np.repeat(list(map(len, net.exits)), 1 << _FACES).astype(np.uint8),
+        *_links(setup, kinds * entries[0].size),
+        rates.reshape(-1, *rates.shape[2:]),
+        ends @ [types, 1],
+        1 + tilts,
+        np.ascontiguousarray(setup.conditions.steps_on(lattice)),
+        entries.ravel(),
         scales,
     )
 
 
+def _sites(setup: Setup) -> np.ndarray:
+    lattice, size = setup.lattice, setup.lattice.net.size
+    sites = np.zeros((len(setup.slab.planes) + 2, *lattice.extents[1:], size), np.uint16)
+    sites[:] = np.arange(size) << _FACES
+    for axis in range(not (lattice.periodic and setup.slab.count == 1), 3):
+        faces = np.moveaxis(sites, axis, 0) if axis else sites[1:-1]
+        for back in range(2):
+            faces[back - 1] |= 1 << 2 * axis + back
+    return sites.ravel()
+
+
+def _links(setup: Setup, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those of all exits, and those of the slots."""
+    net, (slots, bits) = setup.lattice.net, needs.bond_slots(setup.lattice)
+    extents = np.array([len(setup.slab.planes), *setup.lattice.extents[1:]])
+    strides = [setup.lattice.plane, extents[2] * net.size, net.size]
+    offsets, faces = net.ways[:, 2:], np.arange(1 << _FACES)[:, None, None]
+    wraps = faces >> 2 * np.arange(3) + (offsets < 0) & 1
+    steps = (offsets * (1 - wraps * extents)) @ strides + net.ways[:, 1] - net.ways[:, 0]
+
+    ways = np.zeros(steps.shape, dtype_of(Link))
+    ways["step"], ways["table"], ways["way"] = steps, tables, range(len(tables))
+    ways["bond"] = (steps << bits) * (ways["way"] & 1) + slots_of(net).repeat(2)
+    exits = np.zeros((net.size, 1 << _FACES, max(map(len, net.exits))), ways.dtype)
+    own = np.zeros((net.size, 1 << _FACES, slots), ways.dtype)
+    for cavity, leaving in enumerate(net.exits):
+        ahead = leaving[leaving % 2 == 0]
+        exits[cavity, :, : len(leaving)], own[cavity, :, : len(ahead)] = (
+            ways[:, leaving],
+            ways[:, ahead],
+        )
+    return exits.reshape(-1, exits.shape[2]), own.reshape(-1, slots)
+
+
+def slots_of(net: Net) -> np.ndarray:
+    """[window]: which slot of its source it is."""
+    slots = np.zeros(len(net.rates), np.int64)
+    for leaving in net.exits:
+        ahead = leaving[leaving % 2 == 0] // 2
+        slots[ahead] = range(len(ahead))
+    return slots
+
+
 @inlined
-def neighbour(rules: Rules, cavity: Any, direction: Any) -> Any:
-    step = rules.steps[rules.edges[uint64(cavity)], uint64(direction)]
-    return int64(uint32(uint32(cavity) + step))
+def neighbour(cavity: Any, link: Link) -> Any:
+    return int64(uint32(uint32(cavity) + link.step))
+
+
+@inlined
+def entry(rules: Rules, link: Link, own: Any, other: Any) -> Any:
+    return rules.entries[link.table + uint64(own) * uint64(rules.nmax + CUT + 1) + uint64(other)]
+
+
+@inlined
+def rate(rules: Rules, way: Any, n: Any, m: Any) -> float:
+    """Of a hop from a cavity with n to one with m, in the field, and before the window's rate."""
+    return rules.tilts[uint64(way)] * rules.rates[uint64(rules.pairs[uint64(way)]), n, m]
 
 
 @inlined

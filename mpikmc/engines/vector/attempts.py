@@ -1,8 +1,7 @@
 """The attempts of one tick, on the bonds between two rows of cavities.
 
-Rows are addresses. The labelled particles of a row lie at a second address. tables.py gives the
-rule of an attempt, which `_settle` follows in full for one lane and `_attempt` for a whole vector,
-as far as the leading bits decide it.
+tables.py gives the rule of an attempt, which `_settle` follows in full for one lane and `_attempt`
+for a whole vector, as far as the leading bits decide it.
 """
 
 from functools import cache
@@ -14,29 +13,12 @@ from numba import from_dtype, int8, int32, int64, uint8, uint32, uint64
 from mpikmc.engines.compiling import by_address, inlined, inner
 from mpikmc.engines.native import below, call
 from mpikmc.engines.random import branch
+from mpikmc.engines.records import Address, Key, dtype_of
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.tables import KINDS, LEADING_BITS, ROUGHNESS
+from mpikmc.engines.vector.slab import Row, Rules, table_at
+from mpikmc.engines.vector.tables import LEADING_BITS, ROUGHNESS
 
-RULES = np.dtype(
-    [
-        ("address", np.int64),  # of these rules
-        ("kernel", np.int64),  # the address of the `row_kernel`
-        ("lanes", np.int64),
-        ("edge", np.int64),  # of a tile along x, in planes
-        ("stride", np.int64),  # the same in bytes
-        ("flow_stride", np.int64),  # from the flow of one row to that of the next; 0 adds them up
-        ("first_lane", np.int64),  # of this batch, among the lanes of all replicas
-        ("labels", np.int64),  # 1 if particles carry labels
-        ("exact", np.int64, KINDS),  # addresses of the tables, for each kind of bond
-        ("rough", np.int64, KINDS),  # or their factors
-        ("hop_keys", np.int64),  # addresses of the lane keys
-        ("hop_keys_as_words", np.int64),
-        ("label_keys", np.int64),
-    ],
-    align=True,
-)
-Row = tuple[int, int]  # the addresses of the particles and of the labelled particles
 _TOP = (1 << LEADING_BITS) - 1
 _YES: Any = np.True_  # for True and False, numba would compile a callee twice
 _NO: Any = np.False_
@@ -52,22 +34,24 @@ def _scramble(h: Any) -> Any:
 
 
 @inner
-def _settle(rules: Any, kind: int, left: Row, right: Row, flow: int, key: Any, lane: int) -> int:
+def _settle(
+    rules: Rules, table: Address, left: Row, right: Row, flow: Address, key: Key, lane: int
+) -> int:
     """Make the attempt of one lane with all 64 bits. Returns the number of hops."""
-    ns, ms = pointer(left[0], uint8), pointer(right[0], uint8)
+    ns, ms = pointer(left.particles, uint8), pointer(right.particles, uint8)
     n, m = int64(ns[lane]), int64(ms[lane])
     further = 2 * (rules.first_lane + lane)
 
     leading = _scramble(pointer(rules.hop_keys, uint32)[lane >> 1] ^ key) >> uint64(16 * (lane & 1))
     u = leading << uint64(64 - LEADING_BITS) | branch(key, further) >> uint64(LEADING_BITS)
-    thresholds = pointer(rules.exact[kind] + 16 * (n << 8 | m), uint64)
+    thresholds = pointer(table_at(table, 0).exact + 16 * (n << 8 | m), uint64)
     step = int64(u < thresholds[0]) - int64(~u < thresholds[1])
     if step == 0:
         return 0
     ns[lane], ms[lane] = n - step, m + step
 
     if rules.labels:
-        ns, ms = pointer(left[1], uint8), pointer(right[1], uint8)
+        ns, ms = pointer(left.labelled, uint8), pointer(right.labelled, uint8)
         leading = _scramble(pointer(rules.label_keys, uint32)[lane >> 2] ^ key >> uint64(32))
         v = leading >> uint64(8 * (lane & 3)) << uint64(56) | branch(key, further + 1) >> uint64(8)
         present, labelled = (n, ns[lane]) if step > 0 else (m, ms[lane])
@@ -93,25 +77,25 @@ def _product(factors: Any, n: Any, m: Any) -> Any:
 
 @inlined
 def _attempt(
-    rules: Any,
-    kind: int,
+    rules: Rules,
+    table: Address,
     left: Row,
     right: Row,
-    flow: int,
-    key: Any,
+    flow: Address,
+    key: Key,
     i: int,
     sources: Any,
     variant: tuple[bool, bool],
     partial: bool,
 ) -> int:
     """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
-    table, forward_factors, backward_factors, hop_keys, label_keys = sources
+    rough, forward_factors, backward_factors, hop_keys, label_keys = sources
     factorised, labels = variant
-    n, m = load(left[0] + i), load(right[0] + i)
+    n, m = load(left.particles + i), load(right.particles + i)
     if factorised:
         ahead, back = _product(forward_factors, n, m), _product(backward_factors, n, m)
     else:
-        ahead, back = simd.gather(table, simd.join(m, n))
+        ahead, back = simd.gather(rough, simd.join(m, n))
 
     u = simd.random_words(hop_keys + 2 * i, key) & simd.words_of(_TOP)
     over_ahead = simd.clamp_signed(u - ahead)
@@ -124,7 +108,7 @@ def _attempt(
     n_labelled, m_labelled = n, m
     if labels:
         # The particle that hops is labelled if v × (those present) < 256 × (those labelled).
-        n_labelled, m_labelled = load(left[1] + i), load(right[1] + i)
+        n_labelled, m_labelled = load(left.labelled + i), load(right.labelled + i)
         present = (forward & n) | (backward & m)
         labelled = simd.where(forward, n_labelled, m_labelled)
         zero, v = simd.bytes_of(0), simd.random_bytes(label_keys + i, key >> uint64(32))
@@ -143,16 +127,16 @@ def _attempt(
         hopped &= ~pending
 
     # A vector that overhangs a short row can overlap the other row, which is then read afresh.
-    store(left[0] + i, n - step)
-    store(right[0] + i, (load(right[0] + i) if partial else m) + step)
+    store(left.particles + i, n - step)
+    store(right.particles + i, (load(right.particles + i) if partial else m) + step)
     if labels:
-        store(left[1] + i, n_labelled - carried)
-        store(right[1] + i, (load(right[1] + i) if partial else m_labelled) + carried)
+        store(left.labelled + i, n_labelled - carried)
+        store(right.labelled + i, (load(right.labelled + i) if partial else m_labelled) + carried)
     store(flow + i, load(flow + i) + carried)
 
     hops = simd.count_bits(hopped)
     while simd.seldom(pending != 0):
-        hops += _settle(rules, kind, left, right, flow, key, i + simd.lowest_bit(pending))
+        hops += _settle(rules, table, left, right, flow, key, i + simd.lowest_bit(pending))
         pending &= pending - uint64(1)
     return hops
 
@@ -163,27 +147,27 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
     variant = factorised, labels
 
     def along_rows(
-        rules: Any,
-        kind: int,
+        rules: Rules,
+        table: Address,
         n: int,
         n_labelled: int,
         m: int,
         m_labelled: int,
-        flow: int,
-        tick_key: Any,
+        flow: Address,
+        tick_key: Key,
         x: int,
         count: int,
         next_n: int,
         next_m: int,
     ) -> int:
         # Read once, into registers: the compiler cannot know that no attempt changes these.
-        table = rules.rough[kind]
-        factors = _factors(table), _factors(table + 4 * WIDTH)
-        sources = (table, *factors, rules.hop_keys_as_words, rules.label_keys)
+        rough = table_at(table, 0).rough
+        factors = _factors(rough), _factors(rough + 4 * WIDTH)
+        sources = (rough, *factors, rules.hop_keys_as_words, rules.label_keys)
         lanes, stride, hops = rules.lanes, rules.stride, 0
         key = branch(tick_key, x)
         for done in range(1, count + 1):
-            left, right = (n, n_labelled), (m, m_labelled)
+            left, right = Row(n, n_labelled), Row(m, m_labelled)
             next_key = branch(tick_key, x + done * rules.edge)
             ahead = (stride, stride) if done < count else (next_n - n, next_m - m)
             i = int64(0)
@@ -191,10 +175,10 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
                 for layer in range(1 + variant[1]):
                     simd.prefetch(left[layer] + ahead[0] + i)
                     simd.prefetch(right[layer] + ahead[1] + i)
-                hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _NO)
+                hops += _attempt(rules, table, left, right, flow, key, i, sources, variant, _NO)
                 i += WIDTH
             if i < lanes:
-                hops += _attempt(rules, kind, left, right, flow, key, i, sources, variant, _YES)
+                hops += _attempt(rules, table, left, right, flow, key, i, sources, variant, _YES)
             n, n_labelled, m, m_labelled = (
                 n + stride,
                 n_labelled + stride,
@@ -204,17 +188,19 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
             key, flow = next_key, flow + rules.flow_stride
         return hops
 
-    return by_address(along_rows, int32(from_dtype(RULES), *[int64] * 6, uint64, *[int64] * 4))
+    return by_address(
+        along_rows, int32(from_dtype(dtype_of(Rules)), *[int64] * 6, uint64, *[int64] * 4)
+    )
 
 
 @inlined
 def attempt_rows(
-    rules: Any,
-    kind: int,
+    rules: Rules,
+    table: Address,
     left: Row,
     right: Row,
-    flow: int,
-    key: Any,
+    flow: Address,
+    key: Key,
     x: int,
     count: int,
     upcoming: tuple[int, int],
@@ -224,4 +210,5 @@ def attempt_rows(
     `key` is that of the tick, and `x` the plane of the first right row. The net (labelled) hops of
     each lane are added to the int8 row at `flow`. The `upcoming` rows are fetched into the cache.
     """
-    return call(rules.kernel, (rules.address, kind, *left, *right, flow, key, x, count, *upcoming))
+    rows = left.particles, left.labelled, right.particles, right.labelled
+    return call(rules.kernel, (rules.address, table, *rows, flow, key, x, count, *upcoming))

@@ -1,11 +1,11 @@
-"""The exchange across cuts: one message each way for a whole window of ticks.
+"""The exchange across cuts: one message each way for a whole stretch of ticks.
 
-When a window opens, both slabs post the rows that the other will need, and carry on. A tick that
+When a stretch opens, both slabs post the rows that the other will need, and carry on. A tick that
 fires the bonds across the cut is only noted. Each slab makes those attempts, and the ones on its
 ghosts that lead up to them, when it next needs the row. Both use the same random numbers.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import int64, uint64
@@ -13,8 +13,8 @@ from numba import int64, uint64
 from mpikmc.engines.channel import LEFT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
-from mpikmc.engines.vector.attempts import Row, attempt_rows
-from mpikmc.engines.vector.clock import DRAWN, RING, Tick, draw_ahead, tick_at
+from mpikmc.engines.records import dtype_of
+from mpikmc.engines.vector.clock import RING, Drawn, Tick, draw_ahead, tick_at
 from mpikmc.engines.vector.ghosts import (
     BEFORE,
     CUT,
@@ -22,21 +22,23 @@ from mpikmc.engines.vector.ghosts import (
     Ghosts,
     entry_of,
     make_ghosts,
-    plan_window,
+    plan_stretch,
     slot_of,
 )
-from mpikmc.engines.vector.rows import across_face, along_x, is_on_face, row_at
+from mpikmc.engines.vector.rows import at_end, attempt_pair, row_at
 from mpikmc.engines.vector.simd import WIDTH, load, lowest_bit, store
-from mpikmc_analysis.traffic import LONGEST_WINDOW, ghost_depth, message_rows, row_bytes
+from mpikmc.engines.vector.slab import Row, Slab
+from mpikmc.lattice.steps import INSIDE
+from mpikmc_analysis.traffic import LONGEST_STRETCH, ghost_depth, message_rows, row_bytes
 
-WINDOW = np.dtype(
+STRETCH = np.dtype(
     [
         ("start", np.int64),  # its first tick
         ("stop", np.int64),  # the tick after its last; 0 if none is open
         ("usual", np.int64),  # the ticks that give a message its usual size
         ("is_tight", np.bool_),  # the last was cut short
         ("step", np.int64),  # the next whose attempts are to be made
-        ("fired", np.int64),  # the ticks on the cut, over all windows
+        ("fired", np.int64),  # the ticks on the cut, over all stretches
         ("resolved", np.int64),  # those of them whose attempts are made
         ("messages", np.int64),  # so far, and their rows
         ("rows", np.int64),
@@ -46,92 +48,94 @@ WINDOW = np.dtype(
 
 
 class Cuts(NamedTuple):
-    ring: np.ndarray  # DRAWN [RING]
+    ring: np.ndarray  # Drawn [RING]
     channel: Channel
     ghosts: Ghosts
     stride: int  # from one layer of a row in a message to the next
-    windows: np.ndarray  # WINDOW [side]
+    stretches: np.ndarray  # STRETCH [side]
     needs: np.ndarray  # int64 [side, folded row]: it is up to date once this many are resolved
 
 
 def make_cuts(setup: Setup, lanes: int, connect: Connect) -> Cuts:
     stride = row_bytes(lanes)
     size = stride * (1 + setup.conditions.labels)
-    rows = message_rows(size, setup.tile[1] * setup.tile[2], setup.latency)
+    in_tile = setup.tile[1] * setup.tile[2] * setup.lattice.net.size
+    rows = message_rows(size, in_tile, setup.latency)
     # Turning a row by a tile reads up to a row beyond it. The outbox lies before the inbox.
     channel = connect((2 * rows + 1) * size * (setup.slab.count > 1))
-    ghosts = make_ghosts(ghost_depth(setup.slab.length // setup.slab.count), rows, setup.tile)
-    windows = np.zeros(2, WINDOW)
-    windows["usual"] = min(2 * rows * setup.tile[0], LONGEST_WINDOW)
+    ghosts = make_ghosts(
+        ghost_depth(setup.slab.length // setup.slab.count), rows, setup.tile[0], in_tile
+    )
+    stretches = np.zeros(2, STRETCH)
+    stretches["usual"] = min(2 * rows * setup.tile[0], LONGEST_STRETCH)
     needs = np.zeros((2, FOLDED_ROWS), np.int64)
-    return Cuts(np.zeros(RING, DRAWN), channel, ghosts, stride, windows, needs)
+    return Cuts(np.zeros(RING, dtype_of(Drawn)), channel, ghosts, stride, stretches, needs)
 
 
 @inlined
-def _in_message(slab: Any, cuts: Cuts, box: np.ndarray, side: int, slot: int) -> Row:
+def _in_message(slab: Slab, cuts: Cuts, box: np.ndarray, side: int, slot: int) -> Row:
     address = int64(box[side].ctypes.data) + slot * cuts.stride * (1 + slab.rules.labels)
-    return address, address + cuts.stride * slab.rules.labels
+    return Row(address, address + cuts.stride * slab.rules.labels)
 
 
 @inlined
-def _on_the_cut(slab: Any, side: int, tick: Tick, ghost: Row) -> None:
-    own = row_at(slab, side * (slab.planes - 1), tick.row)
-    if side == LEFT:
-        along_x(slab, slab.kinds[0], ghost, own, tick.key, slab.start)
-    else:  # the slab on the right counts these hops
-        x, here = (slab.start + slab.planes) % slab.span, (own[0], ghost[0])
-        flow = slab.no_flow + slab.whole_tiles * slab.rules.flow_stride
-        attempt_rows(slab.rules, slab.kinds[0], own, ghost, flow, tick.key, x, 1, here)
-
-
-@inlined
-def _ghost(slab: Any, cuts: Cuts, side: int, plane: int, row: int) -> Row:
+def _ghost(slab: Slab, cuts: Cuts, side: int, plane: int, row: int) -> Row:
     entries = cuts.ghosts.entries[side]
     slot = slot_of(entries[entry_of(entries, row)], plane)
     return _in_message(slab, cuts, cuts.channel.inbox, side, slot)
 
 
 @inlined
-def _among_ghosts(slab: Any, cuts: Cuts, side: int, tick: Tick, plane: int) -> None:
-    left = _ghost(slab, cuts, side, plane - (tick.axis == 0), tick.row)
+def _on_the_cut(slab: Slab, cuts: Cuts, side: int, tick: Tick) -> None:
+    ghost, role = (
+        _ghost(slab, cuts, side, CUT - 1 + side, tick.other if side else tick.row),
+        int64(INSIDE),
+    )
+    if side == LEFT:
+        at_end(slab, tick, role, ghost, row_at(slab, 0, tick.other), slab.start)
+    else:  # the slab on the right counts these hops
+        own, x = row_at(slab, slab.planes - 1, tick.row), (slab.start + slab.planes) % slab.span
+        flow = slab.flows.uncounted + slab.whole_tiles * slab.rules.flow_stride
+        attempt_pair(slab, tick, role, own, ghost, flow, x)
+
+
+@inlined
+def _among_ghosts(slab: Slab, cuts: Cuts, side: int, tick: Tick, plane: int) -> None:
+    left = _ghost(slab, cuts, side, plane - tick.crosses, tick.row)
     right = _ghost(slab, cuts, side, plane, tick.other)
     x = slab.start + side * slab.planes + plane - CUT
     x += slab.span * (int64(x < 0) - int64(x >= slab.span))
-    if is_on_face(slab, tick):
-        across_face(slab, tick, left, right, slab.ghost_flow, x)
-    else:
-        kind, here = slab.kinds[tick.axis], (left[0], right[0])
-        attempt_rows(slab.rules, kind, left, right, slab.ghost_flow, tick.key, x, 1, here)
+    attempt_pair(slab, tick, int64(INSIDE), left, right, slab.flows.on_ghosts, x)
 
 
 @inner
-def resolve(slab: Any, cuts: Cuts, side: int, until: int) -> None:
+def resolve(slab: Slab, cuts: Cuts, side: int, until: int) -> None:
     """Make the attempts of the ticks on a cut, up to that many, and those that lead up to them."""
-    window = cuts.windows[side]
+    stretch = cuts.stretches[side]
     wait(cuts.channel, side)
-    while window.resolved < until:
-        step = cuts.ghosts.steps[side, window.step]
-        tick = tick_at(slab, cuts.ring, window.start + int64(step.tick))
-        on_cut = int64(step.planes) & int64(tick.axis == 0) << CUT
+    while stretch.resolved < until:
+        step = cuts.ghosts.steps[side, stretch.step]
+        tick = tick_at(slab, cuts.ring, stretch.start + int64(step.tick))
+        on_cut = int64(step.planes) & tick.crosses << CUT
         planes = (int64(step.planes) ^ on_cut) & (BEFORE << CUT * side)
         while planes:
             _among_ghosts(slab, cuts, side, tick, lowest_bit(uint64(planes)))
             planes &= planes - 1
         if on_cut:
-            _on_the_cut(slab, side, tick, _ghost(slab, cuts, side, CUT - 1 + side, tick.row))
-            window.resolved += 1
-        window.step += 1
+            _on_the_cut(slab, cuts, side, tick)
+            stretch.resolved += 1
+        stretch.step += 1
 
 
 @inlined
-def resolve_all(slab: Any, cuts: Cuts) -> None:
+def resolve_all(slab: Slab, cuts: Cuts) -> None:
     for side in range(2):
-        if cuts.windows[side].resolved < cuts.windows[side].fired:
-            resolve(slab, cuts, side, cuts.windows[side].fired)
+        if cuts.stretches[side].resolved < cuts.stretches[side].fired:
+            resolve(slab, cuts, side, cuts.stretches[side].fired)
 
 
 @inlined
-def _pack(slab: Any, cuts: Cuts, side: int, entries: int) -> None:
+def _pack(slab: Slab, cuts: Cuts, side: int, entries: int) -> None:
     slot, first = 0, side * slab.planes - CUT
     for i in range(entries):
         entry = cuts.ghosts.entries[side, cuts.ghosts.listed[i]]
@@ -146,29 +150,31 @@ def _pack(slab: Any, cuts: Cuts, side: int, entries: int) -> None:
 
 
 @inner
-def open_window(slab: Any, cuts: Cuts, side: int, start: int, stop: int) -> None:
+def open_stretch(slab: Slab, cuts: Cuts, side: int, start: int, stop: int) -> None:
     """Plan the ticks from `start` on, and post the rows that the neighbour needs for them."""
-    window, ghosts, other = cuts.windows[side], cuts.ghosts, 1 - side
-    resolve(slab, cuts, side, window.fired)
+    stretch, ghosts, other = cuts.stretches[side], cuts.ghosts, 1 - side
+    resolve(slab, cuts, side, stretch.fired)
     is_thin = slab.planes < CUT  # then the plane at the other cut may be sent
-    if is_thin and cuts.windows[other].resolved < cuts.windows[other].fired:
-        resolve(slab, cuts, other, cuts.windows[other].fired)
-    most = min(window.usual, stop - start)
+    if is_thin and cuts.stretches[other].resolved < cuts.stretches[other].fired:
+        resolve(slab, cuts, other, cuts.stretches[other].fired)
+    most = min(stretch.usual, stop - start)
     draw_ahead(slab, cuts.ring, start, start + most)
-    plan = plan_window(ghosts, cuts.ring, side, start, most, window.is_tight)
-    length, window.step, entries = plan
-    window.start, window.stop, window.is_tight = start, start + length, length < most
+    plan = plan_stretch(ghosts, cuts.ring, side, start, most, stretch.is_tight)
+    length, stretch.step, entries = plan
+    stretch.start, stretch.stop, stretch.is_tight = start, start + length, length < most
 
     _pack(slab, cuts, side, entries)
     sent, received = ghosts.sizes[other], ghosts.sizes[side]
     size = cuts.stride * (1 + slab.rules.labels)
     post(cuts.channel, side, sent * size, received * size)
-    window.messages += sent > 0
-    window.rows += sent
+    stretch.messages += sent > 0
+    stretch.rows += sent
 
-    if window.stop < stop:
+    if stretch.stop < stop:
         fitting = length * ghosts.usual_rows // max(sent, received, 1)
-        window.usual = min((3 * window.usual + min(fitting, 2 * length)) // 4 + 1, LONGEST_WINDOW)
+        stretch.usual = min(
+            (3 * stretch.usual + min(fitting, 2 * length)) // 4 + 1, LONGEST_STRETCH
+        )
 
 
 @inlined
@@ -180,5 +186,6 @@ def needed(cuts: Cuts, side: int, tick: Tick) -> int:
 
 @inlined
 def fire(cuts: Cuts, side: int, tick: Tick) -> None:
-    cuts.windows[side].fired += 1
-    cuts.needs[side, tick.row & FOLDED_ROWS - 1] = cuts.windows[side].fired
+    cuts.stretches[side].fired += 1
+    own = tick.row if side else tick.other
+    cuts.needs[side, own & FOLDED_ROWS - 1] = cuts.stretches[side].fired

@@ -1,11 +1,11 @@
-"""Which rows must cross a cut, so that both slabs can run through a window of ticks on their own.
+"""Which rows must cross a cut, so that both slabs can run through a stretch of ticks on their own.
 
-Both know every tick ahead. Going back from the end of a window, each finds the attempts near the
+Both know every tick ahead. Going back from the end of a stretch, each finds the attempts near the
 cut whose outcome reaches it in time. The rows that those attempts touch are sent once, when the
-window opens, and the receiver repeats the attempts on them: these copies are its ghosts.
+stretch opens, and the receiver repeats the attempts on them: these copies are its ghosts.
 
 A set of planes is a word, with bit CUT for the plane just after the cut. The two slabs do the very
-same sums, so they agree on each window without a word.
+same sums, so they agree on each stretch without a word.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from numba import int64, uint32, uint64
 
 from mpikmc.engines.channel import LEFT, RIGHT
 from mpikmc.engines.compiling import inlined, inner
-from mpikmc.engines.vector.clock import RING, drawn_at
+from mpikmc.engines.vector.clock import RING, Drawn, drawn_at
 from mpikmc.engines.vector.simd import count_bits
 
 CUT = 16
@@ -33,19 +33,20 @@ class Ghosts(NamedTuple):
     too_far: int  # the first plane on either side that cannot be had
     patterns: np.ndarray  # uint32 [side, tick.first or tick.last]: the planes of a tick
     marks: np.ndarray  # uint32 [folded row]: planes
-    steps: np.ndarray  # STEP [side, step], at the end; ticks count from the start of the window
+    steps: np.ndarray  # STEP [side, step], at the end; ticks count from the start of the stretch
     entries: np.ndarray  # ENTRY [side, place]: a hash table by row
     listed: np.ndarray  # int64 [entry]: the places in use, in order
     sizes: np.ndarray  # int64 [LEFT, RIGHT]: the rows that go out from either side of the cut
 
 
-def make_ghosts(depth: int, usual_rows: int, tile: tuple[int, int, int]) -> Ghosts:
-    """`depth` is the number of planes on either side that ghosts may come from."""
-    folded = min(1 << (tile[1] * tile[2] - 1).bit_length(), FOLDED_ROWS)
-    patterns = np.zeros((2, tile[0]), np.uint32)
+def make_ghosts(depth: int, usual_rows: int, edge: int, rows: int) -> Ghosts:
+    """`depth` is the number of planes on either side that ghosts may come from. A tile has `edge`
+    planes of that many `rows`."""
+    folded = min(1 << (rows - 1).bit_length(), FOLDED_ROWS)
+    patterns = np.zeros((2, edge), np.uint32)
     for plane in range(-depth, depth + 1):
-        patterns[LEFT, plane % tile[0]] |= 1 << CUT + plane
-        patterns[RIGHT, -plane % tile[0]] |= 1 << CUT + plane
+        patterns[LEFT, plane % edge] |= 1 << CUT + plane
+        patterns[RIGHT, -plane % edge] |= 1 << CUT + plane
     return Ghosts(
         usual_rows=usual_rows,
         too_far=1 << CUT + depth | 1 << CUT - 1 - depth,
@@ -59,10 +60,10 @@ def make_ghosts(depth: int, usual_rows: int, tile: tuple[int, int, int]) -> Ghos
 
 
 @inlined
-def _spread(ghosts: Ghosts, side: int, tick: Any, source: int) -> int:
+def _spread(ghosts: Ghosts, side: int, tick: Drawn, source: int) -> int:
     """An attempt with a mark on either row, or along x into a plane of `source`, marks both rows.
     Returns the planes of those attempts. They are random, so nothing here branches."""
-    marks, is_x = ghosts.marks, uint32(tick.axis == 0)
+    marks, is_x = ghosts.marks, uint32(tick.crosses)
     left, right = tick.row & uint32(marks.size - 1), tick.other & uint32(marks.size - 1)
     ahead, behind = marks[right], marks[left]
     planes = ghosts.patterns[side, tick.last if side else tick.first]
@@ -79,7 +80,7 @@ def _look_ahead(ghosts: Ghosts, ring: np.ndarray, side: int, start: int, length:
         ghosts.marks[row] = ghosts.too_far
     for i in range(length):
         tick = drawn_at(ring, start + i)
-        if _spread(ghosts, side, tick, 0) >> CUT & (tick.axis == 0):
+        if _spread(ghosts, side, tick, 0) >> CUT & tick.crosses:
             return i
     return length
 
@@ -142,10 +143,10 @@ def slot_of(entry: Any, plane: int) -> int:
 
 
 @inlined
-def plan_window(
+def plan_stretch(
     ghosts: Ghosts, ring: np.ndarray, side: int, start: int, length: int, is_tight: bool
 ) -> tuple[int, int, int]:
-    """Returns the ticks of the window, `length` at most, its first step, and its entries.
+    """Returns the ticks of the stretch, `length` at most, its first step, and its entries.
 
     `is_tight` says that the depth is likely to cut it short.
     """

@@ -14,11 +14,19 @@ from mpikmc.engines.tracers import OBSERVATIONS, Tracers
 def _places(setup: Setup, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the particles in the layer `counts`, in plain order; and how many [replica, plane] has."""
     (_, edge_y, edge_z), (_, ly, lz) = setup.tile, setup.lattice.extents
-    stored = (len(counts), edge_y, edge_z, len(setup.batch), ly // edge_y, lz // edge_z)
+    stored = (
+        len(counts),
+        edge_y,
+        edge_z,
+        setup.lattice.net.size,
+        len(setup.batch),
+        ly // edge_y,
+        lz // edge_z,
+    )
     cavities = np.flatnonzero(counts)
-    x, y, z, replica, tile_y, tile_z = np.unravel_index(cavities, stored)
+    x, y, z, cavity, replica, tile_y, tile_z = np.unravel_index(cavities, stored)
     planes, held = replica * len(counts) + x, counts.ravel()[cavities]
-    order = np.lexsort((z, tile_z, y, tile_y, planes))
+    order = np.lexsort((cavity, z, tile_z, y, tile_y, planes))
     totals = np.bincount(planes, held, len(setup.batch) * len(counts)).astype(np.int64)
     return np.repeat(cavities[order], held[order]), totals.reshape(len(setup.batch), -1)
 

@@ -6,60 +6,79 @@ Vector code sees only the leading 15 bits of U, and *rough* thresholds that are 
 ROUGHNESS at most. That decides all but about one attempt in 4,000.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpikmc.engines.contract import LABEL_STEPS, Conditions
-from mpikmc.engines.needs import attempt_rate
+from mpikmc.engines.needs import attempt_rates
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.steps import FROM_LEFT, INSIDE
 from mpikmc.model import Model
 
-# The kinds of bond. A reservoir is played by a cavity that holds LABEL_STEPS particles.
-KINDS = 4
-INSIDE, FROM_LEFT, TO_RIGHT, IN_FIELD = range(KINDS)
 LEADING_BITS = 15
 ROUGHNESS = 3
 
 
 class Tables(NamedTuple):
+    """Bonds that have the same chances are of one kind."""
+
+    kinds: np.ndarray  # [window, INSIDE or FROM_LEFT or TO_RIGHT]
     exact: np.ndarray  # uint64 [kind, n, 256 m, forward or backward]
     rough: np.ndarray  # uint16, the same axes
     factors: np.ndarray | None  # uint8 [kind, forward or backward, giver or taker, byte, WIDTH]
 
 
-def make_tables(model: Model, conditions: Conditions, field: float = 0.0) -> Tables:
-    chances = _chances(model, conditions, field)
+def make_tables(
+    model: Model, lattice: Lattice, conditions: Conditions, field: float = 0.0
+) -> Tables:
+    net, numbers = lattice.net, dict[tuple[Any, ...], int]()
+    kinds = np.zeros((len(net.rates), 3), np.int64)
+    alike = zip(
+        *net.pairs,
+        conditions.tilts(lattice, field),
+        attempt_rates(model, lattice, conditions),
+        strict=True,
+    )
+    for window, kind in enumerate(alike):
+        for role in range(3 if conditions.reservoirs and net.crosses[window] else 1):
+            kinds[window, role] = numbers.setdefault((role, *kind), len(numbers))
+    chances = np.array([_chances(model, conditions, *kind) for kind in numbers])
     size = chances.shape[1]
-    exact = np.zeros((KINDS, size, 256, 2), np.uint64)
+    exact = np.zeros((len(chances), size, 256, 2), np.uint64)
     exact[:, :, :size] = np.minimum(chances * 2.0**64, np.nextafter(2.0**64, 0))
     exact[..., 1] = np.minimum(exact[..., 1], ~exact[..., 0])  # rounding must not let them overlap
     rough = (exact >> np.uint64(64 - LEADING_BITS)).astype(np.uint16)
     shuffles = IN_USE.shuffle is not None and size <= 16
-    return Tables(exact, rough, _factors(chances, rough[:, :, :size]) if shuffles else None)
+    return Tables(kinds, exact, rough, _factors(chances, rough[:, :, :size]) if shuffles else None)
 
 
-def _chances(model: Model, conditions: Conditions, field: float) -> np.ndarray:
-    """[kind, n on the left, m on the right, forward or backward]"""
+def _chances(
+    model: Model, conditions: Conditions, role: int, i: int, j: int, tilt: float, attempts: float
+) -> np.ndarray:
+    """[n of type i on the left, m of type j on the right, forward or backward]
+
+    A reservoir is played by a cavity that holds LABEL_STEPS particles.
+    """
     count = model.nmax + 1
-    rates = np.zeros((KINDS, *[max(count, LABEL_STEPS + 1)] * 2, 2))
-    rates[INSIDE, :count, :count] = np.stack([model.rates, model.rates.T], axis=-1)
-    if conditions.reservoirs:
-        left, right = conditions.reservoirs
-        rates[FROM_LEFT, LABEL_STEPS, :count] = np.column_stack([left.enter, left.leave])
-        rates[TO_RIGHT, :count, LABEL_STEPS] = np.column_stack([right.leave, right.enter])
-    chances = rates / attempt_rate(model)
-    if conditions.field:
-        tilted = rates[INSIDE] * [1 + field, 1 - field]
-        chances[IN_FIELD] = tilted / attempt_rate(model, conditions.field)
-    return chances
+    rates = np.zeros((*[max(count, LABEL_STEPS + 1)] * 2, 2))
+    if role == INSIDE or not conditions.reservoirs:
+        rates[:count, :count] = np.stack(model.both_ways(i, j), axis=-1)
+    elif role == FROM_LEFT:
+        enter, leave, _ = conditions.reservoirs[0]
+        rates[LABEL_STEPS, :count] = np.column_stack([enter[j, i], leave[j, i]])
+    else:
+        enter, leave, _ = conditions.reservoirs[1]
+        rates[:count, LABEL_STEPS] = np.column_stack([leave[i, j], enter[i, j]])
+    return rates * [1 + tilt, 1 - tilt] / attempts
 
 
 def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
     """Each chance as a product of one word for n and one for m, or None if it is no product."""
-    words = np.zeros((KINDS, 2, 2, 16), "<u2")
-    for kind, way in np.ndindex(KINDS, 2):
+    words = np.zeros((len(chances), 2, 2, 16), "<u2")
+    for kind, way in np.ndindex(len(chances), 2):
         table = chances[kind, :, :, way]
         if not table.any():
             continue
@@ -71,7 +90,7 @@ def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
         if shortfall.min() < 0 or shortfall.max() > ROUGHNESS:
             return None
         words[kind, way, :, : len(table)] = of_n, of_m
-    low_and_high = words.view(np.uint8).reshape(KINDS, 2, 2, 16, 2).swapaxes(-1, -2)
+    low_and_high = words.view(np.uint8).reshape(len(chances), 2, 2, 16, 2).swapaxes(-1, -2)
     return np.ascontiguousarray(np.tile(low_and_high, WIDTH // 16))
 
 

@@ -4,7 +4,7 @@ The attempts leave the net labelled hops of each bond and lane in rows of their 
 that are not 0 there take this scalar path. A cavity's place is its offset in the slab.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import int8, int64, uint8, uint64
@@ -26,9 +26,10 @@ from mpikmc.engines.tracers import (
     make_tracers,
 )
 from mpikmc.engines.vector import simd
-from mpikmc.engines.vector.clock import Tick
+from mpikmc.engines.vector.clock import Tick, moved
 from mpikmc.engines.vector.rows import row_at
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
+from mpikmc.engines.vector.slab import Slab
 
 WATCHED = 8  # one tick in this many looks at the neighbours, which near a cut takes a message
 
@@ -37,51 +38,76 @@ Cavity = tuple[int, int, int]  # the plane of the slab, the row and the lane
 
 class Tags(NamedTuple):
     tracers: Tracers
-    extents: np.ndarray  # int64 [axis]
-    directions: np.ndarray  # int64 [axis]: the one that goes ahead, as `tracers` numbers them
+    ways: np.ndarray  # int64 [way, 5], as the net has them
+    exits: np.ndarray  # int64 [cavity of the cell, exit]: its ways, filled up with -1
+    twins: np.ndarray  # int64 [way], as the lattice has them
+    slots: np.ndarray  # int64 [way]: which it is among those of its cavity that cross the same cut
     crossing: np.ndarray  # int64 [side, hop]: 2 × lane, and 1 more if it goes back along x
     crossings: np.ndarray  # int64 [side]: how many this tick has
     record_size: int
     parcels: Channel  # records of particles
-    beyond: Channel  # the two rows of a tick, in the plane next to the cut
+    beyond: Channel  # [row or other, slot, lane]: what lies across the cut from the rows of a tick
 
 
 def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
     """With no particles yet."""
-    live, is_cut = np.array(setup.lattice.weights) > 0, int(setup.slab.count > 1)
-    size = record_size(int(live.sum()), setup.conditions.tracer_memory or 0)
+    net, is_cut = setup.lattice.net, int(setup.slab.count > 1)
+    tracers = make_tracers(setup, np.zeros(0, np.int64))
+    size = record_size(tracers.moves.shape[1], setup.conditions.tracer_memory or 0)
+    exits, slots = (
+        np.full((net.size, max(map(len, net.exits))), -1),
+        np.zeros(len(net.ways), np.int64),
+    )
+    for cavity, ways in enumerate(net.exits):
+        exits[cavity, : len(ways)] = ways
+        for sense in (1, -1):
+            crossing = ways[net.ways[ways, 2] == sense]
+            slots[crossing] = range(len(crossing))
     return Tags(
-        tracers=make_tracers(setup, np.zeros(0, np.int64)),
-        extents=np.array(setup.lattice.extents, np.int64),
-        directions=2 * (np.cumsum(live) - 1),
+        tracers=tracers,
+        ways=np.ascontiguousarray(net.ways),
+        exits=exits,
+        twins=setup.lattice.twins,
+        slots=slots,
         crossing=np.zeros((2, lanes * is_cut), np.int64),
         crossings=np.zeros(2, np.int64),
         record_size=size,
         parcels=connect(is_cut * min(lanes, PARCEL) * size),
-        beyond=connect(is_cut * 2 * lanes),
+        beyond=connect(is_cut * 2 * (int(slots.max()) + 1) * lanes),
     )
 
 
 @inlined
-def has_room(slab: Any, tags: Tags) -> bool:
+def has_room(slab: Slab, tags: Tags) -> bool:
     """For all the particles that could come in at one tick."""
     return tags.tracers.counts[FREE] >= tags.crossing.size
 
 
 @inlined
-def _place(slab: Any, cavity: Cavity) -> int:
+def _place(slab: Slab, cavity: Cavity) -> int:
     return cavity[0] * slab.plane_bytes + cavity[1] * slab.rules.lanes + cavity[2]
 
 
 @inlined
-def _turned(slab: Any, axis: int, lane: int, back: int) -> int:
-    """The lane of the next tile along y or z, or of the one before."""
-    wraps = pointer(slab.wraps[axis, back], int8)[lane] != 0
-    return lane + (1 - 2 * back) * (slab.shift[axis] - wraps * slab.period[axis])
+def _turned(slab: Slab, turn: int, lane: int) -> int:
+    """The lane of the tile that a turn leads to."""
+    for axis in range(1, 3 if turn else 0):
+        if turn >> 2 * axis - 2 & 3:
+            back = turn >> 2 * axis - 1 & 1
+            wraps = pointer(slab.faces.wraps[axis, back], int8)[lane] != 0
+            lane += (1 - 2 * back) * (slab.faces.shift[axis] - wraps * slab.faces.period[axis])
+    return lane
 
 
 @inlined
-def _plane(slab: Any, tags: Tags, plane: int) -> int:
+def _next_row(slab: Slab, tags: Tags, y: int, z: int, way: int) -> tuple[int, int]:
+    """Where a way leads from a cell of the tile, and with which turn."""
+    cell, turn = moved(slab, y, z, tags.ways[way, 3], tags.ways[way, 4])
+    return cell * slab.size + tags.ways[way, 1], turn
+
+
+@inlined
+def _plane(slab: Slab, tags: Tags, plane: int) -> int:
     """Wrapped round, if the slab is the whole lattice. Otherwise it may lie across a cut."""
     if tags.crossing.size:
         return plane
@@ -89,39 +115,34 @@ def _plane(slab: Any, tags: Tags, plane: int) -> int:
 
 
 @inner
-def _neighbour(slab: Any, tags: Tags, tick: Tick, cavity: Cavity, axis: int, back: int) -> int:
-    """The particles next to a cavity that this tick has touched."""
-    plane, row, lane = cavity
-    if axis == 0:
-        plane = _plane(slab, tags, plane + 1 - 2 * back)
-        if not 0 <= plane < slab.planes:
-            return int64(tags.beyond.inbox[1 - back, (row != tick.row) * slab.rules.lanes + lane])
-    else:
-        stride, edge = slab.tile[2] if axis == 1 else 1, slab.tile[axis]
-        row += stride * (1 - 2 * back)
-        if cavity[1] // stride % edge == (0 if back else edge - 1):
-            row, lane = row - edge * stride * (1 - 2 * back), _turned(slab, axis, lane, back)
-    return int64(pointer(slab.cavities[0], uint8)[_place(slab, (plane, row, lane))])
-
-
-@inner
-def _look_around(slab: Any, tags: Tags, tick: Tick, cavity: Cavity, back: int) -> None:
+def _look_around(slab: Slab, tags: Tags, tick: Tick, cavity: Cavity, back: int) -> None:
     """Tally the neighbours of a particle that has just hopped into this cavity."""
     keep_small()
-    n = pointer(slab.cavities[0], uint8)[_place(slab, cavity)]
-    for way in range(6):
-        axis, extent = way >> 1, tags.extents[way >> 1]
-        is_source = axis == tick.axis and way & 1 != back
-        if is_source or extent > 1 + (axis == tick.axis):
-            m = _neighbour(slab, tags, tick, cavity, axis, way & 1)
-            tags.tracers.neighbours[1 - is_source, n, m] += 1
+    particles, source = pointer(slab.layers[0], uint8), 2 * tick.window + 1 - back
+    n, (y, z) = particles[_place(slab, cavity)], divmod(cavity[1] // slab.size, slab.tile[2])
+    for way in tags.exits[tags.ways[source, 0]]:
+        if way < 0 or (way != source and tags.twins[way] == tags.twins[source]):
+            continue
+        row, turn = _next_row(slab, tags, y, z, way)
+        plane, lane = (
+            _plane(slab, tags, cavity[0] + tags.ways[way, 2]),
+            _turned(slab, turn, cavity[2]),
+        )
+        if 0 <= plane < slab.planes:
+            m = particles[_place(slab, (plane, row, lane))]
+        else:
+            beyond = tags.beyond.inbox[
+                int64(plane > 0), (1 - back) * tags.beyond.inbox.shape[1] // 2 :
+            ]
+            m = beyond[tags.slots[way] * slab.rules.lanes + lane]
+        tags.tracers.neighbours[int64(way != source), n, m] += 1
 
 
 @inlined
-def _leave(slab: Any, tags: Tags, tick: Tick, cavity: Cavity) -> int:
+def _leave(slab: Slab, tags: Tags, tick: Tick, cavity: Cavity) -> int:
     """The record of any one of the tagged particles that the cavity held."""
     place = _place(slab, cavity)
-    held, index = pointer(slab.cavities[slab.rules.labels], uint8)[place] + 1, 0
+    held, index = pointer(slab.layers[slab.rules.labels], uint8)[place] + 1, 0
     if held > 1:
         key = branch(tick.key, -2 - slab.start - cavity[0])  # the attempts take those from 0 up
         index = below(branch(key, slab.rules.first_lane + cavity[2]), int64(held))
@@ -130,18 +151,18 @@ def _leave(slab: Any, tags: Tags, tick: Tick, cavity: Cavity) -> int:
 
 @inlined
 def _enter(
-    slab: Any, tags: Tags, tick: Tick, record: int, cavity: Cavity, back: int, watched: bool
+    slab: Slab, tags: Tags, tick: Tick, record: int, cavity: Cavity, back: int, watched: bool
 ) -> None:
-    arrive(tags.tracers, record, _place(slab, cavity), tags.directions[tick.axis] + back)
+    arrive(tags.tracers, record, _place(slab, cavity), 2 * tick.window + back)
     if watched:
         _look_around(slab, tags, tick, cavity, back)
 
 
 @inner
-def _swap_rows(slab: Any, tags: Tags, tick: Tick) -> None:
+def _swap_rows(slab: Slab, tags: Tags, tick: Tick) -> None:
     """With each neighbouring slab, if the tick touches a plane next to their cut."""
     keep_small()
-    lanes = slab.rules.lanes
+    lanes, size = slab.rules.lanes, tags.beyond.outbox.shape[1]
     for receiving in range(2):
         for side in (LEFT, RIGHT):
             if 1 < (tick.last if side else tick.first) < slab.rules.edge - 1:
@@ -150,14 +171,23 @@ def _swap_rows(slab: Any, tags: Tags, tick: Tick) -> None:
                 wait(tags.beyond, side)
                 continue
             for i, row in enumerate((tick.row, tick.other)):
-                own = pointer(row_at(slab, side * (slab.planes - 1), row)[0], uint8)
-                for lane in range(lanes):
-                    tags.beyond.outbox[side, i * lanes + lane] = own[lane]
-            post(tags.beyond, side, 2 * lanes, 2 * lanes)
+                y, z = divmod(row // slab.size, slab.tile[2])
+                for way in tags.exits[row % slab.size]:
+                    if way >= 0 and tags.ways[way, 2] == 1 - 2 * side:  # it leads into this slab
+                        next_row = _next_row(slab, tags, y, z, way)[0]
+                        own = pointer(
+                            row_at(slab, side * (slab.planes - 1), next_row).particles, uint8
+                        )
+                        message = tags.beyond.outbox[
+                            side, i * size // 2 + tags.slots[way] * lanes :
+                        ]
+                        for lane in range(lanes):
+                            message[lane] = own[lane]
+            post(tags.beyond, side, size, size)
 
 
 @inner
-def _migrate(slab: Any, tags: Tags, tick: Tick, watched: bool) -> None:
+def _migrate(slab: Slab, tags: Tags, tick: Tick, watched: bool) -> None:
     """Send and receive the particles that crossed a cut. Both slabs list the same hops."""
     keep_small()
     parcels, size = tags.parcels, tags.record_size
@@ -169,7 +199,9 @@ def _migrate(slab: Any, tags: Tags, tick: Tick, watched: bool) -> None:
                     wait(parcels, side)
                 for i in range(count):
                     lane, back = divmod(tags.crossing[side, start + i], 2)
-                    own = side * (slab.planes - 1), tick.row, lane
+                    own = slab.planes - 1, tick.row, lane
+                    if side == LEFT:
+                        own = int64(0), tick.other, _turned(slab, tick.turn, lane)
                     if back != side and not receiving:
                         record = _leave(slab, tags, tick, own)
                         emigrate(tags.tracers, record, parcels.outbox[side, i * size :])
@@ -183,29 +215,28 @@ def _migrate(slab: Any, tags: Tags, tick: Tick, watched: bool) -> None:
 
 @inlined
 def _hop(
-    slab: Any, tags: Tags, tick: Tick, plane: int, lane: int, back: int, watched: bool
+    slab: Slab, tags: Tags, tick: Tick, plane: int, lane: int, back: int, watched: bool
 ) -> None:
     """Follow one hop on the bond that ends in this plane."""
-    behind = _plane(slab, tags, plane - (tick.axis == 0))
+    behind = _plane(slab, tags, plane - tick.crosses)
     if behind < 0 or plane == slab.planes:
         side = int64(behind >= 0)
         tags.crossing[side, tags.crossings[side]] = 2 * lane + back
         tags.crossings[side] += 1
         return
-    beyond = _turned(slab, tick.axis, lane, 0) if tick.other < tick.row else lane
-    left, right = (behind, tick.row, lane), (plane, tick.other, beyond)
+    left, right = (behind, tick.row, lane), (plane, tick.other, _turned(slab, tick.turn, lane))
     giver, taker = (right, left) if back else (left, right)
     _enter(slab, tags, tick, _leave(slab, tags, tick, giver), taker, back, watched)
 
 
 @inner
-def follow(slab: Any, tags: Tags, tick: Tick, number: int) -> None:
+def follow(slab: Slab, tags: Tags, tick: Tick, number: int) -> None:
     """Move the records, once all attempts of the tick are made. All slabs call it together."""
     watched, zero = number % WATCHED == 0, simd.bytes_of(0)
     if watched and tags.crossing.size:
         _swap_rows(slab, tags, tick)
     for bond in range(slab.whole_tiles + 1):
-        hops, plane = slab.no_flow + bond * slab.rules.flow_stride, tick.first
+        hops, plane = slab.flows.uncounted + bond * slab.rules.flow_stride, tick.first
         for i in range(0, slab.rules.lanes, WIDTH):
             steps = load(hops + i)
             backward = simd.bits(steps)

@@ -1,7 +1,5 @@
 """The loop over the ticks of the shared clock."""
 
-from typing import Any
-
 import numpy as np
 from numba import int64
 
@@ -11,16 +9,18 @@ from mpikmc.engines.contract import PROBE
 from mpikmc.engines.observer import Observer, gather_lanes, observe, probe
 from mpikmc.engines.tracers import close_windows
 from mpikmc.engines.vector.clock import Tick, draw_ahead, tick_at
-from mpikmc.engines.vector.cuts import Cuts, fire, needed, open_window, resolve, resolve_all
-from mpikmc.engines.vector.rows import along_x, collect_flow, inside, row_at, with_reservoir
+from mpikmc.engines.vector.cuts import Cuts, fire, needed, open_stretch, resolve, resolve_all
+from mpikmc.engines.vector.rows import at_end, collect_flow, inside, row_at, with_reservoir
 from mpikmc.engines.vector.simd import pointer
+from mpikmc.engines.vector.slab import Slab, window_at
 from mpikmc.engines.vector.tags import Tags, follow, has_room
+from mpikmc.lattice.steps import INSIDE
 
-_AT_ONCE = 256  # ticks that are drawn, where no window asks for more
+_AT_ONCE = 256  # ticks that are drawn, where no stretch asks for more
 
 
 @inlined
-def _at_ends(slab: Any, cuts: Cuts, tick: Tick) -> None:
+def _at_ends(slab: Slab, cuts: Cuts, tick: Tick) -> None:
     """The bonds that leave the slab: note those across a cut, and attempt the others at once."""
     for side in range(2):
         if (tick.last if side else tick.first) == 0:
@@ -28,40 +28,40 @@ def _at_ends(slab: Any, cuts: Cuts, tick: Tick) -> None:
             if cuts.channel.is_cut[side]:
                 fire(cuts, side, tick)
             elif not slab.periodic:
-                with_reservoir(slab, side, tick.row, tick.key, x)
+                with_reservoir(slab, tick, side, x)
             elif side == LEFT:
-                end, start = row_at(slab, slab.planes - 1, tick.row), row_at(slab, side, tick.row)
-                along_x(slab, slab.kinds[0], end, start, tick.key, x)
+                end, start = row_at(slab, slab.planes - 1, tick.row), row_at(slab, 0, tick.other)
+                at_end(slab, tick, int64(INSIDE), end, start, x)
 
 
 @inner
-def _run(slab: Any, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> int:
+def _run(slab: Slab, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> int:
     """The parallel algorithm. Returns the next tick: short of `stop` if `tags` need room."""
-    is_cut, windows = cuts.channel.is_cut, cuts.windows
-    has_cuts, next_window = is_cut[LEFT] | is_cut[RIGHT], start
+    is_cut, stretches = cuts.channel.is_cut, cuts.stretches
+    has_cuts, next_stretch = is_cut[LEFT] | is_cut[RIGHT], start
     for number in range(start, stop):
         if tags is not None and not has_room(slab, tags):
             return number
 
-        # Post what the neighbour needs for the next window of ticks.
-        if number == next_window:
-            next_window = min(number + _AT_ONCE, stop)
+        # Post what the neighbour needs for the next stretch of ticks.
+        if number == next_stretch:
+            next_stretch = min(number + _AT_ONCE, stop)
             for side in range(2):
                 if is_cut[side]:
-                    if windows[side].stop <= number:
-                        open_window(slab, cuts, side, number, stop)
-                    next_window = min(next_window, windows[side].stop)
-            draw_ahead(slab, cuts.ring, number, next_window + 1)
+                    if stretches[side].stop <= number:
+                        open_stretch(slab, cuts, side, number, stop)
+                    next_stretch = min(next_stretch, stretches[side].stop)
+            draw_ahead(slab, cuts.ring, number, next_stretch + 1)
         tick = tick_at(slab, cuts.ring, number)
-        is_x = tick.axis == 0
-        slab.flow_ticks += tick.axis == slab.flow_axis
+        is_x = tick.crosses != 0
+        window_at(slab.windows, tick.window).ticks += 1
 
         # Wait and resolve, if this tick touches a row that is behind on its attempts across a cut.
         if has_cuts:
             touches = tick.first <= is_x, (tick.last == 1) | (is_x & (tick.last == 0))
             for side in range(2):
                 until = needed(cuts, side, tick) * touches[side]
-                if until > windows[side].resolved:
+                if until > stretches[side].resolved:
                     resolve(slab, cuts, side, until)
 
         # Overlap: this tick and those after it run while the messages travel.
@@ -73,15 +73,15 @@ def _run(slab: Any, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> int
         if tags is not None:
             resolve_all(slab, cuts)
             follow(slab, tags, tick, number)
-    windows[LEFT].stop = windows[RIGHT].stop = 0
+    stretches[LEFT].stop = stretches[RIGHT].stop = 0
     return stop
 
 
 @inner
-def _take_flow(slab: Any, flows: np.ndarray) -> None:
+def _take_flow(slab: Slab, flows: np.ndarray) -> None:
     if flows.size:
         collect_flow(slab)
-        gather_lanes(pointer(slab.flow, int64), slab.rules.lanes, flows)
+        gather_lanes(pointer(slab.flows.total, int64), slab.rules.lanes, flows)
 
 
 @kernel
@@ -103,7 +103,7 @@ def run_ticks(
     for i in range(len(ticks)):
         goes_on = i + 1 < len(ticks) and ticks[i, 1] == ticks[i + 1, 0]
         if goes_on and not observed[i]:
-            ticks[i + 1, 0] = ticks[i, 0]  # so that no window ends here
+            ticks[i + 1, 0] = ticks[i, 0]  # so that no stretch ends here
             continue
         ticks[i, 0] = _run(slab, cuts, tags, ticks[i, 0], ticks[i, 1])
         if ticks[i, 0] < ticks[i, 1]:

@@ -1,0 +1,151 @@
+"""Filling in the records of slab.py, and holding the memory that their addresses lead to."""
+
+import math
+
+import numpy as np
+
+from mpikmc.engines import needs
+from mpikmc.engines.contract import Setup
+from mpikmc.engines.random import make_key
+from mpikmc.engines.records import Address, dtype_of
+from mpikmc.engines.vector import tables
+from mpikmc.engines.vector.attempts import row_kernel
+from mpikmc.engines.vector.slab import Slab, Stream, Table, Window
+from mpikmc.lattice.tiles import lanes_per_replica
+
+_LINE, _HUGE_PAGE = 64, 1 << 21
+
+
+def aligned(size: int, margin: int = 0) -> np.ndarray:
+    """Zeroed bytes, with room on both sides for vectors that overhang."""
+    # NumPy asks the kernel for huge pages from 4 MiB on.
+    boundary, least = (_HUGE_PAGE, 2 * _HUGE_PAGE) if size > _HUGE_PAGE // 8 else (_LINE, 0)
+    margin += 2 * _LINE
+    memory = np.zeros(max(size, least) + 2 * margin + boundary, np.uint8)
+    start = margin + -(memory.ctypes.data + margin) % boundary
+    return memory[start : start + size]
+
+
+class Description:
+    """`slabs` has the one record that the kernels get. `layers` are uint8 [plane, byte]."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, lattice = setup, setup.lattice
+        self.tiles = (lattice.extents[1] // setup.tile[1], lattice.extents[2] // setup.tile[2])
+        self.lanes = len(setup.batch) * math.prod(self.tiles)
+        planes, plane = len(setup.slab.planes), len(setup.batch) * lattice.plane
+        particles, labelled = (
+            aligned(planes * size, self.lanes).reshape(planes, size)
+            for size in (plane, plane * setup.conditions.labels)
+        )
+        self.layers = particles, labelled
+        self.flow = np.zeros(self.lanes, np.int64)
+        self.slabs = np.zeros(1, dtype_of(Slab))
+        self.windows = np.zeros(len(lattice.net.rates), dtype_of(Window))
+        self._held: list[np.ndarray] = []
+        self._tables: list[np.ndarray] = []
+        for describe in (self._slab, self._rules, self._clock, self._faces, self._flows):
+            describe(self.slabs[0])
+        self.set_field(0.0)
+
+    def address(self, array: np.ndarray, holder: list[np.ndarray] | None = None) -> Address:
+        """Where kernels find an aligned copy of the array, for as long as the holder lives."""
+        copy = aligned(array.nbytes, self.lanes)
+        copy[:] = np.ascontiguousarray(array).view(np.uint8).ravel()
+        (self._held if holder is None else holder).append(copy)
+        return int(copy.ctypes.data)
+
+    def _row(self) -> Address:
+        return self.address(np.zeros(self.lanes, np.uint8))
+
+    def set_field(self, field: float) -> None:
+        setup, self._tables = self._setup, []
+        made = tables.make_tables(setup.model, setup.lattice, setup.conditions, field)
+        records = np.zeros(len(made.exact), dtype_of(Table))
+        for name, kinds in (
+            ("exact", made.exact),
+            ("rough", made.rough if made.factors is None else made.factors),
+        ):
+            records[name] = self.address(kinds, self._tables) + kinds[0].nbytes * np.arange(
+                len(kinds)
+            )
+        self.windows["tables"] = self.address(records, self._tables) + records.itemsize * made.kinds
+        kernel = row_kernel(made.factors is not None, setup.conditions.labels)
+        self.slabs[0]["rules"]["kernel"] = kernel.address
+
+    def _slab(self, slab: np.void) -> None:
+        setup, lattice, planes = self._setup, self._setup.lattice, self._setup.slab.planes
+        net, windows = lattice.net, self.windows
+        windows["source"], windows["target"], windows["offset"] = (
+            net.sources,
+            net.targets,
+            net.offsets,
+        )
+        slab["windows"] = windows.ctypes.data
+        slab["layers"] = [layer.ctypes.data for layer in self.layers]
+        slab["reservoir"] = self._row(), self._row()
+        slab["start"], slab["planes"] = planes.start, len(planes)
+        slab["whole_tiles"], slab["part_tile"] = divmod(len(planes), setup.tile[0])
+        slab["plane_bytes"] = self.layers[0].shape[1]
+        slab["span"], slab["periodic"] = lattice.spans[0], lattice.periodic
+        slab["tile"], slab["size"] = setup.tile, net.size
+        if setup.conditions.reservoirs:
+            slab["labelled"] = [reservoir.labelled for reservoir in setup.conditions.reservoirs]
+
+    def _rules(self, slab: np.void) -> None:
+        setup, rules = self._setup, slab["rules"]
+        first = setup.batch.start * lanes_per_replica(setup.lattice, setup.tile)
+        lanes = range(first, first + self.lanes)
+        rules["lanes"], rules["first_lane"] = self.lanes, first
+        rules["edge"], rules["stride"] = setup.tile[0], setup.tile[0] * self.layers[0].shape[1]
+        rules["labels"] = setup.conditions.labels
+        rules["address"] = self.slabs["rules"].ctypes.data
+        hop_keys = tables.lane_keys(make_key(setup.key, "hops"), lanes, 2)
+        rules["hop_keys"] = self.address(hop_keys)
+        rules["hop_keys_as_words"] = self.address(tables.in_word_order(hop_keys))
+        rules["label_keys"] = self.address(
+            tables.lane_keys(make_key(setup.key, "labels"), lanes, 4)
+        )
+
+    def _clock(self, slab: np.void) -> None:
+        setup, clock, planes = self._setup, slab["clock"], self._setup.slab.planes
+        clock["key"], clock["attempts_key"] = (
+            make_key(setup.key, name) for name in ("clock", "attempts")
+        )
+        clock["phases"] = planes.start % setup.tile[0], planes.stop % setup.tile[0]
+        sums = np.cumsum(needs.window_ticks(setup.model, setup.lattice, setup.conditions))
+        bounds = np.full(1 << (len(sums) - 1).bit_length(), 1 << 63, np.uint64)
+        bounds[: len(sums)] = np.append(0, sums[:-1]) / sums[-1] * 2.0**63
+        clock["bounds"], clock["half"] = self.address(bounds), len(bounds) // 2
+
+    def _faces(self, slab: np.void) -> None:
+        faces = slab["faces"]
+        faces["turns"] = 3 * (self.tiles[0] > 1) + 12 * (self.tiles[1] > 1)
+        faces["spare"] = [[self._row(), self._row()] for _ in range(2)]
+        for axis, shift, count in ((1, self.tiles[1], self.tiles[0]), (2, 1, self.tiles[1])):
+            faces["shift"][axis], faces["period"][axis] = shift, shift * count
+            position = np.arange(self.lanes) // shift % count
+            masks = (-(position == end).astype(np.int8) for end in (count - 1, 0))
+            faces["wraps"][axis] = [self.address(mask) for mask in masks]
+
+    def _flows(self, slab: np.void) -> None:
+        """With tags, each bond of a tick gets a row for its hops, for `tags.follow` to find."""
+        flows, conditions = slab["flows"], self._setup.conditions
+        is_tagged, stride = conditions.tracer_memory is not None, -(-self.lanes // _LINE) * _LINE
+        slab["rules"]["flow_stride"] = stride * is_tagged
+        steps = conditions.steps_on(self._setup.lattice).T * (not is_tagged)
+        numbers = {step: i for i, step in enumerate(dict.fromkeys([0, *steps.ravel().tolist()]))}
+        rows = slab["whole_tiles"] + 1 if is_tagged else len(numbers)
+        streams, flows["uncounted"] = (
+            np.zeros(len(numbers), dtype_of(Stream)),
+            self.address(np.zeros((rows, stride), np.uint8)),
+        )
+        streams["step"], streams["recent"] = (
+            list(numbers),
+            flows["uncounted"] + stride * np.arange(len(numbers)),
+        )
+        flows["streams"], flows["count"] = self.address(streams), len(streams)
+        self.windows["streams"] = flows["streams"] + streams.itemsize * np.vectorize(numbers.get)(
+            steps
+        )
+        flows["total"], flows["on_ghosts"] = self.flow.ctypes.data, self._row()

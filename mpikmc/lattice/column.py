@@ -1,0 +1,61 @@
+"""One row of cells between the reservoirs. By symmetry it stands for all that lie beside it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpikmc.lattice.net import Net
+
+_BALANCED = 1e-9  # of the currents at a cavity
+
+
+class Column(NamedTuple):
+    """Nodes are the cavities in order, then the left and the right reservoir."""
+
+    tails: np.ndarray  # [bond]: nodes
+    heads: np.ndarray
+    windows: np.ndarray  # [bond]
+    guess: np.ndarray  # [node]: the potential as in the bulk, from 0 on the left to 1 on the right
+
+    @classmethod
+    def of(cls, net: Net, cells: int, depths: np.ndarray, beyond: float) -> "Column":
+        """See `Conduction.depths`."""
+        planes, windows = np.nonzero(np.arange(cells + 1)[:, None] < cells + net.crosses)
+        behind, size = planes - net.crosses[windows], cells * net.size
+        tails = np.where(behind < 0, size, behind * net.size + net.sources[windows])
+        heads = np.where(planes == cells, size + 1, planes * net.size + net.targets[windows])
+        inside = np.add.outer(np.arange(cells), depths).ravel() / max(cells + beyond, cells / 2)
+        return cls(tails, heads, windows, np.append(inside, [0, 1]))
+
+    def drops(self, potentials: np.ndarray) -> np.ndarray:
+        return potentials[self.heads] - potentials[self.tails]
+
+    def _at_nodes(self, at_heads: np.ndarray, at_tails: np.ndarray) -> np.ndarray:
+        size = len(self.guess)
+        return (np.bincount(self.heads, at_heads, size) + np.bincount(self.tails, at_tails, size))[
+            :-2
+        ]
+
+    def imbalance(self, conductances: np.ndarray, potentials: np.ndarray) -> float:
+        """The largest net current into a cavity, over the one through the column."""
+        drops = self.drops(potentials)
+        currents = conductances * drops
+        return float(abs(self._at_nodes(currents, -currents)).max() / (currents @ drops))
+
+    def balanced(self, conductances: np.ndarray, potentials: np.ndarray) -> np.ndarray:
+        """The potentials that let as much into each cavity as out of it, from a guess at them."""
+        if self.imbalance(conductances, potentials) < _BALANCED:
+            return potentials
+        from scipy import sparse  # slow to import, and the simple nets never get here
+        from scipy.sparse.linalg import splu
+
+        size = len(potentials)
+        links = sparse.csc_array((conductances, (self.tails, self.heads)), shape=(size, size))
+        # The leak gives a potential even to the cavities that no reservoir reaches.
+        totals = self._at_nodes(conductances, conductances) * (1 + 1e-14)
+        matrix = sparse.diags_array(np.where(totals > 0, totals, 1)) - (links + links.T)[:-2, :-2]
+        solve = splu(sparse.csc_array(matrix)).solve
+        for _ in range(3):
+            currents = conductances * self.drops(potentials)
+            potentials = potentials - np.append(solve(self._at_nodes(currents, -currents)), [0, 0])
+        return potentials

@@ -1,0 +1,58 @@
+"""Nets and models that reach the corners of the engines."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpikmc.inputs import make_job
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.hosts import HOSTS
+from mpikmc.lattice.named import named_net
+from mpikmc.model import Type, make_model
+
+TWO_TYPES = {
+    "types": {"cage": {"nmax": 3, "f": [0, 0, -0.8, -1]}, "pocket": {"nmax": 1, "f": [0, -1.2]}}
+}
+# No symmetry at all, and windows that wrap round y and z, either way, as they cross a cut.
+SHEARED = {
+    "cell": [[1.5, 0, 0.1], [0.4, 1.1, 0], [-0.2, 0.3, 1.3]],
+    "cavities": [
+        {"at": [0, 0, 0], "type": "cage"},
+        {"at": [0.6, 0.25, 0.5], "type": "pocket"},
+        {"at": [0.3, 0.7, 0.1], "type": "cage"},
+    ],
+    "windows": [
+        {"from": 0, "to": 1},
+        {"from": 1, "to": 0, "cell": [1, 0, 0], "rate": 0.5},
+        {"from": 1, "to": 0, "cell": [1, 1, -1], "rate": 2},
+        {"from": 0, "to": 0, "cell": [0, 1, 0], "rate": 0.3},
+        {"from": 2, "to": 2, "cell": [-1, 1, 1], "rate": 0.7},
+        {"from": 2, "to": 0, "cell": [0, 1, 1], "name": "neck"},
+        {"from": 2, "to": 1, "cell": [0, 0, -1], "rate": 1.5},
+    ],
+}
+
+
+def point_of(model, net, shape, loading=1.0, boundary="periodic", **more):
+    lattice = {"net": net, "shape": list(shape), "boundary": boundary}
+    return make_job({"model": model, "lattice": lattice, "loading": loading, **more}).points[0]
+
+
+_POINT = point_of(TWO_TYPES, SHEARED, (2, 2, 2))
+TYPED = _POINT.model
+ROOMY_TYPES = make_model([Type(20, "0.02*n**2", "cage", 2), Type(5, "-n", "pocket", 1)])
+
+
+def on(name, shape, periodic=False):
+    """The lattice of a named net, a host, or "sheared"."""
+    if name == "sheared":
+        return replace(_POINT.lattice, shape=shape, periodic=periodic)
+    return Lattice(shape, periodic, given=HOSTS[name].net if name in HOSTS else named_net(name))
+
+
+def random_state(rng, model, lattice, replicas, p=None):
+    """[replica, x, y, z × cavity], evenly drawn or from p[type, n]."""
+    p = np.isfinite(model.f) / (model.capacities + 1)[:, None] if p is None else p
+    size = (replicas, *lattice.extents)
+    cavities = [rng.choice(model.nmax + 1, size, p=p[kind]) for kind in lattice.net.types]
+    return np.stack(cavities, axis=-1).reshape(replicas, *lattice.grid)
