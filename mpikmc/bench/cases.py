@@ -34,7 +34,7 @@ class Case(NamedTuple):
     shape: tuple[int, ...]
     measure: str = "occupancy"  # on a periodic lattice; `self` has reservoirs and labels
     engines: tuple[str, ...] = ("vector", "event")
-    net: str = "cubic"
+    net: str | None = None
 
 
 CASES = {

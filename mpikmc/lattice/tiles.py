@@ -27,7 +27,8 @@ def shortest_edges(lattice: Lattice) -> list[int]:
     It spreads as the root of the anisotropy along each axis, so a fast axis needs a long edge.
     """
     cubic = conduction(lattice)
-    spans, weights = cubic.spans.tolist(), cubic.weights.tolist()
+    # Their last digits would decide a tie, and differ between CPUs.
+    spans, weights = ([float(f"{x:.9g}") for x in each] for each in (cubic.spans, cubic.weights))
 
     def spread(reach: int) -> list[float]:
         lengths = (reach * math.sqrt(weight / max(weights)) for weight in weights)

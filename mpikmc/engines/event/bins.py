@@ -31,8 +31,8 @@ class Bins(NamedTuple):
     starts: np.ndarray  # uint64 [replica, level], and the end of the pool
     sizes: np.ndarray  # uint64 [replica, level]
     sums: np.ndarray  # int64 [replica, level]: of the weights
-    slots: int  # of a cavity; see rules.py
-    bits: int  # that number them
+    bits: int  # that number the slots of a cavity; see rules.py
+    unused: int  # of those numbers
     changes: np.ndarray  # uint64 [change, (bond, old entry, new entry)]: what `rebin` is to do
 
 
@@ -61,8 +61,8 @@ def make_bins(replicas: int, cells: int, lattice: Lattice, levels: int) -> Bins:
         starts=starts,
         sizes=np.zeros((replicas, levels), np.uint64),
         sums=np.zeros((replicas, levels), np.int64),
-        slots=slots,
         bits=bits,
+        unused=(1 << bits) - slots,
         changes=np.zeros((2 * MAX_NEIGHBOURS, 3), np.uint64),
     )
 
@@ -95,8 +95,7 @@ def source_and_slot(bins: Bins, bond: Any) -> tuple[Any, Any]:
 
 @inlined
 def _index(bins: Bins, bond: Any) -> Any:
-    source, slot = source_and_slot(bins, bond)
-    return source * uint64(bins.slots) + slot
+    return uint64(bond) - (uint64(bond) >> uint64(bins.bits & 31)) * uint64(bins.unused)
 
 
 @inlined

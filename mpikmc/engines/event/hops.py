@@ -17,7 +17,7 @@ from mpikmc.engines.event.bins import (
     rebin,
     source_and_slot,
 )
-from mpikmc.engines.event.rules import Rules, entry, fraction, neighbour, rate
+from mpikmc.engines.event.rules import Rules, fraction, neighbour, rate
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch
 from mpikmc.engines.tracers import Tracers, arrive, depart
@@ -46,16 +46,21 @@ def change(
     if old > rules.nmax:
         return count
     states[uint64(cavity)] = new = uint64(old + by)
-    site = rules.sites[uint64(cavity)]
-    for i in range(uint64(rules.degrees[site])):
-        link = rules.links[site, i]
-        bond, m = (
-            uint32(uint32(cavity << bins.bits) + link.bond),
-            states[uint64(neighbour(cavity, link))],
+    site, first = rules.sites[uint64(cavity)], uint32(cavity << bins.bits)
+    links, before, after = rules.links[site], rules.entries[old], rules.entries[new]
+    degree = uint64(rules.degrees[site])
+    for i in range(degree):
+        link = links[i]
+        column = uint64(link.table) + states[uint64(neighbour(cavity, link))]
+        note(
+            bins,
+            replica,
+            uint64(count) + i,
+            uint32(first + link.bond),
+            before[column],
+            after[column],
         )
-        note(bins, replica, count, bond, entry(rules, link, old, m), entry(rules, link, new, m))
-        count += 1
-    return count
+    return count + int64(degree)
 
 
 @inlined
@@ -86,7 +91,7 @@ def _ends(rules: Rules, bins: Bins, states: Any, bond: Any) -> tuple[int, int, i
     behind, slot = source_and_slot(bins, bond)
     link = rules.slots[rules.sites[behind], slot]
     ahead = neighbour(behind, link)
-    found = entry(rules, link, states[behind], states[uint64(ahead)])
+    found = rules.entries[states[behind], link.table + states[uint64(ahead)]]
     return int64(behind), ahead, int64(link.way), found
 
 

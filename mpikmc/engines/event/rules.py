@@ -27,7 +27,7 @@ class Link:
 
     step: Small  # from the cavity's number to its neighbour's
     bond: Small  # from the number of its slot 0 to that of this bond
-    table: Small  # where the entries [own state, other state] begin
+    table: Small  # the column of the entries at which those for its kind begin
     way: Small
 
 
@@ -43,7 +43,7 @@ class Rules(NamedTuple):
     pairs: np.ndarray  # int64 [way]: of the types that it leads from and to
     tilts: np.ndarray  # [way]: the field's factor on the rates
     steps: np.ndarray  # int64 [role, window]: of the flow
-    entries: np.ndarray  # uint64: level and weight; see bins.py
+    entries: np.ndarray  # uint64 [own state, kind × other state]: level and weight; see bins.py
     scales: np.ndarray  # [level]: the rate of a unit of weight
 
 
@@ -69,12 +69,12 @@ def make_rules(setup: Setup, field: float = 0.0) -> Rules:
         net.size,
         _sites(setup),
         np.repeat(list(map(len, net.exits)), 1 << _FACES).astype(np.uint8),
-        *_links(setup, kinds * entries[0].size),
+        *_links(setup, kinds * entries.shape[2]),
         rates.reshape(-1, *rates.shape[2:]),
         ends @ [types, 1],
         1 + tilts,
         np.ascontiguousarray(setup.conditions.steps_on(lattice)),
-        entries.ravel(),
+        np.ascontiguousarray(np.hstack(list(entries))),
         scales,
     )
 
@@ -125,11 +125,6 @@ def slots_of(net: Net) -> np.ndarray:
 @inlined
 def neighbour(cavity: Any, link: Link) -> Any:
     return int64(uint32(uint32(cavity) + link.step))
-
-
-@inlined
-def entry(rules: Rules, link: Link, own: Any, other: Any) -> Any:
-    return rules.entries[link.table + uint64(own) * uint64(rules.nmax + CUT + 1) + uint64(other)]
 
 
 @inlined
