@@ -12,7 +12,7 @@ from mpikmc.errors import InputError
 from mpikmc.lattice.conduction import Conduction
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.parts import count_parts
-from mpikmc.lattice.steps import moves
+from mpikmc.lattice.steps import moves, repeat_chances
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.model import hopping, mean_field
 from mpikmc.model.meanfield import conduction_at
@@ -46,16 +46,15 @@ def describe(point: inputs.Point) -> files.Point:
         mean_rate=hopping(model, lattice, eq).rate,
         mean_field=mean_field(model, lattice, point.loading)._asdict(),
         swept=point.swept,
-        net=_net(lattice, conduction_at(model, lattice, point.loading)),
+        net=_net(lattice, conduction_at(model, lattice, point.loading), point.memory),
         types=files.Types(model.names, model.shares, model.f, eq.p, model.rates),
     )
 
 
 @lru_cache(256)
-def _net(lattice: Lattice, conduction: Conduction) -> files.Net:
+def _net(lattice: Lattice, conduction: Conduction, memory: int) -> files.Net:
     net, hops, axes = lattice.net, moves(lattice), range(len(lattice.shape))
     x = lattice.measured()
-    directions = np.bincount(hops.directions, conduction.conductances.repeat(2))
     return files.Net(
         name=net.name,
         cell=net.cell,
@@ -73,7 +72,7 @@ def _net(lattice: Lattice, conduction: Conduction) -> files.Net:
         / conduction.along(x),
         carrying=np.array([conduction.carrying(lattice.measured(axis)) for axis in axes]),
         contacts=net.contacts,
-        repeats=float(directions @ directions / directions.sum() ** 2),
+        repeats=repeat_chances(conduction, memory),
         spans=conduction.spans,
         weights=conduction.weights,
         planes=lattice.shape[0] if lattice.periodic else conduction.planes,

@@ -23,9 +23,6 @@ PATH_LEVELS, FLOW_LEVELS = 20, 40
 FLOW_ROWS = FLOW_LEVELS + 1
 """What a flow carries over: an unpaired window of each level, and the open sample."""
 
-MOST_DIRECTIONS = 255
-"""Of hops, that the history of a tagged particle can tell apart."""
-
 LABEL_STEPS = 8
 """A reservoir labels a whole number of eighths of the particles that it gives."""
 

@@ -15,9 +15,9 @@ import numpy as np
 from numba import int32, int64, uint64
 
 from mpikmc.engines.compiling import inlined, inner, kernel
-from mpikmc.engines.contract import MOST_DIRECTIONS, PATH_LEVELS, Setup, Tally
+from mpikmc.engines.contract import PATH_LEVELS, Setup, Tally
 from mpikmc.engines.native import below, keep_small
-from mpikmc.lattice.steps import moves
+from mpikmc.lattice.steps import MOST_DIRECTIONS, moves
 
 PARCEL = 16  # records in one message
 FREE, OBSERVATIONS = 0, 1

@@ -143,7 +143,7 @@ def find_net(value: Any, folder: Path) -> Net:
         places, names = zip(
             *((each["at"], each.get("type", "")) for each in value["cavities"]), strict=True
         )
-        return make_net(value.get("name", "net"), cell, places, windows, names)
+        return make_net(_own(value.get("name", "custom")), cell, places, windows, names)
     if not (match := _FILE.fullmatch(value)):
         return HOSTS[value].net if value in HOSTS else named_net(value)
     from mpikmc.lattice.cgd import read_cgd  # it loads gemmi and SciPy
@@ -160,7 +160,12 @@ def find_net(value: Any, folder: Path) -> Net:
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is over 64 MiB. Is it the right file?", "lattice.net")
     net = read_cgd(decode(data), match["path"], match["name"])
-    return replace(net, cavity_names=tuple(map(key_name, net.cavity_names)))
+    return replace(net, name=_own(net.name), cavity_names=tuple(map(key_name, net.cavity_names)))
+
+
+def _own(name: str) -> str:
+    """A user's name for a net, kept apart from ours."""
+    return f"own {name}" if name in (*SIMPLE, *NETS, *HOSTS) else name
 
 
 def dimensions(given: Any) -> int:

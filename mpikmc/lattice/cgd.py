@@ -87,7 +87,7 @@ def read_cgd(text: str, source: str, wanted: str | None = None) -> Net:
     crystal = _Crystal(entry)
     windows = crystal.edges() if entry.lines["edge"] else crystal.nearest()
     crystal.check(windows)
-    return _within_reach(entry.name[:40] or "net", crystal, windows)
+    return _within_reach(entry.name[:40] or "custom", crystal, windows)
 
 
 def _entries(text: str, source: str) -> Iterator[_Entry]:

@@ -11,6 +11,7 @@ from mpikmc.lattice.net import Net
 INSIDE, FROM_LEFT, TO_RIGHT = range(3)
 """Where a window lies: between two cavities, or to one of the reservoirs."""
 
+MOST_DIRECTIONS = 255  # that the history of a tagged particle can tell apart
 FINEST_FLOW = 1 << 20  # counts for the longest step
 _FINEST_PATH = 1 << 10  # squares of these are summed over whole blocks
 _TRIED = 4096  # units
@@ -72,6 +73,24 @@ def moves(lattice: Lattice) -> Moves:
     bins = np.floor(ways / lengths.max() * 1e4 + 0.4142).tolist()
     directions = [numbers.setdefault(tuple(each), len(numbers)) for each in bins]
     return Moves(axes, np.column_stack(columns), np.array(units), np.array(directions, np.int64))
+
+
+def repeat_chances(conduction: Conduction, count: int) -> np.ndarray:
+    """[m − 1]: that a particle with no memory hops in one direction now, and m hops later."""
+    net, directions = conduction.lattice.net, moves(conduction.lattice).directions
+    (sources, targets), flows = net.ways[:, :2].T, conduction.conductances.repeat(2)
+    chances = flows / np.bincount(sources, flows, net.size)[sources].clip(1e-300)
+    if directions.max() >= MOST_DIRECTIONS:
+        return np.full(count, np.nan)
+    arrived, leaving = np.zeros((2, directions.max() + 1, net.size))
+    onward, found = np.zeros((net.size, net.size)), []
+    np.add.at(arrived, (directions, targets), flows / flows.sum())
+    np.add.at(leaving, (directions, sources), chances)
+    np.add.at(onward, (sources, targets), chances)
+    for _ in range(count):
+        found.append((arrived * leaving).sum())
+        arrived = arrived @ onward
+    return np.array(found)
 
 
 def _differences(net: Net, edges: np.ndarray, places: np.ndarray) -> np.ndarray:

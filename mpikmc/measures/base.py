@@ -97,7 +97,8 @@ class Measure:
         """Of D, relative, between the replicas of a periodic lattice that falls into parts."""
         if not (self.lattice.periodic and self.has_precision):
             return 0.0
-        return frozen_scatter(self.model, self.lattice, self.point.loading, self.axis, tagged)
+        free = frozen_scatter(self.model, self.lattice, self.point.loading, self.axis, tagged)
+        return free and free / max(self.memory.ratio, 0.25)
 
     def constants(self, interval: float) -> dict[str, Any]:
         """Numbers and arrays for the analysis. `interval` is the time between samples."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mpikmc.engines.contract import MOST_DIRECTIONS, PATH_LEVELS, Conditions, Tally
+from mpikmc.engines.contract import PATH_LEVELS, Conditions, Tally
 from mpikmc.inputs import Point
-from mpikmc.lattice.steps import Moves, moves
+from mpikmc.lattice.steps import MOST_DIRECTIONS, Moves, moves
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.measures.base import Choices, Measure
 from mpikmc.model.currents import Memory, particle_memory

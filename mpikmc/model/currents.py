@@ -72,7 +72,9 @@ class _Cavities:
         )
         # How strongly the windows between two types drive their cavities, for their current.
         direction = lattice.measured(axis)
-        squares = (net.rates * conduction.steps(direction)) ** 2
+        flows = np.outer(net.rates * conduction.steps(direction), [1, -1]).ravel()
+        alike = 2 * lattice.twins + (flows > 0)  # along a short axis, windows act as one
+        squares = (flows * np.bincount(alike, flows)[alike])[::2]
         self.drives = net.by_pair(squares) / (rate * conduction.along(direction))
         self.rates = {
             (i, j): [k[: sizes[i], : sizes[j]] for k in model.both_ways(i, j)]

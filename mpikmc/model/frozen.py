@@ -1,6 +1,7 @@
 """What separate parts of a periodic lattice add to the error: each keeps the particles it drew."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.parts import copies
 from mpikmc.model.meanfield import hopping
 from mpikmc.model.model import Model
+
+_CAVITIES = 48  # of a part, about; a larger one follows from the law of large numbers
 
 
 def frozen_scatter(
@@ -20,26 +23,50 @@ def frozen_scatter(
     counts, net = np.array(copies(lattice)), lattice.net
     if counts.sum() == 1:
         return 0.0
-    eq, parts, n = model.equilibrium(loading), net.forest.parts, np.arange(model.nmax + 1)
+    eq, parts, rows = model.equilibrium(loading), net.forest.parts, []
     squares = hopping(model, lattice, eq).conduction.steps(lattice.measured(axis)) ** 2 * net.rates
-    # The particles and the current of each part, with μ a little lower, as it is, and higher.
-    step = 0.05 / max(1, math.sqrt(eq.variance))
-    p = np.moveaxis(model.distributions(eq.mu + step * np.arange(-1, 2)), -1, 0)
-    rates = np.einsum("sin,ijnm,sjm->sij", p, model.rates, p, optimize=True)
-    held = np.array([np.bincount(parts, (each @ n)[net.types]) for each in p])
-    currents = np.array(
-        [np.bincount(parts[net.sources], squares * k[net.pairs], len(counts)) for k in rates]
-    )
-    held, currents = held * lattice.cells / counts, currents / (counts * currents[1].sum())
+    for part, cells in enumerate(lattice.cells // counts):
+        types = np.bincount(net.types[parts == part], minlength=len(model.f))
+        few = min(cells, max(_CAVITIES // types.sum(), 2))
+        carrying = net.by_pair(squares * (parts[net.sources] == part)) * few
+        rows.append(
+            _moments(model, eq.p, types * few, carrying) * np.array([*[cells / few] * 4, 1])
+        )
+    held, current, variance, covariance, rest = np.array(rows).T
 
-    gains = np.diff(held, axis=0).clip(1e-12 * held.max())
-    slopes, variances = np.diff(currents, axis=0) / gains, gains.mean(axis=0) / step
-    slope, bend = slopes.mean(axis=0), np.diff(slopes, axis=0)[0] / gains.mean(axis=0)
-    slope -= (counts * variances) @ slope / (counts @ variances)
-    # A part that seldom gains or loses a particle is far from Gaussian: one more is all it has.
-    second = (bend * np.minimum(variances, np.sqrt(variances))) ** 2 / 2
-    scatter = counts @ (variances * slope**2 + second * (1 - 1 / counts.sum()))
+    # The total is fixed, so a slope that all parts share changes nothing. What is not linear in
+    # their particles, as between odd and even, can go the same way in all.
+    slopes = covariance / variance.clip(1e-300)
+    slopes -= counts @ covariance / (counts @ variance)
+    scatter = (
+        counts @ (variance * slopes**2 + rest / (1 - 1 / counts.sum())) / (counts @ current) ** 2
+    )
     if tagged:
-        shares = held[1] / (counts @ held[1])
-        scatter += counts @ ((currents[1] - shares) ** 2 / shares.clip(1e-300)) / tagged
+        shares = held / (counts @ held)
+        scatter += (
+            counts @ ((current / (counts @ current) - shares) ** 2 / shares.clip(1e-300)) / tagged
+        )
     return math.sqrt(scatter)
+
+
+def _moments(model: Model, p: np.ndarray, counts: np.ndarray, carrying: np.ndarray) -> np.ndarray:
+    """For a part with that many cavities of each type: its mean particles and current, the
+    variance of the former, their covariance, and what that leaves of the current's variance."""
+
+    def total(counts: np.ndarray) -> np.ndarray:
+        return reduce(np.convolve, p.repeat(counts, axis=0), np.ones(1))
+
+    chances, n = total(counts), np.arange(model.nmax + 1)
+    currents = np.zeros(len(chances))
+    for i, j in np.argwhere(carrying):
+        pair = np.bincount(
+            np.add.outer(n, n).ravel(), (np.outer(p[i], p[j]) * model.rates[i, j]).ravel()
+        )
+        others = counts - np.bincount([i, j], minlength=len(counts))
+        currents += carrying[i, j] * np.convolve(pair, total(others))
+    currents, held = currents / chances.clip(1e-300), np.arange(len(chances))
+    means = chances @ held, chances @ currents
+    more, faster = held - means[0], currents - means[1]
+    variance, covariance = chances @ more**2, chances @ (more * faster)
+    rest = chances @ (faster - more * covariance / max(variance, 1e-300)) ** 2
+    return np.array([*means, variance, covariance, rest])

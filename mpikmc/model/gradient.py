@@ -33,10 +33,12 @@ def delta_shift(model: Model, lattice: Lattice, loading: float, delta: float) ->
     middle, planes = len(states) // 2, Chain.of(model, lattice, loading).planes
     cells = max(lattice.shape[0] * min(planes, _PLANES) // planes, 1)
     shift, unsettled = _mean_field_shift(model, lattice, cells, loading, delta)
-    is_lopsided = len(model.f) > 1 or rectifies(lattice, 0)
-    if is_lopsided and cells < lattice.shape[0]:  # what is odd in δ comes from the ends
+    # Without a mirror between the reservoirs, the ends add what is odd in δ.
+    odd = 0.0
+    if lattice.net.size > 1:
         odd = (shift - _mean_field_shift(model, lattice, cells, loading, -delta)[0]) / 2
-        shift -= odd * (1 - cells / lattice.shape[0])
+        shift, odd = shift - odd * (1 - cells / lattice.shape[0]), odd * cells / lattice.shape[0]
+    is_lopsided = len(model.f) > 1 or rectifies(lattice, 0) or abs(odd) > 1e-4 * abs(shift)
 
     dt = np.array([mean_field(model, lattice, eq.loading).Dt for eq in states])
     # Only the bonds between two cavities have a memory.
@@ -45,8 +47,8 @@ def delta_shift(model: Model, lattice: Lattice, loading: float, delta: float) ->
     losses = (1 - ratios) * inner
     correlated = float((_WEIGHTS * dt) @ (1 - losses) / (_WEIGHTS @ dt) / (1 - losses[middle])) - 1
     steepness = delta**2 / states[middle].variance / planes
-    steepness += is_lopsided * delta / states[middle].variance / (planes + 1) / 2
-    doubt = abs(correlated) / 2 + losses[middle] * (abs(shift) / 2 + steepness)
+    steepness += is_lopsided * delta / states[middle].variance / (planes + 1) * 2
+    doubt = abs(correlated) / 2 + abs(odd) / 5 + losses[middle] * (abs(shift) / 2 + steepness)
     return Shift(shift + correlated, float(doubt) + abs(shift) * (0.01 + unsettled))
 
 

@@ -44,8 +44,9 @@ def _separate_parts(assignment: Assignment) -> Iterator[str]:
     lattice = assignment.task.point.lattice
     if (parts := count_parts(lattice)) > 1:
         yield (
-            f"the net of {assignment.task.label} falls into {parts:,} separate parts, with no "
-            "window between them. The results are those of all parts together."
+            f"the lattice of {'×'.join(map(str, lattice.shape))} cells of {lattice.net.name} falls "
+            f"into {parts:,} separate parts, with no window between them. The results are those "
+            "of all parts together."
         )
 
 

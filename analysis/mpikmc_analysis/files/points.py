@@ -62,7 +62,7 @@ def _simple_net(tree: Tree) -> Net:
         along=weights[:count] / weights[0],
         carrying=weights[:count, None, None],
         contacts=np.full((1, 1), 2 * weights.sum()),
-        repeats=float(weights @ weights / (2 * weights.sum() ** 2)),
+        repeats=np.full(1, weights @ weights / (2 * weights.sum() ** 2)),
         spans=spans,
         weights=weights,
         planes=tree["shape"][0],

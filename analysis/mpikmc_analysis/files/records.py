@@ -75,7 +75,7 @@ class Net:
     along: np.ndarray  # [axis]: mean field along it, over that along the x of the measures
     carrying: np.ndarray  # [axis, type, type]: the windows that carry its flow, for one cavity
     contacts: np.ndarray  # [type, type]: the rates from one cavity to all of the other type
-    repeats: float  # the chance that two hops with no memory go in one direction
+    repeats: np.ndarray  # [m − 1]: p̃(m) with no memory; the last stands for any later ones
     spans: np.ndarray  # [3], and `weights` the anisotropy, of a cubic lattice that is much like it
     weights: np.ndarray
     planes: int  # of a chain that is much like it between the reservoirs

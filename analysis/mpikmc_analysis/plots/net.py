@@ -15,7 +15,8 @@ from .style import Panel
 
 _NUMBERED = 32  # cavities at most
 # From a corner, and off every simple direction, so that no cavity hides another.
-_OBLIQUE = np.array([[0.940, -0.105], [0.342, 0.290], [0.0, 0.951]])
+_OBLIQUE = np.array([[0.966, -0.088], [0.259, 0.330], [0.0, 0.940]])
+_LINES = ("0.3", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255")
 
 
 def panels(point: Point) -> list[Panel]:
@@ -34,7 +35,7 @@ def _view(point: Point, name: str, view: np.ndarray, is_first: bool, axes: Axes)
     corners = np.array(list(itertools.product((0, 1), repeat=3))) * (np.arange(3) < count)
     box = [[a, b] for a, b in itertools.combinations(corners, 2) if abs(a - b).sum() == 1]
     axes.add_collection(
-        LineCollection(list(box @ net.cell @ view), colors="0.75", linewidths=0.6, linestyles=":")
+        LineCollection(list(box @ net.cell @ view), colors="0.6", linewidths=0.6, linestyles=":")
     )
 
     # Each window from both of its ends, so that every cavity of the cell shows all of its own.
@@ -43,11 +44,13 @@ def _view(point: Point, name: str, view: np.ndarray, is_first: bool, axes: Axes)
     ends = net.places(np.r_[offsets, -offsets], np.r_[targets, sources]) @ view
     labels = _window_labels(net) * 2
     for index, label in enumerate(dict.fromkeys(labels)):
-        own, colour = np.array(labels) == label, ("0.3", *style.COLOURS[:0:-1])[index % 8]
+        own, colour = np.array(labels) == label, _LINES[index % len(_LINES)]
         for start, end in zip(starts[own], ends[own], strict=True):
             line = _arc(start, end) if count == 1 else np.array([start, end])
             axes.plot(*line.T, color=colour, linewidth=1, zorder=1)
-        axes.plot([], [], color=colour, linewidth=1, label=style.literal(label) * (index < 6))
+        axes.plot(
+            [], [], color=colour, linewidth=1, label=style.literal(label) * (index < len(_LINES))
+        )
 
     kinds, places = list(dict.fromkeys(net.cavity_names)), net.positions @ net.cell @ view
     names, size = np.array(net.cavity_names), 9 if net.size <= _NUMBERED else 4
@@ -75,7 +78,7 @@ def _view(point: Point, name: str, view: np.ndarray, is_first: bool, axes: Axes)
         axes.set(xlabel=f"${name[0]}$ (spacings)", ylabel=f"${name[1]}$ (spacings)" * (count > 1))
         axes.tick_params(left=count > 1, right=count > 1, labelleft=count > 1)
     if is_first:
-        style.title(axes, f"{net.name}: one cell; hollow cavities lie in others")
+        style.title(axes, f"{net.name}: hollow ones lie in other cells")
         style.legend(axes)
 
 

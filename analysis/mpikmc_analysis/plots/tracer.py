@@ -58,10 +58,13 @@ def _memory(title: str, cases: list[Case], axes: Axes) -> None:
         curve, point = item.entry["tracer"]["memory"], item.point
         look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
         style.dots(axes, np.arange(len(curve.value)) + 1, curve, label=style.literal(label), **look)
-        levels.add(round(point.net.repeats, 9))
+        free = np.pad(point.net.repeats, (0, len(curve.value)), "edge")[: len(curve.value)]
+        levels.add(tuple(free.round(9)))
     for order, level in enumerate(levels):
         label = "" if order else "no memory"
-        axes.axhline(level, color=style.GREY, linestyle="--", linewidth=1, label=label)
+        axes.plot(
+            np.arange(len(level)) + 1, level, "--", color=style.GREY, linewidth=1, label=label
+        )
     axes.set(xlabel="hops later, $m$", ylabel=r"$\tilde{p}(m)$")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.title(axes, title)

@@ -168,12 +168,11 @@ def _setting(entries: list[Tree]) -> str:
     }
     nmax = (types.pop() or nmax) if len(types) == 1 else None
     parts: list[Any] = [
-        net
-        and net not in SIMPLE
-        and ("a net spelt out" if net == "net" else f"net {printable(net)}"),
+        net and net not in SIMPLE and f"net {printable(net)}",
         size,
         count and count > 1 and f"{count} separate parts",
         boundary and ("periodic" if boundary == "periodic" else "between reservoirs"),
+        "D normal to their planes" * (boundary == "reservoirs" and 0 in _other_axes(entries)),
         nmax and f"nmax {nmax}",
         "D in m²/s, times in s" if units == "SI" else None,
     ]
