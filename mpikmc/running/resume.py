@@ -100,6 +100,11 @@ def _refusal(
     if key in ("loading", "sweep"):
         lack = f"{path} has a point at loading {before['loading']:g} that the input now lacks"
         return InputError(f"{lack}. {_CURE}", key)
+    if key in ("lattice.net", "model.types"):
+        other = (
+            "another net, or other rates of its windows" if key == "lattice.net" else "other types"
+        )
+        return InputError(f"{path} was run with {other}. {_CURE}", key)
     was = before.get(key, _FORMERLY.get(key, default_of(key)))
     return InputError(f"{path} was run with {was!r:.80}, not {nearest[key]!r:.80}. {_CURE}", key)
 

@@ -10,6 +10,7 @@ from mpikmc.inputs import make_job
 from mpikmc.model import Model
 from mpikmc.running.job import run_job
 from mpikmc.running.stopping import Stop
+from nets.examples import SHEARED, TWO_TYPES, settings_of
 from support import results, simulate, without_timings
 from vector.cases import CASES, compare_with_plain
 
@@ -26,7 +27,7 @@ def test_cuts_match_plain_python(name, world):
 
 
 @pytest.mark.parametrize("latency", [0, 1])
-@pytest.mark.parametrize("name", ["deep ghosts", "open, tiled", "probes"])
+@pytest.mark.parametrize("name", ["deep ghosts", "sheared", "sheared, roomy"])
 def test_any_size_of_message_will_do(name, latency, world, monkeypatch):
     """From a row to thousands, and planes that go in several pieces."""
     monkeypatch.setattr("mpikmc.engines.observer._PIECE", 50)
@@ -108,6 +109,19 @@ def test_slabs(boundary, tile, world, mpi_tmp_path):
         "snapshots": [0, 0.3],
         "run": {"time": 0.5, "warmup": 0.2, "tile": tile, "replicas": 11},
     }
+    (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
+    assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
+
+
+@pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
+@pytest.mark.parametrize("net", ["bcc", "diamond", SHEARED], ids=["bcc", "diamond", "sheared"])
+def test_slabs_of_a_net(net, boundary, world, mpi_tmp_path):
+    measures = ["self", "transport", "collective"] if boundary == "reservoirs" else PERIODIC
+    run = {"time": 0.3, "warmup": 0.1, "tile": [2, 2, 2], "replicas": 3}
+    model = TWO_TYPES if net is SHEARED else {"nmax": 3, "f": "-0.3*n**2"}
+    settings = settings_of(
+        model, net, [6, 4, 4], 1, boundary, measure=measures, run=run, snapshots=0.2
+    )
     (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
     assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
 

@@ -1,6 +1,8 @@
 """Nets and models that reach the corners of the engines."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +12,16 @@ from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import named_net
 from mpikmc.model import Type, make_model
 
+ROWS = json.loads(Path(__file__).with_name("values.json").read_text())["nets"]
+CORRELATION_FACTORS = {
+    "honeycomb": 1 / 3,
+    "square": 0.46694,
+    "diamond": 0.5,
+    "triangular": 0.56006,
+    "sc": 0.65311,
+    "bcc": 0.72719,
+    "fcc": 0.78145,
+}
 TWO_TYPES = {
     "types": {"cage": {"nmax": 3, "f": [0, 0, -0.8, -1]}, "pocket": {"nmax": 1, "f": [0, -1.2]}}
 }
@@ -33,9 +45,17 @@ SHEARED = {
 }
 
 
-def point_of(model, net, shape, loading=1.0, boundary="periodic", **more):
+def settings_of(model, net, shape, loading=1.0, boundary="periodic", **more):
     lattice = {"net": net, "shape": list(shape), "boundary": boundary}
-    return make_job({"model": model, "lattice": lattice, "loading": loading, **more}).points[0]
+    return {"model": model, "lattice": lattice, "loading": loading, **more}
+
+
+def point_of(*arguments, **more):
+    return make_job(settings_of(*arguments, **more)).points[0]
+
+
+def untyped(net):
+    return net | {"cavities": [{"at": cavity["at"]} for cavity in net["cavities"]]}
 
 
 _POINT = point_of(TWO_TYPES, SHEARED, (2, 2, 2))

@@ -102,8 +102,9 @@ def compare_with_plain(setup, team):
         ),
         (-conditions.field / 3, time * np.array([0.5, 0.7, 1]), np.array([looks, SAMPLE, SAMPLE])),
     ]
-    plain = Plain(setup, particles, labelled)
-    plain_rows, plain_tally = _run_plain(plain, stretches)
+    plain_rows, plain_tally, plain_layers = team.on_root(
+        lambda: _run_plain(Plain(setup, particles, labelled), stretches)
+    )
 
     slab = Slab(lattice.shape[0], team.size, team.rank)
     own = np.s_[:, slab.planes.start : slab.planes.stop]
@@ -125,7 +126,7 @@ def compare_with_plain(setup, team):
     tally = {name: sum(team.gather(counts)) for name, counts in tally.items()}
     rows = team.sum(rows_in_pieces(pieces, [kinds for *_, kinds in stretches]))
 
-    assert plain.hops > ATTEMPTS / 50
+    assert plain_tally["hops"] > ATTEMPTS / 50
     if "bond_sum" in tally:
         tally["bond_sum"] = tally["bond_sum"] @ [2**32, 1]
     assert tally.keys() == plain_tally.keys()
@@ -133,9 +134,9 @@ def compare_with_plain(setup, team):
         np.testing.assert_array_equal(counts, plain_tally[name], err_msg=name)
     if conditions.flows:
         np.testing.assert_array_equal(rows, plain_rows)
-    np.testing.assert_array_equal(by_cell(lattice, state.particles), plain.particles[own])
+    np.testing.assert_array_equal(by_cell(lattice, state.particles), plain_layers[0][own])
     if labelled is not None:
-        np.testing.assert_array_equal(by_cell(lattice, state.labelled), plain.labelled[own])
+        np.testing.assert_array_equal(by_cell(lattice, state.labelled), plain_layers[1][own])
 
 
 def _run_plain(plain, stretches):
@@ -160,4 +161,4 @@ def _run_plain(plain, stretches):
     tally |= {} if setup.conditions.probes else {"bond_sum": total, "histogram": counts}
     tally |= {"ticks": plain.ticks * len(setup.batch)} if setup.conditions.field else {}
     tally |= plain.paths.tally() | {"flow": 0} if plain.paths else {}
-    return [*rows, plain.flows - mark], tally
+    return [*rows, plain.flows - mark], tally, (plain.particles, plain.labelled)

@@ -48,7 +48,8 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     mean = mean_of_blocks(slopes[level])
     if len(slopes[level]) < _FEW_BLOCKS:
         # Windows longer than the memory are independent, and so few could not show otherwise.
-        mean = mean._replace(error=float(ladder.error[level]))
+        # Their scatter can be low by chance, but a longer window is never the less noisy one.
+        mean = mean._replace(error=float(ladder.error[: level + 1].max()))
     count = mean_of_blocks(counted[level])
     if floors[level]:
         # Where J hardly ever varies, its blocks can show no convergence. The hops can.
