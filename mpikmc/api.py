@@ -35,27 +35,27 @@ class Model(Mapping[str, Any]):
         f: str | float | Sequence[float] | np.ndarray | Callable[[int], float] | None = None,
         **keys: Any,
     ) -> None:
-        self._keys = keys if nmax is None else {"nmax": nmax, **keys}
-        if callable(f):
-            if nmax == math.inf:
-                raise InputError("a function cannot cover nmax = inf. Give a formula.", "model.f")
-            f = [f(n) for n in range(self._checked_nmax() + 1)]
-        if f is not None:
-            self._keys["f"] = f
-        self._checked_nmax()
+        self._keys = _with_table({"nmax": nmax, **keys, "f": f}, "model.f")
+        if isinstance(types := keys.get("types"), Mapping):
+            self._keys["types"] = {
+                name: _with_table(each, f"model.types.{name}.f")
+                if isinstance(each, Mapping)
+                else each
+                for name, each in types.items()
+            }
+        self._check()
 
-    def _checked_nmax(self) -> int:
+    def _check(self) -> None:
         """Its keys may need a spacing with a unit, which comes only with the lattice."""
         types = self._keys.get("types")
         net = _ring(list(types)) if isinstance(types, Mapping) and types else None
         with speaking(logging.ERROR):
             try:
-                results = self.theory(1e-3, net=net)
+                self.theory(1e-3, net=net)
             except InputError as error:
                 if "lattice.spacing" not in error.message:
                     raise
-                results = self.theory(1e-3, spacing="1 nm", net=net)
-        return results.points[0].nmax
+                self.theory(1e-3, spacing="1 nm", net=net)
 
     def __getitem__(self, key: str) -> Any:
         return self._keys[key]
@@ -78,6 +78,17 @@ class Model(Mapping[str, Any]):
         job = make_job({"model": self, "lattice": lattice, "loading": loading, "measure": "self"})
         points = [describe(point) for point in job.points]
         return Results(Path("theory"), job.text, __version__, True, points)
+
+
+def _with_table(keys: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """Without what is None, and with the values of an `f` that is a function."""
+    found = {name: value for name, value in keys.items() if value is not None}
+    if callable(f := found.get("f")):
+        if found.get("nmax") == math.inf:
+            raise InputError("a function cannot cover nmax = inf. Give a formula.", key)
+        nmax = Model(found.get("nmax")).theory(1e-3).points[0].nmax
+        found["f"] = [f(n) for n in range(nmax + 1)]
+    return found
 
 
 def _ring(types: list[Any]) -> dict[str, Any]:

@@ -71,7 +71,7 @@ def _net(lattice: Lattice, conduction: Conduction, memory: int) -> files.Net:
         along=np.array([conduction.along(lattice.direction(axis)) for axis in axes])
         / conduction.along(x),
         carrying=np.array([conduction.carrying(lattice.measured(axis)) for axis in axes]),
-        contacts=net.contacts,
+        contacts=conduction.contacts,
         repeats=repeat_chances(conduction, memory),
         spans=conduction.spans,
         weights=conduction.weights,

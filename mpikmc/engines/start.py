@@ -10,9 +10,10 @@ from numba import uint64
 from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
 from mpikmc.engines.random import branch, make_key, uniform
+from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.parts import count_parts
 
-FEW, _PATIENCE = 1024, 1 << 22  # cavities; and draws of one, for each replica
+_FEW, _PATIENCE = 1024, 1 << 22  # cavities; and draws of one, for each replica
 
 Distribution = Callable[[range], tuple[np.ndarray, np.ndarray]]
 """For a run of planes: p[plane, cavity of the cell, n], and the labelled fraction in each."""
@@ -38,6 +39,12 @@ def chunks(setup: Setup) -> Iterator[Box]:
 
 def _first_cavity(setup: Setup, box: Box) -> int:
     return box.x.start * setup.lattice.plane + box.y.start * setup.lattice.grid[2]
+
+
+def is_drawn_exactly(lattice: Lattice) -> bool:
+    """Separate parts and slow pockets keep what they start with, and on a small periodic lattice
+    mending would share that out wrongly."""
+    return lattice.cavities <= _FEW and (lattice.net.size > 1 or count_parts(lattice) > 1)
 
 
 def first_state(
@@ -67,7 +74,7 @@ def first_state(
         yield from map(drawn, chunks(setup))
         return
     cumulative = _cumulative(distribution(range(1))[0])[0]
-    if lattice.cavities <= FEW and count_parts(lattice) > 1:
+    if is_drawn_exactly(lattice):
         _draw_until_exact(keys, cumulative, lattice.cavities, lattice.particles(loading))
     missing = lattice.particles(loading) - total(_held(map(drawn, chunks(setup))))
     stride = round(0.618 * lattice.cavities)
@@ -149,10 +156,7 @@ def _draw(
 def _draw_until_exact(
     keys: np.ndarray, cumulative: np.ndarray, cavities: int, particles: int
 ) -> None:
-    """Change each key until it draws exactly that many particles, so that nothing is mended.
-
-    Separate parts keep what they start with, and mending would share that out a little wrongly.
-    """
+    """Change each key until it draws exactly that many particles, so that nothing is mended."""
     for replica in range(len(keys)):
         for _ in range(_PATIENCE // cavities):
             key, held = branch(keys[replica], np.int64(0)), 0

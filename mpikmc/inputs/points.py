@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -127,9 +127,12 @@ class PointMaker:
         (net, names), units = self._net(values), unit_system(values)
         lattice, measures = make_lattice(values, net), tuple(values["measure"])
         types, room = _types(values, lattice, names), math.inf
-        check_loadings(
-            values, lattice, loading, sum(t.nmax * t.number for t in types) / lattice.net.size
-        )
+        full = sum(each.nmax * each.number for each in types) / lattice.net.size
+        if names:  # a full lattice may have a loading that no digits spell
+            start = _snapped(values["uptake.from"], full)
+            values = values | {"uptake.from": start}
+            loading = _snapped(loading, full) if measures == ("uptake",) else loading
+        check_loadings(values, lattice, loading, full)
         if types[0].nmax == math.inf:
             nmax, room = self._cap(values, lattice, loading)
             types = [types[0]._replace(nmax=nmax)]
@@ -191,7 +194,10 @@ class PointMaker:
         fields = [field for each in types for field in each]
         if values["model.diffusivity"] is None:
             return self._once(_model, *law, prefactor(values), None, *fields)
-        unit = mean_field(self._once(_model, *law, 1.0, 1.0, *fields), lattice, 0).Ds
+        # That of the bulk, so that the rates do not depend on the shape or the boundary.
+        bulk = replace(lattice, shape=(2,) * len(lattice.shape), periodic=True)
+        along = bulk.measured() if bulk.net.conducts(bulk.measured()) else lattice.measured()
+        unit = mean_field(self._once(_model, *law, 1.0, 1.0, *fields), bulk, 0, along).Ds
         return self._once(_model, *law, 1.0, float(values["model.diffusivity"]) / unit, *fields)
 
     def _cap(self, values: Values, lattice: Lattice, loading: float) -> tuple[int, float]:
@@ -223,6 +229,10 @@ class PointMaker:
                     )
                     break
         return max(least, cap(max(loading + room, values["uptake.from"]))), room / REACH
+
+
+def _snapped(loading: float, full: float) -> float:
+    return full if math.isclose(loading, full, rel_tol=1e-5) else loading
 
 
 def _types(values: Values, lattice: Lattice, names: tuple[str, ...]) -> list[Type]:

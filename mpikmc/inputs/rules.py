@@ -90,8 +90,10 @@ def _check_paths(values: Values, lattice: Lattice) -> None:
             "a window with a `cell` like [1, 0, 0], or put another edge of the cell first.",
             "lattice.net",
         )
-    if not net.conducts(lattice.measured()):
-        raise InputError("a periodic x of 1 has no bonds. Use 2 or more.", "lattice.shape")
+    if net.crosses.sum() < lattice.bulk.crosses.sum() or not net.conducts(lattice.measured()):
+        raise InputError(
+            "a periodic x of 1 loses its bonds along x. Use 2 or more.", "lattice.shape"
+        )
     for name in values["measure"]:
         if (needed := schema.MEASURES[name]) not in (None, boundary):
             instead = _COUNTERPARTS.get(name)

@@ -82,6 +82,9 @@ class Settings:
     def _drop(self, key: str) -> None:
         for name in self._under(key):
             del self.given[name]
+        self.sections = {
+            k: v for k, v in self.sections.items() if not f"{k}.".startswith(f"{key}.")
+        }
 
     def _drop_rivals(self, key: str) -> None:
         for group in (schema.SCALES, schema.STOPS):

@@ -42,6 +42,17 @@ class Column(NamedTuple):
         currents = conductances * drops
         return float(abs(self._at_nodes(currents, -currents)).max() / (currents @ drops))
 
+    def modes(self, conductances: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In which the column fills, if its cavities have that room: their shares and rates."""
+        size, room = len(self.guess), room.clip(1e-9 * room.max())
+        links = np.zeros((size, size))
+        np.add.at(links, (self.tails, self.heads), conductances)
+        laplacian = (
+            np.diag(self._at_nodes(conductances, conductances)) - (links + links.T)[:-2, :-2]
+        )
+        rates, modes = np.linalg.eigh(laplacian / np.sqrt(np.outer(room, room)))
+        return (np.sqrt(room) @ modes) ** 2 / room.sum(), rates.clip(1e-15 * rates[-1])
+
     def balanced(self, conductances: np.ndarray, potentials: np.ndarray) -> np.ndarray:
         """The potentials that let as much into each cavity as out of it, from a guess at them."""
         if self.imbalance(conductances, potentials) < _BALANCED:

@@ -46,6 +46,25 @@ class Conduction:
         return net.by_pair(net.rates * squares / (squares.max() or 1))
 
     @cached_property
+    def stiffness(self) -> float:
+        """About the hops that a particle makes for each that takes it further; at least 1.
+
+        Where fast windows join cavities into clusters, it is the clusters that fill and empty.
+        """
+        net, squares = self.lattice.net, self.flow.drops**2
+        onward = sum(
+            self.conductances @ squares[:, axis] / squares[:, axis].max()
+            for axis, edge in enumerate(np.eye(3))
+            if net.conducts(edge)
+        )
+        return max(float(self.conductances.sum() / onward), 1.0)
+
+    @property
+    def contacts(self) -> np.ndarray:
+        """Those of the net, slowed to the pace of its clusters."""
+        return self.lattice.net.contacts / self.stiffness
+
+    @cached_property
     def layers(self) -> np.ndarray:
         """[edge]: about how many hops cross a cell."""
         return _layers(self.lattice.net)

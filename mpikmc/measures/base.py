@@ -17,7 +17,7 @@ from mpikmc.model.currents import Memory, bond_memory
 from mpikmc.model.frozen import frozen_scatter
 from mpikmc.theory import describe
 from mpikmc_analysis import files
-from mpikmc_analysis.estimators import Outcome, cavity_time
+from mpikmc_analysis.estimators import Outcome, cavity_time, exchange
 
 MAX_BINS = 4096  # of a stored profile
 # No choice changes these.
@@ -182,7 +182,7 @@ class Measure:
     def cavity_flip(self) -> float:
         """The time in which a cavity fills or empties."""
         return cavity_time(
-            self.typical.p, self.model.rates, self.model.shares, self.lattice.net.contacts
+            self.typical.p, self.model.rates, self.model.shares, self.conduction.contacts
         )
 
     def diffusivity(self) -> float:
@@ -237,7 +237,11 @@ class Measure:
 
     def slow_error(self, time: float, replicas: int) -> float:
         """Roughly the relative error that the analysis adds for noise that is too slow to show."""
-        return 0.0
+        return self.exchange_error(time, replicas)
+
+    def exchange_error(self, time: float, replicas: int, tagged: int | None = None) -> float:
+        """The part of that from slow windows within the cells of a periodic lattice."""
+        return exchange.slow_error(self.record, self.axis, tagged, replicas, time)
 
     def default_time(self) -> float:
         """The measured time of a measure that has no precision."""

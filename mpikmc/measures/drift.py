@@ -122,7 +122,8 @@ class Drift(Measure):
         return self._variance(field) / (replicas * precision**2)
 
     def slow_error(self, time: float, replicas: int) -> float:
-        return unseen.from_clusters(self.record, replicas, time, self.ratio)
+        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio)
+        return math.hypot(clusters, self.exchange_error(time, replicas))
 
     def constants(self, interval: float) -> dict[str, Any]:
         steps, bonds = self.steps, self.lattice.cells * np.count_nonzero(self.currents.kinds >= 0)

@@ -72,11 +72,16 @@ class Tracer(Measure):
         )
 
     def slow_error(self, time: float, replicas: int) -> float:
-        return unseen.from_clusters(self.record, replicas, time, self.ratio)
+        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio)
+        return math.hypot(clusters, self.exchange_error(time, replicas, self.conditions().tagged))
 
     def interval(self) -> float:
-        """The mean time between the hops of one particle."""
-        return self.point.loading / (self.mean_rate * self.lattice.neighbours)
+        """The mean time between those hops of one particle that take it further."""
+        return (
+            self.conduction.stiffness
+            * self.point.loading
+            / (self.mean_rate * self.lattice.neighbours)
+        )
 
     def warmup(self, precision: float) -> float:
         """Also until most particles have a full history: the fast ones alone would bias p̃(m)."""

@@ -11,9 +11,10 @@ import numpy as np
 from mpikmc.engines.contract import Conditions, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model import mean_field
+from mpikmc.model import hopping, mean_field
 
 SAMPLES = 40  # times on the curve
+_SOLVED = 256  # cavities of a column whose modes are worked out
 
 
 class Uptake(Measure):
@@ -42,7 +43,29 @@ class Uptake(Measure):
         loadings = np.linspace(self.point.uptake_from, self.point.loading, 9)[1:-1]
         slowest = min(mean_field(self.model, self.lattice, each).Dt for each in loadings)
         mode = 2 - 2 * math.cos(math.pi / (self.conduction.planes + 1))
-        return 6 * (self.conduction.gap * self.lattice.spacing) ** 2 / (slowest * mode)
+        time = 6 * (self.conduction.gap * self.lattice.spacing) ** 2 / (slowest * mode)
+        return max(
+            [time, *map(self._filling_time, loadings[::3] if self.lattice.net.size > 1 else ())]
+        )
+
+    def _filling_time(self, loading: float) -> float:
+        """Of the net itself, whose pockets and slow paths can lag far behind the plane sheet."""
+        eq, net, length = self.model.equilibrium(loading), self.lattice.net, self.lattice.shape[0]
+        _, rate, conduction = hopping(self.model, self.lattice, eq)
+        variances = (eq.p * (np.arange(self.model.nmax + 1) - eq.loadings[:, None]) ** 2).sum(
+            axis=1
+        )
+
+        def time_of(cells: int) -> float:
+            column, room = conduction.column(cells), np.tile(variances[net.types], cells)
+            shares, rates = column.modes(rate * conduction.conductances[column.windows], room)
+            return float(((6 + np.log(shares.clip(1e-300))) / rates).max())
+
+        cells = max(_SOLVED // net.size // 2, 1)
+        if length <= 2 * cells:
+            return time_of(length)
+        short, long = time_of(cells), time_of(2 * cells)  # diffusion adds as the square
+        return long + max(long - short, 0) * ((length / cells) ** 2 - 4) / 3
 
     def sample_times(self, duration: float) -> np.ndarray:
         """Even steps in the root of the time, with which uptake grows at first."""

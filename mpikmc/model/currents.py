@@ -67,7 +67,7 @@ class _Cavities:
         sizes = [max(int(np.flatnonzero(p > _NEGLIGIBLE)[-1]) + 1, 2) for p in eq.p]
         self.p = [p[:size] for p, size in zip(eq.p, sizes, strict=True)]
         self.gains, self.losses = (
-            [net.contacts[i] @ each[i, :, :size] for i, size in enumerate(sizes)]
+            [conduction.contacts[i] @ each[i, :, :size] for i, size in enumerate(sizes)]
             for each in model.reservoir_rates(eq)
         )
         # How strongly the windows between two types drive their cavities, for their current.

@@ -12,10 +12,9 @@ from mpikmc.engines import engine_class
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.compiling import Interrupted, sole_compiler
 from mpikmc.engines.contract import SAMPLE, Conditions, Setup
-from mpikmc.engines.start import FEW, digest, first_state
+from mpikmc.engines.start import digest, first_state, is_drawn_exactly
 from mpikmc.engines.vector.tables import make_tables
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.parts import count_parts
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Model
 from mpikmc.parallel import Team
@@ -52,8 +51,7 @@ def _kind(task: Task) -> tuple[object, ...]:
     model, lattice = task.point.model, task.point.lattice
     variant = task.engine == "vector" and _is_factorised(model, lattice)
     is_all = task.choices.get("tagged") == lattice.particles(task.point.loading)
-    is_few = lattice.cavities <= FEW and count_parts(lattice) > 1
-    return task.engine, task.name, lattice.periodic, variant, is_all, is_few
+    return task.engine, task.name, lattice.periodic, variant, is_all, is_drawn_exactly(lattice)
 
 
 @lru_cache

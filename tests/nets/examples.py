@@ -54,6 +54,12 @@ def point_of(*arguments, **more):
     return make_job(settings_of(*arguments, **more)).points[0]
 
 
+def with_pocket(rate):
+    """A chain, and beside each of its cavities a dead end."""
+    windows = [{"from": 0, "to": 0, "cell": [1]}, {"from": 0, "to": 1, "rate": rate}]
+    return {"cell": [[1]], "cavities": [{"at": [0]}, {"at": [0.3]}], "windows": windows}
+
+
 def untyped(net):
     return net | {"cavities": [{"at": cavity["at"]} for cavity in net["cavities"]]}
 

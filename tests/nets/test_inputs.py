@@ -12,6 +12,8 @@ from mpikmc.cli import main
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job, read_job
 from mpikmc.model import mean_field
+from mpikmc.theory import describe
+from mpikmc_analysis.estimators.extrapolation import size_series
 from nets.examples import SHEARED, TWO_TYPES, point_of, settings_of
 from support import write_input
 
@@ -77,6 +79,7 @@ def test_a_net_that_cannot_work_is_refused(settings, words, tmp_path):
         (PLAIN, "lattice.net=MFI lattice.rates.curved=2", "It names straight, zigzag"),
         (PLAIN, "lattice.net=DDR measure=drift drift.direction=z", "no path along z"),
         (PLAIN, "lattice.net=RHO lattice.shape=1x2x2", "periodic x of 1"),
+        (PLAIN, "lattice.net=CHA lattice.shape=1x2x2", "periodic x of 1"),
         (BASE, "model.nmax=3", "model.nmax: model.types gives"),
         (BASE, "model.types.cage.nmax=2", "model.types.cage.f: the list has 4 values"),
         (BASE, "model.types.cage.nmax=", "model.types.cage.nmax: missing"),
@@ -131,12 +134,37 @@ def test_a_host_has_its_size_where_the_rates_have_a_unit():
     )
     assert (reduced.units, timed.units) == ("reduced", "SI")
     assert mean_field(reduced.model, reduced.lattice, 0).Ds == pytest.approx(4 / 3)
-    assert mean_field(timed.model, timed.lattice, 0).Ds == pytest.approx(1e9 * 16.991e-10**2, rel=1e-8, abs=0)
+    assert mean_field(timed.model, timed.lattice, 0).Ds == pytest.approx(
+        1e9 * 16.991e-10**2, rel=1e-8, abs=0
+    )
 
 
 def test_a_diffusivity_is_that_of_the_empty_net():
     point = point_of(TWO_TYPES | {"diffusivity": 3}, SHEARED, (2, 2, 2))
     assert mean_field(point.model, point.lattice, 1e-9).Ds == pytest.approx(3)
+    membrane = point_of(TWO_TYPES | {"diffusivity": 3}, SHEARED, (5, 1, 1), 1, "reservoirs")
+    assert membrane.model.rates == pytest.approx(point.model.rates)
+
+
+def test_types_can_be_taken_away_on_the_command_line(tmp_path):
+    job = read(tmp_path, BASE, "model.types=", "model.nmax=2", "lattice.net=bcc")
+    assert job.points[0].model.names == ("",)
+
+
+def test_uptake_can_fill_a_lattice_whose_room_is_no_round_number():
+    point = point_of(TWO_TYPES, SHEARED, (2, 2, 2), 2.33333, "reservoirs", measure="uptake")
+    assert point.loading == point.model.full
+
+
+def test_lattices_with_other_rates_are_not_extrapolated_together():
+    def points(rate):
+        settings = settings_of(
+            {"nmax": 1}, "MFI", (2, 2, 2), 0.5, sweep={"lattice.shape": [[2] * 3, [4] * 3]}
+        )
+        settings["lattice"]["rates"] = {"zigzag": rate}
+        return list(map(describe, make_job(settings).points))
+
+    assert [series.indices for series in size_series(points(1) + points(0.1))] == [[0, 1], [2, 3]]
 
 
 def test_check_lists_the_names_says_that_there_are_parts_and_draws(tmp_path, capsys):
@@ -150,7 +178,7 @@ def test_check_lists_the_names_says_that_there_are_parts_and_draws(tmp_path, cap
 
 
 def test_a_model_with_types_from_python():
-    model = mpikmc.Model(**TWO_TYPES)
+    model = mpikmc.Model(types=TWO_TYPES["types"] | {"pocket": {"nmax": 1, "f": lambda n: -n}})
     (point,) = mpikmc.analyze(model.theory(1, net=SHEARED))["points"]
     assert [each["name"] for each in point["types"]] == ["cage", "pocket"]
     assert sum(each["share"] * each["loading"] for each in point["types"]) == pytest.approx(1)

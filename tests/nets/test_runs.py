@@ -18,6 +18,7 @@ from nets.examples import (
     point_of,
     settings_of,
     untyped,
+    with_pocket,
 )
 from support import sigmas, simulate, simulate_on, without_timings
 
@@ -53,13 +54,44 @@ def test_independent_values_sharply(row, slabs, tmp_path):
     assert_meets(simulate_on(slabs, tmp_path, settings)[0], row)
 
 
-@pytest.mark.parametrize("direction", ["x", "y"])
-def test_a_net_that_rectifies_gets_its_field_both_ways(direction, tmp_path):
-    """With one way only, these come out 1 to 2 % off."""
-    row, axis = ROWS[6], "xy".index(direction)
-    run = {"measure": "drift", "drift": {"direction": direction}, "run": {"precision": 0.0015}}
-    found = simulate(tmp_path / "out.h5", row["input"] | run)[0]["drift"]
-    assert abs(sigmas(found["Dms"], row["Dms"][axis])) < 4
+def test_a_net_that_rectifies_gets_its_field_both_ways(tmp_path):
+    """On this staircase, one way alone gave 0.8 % too little."""
+    types = {name: {"nmax": 1, "f": [0, -2 * step]} for step, name in enumerate("abc")}
+    cavities = [{"at": [step / 3], "type": name} for step, name in enumerate("abc")]
+    windows = [{"from": i, "to": (i + 1) % 3, "cell": [i // 2]} for i in range(3)]
+    net = {"cell": [[3]], "cavities": cavities, "windows": windows}
+    settings = settings_of({"c": 1, "types": types}, net, [4], 0.5, measure="drift")
+    truth = solve(make_job(settings))["points"][0]["drift"]["Dms"].value
+    (point,) = simulate(tmp_path / "out.h5", settings | {"run": {"precision": 0.005}})
+    assert abs(sigmas(point["drift"]["Dms"], truth)) < 4
+    blocks = mpikmc.load(tmp_path / "out.h5").points[0].measurements["drift"].blocks
+    fields = set((blocks["fields"][-128:, 0] / blocks["samples"][-128:]).round(9))
+    assert len(fields) == 6 and fields == {-field for field in fields}
+
+
+@pytest.mark.parametrize("measure", ["drift", "collective"])
+def test_errors_allow_for_pockets_that_are_slower_than_the_run(measure, tmp_path):
+    settings = settings_of(
+        {"nmax": 2, "f": [0, 0, -1]}, with_pocket(1e-5), [3], 0.5, measure=measure
+    )
+    truth = solve(make_job(settings))["points"][0][measure]["Dt"].value
+    settings |= {"run": {"time": 300}, "sweep": {"run.seed": list(range(12))}}
+    z = np.array(
+        [sigmas(point[measure]["Dt"], truth) for point in simulate(tmp_path / "out.h5", settings)]
+    )
+    assert abs(z.mean()) < 4 / 12**0.5 and z.std() < 1.8
+
+
+def test_uptake_waits_for_slow_pockets_or_says_that_it_did_not(tmp_path):
+    settings = settings_of(
+        {"nmax": 1}, with_pocket(0.005), [4], 0.8, "reservoirs", measure="uptake"
+    )
+    whole, part = (
+        simulate(tmp_path / "out.h5", settings | {"run": {"replicas": 64} | run})[0]["uptake"]
+        for run in ({}, {"time": 30})
+    )
+    assert whole["loadings"]["value"][-1] == pytest.approx(0.8, rel=0.02) and not whole["note"]
+    assert "of its step" in part["note"]
 
 
 @pytest.mark.parametrize("engine", ["vector", "event"])

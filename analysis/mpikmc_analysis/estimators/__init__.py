@@ -4,10 +4,9 @@ from importlib import import_module
 
 from ..errors import AnalysisError
 from ..files.records import Measurement, Point
-from . import unseen
+from . import exchange, unseen
 from .drift import LINEAR_DOUBT, TOLERATED_BIAS, along
 from .outcome import Outcome
-from .parts import with_scatter
 from .relaxation import cavity_time
 from .statistics import Estimate
 from .transport import delta_bias
@@ -22,6 +21,7 @@ __all__ = [
     "cavity_time",
     "delta_bias",
     "evaluate",
+    "exchange",
     "unseen",
 ]
 
@@ -37,4 +37,4 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     if not measurement.length:
         return Outcome({})
     outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
-    return with_scatter(outcome, measurement)
+    return exchange.widened(point, measurement, outcome)

@@ -69,11 +69,11 @@ def _alike(
     """Those that differ in nothing but their shape, and have one kind of that."""
     groups: dict[Hashable, list[int]] = {}
     for index in indices:
-        point = points[index]
+        point, net = points[index], points[index].net
         swept = {key: value for key, value in point.swept.items() if key != "lattice.shape"}
         lattice = kind(point.shape), point.boundary, point.anisotropy, point.spacing, point.units
-        arrays = point.types.f, point.types.rates, point.net.cell, point.net.positions
-        model = *(array.tobytes() for array in arrays), point.net.name, point.loading
+        arrays = point.types.f, point.types.rates, net.cell, net.windows, net.rates, net.types
+        model = *(array.tobytes() for array in arrays), net.name, point.loading
         groups.setdefault((lattice, model, json.dumps(swept, sort_keys=True)), []).append(index)
     return list(groups.values())
 

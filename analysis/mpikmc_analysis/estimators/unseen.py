@@ -32,14 +32,14 @@ def from_loading(point: Point, replicas: int, time: float, ratio: float) -> floa
     shares, rates = sheet_modes(point.net.planes)
     dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
     spans = rates * dt / (point.net.gap * point.spacing) ** 2 * time
-    return math.sqrt(response * shares @ _unseen_share(spans) / (replicas * point.cavities))
+    return math.sqrt(response * shares @ unseen_share(spans) / (replicas * point.cavities))
 
 
 def from_clusters(point: Point, replicas: int, time: float, ratio: float) -> float:
     """Where particles cluster, cavities stay full or empty for long, and the bonds act as random
     resistors. Their relative variance, over the dimension, is what D loses on mean field."""
     dimensions = np.count_nonzero(point.net.weights)
-    bonds = dimensions * _loss(ratio) * _unseen_share(np.array([time / _flip(point)]))[0]
+    bonds = dimensions * _loss(ratio) * unseen_share(np.array([time / _flip(point)]))[0]
     return math.sqrt(bonds / (replicas * point.cavities))
 
 
@@ -109,7 +109,7 @@ def _flip(point: Point) -> float:
     return cavity_time(point.types.p, point.types.rates, point.types.shares, point.net.contacts)
 
 
-def _unseen_share(spans: np.ndarray) -> np.ndarray:
+def unseen_share(spans: np.ndarray) -> np.ndarray:
     """Of a variance that relaxes `spans` times a run, what the mean keeps and blocks miss."""
     spans = spans.clip(1e-6)
     kept = 2 * (spans + np.expm1(-spans)) / spans**2

@@ -8,6 +8,7 @@ from ..files.records import Measurement, Point
 from .outcome import Outcome
 from .statistics import MIN_BLOCKS, UNKNOWN, Estimate, mean_of_repeats
 
+_NEARLY_ALL = 0.9  # of the step
 _MAX_MODES = 2000  # on longer lattices the rest hold under 1e-4 of the uptake, and are quick
 
 
@@ -16,12 +17,19 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     times, start = np.asarray(constants["times"]), float(constants["from"])
     loadings = measurement.blocks["loadings"] / (replicas * point.cavities)
     cavities = replicas * np.asarray(constants["profile_cavities"])
-    apparent = UNKNOWN
+    apparent, note = UNKNOWN, None
     if point.loading != start:
-        apparent = _fit(point, times, (loadings - start) / (point.loading - start))
+        fractions = (loadings - start) / (point.loading - start)
+        apparent, last = _fit(point, times, fractions), mean_of_repeats(fractions[:, -1])
+        if last.value + 3 * last.error < _NEARLY_ALL:
+            note = (
+                f"The curve ends at {100 * last.value:.0f} % of its step, so the apparent D is "
+                "that of its start. For the rest, start a new output with a longer run.time."
+            )
     quantities = {
         "D_apparent": apparent,
         "from": start,
+        "note": note,
         "times": times,
         "loadings": mean_of_repeats(loadings),
         "x": np.asarray(constants["profile_x"]),

@@ -74,7 +74,7 @@ class Net:
     direction: np.ndarray  # [edge]: how far it leads along the x of the measures
     along: np.ndarray  # [axis]: mean field along it, over that along the x of the measures
     carrying: np.ndarray  # [axis, type, type]: the windows that carry its flow, for one cavity
-    contacts: np.ndarray  # [type, type]: the rates from one cavity to all of the other type
+    contacts: np.ndarray  # [type, type]: the rates at which one cavity trades with the other type
     repeats: np.ndarray  # [m − 1]: p̃(m) with no memory; the last stands for any later ones
     spans: np.ndarray  # [3], and `weights` the anisotropy, of a cubic lattice that is much like it
     weights: np.ndarray
