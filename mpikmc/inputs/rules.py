@@ -92,7 +92,8 @@ def _check_paths(values: Values, lattice: Lattice) -> None:
         )
     if net.crosses.sum() < lattice.bulk.crosses.sum() or not net.conducts(lattice.measured()):
         raise InputError(
-            "a periodic x of 1 loses its bonds along x. Use 2 or more.", "lattice.shape"
+            "a periodic x of 1 has no bonds from a cavity to its image. Use 2 or more.",
+            "lattice.shape",
         )
     for name in values["measure"]:
         if (needed := schema.MEASURES[name]) not in (None, boundary):

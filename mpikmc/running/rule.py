@@ -53,8 +53,8 @@ class Rule:
         if outcome.relative_error == math.inf:
             return max(self._expected, least)
         slow = outcome.slow_error or (lambda _: 0.0)
-        noise = max(outcome.relative_error**2 - slow(time) ** 2, 0) * time
-        return time_to_reach(precision, noise, slow, least)
+        noise = max((outcome.relative_error / outcome.caution) ** 2 - slow(time) ** 2, 0) * time
+        return time_to_reach(precision, noise, slow, max(least, outcome.caution * time))
 
     def status(self, pace: float) -> Status:
         """`pace` is the seconds that a unit of simulated time has been taking."""

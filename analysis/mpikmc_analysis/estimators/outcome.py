@@ -24,6 +24,7 @@ class Outcome:
     slow_error: Callable[[float], float] | None = None  # the part of it that is too slow, by time
     hindrance: str = ""  # why it hardly falls
     halvings: int = 0  # of the field, which is too strong for a longer run
+    caution: float = 1.0  # a factor in `relative_error` that falls to 1 as 1 / time
 
     @property
     def shown_error(self) -> float:

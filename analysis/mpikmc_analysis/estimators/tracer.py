@@ -53,7 +53,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     caution = max(_AMPLE / max(int(np.count_nonzero(ladder.windows[:, ladder.level])), 1), 1)
     cautious = Estimate(ds.value, caution * max(ds.error, ladder.expected_error))
     slow = partial(unseen.from_clusters, point, measurement.replicas, ratio=share)
-    return Outcome(quantities, ds.converged, cautious.relative_error, slow, frozen)
+    return Outcome(quantities, ds.converged, cautious.relative_error, slow, frozen, caution=caution)
 
 
 def _curves(point: Point, measurement: Measurement) -> dict[str, Any]:

@@ -1,0 +1,42 @@
+#!/usr/bin/env python3
+"""The vector engine on nets of two million cavities, over the cubic lattice of 128³.
+
+Each net runs in turn with the cubic lattice, and a row gives the median of their ratios. It takes
+about two minutes. Run nothing else meanwhile.
+"""
+
+import math
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from statistics import median, quantiles
+
+from commands import print_table
+
+from mpikmc.bench.cases import CASES, Case, measure_case
+
+
+def taken(case: Case, seconds: float) -> dict[str, float]:
+    return dict(measure_case(case._replace(engines=("vector",)), seconds, math.nan)["vector"])
+
+
+def row(name: str, repeats: int, seconds: float) -> list[str]:
+    pairs = [(taken(CASES[name], seconds), taken(CASES["medium"], seconds)) for _ in range(repeats)]
+    ratios = [net["hops_per_second"] / cubic["hops_per_second"] for net, cubic in pairs]
+    low, middle, high = quantiles(ratios, n=4)
+    size = median(net["bytes_per_cavity"] for net, _ in pairs)
+    cells = "×".join(map(str, CASES[name].shape))
+    return [name, cells, f"{middle:.2f}", f"{low:.2f} to {high:.2f}", f"{size:.2f}"]
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__, formatter_class=RawDescriptionHelpFormatter)
+    parser.add_argument("--repeats", type=int, default=15, help="at least 2 (default: 15)")
+    parser.add_argument("--seconds", type=float, default=0.5, help="of each run (default: 0.5)")
+    args = parser.parse_args()
+    if args.repeats < 2 or not args.seconds > 0:
+        parser.error("--repeats must be 2 or more, and --seconds above 0")
+    rows = (row(name, args.repeats, args.seconds) for name, case in CASES.items() if case.net)
+    print_table(("Net", "Cells", "Hops/s over cubic", "Quartiles", "Bytes a cavity"), rows)
+
+
+if __name__ == "__main__":
+    main()
