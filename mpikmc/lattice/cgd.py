@@ -3,28 +3,17 @@
 import itertools
 import logging
 import re
-from collections import defaultdict
-from collections.abc import Iterator
-from fractions import Fraction
-from typing import NamedTuple, NoReturn
 
 import gemmi
 import numpy as np
 from scipy.spatial import KDTree
 
 from mpikmc.errors import InputError
+from mpikmc.lattice.cgd_text import Entry, Line, read_entries
 from mpikmc.lattice.named import cell_of
 from mpikmc.lattice.net import MAX_CAVITIES, Net, Window, make_net
 
 _CLOSE = 1.5e-3  # of an edge of the cell: places that differ by less are one
-_KEYWORDS = {
-    **dict.fromkeys(("name", "id"), "name"),
-    **dict.fromkeys(("group", "spacegroup", "space_group"), "group"),
-    **dict.fromkeys(("node", "nodes", "vertex", "vertices", "vertexes", "atom", "atoms"), "node"),
-    **dict.fromkeys(("edge", "edges", "bond", "bonds"), "edge"),
-    "cell": "cell",
-}
-_UNUSED = re.compile(r"edge_?cent(er|re)s?|coordination_?sequences?|cs|comment|desc|ref")
 # Each plane group, under its long and its short name, as a space group that leaves z alone.
 _PLANE_GROUPS = {
     **{"p1": "P1", "p2": "P112", "pm": "Pm11", "pg": "Pb11", "cm": "Cm11", "p4": "P4", "p3": "P3"},
@@ -34,36 +23,9 @@ _PLANE_GROUPS = {
 }
 
 
-class _Line(NamedTuple):
-    where: str
-    words: list[str]
-
-    def refuse(self, message: str) -> NoReturn:
-        raise InputError(f"{self.where}: {message}", "lattice.net")
-
-    def numbers(self, words: list[str]) -> np.ndarray:
-        for word in words:
-            if not re.fullmatch(
-                r"[-+]?(\d{1,6}/[1-9]\d{0,5}|(\d{1,6}\.?\d{0,30}|\.\d{1,30})(e[-+]?0{0,2}\d|e-\d\d)?)",
-                word.lower(),
-                re.A,
-            ):
-                self.refuse(f"{word[:30]!r} is no number. Write numbers as 0.25 or 1/3.")
-        return np.array([float(Fraction(word)) for word in words])
-
-
-class _Entry(NamedTuple):
-    head: _Line
-    lines: dict[str, list[_Line]]
-
-    @property
-    def name(self) -> str:
-        return " ".join(word for line in self.lines["name"][:1] for word in line.words).strip('"')
-
-
 def read_cgd(text: str, source: str, wanted: str | None = None) -> Net:
     """The net that is `wanted`, or the only one. Its lengths are those of the file."""
-    entries = list(_entries(text, source))
+    entries = list(read_entries(text, source))
     found = [entry for entry in entries if wanted in (None, entry.name)]
     if len(found) != 1:
         names = ", ".join(repr(entry.name[:30]) for entry in entries[:8]) + ", ..." * (
@@ -73,7 +35,7 @@ def read_cgd(text: str, source: str, wanted: str | None = None) -> Net:
             f"Name one, as {source}:NAME. It has {names}." if entries else "Is it the right file?"
         )
         called = f" called {wanted[:40]!r}" if wanted else ""
-        _Line(source, []).refuse(f"it has {len(found) or 'no'} nets{called}. {cure}")
+        Line(source, []).refuse(f"it has {len(found) or 'no'} nets{called}. {cure}")
     (entry,) = found
     if (kind := entry.head.words[0]).lower() != "crystal":
         entry.head.refuse(
@@ -90,34 +52,10 @@ def read_cgd(text: str, source: str, wanted: str | None = None) -> Net:
     return _within_reach(entry.name[:40] or "custom", crystal, windows)
 
 
-def _entries(text: str, source: str) -> Iterator[_Entry]:
-    """A line that starts with a number goes on with the keyword before."""
-    entry, key = None, ""
-    for number, raw in enumerate(re.split(r"\r\n?|\n", text), 1):
-        if not (words := raw.partition("#")[0].split()):
-            continue
-        line, first = _Line(f"{source}, line {number}", words), words[0].lower()
-        if entry is None:
-            if not re.fullmatch("[a-z_]+", first) or first in _KEYWORDS or len(words) > 1:
-                line.refuse("a net must start here, with CRYSTAL. Is it a .cgd file of Systre?")
-            entry, key = _Entry(line, defaultdict(list)), "unknown"
-        elif first == "end":
-            yield entry
-            entry = None
-        elif first in _KEYWORDS or _UNUSED.fullmatch(first):
-            key = _KEYWORDS.get(first, "unused")
-            entry.lines[key] += [line._replace(words=words[1:])] * (len(words) > 1)
-        else:
-            goes_on = not first[0].isalpha() or (key in ("node", "edge") and not first.isalpha())
-            entry.lines[key if goes_on else "unknown"].append(line)
-    if entry:
-        entry.head.refuse("this net has no END. Is the file cut short?")
-
-
 class _Crystal:
     """All images of the nodes under the space group."""
 
-    def __init__(self, entry: _Entry) -> None:
+    def __init__(self, entry: Entry) -> None:
         self._entry, nodes = entry, entry.lines["node"]
         self.dimensions = len(nodes[0].words) - 2
         for line in nodes:
@@ -218,7 +156,7 @@ class _Crystal:
             )
         return windows
 
-    def _ends(self, line: _Line) -> list[np.ndarray]:
+    def _ends(self, line: Line) -> list[np.ndarray]:
         """Each is the name of a node, or coordinates."""
         words, count = line.words, self.dimensions
         cut = count if len(words) == 2 * count else 1

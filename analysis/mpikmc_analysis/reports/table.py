@@ -10,12 +10,11 @@ import numpy as np
 
 from ..estimators import MEASURES
 from ..estimators.statistics import Estimate
-from ..files.records import SIMPLE
 from .findings import Tree, delta_bias_left, estimate_in, mean_field
-from .formats import MISSING, format_estimate, format_number, format_setting, printable, short_keys
+from .formats import format_estimate, format_number, format_setting, printable
+from .headings import key_columns, mean_field_along, other_axes, shared_setting
 from .layout import Column, lay_out
 
-_LONGEST_SETTING = 18  # characters; longer swept values are numbered, and listed once
 _MARKS = {
     "converged": ("*", "not converged: the error cannot be trusted yet; run for longer"),
     "finished": ("†", "not finished: the run is still going, or can go on with --resume"),
@@ -74,8 +73,8 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
     if not entries:
         yield "No points yet."
         return
-    keys, legend = _key_columns(entries)
-    notes = [_setting(entries), *legend]
+    keys, legend = key_columns(entries)
+    notes = [shared_setting(entries), *legend]
     yield from (line for note in notes for line in _wrapped(note, width))
     if not any(name in entry for entry in entries for name in MEASURES):
         yield from _section("Equilibrium and mean field", keys, _theory(entries), entries, width)
@@ -152,52 +151,6 @@ def _rows(columns: list[Column], rows: list[int]) -> list[Column]:
     return [Column(heading, [cells[i] for i in rows]) for heading, cells in columns]
 
 
-def _setting(entries: list[Tree]) -> str:
-    """What all points share."""
-    shape, boundary, nmax, units, net, count = (
-        found.pop() if len(found := {entry[key] for entry in entries}) == 1 else None
-        for key in ("shape", "boundary", "nmax", "units", "net", "parts")
-    )
-    size = shape and format_setting("shape", shape)
-    if all(entry["net"] in SIMPLE for entry in entries):
-        size = shape and f"{'lattice' if shape[1:] else 'chain of'} {size}"
-    elif size:
-        size = f"{size} cells"
-    types = {
-        " and ".join(f"{t['nmax']} in {t['name']}" for t in e.get("types", ())) for e in entries
-    }
-    nmax = (types.pop() or nmax) if len(types) == 1 else None
-    parts: list[Any] = [
-        net and net not in SIMPLE and f"net {printable(net)}",
-        size,
-        count and count > 1 and f"{count} separate parts",
-        boundary and ("periodic" if boundary == "periodic" else "between reservoirs"),
-        "D normal to their planes" * (boundary == "reservoirs" and 0 in _other_axes(entries)),
-        nmax and f"nmax {nmax}",
-        "D in m²/s, times in s" if units == "SI" else None,
-    ]
-    text = ", ".join(filter(None, parts))
-    return text[:1].upper() + text[1:]
-
-
-def _key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
-    """The columns that tell the points apart, and a legend for values too long for a column."""
-    swept = dict.fromkeys(key for entry in entries for key in entry["swept"] if key != "loading")
-    columns, legend = [], []
-    for key, name in short_keys(list(swept)).items():
-        cells = [format_setting(key, entry["swept"].get(key, MISSING)) for entry in entries]
-        if max(map(len, cells)) > _LONGEST_SETTING:
-            numbers = {cell: f"#{i}" for i, cell in enumerate(dict.fromkeys(cells), 1)}
-            legend += [f"{name} {number} = {cell}" for cell, number in numbers.items()]
-            cells = [numbers[cell] for cell in cells]
-        columns.append(Column(name, cells))
-    loadings = [entry["loading"] for entry in entries]
-    digits = next(
-        d for d in range(6, 18) if len({f"{x:.{d}g}" for x in loadings}) == len(set(loadings))
-    )
-    return [*columns, Column("loading", [f"{x:.{digits}g}" for x in loadings])], legend
-
-
 def _cell(key: str, value: Any) -> str:
     if value is None or isinstance(value, Estimate):
         return format_estimate(value)
@@ -225,7 +178,7 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
         )
         for heading, key in keys.items()
     ]
-    for axis in _other_axes(entries) if name == "tracer" else ():
+    for axis in other_axes(entries) if name == "tracer" else ():
         found = (estimate_in(entry, name, "Ds_axes") for entry in entries)
         cells = [
             Estimate(e.value[axis], e.error[axis]) if e and axis < len(e.value) else None
@@ -235,22 +188,6 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
     return title, columns
 
 
-def _mean_field_along(entry: Tree, key: str, axis: int) -> float:
-    return float(np.append(entry["mean_field_axes"][key], [math.nan] * 2)[axis])
-
-
-def _other_axes(entries: list[Tree]) -> list[int]:
-    """Those along which mean field is not what it is along x."""
-    return [
-        axis
-        for axis in range(3)
-        if any(
-            abs(_mean_field_along(e, "Dt", axis) - mean_field(e, "Dt")) > 1e-6 * mean_field(e, "Dt")
-            for e in entries
-        )
-    ]
-
-
 def _theory(entries: list[Tree]) -> list[Column]:
     values = {
         "Γ": [entry["gamma"] for entry in entries],
@@ -258,8 +195,8 @@ def _theory(entries: list[Tree]) -> list[Column]:
         "Ds": [mean_field(entry, "Ds") for entry in entries],
         "Dt": [mean_field(entry, "Dt") for entry in entries],
     }
-    for axis, key in itertools.product(_other_axes(entries), ("Ds", "Dt")):
-        values[f"{key} along {'xyz'[axis]}"] = [_mean_field_along(e, key, axis) for e in entries]
+    for axis, key in itertools.product(other_axes(entries), ("Ds", "Dt")):
+        values[f"{key} along {'xyz'[axis]}"] = [mean_field_along(e, key, axis) for e in entries]
     loadings = [{each["name"]: each["loading"] for each in e.get("types", ())} for e in entries]
     values |= {f"in {name}": [each.get(name) for each in loadings] for name in loadings[0]}
     return [

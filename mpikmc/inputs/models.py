@@ -1,0 +1,121 @@
+"""From the values of a point to its net and its model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mpikmc.errors import InputError
+from mpikmc.inputs import nets, schema
+from mpikmc.inputs.rules import MARGIN, prefactor
+from mpikmc.inputs.schema import AUTO, DEFAULT_PRECISION, Values
+from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.net import Net, simple_net
+from mpikmc.model import Chain, Model, Type, default_delta, make_model, mean_field
+from mpikmc.model.chain import REACH
+from mpikmc.model.unbounded import Unbounded
+
+T = TypeVar("T")
+MAX_TYPES = 16
+
+
+class ModelMaker:
+    """For one job. Points that agree on a net or a model share it. Files lie in the `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._memo: dict[tuple[Any, ...], Any] = {}
+
+    def once(self, function: Callable[..., T], *arguments: Any) -> T:
+        # Lists come straight from the settings, so equal tables are the same object.
+        key = (function, *(id(a) if isinstance(a, list | dict) else a for a in arguments))
+        if key not in self._memo:
+            self._memo[key] = (function(*arguments), arguments)
+        return self._memo[key][0]
+
+    def net(self, values: Values) -> tuple[Net | None, tuple[str, ...]]:
+        """None for the chain, square or cubic lattice; and the names of the types, in order."""
+        value, types = values["lattice.net"], tuple(schema.named(values, "model.types"))
+        rates = tuple(
+            (name, values[f"lattice.rates.{name}"])
+            for name in schema.named(values, "lattice.rates")
+        )
+        if nets.is_simple(value):
+            simple = simple_net((1.0,) * len(values["lattice.shape"]))
+            return None, nets.fitted(simple, types, rates, False)[1]
+        net = self.once(nets.find_net, value, self._folder)
+        return self.once(nets.fitted, net, types, rates, isinstance(value, dict))
+
+    def model(self, values: Values, lattice: Lattice, types: list[Type]) -> Model:
+        law = [values[f"model.{name}"] for name in ("c", "window", "rates")]
+        fields = [field for each in types for field in each]
+        if values["model.diffusivity"] is None:
+            return self.once(_model, *law, prefactor(values), None, *fields)
+        # That of the bulk, so that the rates do not depend on the shape or the boundary.
+        bulk = replace(lattice, shape=(2,) * len(lattice.shape), periodic=True)
+        along = bulk.measured() if bulk.net.conducts(bulk.measured()) else lattice.measured()
+        unit = mean_field(self.once(_model, *law, 1.0, 1.0, *fields), bulk, 0, along).Ds
+        return self.once(_model, *law, 1.0, float(values["model.diffusivity"]) / unit, *fields)
+
+    def cap(self, values: Values, lattice: Lattice, loading: float) -> tuple[int, float]:
+        """A stand-in for nmax = ∞, and the room that it leaves for δ.
+
+        Neither depends on the measures or the precision, which a resumed run may change.
+        """
+        for key in ("model.f", "model.window", "model.rates"):
+            if isinstance(values[key], list):
+                raise InputError("a list cannot cover nmax = .inf. Give a formula.", key)
+        if values["model.f"] is None:
+            raise InputError("nmax = .inf needs f beside model.rates. Give a formula.", "model.f")
+        cap, room = self.once(Unbounded, values["model.f"]).cap, values["transport.delta"]
+        least = self.once(cap, loading)
+        if lattice.periodic:
+            return least, 0.0
+        if room == AUTO:
+            room = loading
+            while room > MARGIN:
+                try:
+                    model = self.model(
+                        values, lattice, [Type(self.once(cap, loading + room), values["model.f"])]
+                    )
+                except InputError:
+                    room /= 2
+                else:
+                    room = default_delta(
+                        Chain.of(model, lattice, loading), loading, DEFAULT_PRECISION, room
+                    )
+                    break
+        return max(least, cap(max(loading + room, values["uptake.from"]))), room / REACH
+
+
+def types_of(values: Values, lattice: Lattice, names: tuple[str, ...]) -> list[Type]:
+    if not names:
+        return [Type(values["model.nmax"], values["model.f"], number=lattice.net.size)]
+    for key in ("model.nmax", "model.f", "model.rates"):
+        if values[key] is not None:
+            raise InputError(
+                "model.types gives each type its nmax and f. Remove one or the other.", key
+            )
+    if len(names) > MAX_TYPES:
+        raise InputError(
+            f"{len(names)} types are over the limit of {MAX_TYPES}. Merge some.", "model.types"
+        )
+    counts = np.bincount(lattice.net.types).tolist()
+    return [
+        Type(values[f"model.types.{name}.nmax"], values[f"model.types.{name}.f"], name, count)
+        for name, count in zip(names, counts, strict=True)
+    ]
+
+
+def _model(c: Any, window: Any, rates: Any, nu: float, k10: float | None, *fields: Any) -> Model:
+    """`fields` are those of all types, end to end."""
+    size = len(Type._fields)
+    types = [Type(*fields[start : start + size]) for start in range(0, len(fields), size)]
+    if rates is None:
+        return make_model(types, c=c, nu=nu, window=window, k10=k10)
+    if c is not None or window is not None:
+        key = "model.window" if c is None else "model.c"
+        raise InputError("model.rates replaces the rate law. Remove one or the other.", key)
+    return make_model(types, nu=nu, rates=rates, k10=k10)
