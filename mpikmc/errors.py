@@ -5,13 +5,13 @@ class InputError(ValueError):
     """Bad input. The command line prints the message once and exits with status 2.
 
     The message names the cause and the cure. `key` is the dotted input key at fault, if any; code
-    that knows the input file adds its name and the line.
+    that knows the input file adds its name and the line. Where a value has many lines, `where` is
+    the one at fault.
     """
 
-    def __init__(self, message: str, key: str | None = None) -> None:
+    def __init__(self, message: str, key: str | None = None, where: str = "") -> None:
         super().__init__(message, key)
-        self.message = message
-        self.key = key
+        self.message, self.key, self.where = message, key, where
 
     def __str__(self) -> str:
         return f"{self.key}: {self.message}" if self.key else self.message

@@ -51,17 +51,20 @@ def _fields(
     if not isinstance(value, Section):
         raise InputError(f"{what} is {show(value)}. Write it like {example}.")
     found = {}
-    for name, item, _ in value:
+    for name, item, where in value:
         key = word(name)
         if key not in readers or key in found:
             fault = f"{show(name)} twice" if key in found else f"the unknown key {show(name)}"
-            raise InputError(f"{what} has {fault}. Its keys are {', '.join(readers)}.")
+            cure = "Put a space after the colon. " * (":" in name)
+            message = f"{what} has {fault}. {cure}Its keys are {', '.join(readers)}."
+            raise InputError(message, where=where)
         try:
             found[key] = readers[key](item)
         except InputError as error:
-            raise InputError(f"{key} of {what}: {error.message}") from None
+            raise InputError(f"{key} of {what}: {error.message}", where=where) from None
     if missing := [key for key in list(readers)[:needed] if key not in found]:
-        raise InputError(f"{what} has no `{missing[0]}`. Write it like {example}.")
+        message = f"{what} has no `{missing[0]}`. Write it like {example}."
+        raise InputError(message, where=value[0].where if value else "")
     return {key: found[key] for key in readers if key in found}
 
 
@@ -79,6 +82,7 @@ def _spelt_out(section: Section) -> dict[str, Any]:
     lists = {"cell": _each(_each(_LENGTH)), "cavities": items, "windows": items, "name": _name}
     example = "{cell: [[1]], cavities: [{at: [0]}], windows: [{from: 0, to: 0, cell: [1]}]}"
     net = _fields(section, "the net", example, lists, 3)
+    written = dict(net)
     of_cavity = {"at": _each(Real("fractions of the edges, as 0.5", -2, 2)), "type": _name}
     net["cavities"] = [
         _fields(each, f"cavity {number}", "{at: [0, 0.5], type: cage}", of_cavity, 1)
@@ -108,8 +112,16 @@ def _spelt_out(section: Section) -> dict[str, Any]:
             if len(each.setdefault(key, [0] * count)) != count:
                 raise InputError(
                     f"`{key}` of {kind} {number} has {len(each[key])} numbers. "
-                    f"Give {count}, one for each edge of the cell."
+                    f"Give {count}, one for each edge of the cell.",
+                    where=written[members][number][0].where,
                 )
+    places = np.array([each["at"] for each in net["cavities"]][: MAX_CAVITIES + 1])
+    apart = abs((places[:, None] - places + 0.5) % 1 - 0.5).max(axis=2)
+    for first, second in np.argwhere(np.triu(apart < 1e-9, 1))[:1]:
+        raise InputError(
+            f"cavities {first} and {second} lie in the same place. Move one, however little.",
+            where=written["cavities"][second][0].where,
+        )
     return net
 
 

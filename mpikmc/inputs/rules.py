@@ -87,7 +87,8 @@ def _check_paths(values: Values, lattice: Lattice) -> None:
     if not lattice.bulk.conducts(lattice.measured()):
         raise InputError(
             f"no path of windows leads along x, so nothing diffuses that way in {net.name}. Add "
-            "a window with a `cell` like [1, 0, 0], or put another edge of the cell first.",
+            f"a window with a `cell` like {[1, 0, 0][: len(shape)]}, or put another edge of the "
+            "cell first.",
             "lattice.net",
         )
     if net.crosses.sum() < lattice.bulk.crosses.sum() or not net.conducts(lattice.measured()):

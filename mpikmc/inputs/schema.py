@@ -174,6 +174,8 @@ def unknown_key(key: str) -> str:
         return (
             "no such key. A net is one value: give it whole, or name its windows for lattice.rates."
         )
+    if section == "lattice" and name in ("cell", "cavities", "windows"):
+        return "no such key. Indent it under `net:`."
     if pattern(section) == "model.types.*":
         return f"no such key.{values.suggestion(name, ['nmax'])} The keys of a type are nmax and f."
     if section in ("model.types", "lattice.rates"):

@@ -18,6 +18,8 @@ def locate(error: InputError, origins: Mapping[str, str]) -> InputError:
     """The error with the place where its key was set, or its section, or else the file."""
     if error.key is None:
         return error
+    if error.where:
+        return InputError(f"{error.where}: {error}")
     key = error.key
     while key and key not in origins:
         key = key.rpartition(".")[0]
@@ -115,7 +117,8 @@ class Settings:
                 else:
                     sweep[key] = Several(partial(schema.read_value, key))(entry.value)
             except InputError as error:
-                raise _error(entry, error.message) from None
+                at_fault = entry._replace(where=error.where or entry.where)
+                raise _error(at_fault, error.message) from None
         if "loading" in sweep:
             fixed["loading"] = [loading for some in sweep.pop("loading") for loading in some]
         types = schema.named(fixed | sweep | self.sections, "model.types")

@@ -35,7 +35,9 @@ def read_cgd(text: str, source: str, wanted: str | None = None) -> Net:
             f"Name one, as {source}:NAME. It has {names}." if entries else "Is it the right file?"
         )
         called = f" called {wanted[:40]!r}" if wanted else ""
-        Line(source, []).refuse(f"it has {len(found) or 'no'} nets{called}. {cure}")
+        Line(source, []).refuse(
+            f"it has {f'{len(found)} nets' if found else 'no net'}{called}. {cure}"
+        )
     (entry,) = found
     if (kind := entry.head.words[0]).lower() != "crystal":
         entry.head.refuse(

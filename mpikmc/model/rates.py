@@ -103,7 +103,8 @@ def _free_energy(kind: Type) -> np.ndarray:
         values = np.full(nmax + 1, f, float) if np.ndim(f) == 0 else np.array(f, float)
     if values.shape != (nmax + 1,):
         raise InputError(
-            f"the list has {len(values)} values, but nmax = {nmax} needs {nmax + 1}. "
+            f"the list has {len(values)} value{'s' * (len(values) != 1)}, "
+            f"but nmax = {nmax} needs {nmax + 1}. "
             f"Give f(0) ... f({nmax}), or change {kind.key('nmax')}.",
             key,
         )

@@ -116,7 +116,7 @@ def _thin_slabs(assignment: Assignment) -> Iterator[str]:
         better = automatic(assignment)
         if assignment.seconds - TASK_SECONDS > 1.2 * (better.seconds - TASK_SECONDS):
             yield (
-                f"slabs of {task.point.lattice.shape[0] / slabs:.3g} planes and "
-                f"{task.cavities // assignment.ranks:,} cavities are thin: {better.slabs} would "
+                f"slabs of {task.point.lattice.shape[0] / slabs:.3g} planes are thin: "
+                f"{better.slabs} would "
                 f"finish sooner than {slabs}. Lower run.slabs, or use auto."
             )

@@ -50,6 +50,7 @@ def _task(assignment: Assignment) -> Plan:
         "slabs": assignment.slabs,
         "batches": assignment.batches,
         "bytes_per_rank": round(assignment.bytes_per_rank),
+        "units": point.units,
         "warmup": task.schedule.warmup,
         "repetitions": measure.repetitions,
         "time": task.schedule.time or None,
@@ -83,13 +84,14 @@ def _net(lattice: Lattice) -> Plan:
 
 
 def _net_lines(net: Plan) -> Iterator[str]:
-    def named(key: str) -> str:
-        names = ", ".join(f"{count} {printable(name)}" for name, count in net[key].items())
-        return f": {names}" if names else ""
+    def named(key: str, total: int) -> str:
+        names = [f"{count} named '{printable(name)}'" for name, count in net[key].items()]
+        others = total - sum(net[key].values())
+        return ": " + ", ".join(names + [f"{others} with no name"] * (others > 0)) if names else ""
 
     yield f"Net {printable(net['name'])}"
-    yield f"  cavities  {net['cavities']} in a cell{named('cavity_names')}"
-    yield f"  windows   {net['windows']} in a cell{named('window_names')}"
+    yield f"  cavities  {net['cavities']} in a cell{named('cavity_names', net['cavities'])}"
+    yield f"  windows   {net['windows']} in a cell{named('window_names', net['windows'])}"
     if net["dropped_windows"]:
         yield f"            less {net['dropped_windows']}, which an extent of 1 drops"
     if net["parts"] > 1:
@@ -146,10 +148,12 @@ def _task_lines(task: Plan) -> Iterator[str]:
     slabs, batches = _count(task["slabs"], "slab"), _count(task["batches"], "batch")
     yield f"  ranks     {slabs} × {batches} of replicas"
     yield f"  memory    {in_words(task['bytes_per_rank'])} a rank"
-    lead = f"warm-up {task['warmup']:.4g}, then"
+    unit = " s" * (task["units"] == "SI")
+    lead = f"warm-up {task['warmup']:.4g}{unit}, then"
     if task["repetitions"]:
         lead = f"{task['repetitions']} repetitions, each"
-    rules = [f"{key} {task[key]:.4g}" for key in ("time", "precision") if task[key]]
+    ends = {"time": unit, "precision": ""}
+    rules = [f"{key} {task[key]:.4g}{its}" for key, its in ends.items() if task[key]]
     yield f"  runs      {lead} to {' or '.join(rules)}"
     yield f"  work      roughly {format_duration(task['seconds'])} of one core"
 

@@ -25,6 +25,10 @@ def read(tmp_path, settings, *overrides):
     return read_job(write_input(tmp_path / "in.yaml", settings), overrides)
 
 
+def apart(**more):
+    return [{"at": [step / 3, 0, 0], **more} for step in range(3)]
+
+
 def with_net(**parts):
     settings = copy.deepcopy(BASE)
     settings["lattice"]["net"] |= parts
@@ -52,11 +56,12 @@ def one_more(**window):
             "no path of windows leads along x",
         ),
         (
-            with_net(cavities=[{"at": [0, 0, 0], "type": "cag"}] * 3),
+            with_net(cavities=apart(type="cag")),
             "unknown type 'cag'. Did you mean cage",
         ),
-        (with_net(cavities=[{"at": [0, 0, 0]}] * 3), "cavity 0 of custom has no type"),
-        (with_net(cavities=[{"at": [0, 0, 0], "type": "cage"}] * 3), "types.pocket: no cavity"),
+        (with_net(cavities=apart()), "cavity 0 of custom has no type"),
+        (with_net(cavities=[*apart(), {"at": [0, 1, 0]}]), "cavities 0 and 3 lie in the same"),
+        (with_net(cavities=apart(type="cage")), "types.pocket: no cavity"),
         (with_net(cell=[[1, 0, 0], [2, 0, 0], [0, 0, 1]]), "the cell is flat"),
         (with_net(cell=[[1, 0], [0, 1, 0]]), "as many edges as each has numbers"),
         (with_net(cell=[["1 nm", 0, 0], [0, 1, 0], [0, 0, 1]]), "only some lengths"),
@@ -92,6 +97,14 @@ def test_a_net_that_cannot_work_is_refused(settings, words, tmp_path):
 def test_keys_that_do_not_fit_the_net_are_refused(settings, overrides, words, tmp_path):
     with pytest.raises(InputError, match=words):
         read(tmp_path, settings, *overrides.split())
+
+
+def test_a_fault_within_a_net_has_its_own_line(tmp_path):
+    lines = ["model: {nmax: 1}", "loading: 0.5", "lattice:", "  shape: 4", "  net:"]
+    lines += ["    cell: [[1]]", "    cavities: [{at: 0}]", "    windows:", "    - {from:0, to: 0}"]
+    (tmp_path / "in.yaml").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=r"line 9: lattice.net: .*a space after the colon"):
+        read_job(tmp_path / "in.yaml")
 
 
 def test_uptake_into_closed_pockets_is_refused():
@@ -172,7 +185,7 @@ def test_check_lists_the_names_says_that_there_are_parts_and_draws(tmp_path, cap
     source = str(write_input(tmp_path / "in.yaml", settings))
     assert main(["check", source, "--plot", str(tmp_path / "nets.svg")]) == 0
     out, err = capsys.readouterr()
-    assert "4 octahedral, 8 tetrahedral" in out and "4 straight, 4 zigzag" in out
+    assert "4 named 'octahedral', 8 named 'tetrahedral'" in out and "4 named 'zigzag'" in out
     assert err.count("falls into 2 separate parts") == 1
     assert "zigzag" in (tmp_path / "nets.svg").read_text()
 

@@ -13,6 +13,7 @@ from ..estimators.extrapolation import extrapolate, size_of, size_series
 from ..estimators.statistics import Estimate
 from ..reports.findings import SOURCES, estimate_in, mean_field
 from ..reports.formats import format_estimate, format_setting, printable
+from ..reports.headings import other_axes
 from ..texts.measured import Measured
 from . import style
 from .cases import Case, Item, group, labels, spread, unit
@@ -111,7 +112,8 @@ def _draw(
     found = list(_series(items, key))
     for order, series in enumerate(found):
         axes_of = {item.entry[series.measure].get("direction", "x") for item in series.items}
-        along = f"along {axes_of.pop()}" if len(axes_of) == 1 and "x" not in axes_of else ""
+        is_plain = axes_of == {"x"} and not (set(other_axes([i.entry for i in items])) - {0})
+        along = f"along {axes_of.pop()}" if len(axes_of) == 1 and not is_plain else ""
         name = ", ".join(filter(None, [label, series.measure if len(found) > 1 else "", along]))
         look = style.look(index) | ({"marker": "<>"[order - 1]} if order else {}) | {"label": name}
         if key == "Dms":

@@ -120,7 +120,7 @@ def _slice(cavities: np.ndarray, point: Point, title: str, axes: Axes) -> None:
         image, ax=axes, ticks=MaxNLocator(5, integer=True), label="$n$", shrink=0.8
     )
     is_wide = cavities.shape[1] > 1 or (len(point.shape) > 1 and point.net.size > 1)
-    axes.set(xlabel="$x$", ylabel="$y$" if is_wide else "")
+    axes.set(xlabel="$x$ (spacings)", ylabel="$y$ (spacings)" if is_wide else "")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.tick_params(direction="out", top=False, right=False, left=is_wide, labelleft=is_wide)
@@ -150,7 +150,8 @@ def _dots(cavities: np.ndarray, point: Point, scale: dict[str, Any], axes: Axes)
     places = point.net.places(np.column_stack([x, y, 0 * x]), cavity)
     order, width = places[:, 2].argsort(), np.ptp(places[:, :2], axis=0).max() + 1
     axes.set_aspect("equal", "datalim")
-    size = min(100 / width, 12) ** 2
-    return axes.scatter(
-        places[order, 0], places[order, 1], size, shown.ravel()[order], linewidths=0, **scale
-    )
+    axes.margins(0.1)
+    room = np.isfinite(point.types.f).sum(axis=1) - 1  # the area of a dot shows its nmax
+    sizes = min(100 / width, 12) ** 2 * (room / room.max()).clip(0.2)[point.net.types[cavity]]
+    x, y = places[order, :2].T
+    return axes.scatter(x, y, sizes[order], shown.ravel()[order], linewidths=0, **scale)

@@ -70,7 +70,7 @@ def _view(point: Point, name: str, view: np.ndarray, is_first: bool, axes: Axes)
             str(cavity), places[cavity], ha="center", va="center_baseline", color="white", size=6
         )
 
-    axes.set_aspect("equal", "datalim")
+    axes.set_aspect("equal" if count > 1 else "auto", "datalim")
     axes.margins(0.1)
     if not name:
         axes.set(xticks=[], yticks=[], xlabel="$x$ to the right, $y$ to the back, $z$ up")
@@ -78,7 +78,7 @@ def _view(point: Point, name: str, view: np.ndarray, is_first: bool, axes: Axes)
         axes.set(xlabel=f"${name[0]}$ (spacings)", ylabel=f"${name[1]}$ (spacings)" * (count > 1))
         axes.tick_params(left=count > 1, right=count > 1, labelleft=count > 1)
     if is_first:
-        style.title(axes, f"{net.name}: hollow ones lie in other cells")
+        style.title(axes, f"{net.name}: one cell. Hollow cavities belong to the cells around it.")
         style.legend(axes)
 
 

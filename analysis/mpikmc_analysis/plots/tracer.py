@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from ..estimators.statistics import Estimate
 from ..reports.findings import estimate_in
@@ -31,10 +31,12 @@ def _msd(title: str, cases: list[Case], axes: Axes) -> None:
     for index, (label, (item, *_)) in enumerate(cases):
         tracer = item.entry["tracer"]
         times, curve = np.asarray(tracer["times"]), tracer["msd"]
-        style.band(axes, times, curve, style.COLOURS[index], label=style.literal(label))
-    point, (value, error) = item.point, tracer["msd_axes"]
-    kinds = set(point.net.likes[point.net.moving])
-    for axis in point.net.moving if len(cases) == 1 < len(kinds) else ():
+        point = item.point
+        is_split = len(cases) == 1 < len(set(point.net.likes[point.net.moving]))
+        label = "in all" if is_split else style.literal(label)
+        style.band(axes, times, curve, style.COLOURS[index], label=label)
+    value, error = tracer["msd_axes"]
+    for axis in point.net.moving if is_split else ():
         along, label = Estimate(value[axis], error[axis]), f"along {'xyz'[axis]}"
         style.band(axes, times, along, style.COLOURS[1 + axis], label=label, linewidth=0.8)
     # Guides beside the end of the last curve show which law it follows.
@@ -47,6 +49,9 @@ def _msd(title: str, cases: list[Case], axes: Axes) -> None:
     items = cases[0].items
     axes.set(xscale="log", yscale="log", xlabel="time $t$" + unit(items, "s"))
     axes.xaxis.set_minor_formatter(NullFormatter())  # over a decade or so they would collide
+    if times[-1] < 100 * times[0] and len(cases) == 1:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     axes.set_ylabel("mean square displacement" + unit(items, "m²"))
     style.title(axes, title)
     style.legend(axes)

@@ -192,9 +192,9 @@ def _theory(entries: list[Tree]) -> list[Column]:
     values = {
         "Γ": [entry["gamma"] for entry in entries],
         "1/Γ": [1 / entry["gamma"] for entry in entries],
-        "Ds": [mean_field(entry, "Ds") for entry in entries],
-        "Dt": [mean_field(entry, "Dt") for entry in entries],
     }
+    normal = " normal" * (0 in other_axes(entries))  # to the reservoirs, which then is not x
+    values |= {key + normal: [mean_field(entry, key) for entry in entries] for key in ("Ds", "Dt")}
     for axis, key in itertools.product(other_axes(entries), ("Ds", "Dt")):
         values[f"{key} along {'xyz'[axis]}"] = [mean_field_along(e, key, axis) for e in entries]
     loadings = [{each["name"]: each["loading"] for each in e.get("types", ())} for e in entries]
