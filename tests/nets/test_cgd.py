@@ -76,7 +76,7 @@ def test_a_cell_is_enlarged_until_no_window_leads_past_the_next(caplog):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "no nets"),
+        ("", "no net"),
         ("model: {nmax: 2}", "line 1: a net must start here"),
         (
             DIAMOND + DIAMOND.replace("mine", "yours"),
