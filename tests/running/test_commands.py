@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from mpikmc.cli import main
-from mpikmc.model import gradient_profile, make_model
+from mpikmc.model import Chain, make_model
 from support import ROOT, mpiexec, mpikmc, results, write_input
 
 SMALL = {
@@ -49,7 +49,8 @@ def test_the_file_holds_the_input_the_series_and_a_plain_lattice(small):
     assert lattice.shape == (50, 30, 4, 6)
     # The loading falls from 1.9 to 0.1 along x; each plane has 1,200 cavities.
     model = make_model(2)
-    profile = gradient_profile(model, model.equilibrium(1.9), model.equilibrium(0.1), 30) @ range(3)
+    mu = Chain(model, 30).potentials(*map(model.equilibrium, (1.9, 0.1)), np.arange(1, 31) / 31)
+    profile = range(3) @ model.distributions(mu)[0]
     np.testing.assert_allclose(lattice.mean(axis=(0, 2, 3)), profile, atol=4 * 0.025)
 
 
