@@ -4,10 +4,12 @@ import contextlib
 import io
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import yaml
@@ -22,8 +24,21 @@ _OPEN_MPI = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+if "MPIKMC_TEST_SCRATCH" not in os.environ:  # it is shared with the processes that tests start
+    _SCRATCH = tempfile.TemporaryDirectory(prefix="mpikmc-tests-")
+    os.environ["MPIKMC_TEST_SCRATCH"] = _SCRATCH.name
 # Taken before any test starts MPI in this process, which may leave its own variables behind.
 _ENVIRONMENT = dict(os.environ) | _OPEN_MPI
+
+
+def once(name, work):
+    """The result of slow work, which all processes of this run of the tests share."""
+    path = Path(os.environ["MPIKMC_TEST_SCRATCH"], name)
+    if not path.exists():
+        draft = path.with_name(str(os.getpid()))
+        draft.write_bytes(pickle.dumps(work()))
+        draft.replace(path)
+    return pickle.loads(path.read_bytes())
 
 
 def launch(ranks, *arguments, env=None, **options):

@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from mpikmc.engines.contract import PATH_LEVELS, PROBE, BondWeights, Box
 from mpikmc.lattice.conduction import conduction
+from mpikmc.lattice.slabs import Slab, even_cuts
 from mpikmc.lattice.steps import flow_steps, moves
+
+M64 = 2**64 - 1
 
 
 def by_cell(lattice, cavities):
@@ -24,6 +28,8 @@ def neighbour(lattice, cavity, way):
     _, target, *offset = lattice.net.ways[way].tolist()
     x, y, z = (a + b for a, b in zip(cavity[-4:-1], offset, strict=True))
     lx, ly, lz = lattice.extents
+    if lattice.crystal:
+        return (*cavity[:-4], x, y, z, target)
     return (*cavity[:-4], x % lx if lattice.periodic else x, y % ly, z % lz, target)
 
 
@@ -39,7 +45,42 @@ def rate(setup, n, giver, taker):
 
 def reservoir_at(setup, cavity):
     x = cavity[-4]
+    if setup.lattice.crystal:
+        return None if is_in_crystal(setup.lattice, cavity[-4:]) else setup.conditions.reservoirs[0]
     return None if 0 <= x < setup.lattice.shape[0] else setup.conditions.reservoirs[x > 0]
+
+
+@cache
+def is_in_crystal(lattice, cavity):
+    crystal, net, cell = lattice.crystal, lattice.net, np.array(cavity[:3])
+    if not ((cell >= 0) & (cell < crystal.extents)).all():
+        return False
+    centre = (cell + net.positions[cavity[3]] + 0.5 - net.positions.mean(axis=0)) / crystal.extents
+    return ((2 * centre[list(crystal.round_axes)] - 1) ** 2).sum() <= 1 + 1e-12
+
+
+def is_closed(setup, window, left, right):
+    """For a window that leads from left to right."""
+    ends, flaws = [bool(reservoir_at(setup, each)) for each in (left, right)], setup.lattice.flaws
+    key = flaws.seed
+    for index in (window, right[-4], *left[-3:-1]):
+        key = branch(key, int(index))
+    return all(ends) or key >> 11 < (flaws.surface_blocked if any(ends) else flaws.blocked) * 2**53
+
+
+def branch(key, index):
+    z = key + (index + 1) * 0x9E3779B97F4A7C15 & M64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & M64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB & M64
+    return z ^ z >> 31
+
+
+def as_stored(lattice, cavities, gas):
+    """[replica, x, y, z × cavity], with that value outside a crystal."""
+    if cavities is None or not lattice.crystal:
+        return cavities
+    inside = [is_in_crystal(lattice, c) for c in np.ndindex(*lattice.extents, lattice.net.size)]
+    return np.where(np.reshape(inside, lattice.grid), cavities, gas).astype(np.uint8)
 
 
 def step_of(setup, window, left, right):
@@ -48,7 +89,9 @@ def step_of(setup, window, left, right):
 
 
 def tilt_of(setup, window, field):
-    return field * (setup.conditions.steps[0, window] / abs(setup.conditions.steps[0]).max())
+    return field and field * (
+        setup.conditions.steps[0, window] / abs(setup.conditions.steps[0]).max()
+    )
 
 
 def attempt_rate(setup, window, surest=math.inf):
@@ -57,7 +100,11 @@ def attempt_rate(setup, window, surest=math.inf):
     ahead, back = setup.model.rates[i, j], setup.model.rates[j, i]
     tilt = abs(tilt_of(setup, window, setup.conditions.field))
     both = max(((1 + e) * ahead + (1 - e) * back.T).max() for e in (tilt, -tilt))
-    return max(both, (1 + tilt) * max(ahead.diagonal(-1).max(), back.diagonal(-1).max()) / surest)
+    step_down = (1 + tilt) * max(ahead.diagonal(-1).max(), back.diagonal(-1).max())
+    meets_gas = setup.lattice.crystal or setup.lattice.net.crosses[window]
+    return max(both, step_down / surest) * max(
+        setup.lattice.flaws.surface_rate * bool(meets_gas), 1
+    )
 
 
 @dataclass
@@ -127,6 +174,8 @@ def steps_along(lattice, axis):
 
 def bond_sum(setup, n, labelled):
     """Of one replica [x, y, z, cavity]."""
+    if not setup.conditions.bond_weights:
+        return 0
     (kinds, inside, ends), lattice, total = setup.conditions.bond_weights, setup.lattice, 0
     marks = labelled if setup.conditions.labels else 0 * n
     for window in np.flatnonzero(kinds >= 0):
@@ -158,6 +207,12 @@ def rows_in_pieces(pieces, kinds):
     return np.array([*rows, rest])
 
 
+def slab_of(lattice, count, index):
+    """Uneven ones for a crystal."""
+    cuts = even_cuts(np.arange(lattice.shape[0]) + 1, count) if lattice.crystal else ()
+    return Slab(lattice.shape[0], count, index, cuts)
+
+
 def whole(setup):
     return Box(setup.slab.planes, range(setup.lattice.extents[1]))
 
@@ -165,4 +220,4 @@ def whole(setup):
 def histogram(setup, n):
     """Of [..., cavity], by type and occupancy."""
     size = setup.model.nmax + 1
-    return np.bincount((n + size * setup.lattice.net.types).ravel(), minlength=setup.model.f.size)
+    return np.bincount((n + size * setup.lattice.net.types)[n < size], minlength=setup.model.f.size)

@@ -78,7 +78,7 @@ class Workload(NamedTuple):
         attempts = (rates + rates.transpose(1, 0, 3, 2)).max(axis=(2, 3))
         attempt_rate = np.average(attempts[*net.types[net.windows[:, :2]].T], weights=net.rates)
         layout = (
-            point.cavities // point.shape[0],
+            point.box_cavities // point.shape[0],
             point.boundary == "periodic",
             (x, y, z * net.size),
         )

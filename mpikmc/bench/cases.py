@@ -35,6 +35,7 @@ class Case(NamedTuple):
     measure: str = "occupancy"  # on a periodic lattice; `self` has reservoirs and labels
     engines: tuple[str, ...] = ("vector", "event")
     net: str | None = None
+    crystal: bool = False  # a box with a barrier, and a tenth of its windows closed
 
 
 CASES = {
@@ -48,14 +49,17 @@ CASES = {
     "bcc": Case(13, _CLUSTERING, 6.5, (96, 96, 112), engines=("vector",), net="bcc"),
     "fcc": Case(13, _CLUSTERING, 6.5, (80, 80, 80), engines=("vector",), net="fcc"),
     "diamond": Case(13, _CLUSTERING, 6.5, (64, 64, 64), engines=("vector",), net="diamond"),
+    "crystal": Case(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",), crystal=True),
 }
 
 
 def _task(case: Case, engine: str) -> Task:
     boundary = "periodic" if case.measure == "occupancy" else "reservoirs"
+    flaws = {"boundary": "crystal", "surface": {"rate": 0.1}, "blocked": 0.1}
+    lattice = {"shape": list(case.shape), "boundary": boundary, "net": case.net}
     settings = {
         "model": {"nmax": case.nmax, "f": case.f},
-        "lattice": {"shape": list(case.shape), "boundary": boundary, "net": case.net},
+        "lattice": lattice | flaws if case.crystal else lattice,
         "loading": case.loading,
         "measure": case.measure,
         "run": {"engine": engine, "time": 1},
@@ -101,7 +105,7 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
     result = {
         "replicas": task.replicas,
         "hops_per_second": pace * hops / time,
-        "bytes_per_cavity": (with_engine - _resident_bytes()) / task.cavities,
+        "bytes_per_cavity": (with_engine - _resident_bytes()) / (task.replicas * lattice.volume),
     }
     if task.engine == "vector":
         result["attempts_per_second"] = pace * attempts

@@ -16,7 +16,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from mpikmc.inputs import read_job
-    from mpikmc.theory import solve
+    from mpikmc.solving import solve
     from mpikmc_analysis.reports import jsonable, print_findings
 
     results = solve(read_job(args.input, args.overrides))

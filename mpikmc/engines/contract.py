@@ -39,8 +39,11 @@ class Reservoir(NamedTuple):
     labelled: int = 0  # out of LABEL_STEPS
 
     @classmethod
-    def at(cls, model: Model, equilibrium: Equilibrium, labelled: int = 0) -> "Reservoir":
-        return cls(*model.reservoir_rates(equilibrium), labelled)
+    def at(
+        cls, model: Model, equilibrium: Equilibrium, labelled: int = 0, factor: float = 1.0
+    ) -> "Reservoir":
+        enter, leave = model.reservoir_rates(equilibrium)
+        return cls(factor * enter, factor * leave, labelled)
 
 
 class BondWeights(NamedTuple):
@@ -65,6 +68,9 @@ class Conditions:
     `steps` of all hops, or of the labelled ones if there are labels. Each sample adds to
     `histogram[type × n]`, `profile[plane]` and `bond_sum` where they are asked for. With a field,
     a clock also counts its `ticks[window]` in each replica.
+
+    The gas round a crystal is the left reservoir, and labels all of its particles or none. Sums
+    over the bonds know of neither that gas nor closed windows.
     """
 
     reservoirs: tuple[Reservoir, Reservoir] | None = None
@@ -117,7 +123,10 @@ class Box(NamedTuple):
 
 
 class Planes(NamedTuple):
-    """A box in plain order, as uint8 [replica, x, y, z × cavity], from `first` and `first_y` on."""
+    """A box in plain order, as uint8 [replica, x, y, z × cavity], from `first` and `first_y` on.
+
+    The gas round a crystal holds `files.OUTSIDE`, and no labels.
+    """
 
     first: int
     particles: np.ndarray
@@ -139,7 +148,7 @@ class Engine(Protocol):
     def tick_rates(setup: Setup) -> np.ndarray:
         """The ticks in a unit of time on each window; zeros if time is continuous."""
 
-    def set_field(self, field: float, weights: BondWeights) -> None:
+    def set_field(self, field: float, weights: BondWeights | None) -> None:
         """See `Conditions.tilts`. The weights replace those of the conditions, kind for kind."""
 
     def put(self, planes: Planes) -> None: ...

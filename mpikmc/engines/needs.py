@@ -30,7 +30,9 @@ def attempt_rates(
         return float(max(both, in_lockstep * step_down / _SUREST_SWAP))
 
     tilts = abs(conditions.tilts(lattice, conditions.field))
-    return np.array(list(map(of, *lattice.net.pairs, tilts)))
+    rates = np.array(list(map(of, *lattice.net.pairs, tilts)))
+    meets_gas = lattice.net.crosses | bool(lattice.crystal)
+    return rates * np.where(meets_gas, max(lattice.flaws.surface_rate, 1), 1)
 
 
 def window_ticks(model: Model, lattice: Lattice, conditions: Conditions) -> np.ndarray:
@@ -62,6 +64,8 @@ def bytes_per_cavity(
     if conditions.tracer_memory is not None:  # a checkpoint copies the records, and sorts them
         tagged = loading if conditions.tagged is None else conditions.tagged / lattice.cavities
         size += tagged * (2 * record_size(len(moves(lattice).axes), conditions.tracer_memory) + 100)
+    if lattice.has_closed:  # a bit for each bond, or a word for each cavity of one replica
+        size += len(lattice.net.rates) / lattice.net.size / 8 if engine == "vector" else 4
     if engine == "event":
         size += 2 + (1 + conditions.labels) * is_observed(conditions)
         # A place for each slot; for each bond its bin, with room to grow, and a checkpoint's copy.

@@ -7,8 +7,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import int64, uint8, uint32, uint64
 
+from mpikmc.engines import gas
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, take_waiting, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import BondWeights, Setup, Tally
@@ -34,6 +35,7 @@ class Observer(NamedTuple):
     bond_sum: np.ndarray  # int64 [2]: the multiples of 2**32, and the rest
     lane_sums: np.ndarray  # int64 [lane]: room for a probe
     periodic: bool
+    gas: int  # the state of a cavity that does not count
     halo: Channel  # passes the last plane of each slab to the next, in pieces
     spent: np.ndarray  # int64 [1]: nanoseconds
 
@@ -60,15 +62,17 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
             replicas * lattice.section // math.prod(edges) * conditions.probes, np.int64
         ),
         periodic=lattice.periodic,
+        gas=gas.state(setup),
         halo=connect(piece * (1 + conditions.labels)),
         spent=np.zeros(1, np.int64),
     )
-    if weights:
-        set_weights(observer, weights)
+    set_weights(observer, weights)
     return observer
 
 
-def set_weights(observer: Observer, weights: BondWeights) -> None:
+def set_weights(observer: Observer, weights: BondWeights | None) -> None:
+    if not weights:
+        return
     (kinds, terms, _), size = observer.inside.shape, weights.inside.shape[-1]
     observer.inside.reshape(kinds, terms, size, 256)[..., :size] = weights.inside[:, :terms]
     observer.ends[:] = weights.ends
@@ -113,10 +117,13 @@ def _count(histogram: np.ndarray, plane: np.ndarray) -> None:
 
 
 @inlined
-def _total(plane: np.ndarray) -> int:
+def _total(counts: np.ndarray, states: np.ndarray, left_out: int) -> int:
     total = 0
-    for i in range(plane.size):
-        total += plane[uint64(i)]
+    for start in range(0, counts.size, _RUN):
+        part, own, kinds = uint32(0), counts[start : start + _RUN], states[start:]
+        for i in range(uint64(own.size)):
+            part = uint32(part + own[i] * uint8(uint32(kinds[i]) != uint32(left_out)))
+        total += part
     return total
 
 
@@ -233,7 +240,8 @@ def observe(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> 
                 observer.histogram[run[KIND]], particles[x, run[FIRST] : run[FIRST] + run[LENGTH]]
             )
         if observer.profile.size:
-            observer.profile[x] += _total(labelled[x] if labelled.size else particles[x])
+            counts = labelled[x] if labelled.size else particles[x]
+            observer.profile[x] += _total(counts, particles[x], observer.gas)
     if observer.inside.size and not observer.lane_sums.size:
         _add_all(observer, particles, labelled)
     observer.spent[0] += nanoseconds() - since

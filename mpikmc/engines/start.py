@@ -12,6 +12,7 @@ from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
 from mpikmc.engines.random import branch, make_key, uniform
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.parts import count_parts
+from mpikmc_analysis.files import OUTSIDE
 
 _FEW, _PATIENCE = 1024, 1 << 22  # cavities; and draws of one, for each replica
 
@@ -44,7 +45,8 @@ def _first_cavity(setup: Setup, box: Box) -> int:
 def is_drawn_exactly(lattice: Lattice) -> bool:
     """Separate parts and slow pockets keep what they start with, and on a small periodic lattice
     mending would share that out wrongly."""
-    return lattice.cavities <= _FEW and (lattice.net.size > 1 or count_parts(lattice) > 1)
+    is_divided = lattice.net.size > 1 or lattice.has_closed or count_parts(lattice) > 1
+    return lattice.cavities <= _FEW and is_divided
 
 
 def first_state(
@@ -68,6 +70,8 @@ def first_state(
         is_labelled = setup.conditions.labels and setup.conditions.tagged is None
         labels = np.zeros(shape if is_labelled else (0, 0, 0, 0), np.uint8)
         _draw(keys, _first_cavity(setup, box), _cumulative(p), labelled, particles, labels)
+        if lattice.crystal:  # whose measures start with no labels
+            particles |= ~lattice.inside(*box).reshape(shape[1:]) * np.uint8(OUTSIDE)
         return Planes(box.x.start, particles, labels if labels.size else None, box.y.start)
 
     if not lattice.periodic:

@@ -6,5 +6,12 @@ from mpikmc.exact.diffusion import (
     self_diffusion,
     transport_diffusion,
 )
+from mpikmc.exact.filling import filling
 
-__all__ = ["collective_diffusion", "require_small", "self_diffusion", "transport_diffusion"]
+__all__ = [
+    "collective_diffusion",
+    "filling",
+    "require_small",
+    "self_diffusion",
+    "transport_diffusion",
+]

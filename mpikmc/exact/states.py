@@ -7,37 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpikmc.lattice.bonds import GAS, open_bonds
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
 
-RESERVOIR = -1
-
 
 class Bond(NamedTuple):
-    """One window of one cell. Either end may be a RESERVOIR, and `role` then says which."""
+    """One open window of one cell. Either end may be GAS, and `role` then says which."""
 
     source: int
     target: int
     window: int
+    rate: float
     role: int
 
 
 def bonds(lattice: Lattice) -> Iterator[Bond]:
-    cavity = np.arange(lattice.cavities).reshape(*lattice.extents, -1)
-    for window, (source, target, *offset) in enumerate(lattice.net.windows.tolist()):
-        sources = cavity[..., source]
-        targets = np.roll(cavity[..., target], np.negative(offset[1:]), (1, 2))
-        if offset[0] and not lattice.periodic:
-            outside = np.full_like(sources[:1], RESERVOIR)
-            sources, targets = (
-                np.concatenate([outside, sources]),
-                np.concatenate([targets, outside]),
-            )
-        else:
-            targets = np.roll(targets, -offset[0], 0)
-        for ends in zip(sources.ravel().tolist(), targets.ravel().tolist(), strict=True):
-            role = FROM_LEFT + ends.index(RESERVOIR) if RESERVOIR in ends else INSIDE
-            yield Bond(*ends, window, role)
+    for *ends, window, rate in zip(
+        *(each.tolist() for each in open_bonds(lattice)[:4]), strict=True
+    ):
+        yield Bond(
+            ends[0], ends[1], window, rate, FROM_LEFT + ends.index(GAS) if GAS in ends else INSIDE
+        )
 
 
 def count_states(capacities: Sequence[int], particles: int | None, tagged: bool) -> float:
@@ -92,10 +83,10 @@ class States:
         """The states in which a particle can hop along the bond, and those that it leads to."""
         possible = np.ones(len(self._codes), bool)
         change = np.zeros(1, np.uint64)
-        if bond.source != RESERVOIR:
+        if bond.source != GAS:
             possible &= self.occupancy[bond.source] > 0
             change -= self._places[bond.source]
-        if bond.target != RESERVOIR:
+        if bond.target != GAS:
             possible &= self.occupancy[bond.target] < self.capacities[bond.target]
             change += self._places[bond.target]
         before = np.flatnonzero(possible)

@@ -11,6 +11,7 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import nets, schema
 from mpikmc.inputs.rules import MARGIN, prefactor
 from mpikmc.inputs.schema import AUTO, DEFAULT_PRECISION, Values
+from mpikmc.lattice.crystal import Mask, read_mask
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.net import Net, simple_net
 from mpikmc.model import Chain, Model, Type, default_delta, make_model, mean_field
@@ -48,13 +49,18 @@ class ModelMaker:
         net = self.once(nets.find_net, value, self._folder)
         return self.once(nets.fitted, net, types, rates, isinstance(value, dict))
 
+    def mask(self, values: Values) -> Mask | None:
+        if not values["lattice.crystal"].lower().endswith(".npy"):
+            return None
+        return self.once(read_mask, nets.found_in(self._folder, values["lattice.crystal"]))
+
     def model(self, values: Values, lattice: Lattice, types: list[Type]) -> Model:
         law = [values[f"model.{name}"] for name in ("c", "window", "rates")]
         fields = [field for each in types for field in each]
         if values["model.diffusivity"] is None:
             return self.once(_model, *law, prefactor(values), None, *fields)
         # That of the bulk, so that the rates do not depend on the shape or the boundary.
-        bulk = replace(lattice, shape=(2,) * len(lattice.shape), periodic=True)
+        bulk = replace(lattice, shape=(2,) * len(lattice.shape), periodic=True, crystal=None)
         along = bulk.measured() if bulk.net.conducts(bulk.measured()) else lattice.measured()
         unit = mean_field(self.once(_model, *law, 1.0, 1.0, *fields), bulk, 0, along).Ds
         return self.once(_model, *law, 1.0, float(values["model.diffusivity"]) / unit, *fields)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -144,8 +145,16 @@ def is_simple(value: Any) -> bool:
     return value is None or value in SIMPLE
 
 
+def found_in(folder: Path, name: str) -> Path:
+    """A file that the input names is looked for in that folder, and then in the current one."""
+    path = Path(name)
+    with suppress(OSError, ValueError, RuntimeError):
+        path = path.expanduser()
+        return folder / path if (folder / path).exists() else path
+    return path
+
+
 def find_net(value: Any, folder: Path) -> Net:
-    """A file is looked for in that folder, and then in the current one."""
     if isinstance(value, dict):
         cell = np.array(value["cell"], float) / float(cell_unit(value) or 1)
         windows = [
@@ -161,10 +170,9 @@ def find_net(value: Any, folder: Path) -> Net:
     from mpikmc.lattice.cgd import read_cgd  # it loads gemmi and SciPy
 
     try:
-        path = Path(match["path"]).expanduser()
-        with (folder / path if (folder / path).exists() else path).open("rb") as file:
+        with (path := found_in(folder, match["path"])).open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(
             f"cannot read {match['path']}: {reason}. Check the path.", "lattice.net"

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mpikmc.errors import InputError
 from mpikmc.inputs import nets, schema
 from mpikmc.inputs.models import ModelMaker, types_of
 from mpikmc.inputs.rules import check_loadings, make_lattice, unit_system
@@ -17,10 +18,12 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Chain, Model, default_delta
 from mpikmc.model.chain import BIAS_BONDS
 from mpikmc.model.gradient import sure_delta
+from mpikmc_analysis.files import OUTSIDE
 
 T = TypeVar("T")
 
 F_STEP = 1e-10  # to which a point's identity rounds f(n)
+_MEASURED = {"reservoirs": ["self", "transport"], "periodic": ["tracer"], "crystal": ["uptake"]}
 _NOT_IDENTITY = {*schema.RESUMABLE, "loading", "lattice.net"}
 
 
@@ -60,12 +63,18 @@ class Point:
     drift_strength: float | None
     tagged: int | None
     uptake_from: float
+    repetitions: dict[str, int | None]  # of each transient
     memory: int
     snapshots: tuple[float, ...]
     units: str
     swept: Values
     run: Run
     identity: Values
+
+    def asked(self, measure: str) -> Values:
+        """What ends a measure."""
+        run, repetitions = self.run, self.repetitions.get(measure)
+        return {"precision": run.precision, "time": run.time, "repetitions": repetitions}
 
 
 def with_defaults(given: Values) -> Values:
@@ -84,8 +93,7 @@ def with_defaults(given: Values) -> Values:
     )
     if own := nets.cell_unit(net) or (is_timed and nets.host_spacing(net)):
         values["lattice.spacing"] = given.get("lattice.spacing", own)
-    periodic = values["lattice.boundary"] == "periodic"
-    defaults: Values = {"measure": ["tracer"] if periodic else ["self", "transport"]}
+    defaults: Values = {"measure": _MEASURED[values["lattice.boundary"]]}
     if values["run.time"] is None:
         defaults["run.precision"] = DEFAULT_PRECISION
     if values["model.rates"] is None:
@@ -115,7 +123,10 @@ class PointMaker:
 
     def point(self, index: int, values: Values, loading: float, swept: Values) -> Point:
         (net, names), units = self._models.net(values), unit_system(values)
-        lattice, measures = make_lattice(values, net), tuple(values["measure"])
+        lattice, measures = (
+            make_lattice(values, net, self._models.mask(values)),
+            tuple(values["measure"]),
+        )
         types, room = types_of(values, lattice, names), math.inf
         full = sum(each.nmax * each.number for each in types) / lattice.net.size
         if names:  # a full lattice may have a loading that no digits spell
@@ -127,6 +138,11 @@ class PointMaker:
             nmax, room = self._models.cap(values, lattice, loading)
             types = [types[0]._replace(nmax=nmax)]
         model, run = self._models.model(values, lattice, types), _run(values)
+        if lattice.crystal and model.nmax >= OUTSIDE:
+            raise InputError(
+                f"a crystal needs one state of a byte for its gas. Use at most {OUTSIDE - 1}.",
+                "model.types" if names else "model.nmax",
+            )
         delta = values["transport.delta"] if "transport" in measures else None
         if delta == AUTO:
             precision, chain = run.precision or DEFAULT_PRECISION, Chain.of(model, lattice, loading)
@@ -146,6 +162,9 @@ class PointMaker:
             drift_strength=None if strength == AUTO else strength,
             tagged={AUTO: None, schema.ALL: lattice.particles(loading)}.get(tagged, tagged),
             uptake_from=values["uptake.from"],
+            repetitions={
+                name: _chosen(values[f"{name}.repetitions"]) for name in schema.TRANSIENTS
+            },
             memory=values["tracer.memory"],
             snapshots=tuple(sorted(set(map(float, values["snapshots"])))),
             units=units,
@@ -166,7 +185,15 @@ class PointMaker:
         identity["model.f"] = None if names else curves[0]
         identity["model.types"] = list(map(list, zip(names, curves, strict=False))) or None
         identity["lattice.net"] = net and self._once(nets.fingerprint, net)
+        if lattice.crystal and lattice.crystal.mask:  # wherever its file now lies
+            identity["lattice.crystal"] = (
+                f"a mask with the checksum {lattice.crystal.mask.checksum}"
+            )
         return identity | {"loading": loading, "lattice.anisotropy": list(lattice.anisotropy)}
+
+
+def _chosen(value: Any) -> Any:
+    return None if value == AUTO else value
 
 
 def _snapped(loading: float, full: float) -> float:

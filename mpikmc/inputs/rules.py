@@ -4,13 +4,19 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import nets, schema
 from mpikmc.inputs.schema import AUTO, Values
 from mpikmc.inputs.units import has_unit, transition_state_rate
-from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.crystal import BOX, MASK, Crystal, Mask
+from mpikmc.lattice.geometry import Flaws, Lattice
 from mpikmc.lattice.net import SIMPLE, Net
-from mpikmc.lattice.parts import is_all_open
 
 # Nearer than this to empty or full, loading ± δ is lost in rounding.
 MARGIN = 1e-9
-_COUNTERPARTS = {"self": "tracer", "tracer": "self", "transport": "drift", "drift": "collective"}
+_COUNTERPARTS = {
+    "self": "tracer",
+    "tracer": "self",
+    "transport": "drift",
+    "drift": "collective",
+    "exchange": "tracer",
+}
 
 
 def prefactor(values: Values) -> float:
@@ -50,7 +56,7 @@ def unit_system(values: Values) -> str:
     return "reduced"
 
 
-def make_lattice(values: Values, net: Net | None) -> Lattice:
+def make_lattice(values: Values, net: Net | None, mask: Mask | None) -> Lattice:
     """`net` is None for the chain, square or cubic lattice."""
     shape, factors, boundary = (values[f"lattice.{k}"] for k in ("shape", "anisotropy", "boundary"))
     name = net.name if net else values["lattice.net"]
@@ -77,9 +83,45 @@ def make_lattice(values: Values, net: Net | None) -> Lattice:
         raise InputError("the cell of the net has units already. Remove this.", "lattice.spacing")
     x, y, z = (*(factors or ()), 1.0, 1.0, 1.0)[:3]
     spacing = float(values["lattice.spacing"])
-    lattice = Lattice(tuple(shape), boundary == "periodic", (x, y, z), spacing, net)
+    lattice = Lattice(
+        tuple(shape),
+        boundary == "periodic",
+        (x, y, z),
+        spacing,
+        net,
+        _crystal(values, mask),
+        _flaws(values),
+    )
+    if not lattice.volume:
+        raise InputError("no cavity lies within the crystal. Enlarge it.", "lattice.crystal")
     _check_paths(values, lattice)
     return lattice
+
+
+def _crystal(values: Values, mask: Mask | None) -> Crystal | None:
+    kind, shape = values["lattice.crystal"], tuple(values["lattice.shape"])
+    if values["lattice.boundary"] != "crystal":
+        if kind != BOX:
+            raise InputError("it needs `boundary: crystal`. Add that.", "lattice.crystal")
+        return None
+    if mask and mask.shape != shape:
+        raise InputError(
+            f"the mask {kind} has {list(mask.shape)} cells, not {list(shape)}. Give that shape.",
+            "lattice.shape",
+        )
+    return Crystal(MASK if mask else kind, shape, mask)
+
+
+def _flaws(values: Values) -> Flaws:
+    keys = [f"lattice.{name}" for name in ("blocked", "surface.blocked", "surface.rate", "seed")]
+    for key in keys[1:3]:
+        if values["lattice.boundary"] == "periodic" and values[key] != schema.default_of(key):
+            raise InputError(
+                "a periodic lattice has no surface. Remove this, or set lattice.boundary to "
+                "reservoirs or crystal.",
+                key,
+            )
+    return Flaws(*(values[key] for key in keys))
 
 
 def _check_paths(values: Values, lattice: Lattice) -> None:
@@ -97,8 +139,10 @@ def _check_paths(values: Values, lattice: Lattice) -> None:
             "lattice.shape",
         )
     for name in values["measure"]:
-        if (needed := schema.MEASURES[name]) not in (None, boundary):
-            instead = _COUNTERPARTS.get(name)
+        if boundary not in schema.MEASURES[name]:
+            needed, instead = " or ".join(schema.MEASURES[name]), _COUNTERPARTS.get(name)
+            if lattice.crystal:
+                instead = "exchange" if name in ("self", "tracer") else "uptake"
             raise InputError(
                 f"{name} does not work with boundary: {boundary}. Set lattice.boundary to {needed}"
                 + (f", or measure {instead} instead." if instead else "."),
@@ -113,12 +157,6 @@ def _check_paths(values: Values, lattice: Lattice) -> None:
             "Name another axis"
             + (", or give this one an extent of 2 or more." if is_short else "."),
             "drift.direction",
-        )
-    if "uptake" in values["measure"] and not is_all_open(lattice):
-        raise InputError(
-            f"no path leads from the reservoirs to some cavities of {net.name}, so uptake would "
-            "never reach the loading. Leave those cavities out of the net.",
-            "measure",
         )
 
 

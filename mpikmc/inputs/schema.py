@@ -8,6 +8,7 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import nets, units, values
 from mpikmc.inputs.units import Physical
 from mpikmc.inputs.values import Choice, Real, Several, Whole, formula_or, word
+from mpikmc.lattice.crystal import BOX, CYLINDER, SPHERE
 from mpikmc.model import MAX_NMAX
 
 Values = dict[str, Any]
@@ -15,16 +16,20 @@ Values = dict[str, Any]
 DEFAULT_PRECISION = 0.01
 AUTO, ALL = "auto", "all"
 AXES = ("x", "y", "z")
-# The boundary that each measure needs, if any.
+BOUNDARIES = ("reservoirs", "periodic", "crystal")
+# The boundaries that each measure works with.
 MEASURES = {
-    "self": "reservoirs",
-    "transport": "reservoirs",
-    "collective": None,
-    "drift": "periodic",
-    "tracer": "periodic",
-    "uptake": "reservoirs",
-    "occupancy": None,
+    "self": ("reservoirs",),
+    "transport": ("reservoirs",),
+    "collective": ("reservoirs", "periodic"),
+    "drift": ("periodic",),
+    "tracer": ("periodic",),
+    "uptake": ("reservoirs", "crystal"),
+    "exchange": ("reservoirs", "crystal"),
+    "occupancy": BOUNDARIES,
 }
+TRANSIENTS = ("uptake", "exchange")
+REPETITIONS = tuple(f"{name}.repetitions" for name in TRANSIENTS)
 
 
 class Key(NamedTuple):
@@ -39,7 +44,22 @@ def _nmax(value: Any) -> float:
 
 
 def _boundary(value: Any) -> str:
-    return Choice(("reservoirs", "periodic"))("reservoirs" if word(value) == "reservoir" else value)
+    return Choice(BOUNDARIES)("reservoirs" if word(value) == "reservoir" else value)
+
+
+def _crystal(value: Any) -> str:
+    if isinstance(value, str) and value.lower().endswith(".npy"):
+        return value
+    try:
+        return Choice((BOX, SPHERE, CYLINDER))(value)
+    except InputError as error:
+        raise InputError(f"{error.message} Or give the path of a .npy mask of cells.") from None
+
+
+def _share(value: Any) -> float:
+    text, read = word(value), Real("a share from 0 to 1, as 0.1 or 10%", 0, 1)
+    percent = values.to_float(text.removesuffix("%").strip()) if text.endswith("%") else math.nan
+    return percent / 100 if 0 <= percent <= 100 else read(value)
 
 
 def _measures(value: Any) -> list[str]:
@@ -90,6 +110,11 @@ KEYS = {
     "lattice.rates.*": Key(nets.RATE),
     "lattice.shape": Key(values.extents),
     "lattice.boundary": Key(_boundary, "reservoirs"),
+    "lattice.crystal": Key(_crystal, BOX),
+    "lattice.surface.rate": Key(Real("a factor from 1e-12 to 1e3", 1e-12, 1e3), 1.0),
+    "lattice.surface.blocked": Key(_share, 0.0),
+    "lattice.blocked": Key(_share, 0.0),
+    "lattice.seed": Key(Whole(0, 2**63 - 1), 1),
     "lattice.anisotropy": Key(Several(Real("factors from 1e-12 to 1e12", 1e-12, 1e12)), [1.0] * 3),
     "lattice.spacing": Key(Physical(units.LENGTH, "a positive length, as 1, 1.2 nm or 12 Å"), 1.0),
     "loading": Key(Several(_LOADING)),
@@ -100,6 +125,7 @@ KEYS = {
     "tracer.memory": Key(Whole(1, 1000), 10),
     "tracer.particles": Key(_tagged, AUTO),
     "uptake.from": Key(_LOADING, 0.0),
+    **dict.fromkeys(REPETITIONS, Key(Whole(1, 255, ", or auto"), AUTO)),
     "snapshots": Key(lambda value: [] if value == [] else Several(_INSTANT)(value), []),
     "run.seed": Key(Whole(0, 2**63 - 1), 1),
     "run.precision": Key(values.precision),
@@ -119,7 +145,15 @@ REQUIRED = {"model.nmax": "nmax: 13", "lattice.shape": "shape: [15, 6, 6]", "loa
 # These hold for the whole job, so they cannot be swept.
 JOB_KEYS = ("run.walltime", "run.checkpoint")
 # A resumed run may change these.
-RESUMABLE = ("measure", "snapshots", "run.precision", "run.time", "run.slabs", *JOB_KEYS)
+RESUMABLE = (
+    "measure",
+    "snapshots",
+    "run.precision",
+    "run.time",
+    "run.slabs",
+    *JOB_KEYS,
+    *REPETITIONS,
+)
 # Rival ways to say one thing: setting one on the command line drops the others from the file.
 SCALES = ("model.nu", "model.diffusivity", "model.transition_state")
 STOPS = ("run.precision", "run.time")
@@ -127,6 +161,9 @@ STOPS = ("run.precision", "run.time")
 _SYNONYMS = {
     "size": "lattice.shape",
     "host": "lattice.net",
+    "mask": "lattice.crystal",
+    "barrier": "lattice.surface.rate",
+    "defects": "lattice.blocked",
     "length": "lattice.shape",
     "l": "lattice.shape",
     "lambda": "lattice.spacing",

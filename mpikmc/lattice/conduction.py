@@ -126,6 +126,11 @@ def conduction(lattice: Lattice, mean_rates: np.ndarray | None = None) -> Conduc
     shares = (
         np.ones(len(lattice.net.rates)) if mean_rates is None else mean_rates[lattice.net.pairs]
     )
+    return conduction_with(lattice, shares)
+
+
+def conduction_with(lattice: Lattice, shares: np.ndarray) -> Conduction:
+    """`shares` [window] are those ⟨k⟩."""
     shares = shares / shares.max() if shares.any() else shares + 1
     return _conduction(lattice, shares.tobytes())
 

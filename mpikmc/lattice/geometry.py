@@ -1,19 +1,36 @@
 """A lattice: a box of the cells of a net."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from mpikmc.lattice.crystal import BOX, Crystal, plane_counts
 from mpikmc.lattice.net import Net, simple_net
 
 Triple = tuple[int, int, int]
 
 
+class Flaws(NamedTuple):
+    """The shares of the inner and the surface windows that are closed, and the latter's factor."""
+
+    blocked: float = 0.0
+    surface_blocked: float = 0.0
+    surface_rate: float = 1.0
+    seed: int = 1
+
+
+FLAWLESS = Flaws()
+
+
 @dataclass(frozen=True)
 class Lattice:
     """y and z are periodic; x is periodic too, or lies between two reservoirs.
+
+    A `crystal` lies between reservoirs too, and has gas in the rest of its box. Engines get a
+    lattice that is `padded` with more gas, through which y and z wrap round.
 
     `shape` has one, two or three extents in cells, x first. The net is the one `given`, or else
     the chain, square or cubic one with the `anisotropy` as its rates. `spacing` is its unit of
@@ -25,6 +42,8 @@ class Lattice:
     anisotropy: tuple[float, float, float] = (1.0, 1.0, 1.0)
     spacing: float = 1.0
     given: Net | None = None
+    crystal: Crystal | None = None
+    flaws: Flaws = FLAWLESS
 
     @property
     def bulk(self) -> Net:
@@ -38,7 +57,53 @@ class Lattice:
 
     @property
     def boundary(self) -> str:
-        return "periodic" if self.periodic else "reservoirs"
+        return "periodic" if self.periodic else "crystal" if self.crystal else "reservoirs"
+
+    @property
+    def has_closed(self) -> bool:
+        return bool(self.flaws.blocked or self.flaws.surface_blocked)
+
+    @property
+    def is_flawed(self) -> bool:
+        return self.has_closed or self.flaws.surface_rate != 1
+
+    def resized(self, shape: tuple[int, ...]) -> "Lattice":
+        """A crystal becomes a box."""
+        return replace(self, shape=shape, crystal=self.crystal and Crystal(BOX, shape))
+
+    def padded(self, tile: Triple) -> "Lattice":
+        """With whole tiles along y and z."""
+        y, z = (
+            -(-span // edge) * edge for span, edge in zip(self.spans[1:], tile[1:], strict=True)
+        )
+        return replace(self, shape=(self.shape[0], y, z)[: len(self.shape)])
+
+    def inside(self, xs: range, ys: range) -> np.ndarray:
+        """bool [x, y, z, cavity of the cell]: what is neither gas nor reservoir."""
+        if self.crystal:
+            return self.crystal.inside(self.bulk, xs, ys, self.extents[2])
+        planes = np.arange(xs.start, xs.stop)[:, None, None, None]
+        is_own = self.periodic | ((planes >= 0) & (planes < self.shape[0]))
+        return np.broadcast_to(is_own, (len(xs), len(ys), self.extents[2], self.bulk.size))
+
+    @property
+    def plane_volumes(self) -> np.ndarray:
+        """[x]: the cavities that are not gas."""
+        if self.crystal:
+            return plane_counts(self.crystal, self.bulk).sum(axis=1)
+        return np.broadcast_to(self.plane, self.shape[0])
+
+    @property
+    def type_shares(self) -> np.ndarray:
+        """[type], of those cavities."""
+        counts = plane_counts(self.crystal, self.bulk).sum(axis=0) if self.crystal else None
+        sums = np.bincount(self.bulk.types, counts)
+        return sums / sums.sum()
+
+    @cached_property
+    def volume(self) -> int:
+        """The cavities that are not gas."""
+        return int(self.plane_volumes.sum()) if self.crystal else self.cavities
 
     @property
     def extents(self) -> Triple:
@@ -72,8 +137,11 @@ class Lattice:
 
     @property
     def spans(self) -> Triple:
-        """The steps from cell to cell along each axis: with reservoirs, x has one more."""
+        """The steps from cell to cell along each axis: one more where it ends in a gas."""
         x, y, z = self.extents
+        if self.crystal:
+            _, least_y, least_z = (*(extent + 1 for extent in self.crystal.shape), 1, 1)[:3]
+            y, z = max(y, least_y), max(z, least_z)
         return x + (not self.periodic), y, z
 
     @property
@@ -99,7 +167,9 @@ class Lattice:
     def twins(self) -> np.ndarray:
         """[way]: the same number for ways that an extent of 1 or 2 leads to the same cavity."""
         ways = self.net.ways.copy()
-        ways[:, 2:] %= np.add(self.extents, [2 * (not self.periodic), 0, 0])
+        ways[:, 2:] %= np.add(
+            self.extents, [2 * (not self.periodic), *[2 * bool(self.crystal)] * 2]
+        )
         return np.unique(ways, axis=0, return_inverse=True)[1].ravel()
 
     @property

@@ -31,6 +31,8 @@ def rectifies(lattice: Lattice, axis: int) -> bool:
 
 
 def _of_lattice(lattice: Lattice) -> list[np.ndarray]:
+    if lattice.has_closed:
+        return []
     extents = np.array(lattice.spans)
     return [
         turn

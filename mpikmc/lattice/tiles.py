@@ -18,7 +18,7 @@ MAX_LANES = 2048  # longer rows are no faster, and larger tiles have less bias
 
 def lanes_per_replica(lattice: Lattice, tile: Triple) -> int:
     """The number of tiles in one plane."""
-    return lattice.section // (tile[1] * tile[2])
+    return -(-lattice.spans[1] // tile[1]) * -(-lattice.spans[2] // tile[2])
 
 
 def shortest_edges(lattice: Lattice) -> list[int]:
@@ -49,19 +49,25 @@ def _divisor_from(edge: int, span: int) -> int:
     return next(d for d in range(edge, span + 1) if span % d == 0)
 
 
+def _padding_from(edge: int, span: int) -> int:
+    """A crystal is padded with gas up to whole tiles: the edge about that long that needs least."""
+    return min(range(edge, min(edge + edge // 2, span) + 1), key=lambda each: -span % each)
+
+
 def default_tile(lattice: Lattice) -> Triple:
     spans = lattice.spans
     if lattice.cavities <= WHOLE_LATTICE:
         return spans
     shortest = shortest_edges(lattice)
-    x, y, z = (_divisor_from(edge, span) for edge, span in zip(shortest, spans, strict=True))
+    edge_from = _padding_from if lattice.crystal else _divisor_from
+    x, y, z = (edge_from(edge, span) for edge, span in zip(shortest, spans, strict=True))
     if not lattice.periodic:
         x = shortest[0] if 2 * shortest[0] <= spans[0] else spans[0]
-    while lattice.section // (y * z) > MAX_LANES:
+    while lanes_per_replica(lattice, (x, y, z)) > MAX_LANES:
         if spans[1] // y >= spans[2] // z:
-            y = _divisor_from(y + 1, spans[1])
+            y = edge_from(y + 1, spans[1])
         else:
-            z = _divisor_from(z + 1, spans[2])
+            z = edge_from(z + 1, spans[2])
     return x, y, z
 
 
@@ -77,8 +83,13 @@ def checked_tile(lattice: Lattice, edges: Sequence[int]) -> Triple:
     if not lattice.periodic and x >= lattice.shape[0]:
         # An edge of L would fire both reservoirs at once; the whole axis has L + 1 bonds.
         x = lattice.spans[0]
+    if lattice.crystal:
+        y, z = (
+            span if edge >= span - 1 else edge
+            for edge, span in zip((y, z), lattice.spans[1:], strict=True)
+        )
     for axis, edge, span in zip("xyz", (x, y, z), lattice.spans, strict=True):
-        open_axis = axis == "x" and not lattice.periodic
+        open_axis = (axis == "x" and not lattice.periodic) or lattice.crystal
         if edge < min(2, span):
             raise InputError(
                 f"the edge along {axis} is {edge}, so two bonds of a tick would share a cavity. "
@@ -97,6 +108,8 @@ def checked_tile(lattice: Lattice, edges: Sequence[int]) -> Triple:
 
 def faster_shape(lattice: Lattice) -> tuple[int, ...] | None:
     """A shape nearby with many more tiles in a plane, if y or z has awkward divisors."""
+    if lattice.crystal:
+        return None
     lanes = lanes_per_replica(lattice, default_tile(lattice))
     edges = shortest_edges(lattice)
     rounded = [edge * round(span / edge) for edge, span in zip(edges, lattice.spans, strict=True)]

@@ -4,6 +4,7 @@ from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
 from mpikmc.measures.collective import Collective
 from mpikmc.measures.drift import Drift
+from mpikmc.measures.exchange import Exchange
 from mpikmc.measures.occupancy import Occupancy
 from mpikmc.measures.self_diffusion import SelfDiffusion
 from mpikmc.measures.tracer import Tracer
@@ -19,6 +20,7 @@ _MEASURES: dict[str, type[Measure]] = {
     "drift": Drift,
     "tracer": Tracer,
     "uptake": Uptake,
+    "exchange": Exchange,
     "occupancy": Occupancy,
 }
 

@@ -11,13 +11,14 @@ from mpikmc.engines.contract import BondWeights, Conditions, Reservoir, Tally
 from mpikmc.engines.needs import attempt_rates
 from mpikmc.inputs import DEFAULT_PRECISION, Point
 from mpikmc.lattice.steps import Steps, flow_steps
+from mpikmc.lattice.survey import Survey, survey
 from mpikmc.measures.bonds import Currents
-from mpikmc.model import hopping
+from mpikmc.model import Equilibrium, hopping
 from mpikmc.model.currents import Memory, bond_memory
 from mpikmc.model.frozen import frozen_scatter
 from mpikmc.theory import describe
 from mpikmc_analysis import files
-from mpikmc_analysis.estimators import Outcome, cavity_time, exchange
+from mpikmc_analysis.estimators import Outcome, cavity_time, flaws, retention
 
 MAX_BINS = 4096  # of a stored profile
 # No choice changes these.
@@ -63,7 +64,27 @@ class Measure:
         return self.point.loading
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir] | None:
-        return None if self.lattice.periodic else (Reservoir.at(self.model, self.equilibrium),) * 2
+        return None if self.lattice.periodic else (self.reservoir(self.equilibrium),) * 2
+
+    def reservoir(self, equilibrium: Equilibrium, labelled: int = 0) -> Reservoir:
+        return Reservoir.at(self.model, equilibrium, labelled, self.lattice.flaws.surface_rate)
+
+    @cached_property
+    def survey(self) -> Survey:
+        """Where no path leads, the result is known, and the run is as short as without flaws."""
+        found = survey(self.lattice)
+        return found._replace(inner=1.0, whole=1.0) if self.is_cut_off else found
+
+    @property
+    def is_cut_off(self) -> bool:
+        found = survey(self.lattice)
+        return self.has_precision and found.is_exact and not found.paths[self.axis]
+
+    @property
+    def patience(self) -> float:
+        """How many times the expected time a run may take. Near a percolation threshold, D can be
+        too small for any run to reach a relative precision."""
+        return 10.0 if self.lattice.has_closed and self.survey.whole < flaws.POOR else math.inf
 
     def conditions(self) -> Conditions:
         raise NotImplementedError
@@ -104,12 +125,11 @@ class Measure:
         """Numbers and arrays for the analysis. `interval` is the time between samples."""
         return {}
 
-    def sample_times(self, duration: float) -> np.ndarray:
-        """When one repetition of a transient is observed."""
-        raise NotImplementedError
-
     def absorb(self, tally: Tally, before: int) -> Tally:
-        """Reshape what one rank counted in a stretch that began after `before` samples."""
+        """Reshape what one rank counted in a stretch that began after `before` samples.
+
+        In a transient, they are counted from the start of the repetition.
+        """
         return tally
 
     def absorb_flows(
@@ -126,7 +146,7 @@ class Measure:
         """For the block that follows this many. `outcome` analyses them."""
         return field
 
-    def weights_in(self, field: float) -> BondWeights:
+    def weights_in(self, field: float) -> BondWeights | None:
         raise NotImplementedError
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
@@ -201,13 +221,15 @@ class Measure:
         return self._memory_times[tolerance]
 
     def _forgetting(self, tolerance: float) -> float:
-        slowest = 0.5 * self.diffusivity()  # correlations can slow it about that much
+        inner, whole = self.survey.inner, self.survey.whole
+        slowest = 0.5 * self.diffusivity() * inner  # correlations can slow it about that much
+        tolerance *= inner  # the start knows nothing of the closed windows
         cubic = zip(self.conduction.weights.tolist(), self.conduction.spans.tolist(), strict=True)
         axes = [(slowest * weight, span) for weight, span in cubic if weight]
         if self.lattice.periodic:
             decay = min(rate * (2 * math.pi / span) ** 2 for rate, span in axes)
         else:
-            decay = axes[0][0] * (math.pi / axes[0][1]) ** 2
+            decay = axes[0][0] * (math.pi / axes[0][1]) ** 2 * min(whole / inner, 1)
 
         def left(time: float) -> float:
             reach = (min(max(math.sqrt(4 * math.pi * r * time), 1), span) for r, span in axes)
@@ -241,7 +263,7 @@ class Measure:
 
     def exchange_error(self, time: float, replicas: int, tagged: int | None = None) -> float:
         """The part of that from slow windows within the cells of a periodic lattice."""
-        return exchange.slow_error(self.record, self.axis, tagged, replicas, time)
+        return retention.slow_error(self.record, self.axis, tagged, replicas, time)
 
     def default_time(self) -> float:
         """The measured time of a measure that has no precision."""
@@ -257,5 +279,5 @@ class Measure:
         planes = self.binned(np.ones_like(x))
         return {
             "profile_x": self.binned(x) / planes,
-            "profile_cavities": planes * self.lattice.plane,
+            "profile_cavities": self.binned(self.lattice.plane_volumes),
         }

@@ -87,7 +87,8 @@ class Currents:
             self._lattice.net,
             self._steps.counts.astype(float) ** 2,
         )
-        ends = (squares[FROM_LEFT] + squares[TO_RIGHT] - squares[INSIDE]) * net.crosses
+        outer = lattice.flaws.surface_rate * (squares[FROM_LEFT] + squares[TO_RIGHT])
+        ends = (outer - squares[INSIDE]) * net.crosses
         in_row = lattice.shape[0] * squares[INSIDE] + ends * (not lattice.periodic)
         return 2 * lattice.section * float(in_row @ (net.rates * mean_rates[net.pairs]))
 

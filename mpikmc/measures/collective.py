@@ -26,7 +26,9 @@ class Collective(Measure):
     def __init__(self, point: Point, choices: Choices | None = None) -> None:
         super().__init__(point, choices)
         # Files of format 1 have no second estimate, and go on without one.
-        self.probes = choices is None or "current_shift" in choices
+        self.probes = (
+            choices is None or "current_shift" in choices
+        ) and not self.lattice.has_closed
         self.carry_rows = FLOW_ROWS * (1 + self.probes)
 
     def choose(self, replicas: int, engine: str) -> Choices:
@@ -70,7 +72,7 @@ class Collective(Measure):
     def _noise(self, interval: float) -> float:
         """The relative variance of D from one window."""
         ratio, probed = self.ratio, self.current_noise(self.memory.probed(interval))
-        return 6 / (1 + (ratio / max(probed, 1e-9)) ** 2)
+        return 6 / (1 + self.probes * (ratio / max(probed, 1e-9)) ** 2)
 
     def interval(self) -> float:
         return self.best_interval(self._noise, 2)
@@ -78,8 +80,9 @@ class Collective(Measure):
     def time_for(self, precision: float, replicas: int) -> float:
         # The window must leave less of the memory than the error.
         window = 8 * max(self.cavity_flip, self.interval())
-        if not self.lattice.periodic:
-            window = max(window, self.memory_time(precision / (1 - self.ratio + 1e-9)) / 2)
+        if not self.lattice.periodic or self.lattice.has_closed:
+            loss = 1 - self.ratio * self.survey.whole
+            window = max(window, self.memory_time(precision / max(loss, 1e-9)) / 2)
         return window * max(self._noise(self.interval()) / precision**2 / replicas, 32)
 
     def constants(self, interval: float) -> dict[str, Any]:

@@ -41,7 +41,10 @@ class Drift(Measure):
     def choose(self, replicas: int, engine: str) -> Choices:
         """The more cavities, the smaller the noise of the first round, and the bias must follow."""
         field, block = self.field, self._block
-        if precision := self.point.run.precision:
+        if self.lattice.has_closed:  # then the current settles by diffusion round them
+            loss = max(1 - self.survey.inner, 1e-9)
+            block = max(block, self.memory_time(self.precision / 5 / loss) / 2)
+        elif precision := self.point.run.precision:
             # Where few bonds are busy, a large lattice is precise long before each has hopped.
             enough = self.time_for(precision, replicas) / ROUND
             block = min(block, max(2 * self.cavity_flip, enough))
@@ -54,7 +57,12 @@ class Drift(Measure):
 
     def _weakest(self, error: float) -> float:
         """About the field whose bias will pass beside that error. It is largest on a chain."""
-        bend = 10 / np.count_nonzero(self.conduction.weights) ** 2 * (1 / self.ratio - 1) + 1e-9
+        bend = (
+            10
+            / np.count_nonzero(self.conduction.weights) ** 2
+            * (1 / (self.ratio * self.survey.inner) - 1)
+            + 1e-9
+        )
         return math.sqrt(TOLERATED_BIAS * error / (LINEAR_DOUBT * bend))
 
     def next_field(self, field: float, blocks: int, outcome: Callable[[], Outcome]) -> float:
@@ -63,7 +71,9 @@ class Drift(Measure):
             return field / math.prod(changes.values()) / 2.0 ** outcome().halvings
         return field * changes.get(blocks % ROUND, 1.0)
 
-    def weights_in(self, field: float) -> BondWeights:
+    def weights_in(self, field: float) -> BondWeights | None:
+        if self.lattice.has_closed:
+            return None
         return self.currents.rounded(self.currents.of_all(None, field))
 
     def conditions(self) -> Conditions:
@@ -85,6 +95,8 @@ class Drift(Measure):
         return tally | ({"ticks": tally["ticks"] @ self._tick_weights} if "ticks" in tally else {})
 
     def _noise(self, interval: float) -> float:
+        if self.lattice.has_closed:
+            return self.ratio / self.survey.inner
         return 1 / (
             1 / self.ratio + 1 / max(self.current_noise(self.memory.sampled(interval)), 1e-9)
         )
@@ -122,7 +134,7 @@ class Drift(Measure):
         return self._variance(field) / (replicas * precision**2)
 
     def slow_error(self, time: float, replicas: int) -> float:
-        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio)
+        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio * self.survey.whole)
         return math.hypot(clusters, self.exchange_error(time, replicas))
 
     def constants(self, interval: float) -> dict[str, Any]:
@@ -140,7 +152,7 @@ class Drift(Measure):
         }
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
-        counts = {name: tally[name] for name in ("flow", "ticks") if name in tally}
-        return counts | {
-            "expected_flow": np.array(self.currents.mean_sum(tally, samples) * duration)
-        }
+        counts: Tally = {name: tally[name] for name in ("flow", "ticks") if name in tally}
+        if "bond_sum" in tally:
+            counts["expected_flow"] = np.array(self.currents.mean_sum(tally, samples) * duration)
+        return counts

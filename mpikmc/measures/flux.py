@@ -1,6 +1,7 @@
 """The steady flux between two reservoirs, which `self` and `transport` both measure.
 
-There are two estimates of it. One counts hops. The other averages the mean current on each bond.
+There are two estimates of it. One counts hops. The other averages the mean current on each bond,
+and is left out where some are closed.
 """
 
 from functools import cached_property
@@ -39,14 +40,16 @@ class Flux(Measure):
     def places(self, planes: range) -> np.ndarray:
         """[plane, cavity of the cell]: from 0 in the left reservoir to 1 in the right."""
         depths, beyond = self.conduction.depths
-        return np.add.outer(planes, depths) / max(self.lattice.shape[0] + beyond, 0.5)
+        places = np.add.outer(planes, depths) / max(self.lattice.shape[0] + beyond, 0.5)
+        # A barrier takes its share of the fall.
+        return places + (0.5 - places) * (1 - self.survey.whole / self.survey.inner)
 
     def conditions(self) -> Conditions:
         return Conditions(
             self.reservoirs(),
             self.labels,
             profile=True,
-            bond_weights=self._sampled[0],
+            bond_weights=None if self.lattice.has_closed else self._sampled[0],
             steps=self.steps.counts,
         )
 
@@ -59,13 +62,15 @@ class Flux(Measure):
 
     def noise(self) -> float:
         """Of the best mix of both estimates, over that of free hops."""
+        if self.lattice.has_closed:
+            return self.ratio
         sampled = self.current_noise(self.memory.sampled(self.interval()))
         return 1 / (1 / self.ratio + 1 / max(sampled, 1e-9))
 
     def time_for(self, precision: float, replicas: int) -> float:
         noise = self.currents.squares(self.mean_rates) * self.noise() / (1 + self.labels)
         signal = self._sampled[1] * self.lattice.section * self.ratio
-        return noise / (replicas * (signal * precision) ** 2)
+        return noise / (replicas * (signal * precision) ** 2) / self.survey.whole
 
     def constants(self, interval: float) -> dict[str, Any]:
         return {
@@ -77,10 +82,9 @@ class Flux(Measure):
         }
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
-        current = self._sampled[1] * replicas * self.lattice.section
-        current += self.currents.mean_sum(tally, samples)
-        return {
-            "flow": tally["flow"],
-            "expected_flow": np.array(current * duration),
-            "profile": self.binned(tally["profile"]),
-        }
+        series = {"flow": tally["flow"], "profile": self.binned(tally["profile"])}
+        if "bond_sum" in tally:
+            current = self._sampled[1] * replicas * self.lattice.section
+            current += self.currents.mean_sum(tally, samples)
+            series["expected_flow"] = np.array(current * duration)
+        return series

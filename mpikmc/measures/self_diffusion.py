@@ -21,7 +21,7 @@ class SelfDiffusion(Flux):
         return np.array(self.labelled) / LABEL_STEPS
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir]:
-        left, right = (Reservoir.at(self.model, self.equilibrium, each) for each in self.labelled)
+        left, right = (self.reservoir(self.equilibrium, each) for each in self.labelled)
         return left, right
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +38,9 @@ class SelfDiffusion(Flux):
         return particle_memory(self.model, self.lattice, self.equilibrium)
 
     def slow_error(self, time: float, replicas: int) -> float:
-        return unseen.between_reservoirs(self.record, replicas, time, self.ratio)
+        return unseen.between_reservoirs(
+            self.record, replicas, time, self.ratio * self.survey.whole
+        )
 
     @property
     def _is_single_file(self) -> bool:

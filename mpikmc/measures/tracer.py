@@ -55,7 +55,7 @@ class Tracer(Measure):
 
     def _window(self, precision: float) -> float:
         """Roughly the time by which the MSD will count as linear."""
-        tolerance = min(precision / (1 - self.ratio + 1e-9), 0.5)
+        tolerance = min(precision / (1 - self.ratio * self.survey.inner + 1e-9), 0.5)
         return max(8 * self.interval(), self.memory_time(tolerance))
 
     def _least_time(self, precision: float) -> float:
@@ -72,7 +72,7 @@ class Tracer(Measure):
         )
 
     def slow_error(self, time: float, replicas: int) -> float:
-        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio)
+        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio * self.survey.whole)
         return math.hypot(clusters, self.exchange_error(time, replicas, self.conditions().tagged))
 
     def interval(self) -> float:

@@ -34,7 +34,7 @@ class Transport(Flux):
         return left, right
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir]:
-        left, right = (Reservoir.at(self.model, end) for end in self._ends)
+        left, right = map(self.reservoir, self._ends)
         return left, right
 
     @cached_property

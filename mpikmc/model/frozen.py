@@ -7,6 +7,7 @@ import numpy as np
 
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.parts import copies
+from mpikmc.lattice.survey import survey
 from mpikmc.model.meanfield import hopping
 from mpikmc.model.model import Model
 
@@ -20,6 +21,29 @@ def frozen_scatter(
 
     `tagged` is the number of particles that are followed, if not all are.
     """
+    parts = (_of_parts, _of_closed) if lattice.has_closed else (_of_parts,)
+    return math.hypot(*(part(model, lattice, loading, axis, tagged) for part in parts))
+
+
+def _of_closed(
+    model: Model, lattice: Lattice, loading: float, axis: int, tagged: int | None
+) -> float:
+    """The cavities that closed windows cut off hold more or fewer, and so do the paths."""
+    share = float(model.shares @ survey(lattice).reached)
+    if not 0 < share < 1:
+        return 0.0
+    spread = math.sqrt(model.equilibrium(loading).variance * (1 / share - 1) / lattice.cavities)
+    step = min(spread, loading / 2, (model.full - loading) / 2)
+    low, middle, high = (
+        hopping(model, lattice, model.equilibrium(loading + each)).rate for each in (-step, 0, step)
+    )
+    slope, bend = (high - low) / 2 * spread / step, (high + low - 2 * middle) * (spread / step) ** 2
+    return math.sqrt((slope**2 + bend**2 / 2) / middle**2 + (1 / share - 1) / (tagged or math.inf))
+
+
+def _of_parts(
+    model: Model, lattice: Lattice, loading: float, axis: int, tagged: int | None
+) -> float:
     counts, net = np.array(copies(lattice)), lattice.net
     if counts.sum() == 1:
         return 0.0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.survey import survey
 from mpikmc.lattice.symmetry import rectifies
 from mpikmc.model.chain import Chain, three_digits
 from mpikmc.model.currents import bond_memory
@@ -34,7 +35,7 @@ def delta_shift(model: Model, lattice: Lattice, loading: float, delta: float) ->
     cells = max(lattice.shape[0] * min(planes, _PLANES) // planes, 1)
     shift, unsettled = _mean_field_shift(model, lattice, cells, loading, delta)
     # Without a mirror between the reservoirs, the ends add what is odd in δ.
-    odd = 0.0
+    odd = abrupt = 0.0
     if lattice.net.size > 1:
         odd = (shift - _mean_field_shift(model, lattice, cells, loading, -delta)[0]) / 2
         shift, odd = shift - odd * (1 - cells / lattice.shape[0]), odd * cells / lattice.shape[0]
@@ -46,10 +47,13 @@ def delta_shift(model: Model, lattice: Lattice, loading: float, delta: float) ->
     inner = 1 - 2 / (planes + 1) if lattice.net.size == 1 else max(1 - 2 / (planes + 1), 0.5)
     losses = (1 - ratios) * inner
     correlated = float((_WEIGHTS * dt) @ (1 - losses) / (_WEIGHTS @ dt) / (1 - losses[middle])) - 1
+    if lattice.is_flawed:  # a few windows may take the whole fall, as on a short lattice
+        planes = max(round(planes * survey(lattice).whole), 1)
+        abrupt = abs(shift - _mean_field_shift(model, lattice, 1, loading, delta)[0])
     steepness = delta**2 / states[middle].variance / planes
     steepness += is_lopsided * delta / states[middle].variance / (planes + 1) * 2
     doubt = abs(correlated) / 2 + abs(odd) / 5 + losses[middle] * (abs(shift) / 2 + steepness)
-    return Shift(shift + correlated, float(doubt) + abs(shift) * (0.01 + unsettled))
+    return Shift(shift + correlated, float(doubt) + abrupt + abs(shift) * (0.01 + unsettled))
 
 
 def _mean_field_shift(

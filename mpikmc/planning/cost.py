@@ -45,7 +45,8 @@ def event_threshold(measure: Measure) -> float:
 def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
     lattice, conditions = measure.lattice, measure.conditions()
     cavities, layers = replicas * lattice.cavities, 1 + conditions.labels
-    hops = measure.mean_rate * lattice.neighbours * cavities
+    hops = measure.mean_rate * lattice.neighbours * replicas * lattice.volume
+    hops *= 1 - lattice.flaws.blocked
     weights = conditions.bond_weights
     bonds = np.count_nonzero(weights.kinds >= 0) / lattice.net.size if weights else 1  # a cavity
     seconds = (_SAMPLE + cavities * bonds * _LOOK * layers) * measure.looks / measure.interval()
@@ -56,6 +57,7 @@ def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int)
         return seconds + hops * _event_seconds(measure)
     lanes = math.ceil(replicas * lanes_per_replica(lattice, tile) / _VECTOR) * _VECTOR
     effort = 1 + 0.6 * conditions.labels + 1.5 * (conditions.tracer_memory is not None)
+    effort += 0.15 * (bool(lattice.crystal) + lattice.has_closed)
     row = _ROW + lanes * _attempt_seconds(measure) * effort
     ticks = float(window_ticks(measure.model, lattice, conditions).sum())
     return seconds + ticks * math.prod(tile) * (_TICK + row * lattice.spans[0] / tile[0])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from mpikmc.inputs import DEFAULT_PRECISION, Job
+from mpikmc.inputs.schema import TRANSIENTS
 from mpikmc.lattice.parts import count_parts
 from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import make_measure
@@ -11,7 +12,7 @@ from mpikmc.planning.cost import TASK_SECONDS
 from mpikmc.planning.forecast import of_time
 from mpikmc.planning.tasks import Task
 from mpikmc.planning.teams import Assignment, Phase, automatic
-from mpikmc_analysis.estimators import delta_bias
+from mpikmc_analysis.estimators import delta_bias, flaws
 from mpikmc_analysis.files import Contents, measurement_group
 
 
@@ -19,7 +20,14 @@ def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
     """The first of each kind."""
     assignments = [assignment for phase in phases for assignment in phase.assignments]
     kinds = [(message for phase in phases for message in _idle_ranks(phase, ranks))]
-    of_physics = _separate_parts, _stale_delta, _idle_precision, _late_snapshots, _small_tile
+    of_physics = (
+        _closed_off,
+        _separate_parts,
+        _stale_delta,
+        _idle_precision,
+        _late_snapshots,
+        _small_tile,
+    )
     for doubt in (*of_physics, _thin_slabs):
         kinds.append(message for found in map(doubt, assignments) for message in found)
     found = [first for messages in kinds if (first := next(messages, None))]
@@ -42,12 +50,20 @@ def _idle_ranks(phase: Phase, ranks: int) -> Iterator[str]:
 
 def _separate_parts(assignment: Assignment) -> Iterator[str]:
     lattice = assignment.task.point.lattice
-    if (parts := count_parts(lattice)) > 1:
+    if not lattice.crystal and (parts := count_parts(lattice)) > 1:
         yield (
             f"the lattice of {'×'.join(map(str, lattice.shape))} cells of {lattice.net.name} falls "
             f"into {parts:,} separate parts, with no window between them. The results are those "
             "of all parts together."
         )
+
+
+def _closed_off(assignment: Assignment) -> Iterator[str]:
+    task = assignment.task
+    if task.record.flaws.any:
+        measure = task.measure()
+        if words := flaws.in_words(task.record, measure.axis if measure.has_precision else None):
+            yield f"{task.label}: {words[0].lower()}{words[1:]}"
 
 
 def _stale_delta(assignment: Assignment) -> Iterator[str]:
@@ -75,7 +91,8 @@ def _idle_precision(assignment: Assignment) -> Iterator[str]:
 
 def _end(task: Task) -> float:
     """The latest time that it can reach, with room for rounding."""
-    return (task.point.run.time or task.schedule.time or math.inf) * (1 + 1e-12)
+    usual = math.inf if task.name in TRANSIENTS else task.schedule.time  # it ends when it is full
+    return (task.point.run.time or usual or math.inf) * (1 + 1e-12)
 
 
 def _late_snapshots(assignment: Assignment) -> Iterator[str]:

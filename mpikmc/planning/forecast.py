@@ -8,13 +8,13 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
-from mpikmc.inputs.schema import MEASURES
+from mpikmc.inputs.schema import MEASURES, TRANSIENTS
 from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.tiles import faster_shape
 from mpikmc.planning.cost import START_SECONDS
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.planning.teams import Phase
-from mpikmc_analysis.estimators import unseen
+from mpikmc_analysis.estimators import flaws, unseen
 from mpikmc_analysis.reports import format_duration
 
 LONG_SECONDS = 300.0  # a wait that is worth a warning
@@ -42,6 +42,8 @@ def wall_seconds(phases: Sequence[Phase]) -> float:
 def unsure(task: Task) -> str | None:
     """Why theory cannot tell how long this task will take, if it cannot."""
     measure, run = task.measure(), task.point.run
+    if measure.lattice.has_closed and measure.survey.inner < flaws.POOR and not run.time:
+        return "it lies near or beyond its percolation threshold"
     if not (measure.has_precision and run.precision) or run.time:
         return None
     if _is_frozen(task):
@@ -96,11 +98,19 @@ def _other_ways(task: Task) -> Iterator[tuple[str, Point, str]]:
     point, lattice, run = task.point, task.point.lattice, task.point.run
     if run.replicas and run.precision:
         yield "`run.replicas=auto`", replace(point, run=replace(run, replicas=None)), task.name
+    if task.name in TRANSIENTS:
+        if task.measure().repetitions > 4:
+            fewer = replace(point, repetitions=point.repetitions | {task.name: 4})
+            yield f"`{task.name}.repetitions=4`", fewer, task.name
+        if task.replicas > 1:
+            yield "`run.replicas=1`", replace(point, run=replace(run, replicas=1)), task.name
+    if lattice.crystal or lattice.is_flawed:  # another lattice would give another answer
+        return
     edge = _SMALLER[max(sum(extent > 1 for extent in lattice.shape), 1)]
     cells = np.ceil(edge / conduction(lattice).layers).astype(int).tolist()
     smaller = tuple(map(min, lattice.shape, cells))
     for name in [task.name] if run.time else [task.name, *_OTHERS.get(task.name, ())]:
-        periodic = lattice.periodic or MEASURES[name] == "periodic"
+        periodic = lattice.periodic or MEASURES[name] == ("periodic",)
         for shape in dict.fromkeys((lattice.shape, smaller)):
             changes = [f"measure={name}"] * (name != task.name)
             changes += ["lattice.boundary=periodic"] * (periodic != lattice.periodic)

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from mpikmc.measures import Measure
-from mpikmc.measures.uptake import SAMPLES
+from mpikmc.measures.transient import SAMPLES, Transient
 
 MAX_BLOCKS = 256  # then neighbours merge
 STRIDE_SECONDS = 0.05  # of estimated work on one core
@@ -27,7 +27,7 @@ class Schedule:
     warmup_strides: int
     interval: float  # between samples; for a transient, their mean
     sample_strides: int
-    block_samples: int  # until blocks first merge
+    block_samples: int  # until blocks first merge; for a transient, the most
     time: float  # the measured time that was asked for or chosen; 0 under the precision rule alone
 
     def times(self, strides: np.ndarray) -> np.ndarray:
@@ -40,8 +40,8 @@ class Schedule:
 def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> Schedule:
     run = measure.point.run
     time = run.time or (0.0 if measure.has_precision else measure.default_time())
-    if measure.repetitions:
-        warmup, interval, block_samples = 0.0, time / SAMPLES, SAMPLES
+    if isinstance(measure, Transient):
+        warmup, interval, block_samples = 0.0, time / SAMPLES, measure.rows
     else:
         warmup = measure.warmup(measure.precision) if run.warmup is None else run.warmup
         interval = measure.interval()
@@ -72,7 +72,7 @@ def expected_time(measure: Measure, schedule: Schedule, replicas: int) -> float:
     run = measure.point.run
     if not (measure.has_precision and run.precision):
         return (run.time or schedule.time) * max(measure.repetitions, 1)
-    noise = run.precision**2 * measure.time_for(run.precision, replicas)
+    noise = run.precision**2 * measure.time_for(run.precision, replicas) * (not measure.is_cut_off)
     first_look = schedule.interval * schedule.block_samples * MAX_BLOCKS / 2
     least = max(measure.settling_time(), first_look)
     needed = time_to_reach(

@@ -3,17 +3,39 @@
 import math
 from functools import lru_cache
 
+import numpy as np
+
+from mpikmc.lattice.slabs import even_cuts
+from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.planning import cost
 from mpikmc.planning.tasks import Task
 from mpikmc_analysis.traffic import Network, Workload
 
 NETWORK = Network(5e-6, 3e9)  # between a cluster's own and plain Ethernet; no timing enters a plan
 _SLAB_SECONDS = 1e-3  # that each further slab adds to setting up and saving
+_SKIPPING_LANES = 128  # in a plane with fewer tiles, hardly a vector is all gas
+_SKIPPED = 480  # what a plane of gas costs, if a crystal that fills it adds 1024
 _LEAST_RETURN = 0.1  # the share of more ranks that must come back as speed
 
 
 def workload(task: Task) -> Workload:
     return Workload.of(task.record, task.name, task.engine, task.tile, 1 / task.schedule.interval)
+
+
+@lru_cache(4096)
+def cuts_of(task: Task, slabs: int) -> tuple[int, ...]:
+    """Those that share the work of a crystal evenly. Whole numbers make them alike on all CPUs."""
+    lattice = task.point.lattice
+    if not lattice.crystal or slabs == 1 or lattice.volume == lattice.cavities:
+        return ()
+    work = lattice.plane_volumes * 1024 // lattice.plane
+    if task.engine == "event":
+        return even_cuts(work + 8, slabs)
+    if lanes_per_replica(lattice, task.tile) < _SKIPPING_LANES:
+        return ()
+    # A vector lies along z, and is skipped if all of it is gas.
+    busy = np.array([math.isqrt(1024 * each) for each in work]) if lattice.shape[2:] else work
+    return even_cuts(busy + _SKIPPED, slabs)
 
 
 def _seconds(

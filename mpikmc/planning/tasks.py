@@ -10,8 +10,8 @@ from mpikmc.engines.needs import bytes_per_cavity
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.lattice.geometry import Triple
-from mpikmc.lattice.slabs import batch_step
-from mpikmc.lattice.tiles import checked_tile, default_tile, lanes_per_replica
+from mpikmc.lattice.slabs import BATCH_LANES, batch_step
+from mpikmc.lattice.tiles import WHOLE_LATTICE, checked_tile, default_tile, lanes_per_replica
 from mpikmc.measures import Choices, Measure, make_measure
 from mpikmc.planning import cost
 from mpikmc.planning.schedule import Schedule, expected_time, make_schedule
@@ -59,12 +59,14 @@ class Task:
     def label(self) -> str:
         shape = "×".join(map(str, self.point.lattice.shape))
         shape = f"{self.point.lattice.given.name} {shape}" if self.point.lattice.given else shape
+        if crystal := self.point.lattice.crystal:
+            shape = f"{shape} {crystal.kind}"
         return f"{self.name}, {shape}, loading {self.point.loading:g}"
 
     @property
     def cavities(self) -> int:
-        """Of all replicas."""
-        return self.replicas * self.point.lattice.cavities
+        """Of all replicas, with any gas that the engine holds."""
+        return self.replicas * self.point.lattice.padded(self.tile).cavities
 
 
 def _first_replicas(measure: Measure, engine: str, tile: Triple) -> int:
@@ -79,6 +81,8 @@ def _first_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     if engine == "event":
         return int(max(min(affordable, 16, 4096 // cavities), 1))
     tiles = lanes_per_replica(measure.lattice, tile)
+    if measure.repetitions and affordable * tiles < 128 and cavities > WHOLE_LATTICE:
+        return max(BATCH_LANES // tiles, 1)  # it averages itself, and more would only take longer
     lanes = min(max(affordable * tiles, 128), 512 if cavities <= 1024 else 256)
     replicas, step = math.ceil(lanes / tiles), batch_step(tiles)
     if step <= 2 * replicas:

@@ -15,7 +15,7 @@ from mpikmc.lattice.slabs import BATCH_LANES, Slab, batch, batch_step
 from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.planning.cost import TASK_SECONDS
 from mpikmc.planning.memory import BASE_BYTES, in_words
-from mpikmc.planning.slabs import shared_seconds, useful_slabs
+from mpikmc.planning.slabs import cuts_of, shared_seconds, useful_slabs
 from mpikmc.planning.tasks import Task
 
 LARGE = 1 << 21  # from this many cavities on, all ranks share a lattice, however many tasks wait
@@ -40,9 +40,9 @@ class Assignment:
 
     @property
     def bytes_per_rank(self) -> float:
-        task, lattice = self.task, self.task.point.lattice
+        task, lattice = self.task, self.task.point.lattice.padded(self.task.tile)
         # The event engine keeps a plane beyond either end.
-        planes = math.ceil(lattice.shape[0] / self.slabs) + 2 * (task.engine == "event")
+        planes = self.part(0)[0].thickest + 2 * (task.engine == "event")
         replicas = max(len(self.part(self.slabs * i)[1]) for i in range(self.batches))
         lattices = planes * lattice.plane * replicas * task.bytes_per_cavity
         lines = _COPIES * max(replicas * lattice.grid[2] - CHUNK, 0)
@@ -52,7 +52,8 @@ class Assignment:
         """What one rank of the team holds. Neighbouring slabs get neighbouring ranks."""
         index, slab = divmod(rank, self.slabs)
         replicas = batch(self.task.replicas, _batch_step(self.task), self.batches, index)
-        return Slab(self.task.point.lattice.shape[0], self.slabs, slab), replicas
+        length, cuts = self.task.point.lattice.shape[0], cuts_of(self.task, self.slabs)
+        return Slab(length, self.slabs, slab, cuts), replicas
 
 
 @dataclass(frozen=True)

@@ -42,17 +42,20 @@ def _task(assignment: Assignment) -> Plan:
         "shape": list(point.lattice.shape),
         "loading": point.loading,
         **({"delta": point.delta} if task.name == "transport" else chosen),
+        "cavities": point.lattice.volume,
         "engine": task.engine,
         "engine_reason": task.reason,
         "tile": list(task.tile[: len(point.lattice.shape)]),
         "exact_dynamics": is_exact,
         "replicas": task.replicas,
         "slabs": assignment.slabs,
+        "planes": list(map(len, assignment.part(0)[0].all)) if point.lattice.crystal else None,
         "batches": assignment.batches,
         "bytes_per_rank": round(assignment.bytes_per_rank),
         "units": point.units,
         "warmup": task.schedule.warmup,
         "repetitions": measure.repetitions,
+        "until_full": bool(measure.repetitions) and not point.run.time,
         "time": task.schedule.time or None,
         "precision": point.run.precision if measure.has_precision else None,
         "expected_time": task.time,
@@ -74,7 +77,7 @@ def _net(lattice: Lattice) -> Plan:
         "dropped_windows": len(net.rates) - len(lattice.net.rates),
         "cavity_names": dict(Counter(filter(None, net.cavity_names))),
         "window_names": dict(Counter(filter(None, net.window_names))),
-        "parts": count_parts(lattice),
+        "parts": 1 if lattice.crystal else count_parts(lattice),
         **(
             {"cavity_mass": host.cavity_mass, "spacing": host.spacing, "source": host.source}
             if host
@@ -139,6 +142,11 @@ def _task_lines(task: Plan) -> Iterator[str]:
     yield task["label"] + "".join(
         text.format(task[key]) for key, text in chosen.items() if key in task
     )
+    if planes := task["planes"]:
+        thickness = f", in slabs of {min(planes)} to {max(planes)} planes" * (
+            max(planes) > min(planes) + 1
+        )
+        yield f"  crystal   {task['cavities']:,} cavities{thickness}"
     yield f"  engine    {task['engine']}: {task['engine_reason']}"
     yield (
         f"  tile      {'×'.join(map(str, task['tile']))}"
@@ -154,7 +162,8 @@ def _task_lines(task: Plan) -> Iterator[str]:
         lead = f"{task['repetitions']} repetitions, each"
     ends = {"time": unit, "precision": ""}
     rules = [f"{key} {task[key]:.4g}{its}" for key, its in ends.items() if task[key]]
-    yield f"  runs      {lead} to {' or '.join(rules)}"
+    to = "until its step is done, about" if task["until_full"] else "to"
+    yield f"  runs      {lead} {to} {' or '.join(rules)}"
     yield f"  work      roughly {format_duration(task['seconds'])} of one core"
 
 

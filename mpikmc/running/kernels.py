@@ -29,7 +29,7 @@ def _exercise(task: Task) -> None:
     measure, model, lattice = task.measure(), task.point.model, task.point.lattice
     # The same windows are left, so the conditions still fit.
     shape = tuple(min(extent, 2) for extent in lattice.shape)
-    lattice, conditions = replace(lattice, shape=shape), measure.conditions()
+    lattice, conditions = lattice.resized(shape), measure.conditions()
     conditions = replace(conditions, tagged=1 if conditions.tagged else None)
     setup = Setup(model, lattice, conditions, lattice.spans, Slab(shape[0]), range(1), 0)
     engine = engine_class(task.engine)(setup, unconnected)
@@ -51,7 +51,16 @@ def _kind(task: Task) -> tuple[object, ...]:
     model, lattice = task.point.model, task.point.lattice
     variant = task.engine == "vector" and _is_factorised(model, lattice)
     is_all = task.choices.get("tagged") == lattice.particles(task.point.loading)
-    return task.engine, task.name, lattice.periodic, variant, is_all, is_drawn_exactly(lattice)
+    flaws = lattice.has_closed, lattice.flaws.surface_rate > 1
+    return (
+        task.engine,
+        task.name,
+        lattice.boundary,
+        flaws,
+        variant,
+        is_all,
+        is_drawn_exactly(lattice),
+    )
 
 
 @lru_cache

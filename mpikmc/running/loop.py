@@ -19,6 +19,7 @@ from mpikmc_analysis import files
 from mpikmc_analysis.files import Measurement, Tree, read_tree, unsealed
 
 STRETCH_SECONDS = 0.05
+_TIMED_SECONDS = 1.0  # a shorter time tells too little of the pace
 _BYTES_PER_SECOND = 50e6  # a cautious guess at saving, until a checkpoint has been timed
 _SAME = 1 + 1e-12  # times within this factor differ by rounding alone
 
@@ -92,7 +93,7 @@ class Loop:
 
     def _status(self) -> Status:
         seconds, time = perf_counter() - self._since[0], self._simulation.elapsed - self._since[1]
-        return self._rule.status(seconds / time if time > 0 else 0.0)
+        return self._rule.status(seconds / time if time > 0 and seconds > _TIMED_SECONDS else 0.0)
 
     def _advance(self, pace: int) -> int:
         """Run at most `pace` strides, and take the snapshots that fall among them."""
@@ -157,7 +158,7 @@ class Loop:
             self._watch.charge("output")
             restart = simulation.restart_state() | {
                 "schedule": asdict(simulation.schedule),
-                "asked": {"precision": task.point.run.precision, "time": task.point.run.time},
+                "asked": task.point.asked(task.name),
             }
             return self._record(state.digest(), finished, self._watch.means(team)) | {
                 "restart": restart

@@ -14,7 +14,7 @@ import numpy as np
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, Point
 from mpikmc.inputs.points import F_STEP
-from mpikmc.inputs.schema import ALL, MEASURES, default_of
+from mpikmc.inputs.schema import ALL, MEASURES, TRANSIENTS, default_of
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.storage.folders import refresh
 from mpikmc_analysis.files import (
@@ -140,12 +140,9 @@ def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
         return _after_snapshots(plan_task(point, name), saved)
     tree, run = unit.tree, point.run
     asked = tree["restart"]["asked"]
-    if name == "uptake" and asked.get("time") != run.time:
-        raise InputError(f"an uptake curve cannot be given other times. {_CURE}", "run.time")
-    if tree["finished"] and (asked.get("precision"), asked.get("time")) == (
-        run.precision,
-        run.time,
-    ):
+    if name in TRANSIENTS and asked.get("time") != run.time:
+        raise InputError(f"an {name} curve cannot be given other times. {_CURE}", "run.time")
+    if tree["finished"] and all(asked.get(key) == now for key, now in point.asked(name).items()):
         return None
     task = plan_task(point, name, unit)
     return _after_snapshots(task, saved)

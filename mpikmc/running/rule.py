@@ -21,9 +21,12 @@ class Rule:
         run = task.point.run
         self.precision = run.precision if measure.has_precision else None
         self._time = run.time or (math.inf if self.precision else task.schedule.time)
-        self._time *= max(measure.repetitions, 1)
+        if self.precision and not run.time:
+            self._time = simulation.team.on_root(lambda: measure.patience * task.time)
         self._settling = simulation.team.on_root(measure.settling_time)
         self._expected, self._error, self._hindrance = task.time, math.inf, ""
+        if measure.repetitions:
+            self._hindrance = f"To end it sooner, stop it and lower {task.name}.repetitions."
 
     def outcome(self) -> Outcome:
         """One rank analyses, and all get its verdict."""
@@ -36,6 +39,9 @@ class Rule:
         if not (blocks and simulation.is_between_blocks):
             return False
         time = blocks * simulation.block_time
+        if repetitions := simulation.measure.repetitions:
+            self._expected = repetitions * simulation.block_time
+            return blocks >= repetitions
         if time >= self._time * (1 - 1e-9):
             return True
         least = MAX_BLOCKS // 2

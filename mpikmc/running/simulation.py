@@ -7,8 +7,9 @@ import numpy as np
 from mpikmc.engines import engine_class
 from mpikmc.engines.contract import PROBE, Conditions, Engine, Setup, Tally
 from mpikmc.engines.random import make_key
-from mpikmc.engines.start import first_state
+from mpikmc.engines.start import chunks, first_state
 from mpikmc.measures import Measure
+from mpikmc.measures.transient import Transient
 from mpikmc.parallel import Connections, Team
 from mpikmc.planning.schedule import MAX_BLOCKS
 from mpikmc.planning.tasks import Task
@@ -116,11 +117,15 @@ class Simulation:
         """The simulated time with the warm-up, and over all repetitions."""
         if self.measured < 0:
             return self.time
+        if self.measure.repetitions:
+            return len(self.blocks) * self.block_time + self.time * (not self.is_between_blocks)
         samples = self.measured / self.schedule.sample_strides
         return self.schedule.warmup + samples * self.schedule.interval
 
     @property
     def block_time(self) -> float:
+        if self.measure.repetitions:
+            return float(self.constants["times"][-1])
         return self.blocks.samples * self.schedule.interval
 
     @property
@@ -149,7 +154,7 @@ class Simulation:
             return self.schedule.times(indices)
         if self.is_between_blocks and self.stride:
             self.start(len(self.blocks))
-        samples = np.append(0, self.measure.sample_times(self.block_time))
+        samples = np.append(0, self.constants["times"])
         position = (indices % (self.blocks.samples * self.schedule.sample_strides)) + 1
         return np.interp(position / self.schedule.sample_strides, np.arange(len(samples)), samples)
 
@@ -162,6 +167,8 @@ class Simulation:
         ends = self.measured + 1 + np.arange(len(times))
         self._run(times, (ends > 0) & (ends % self.schedule.sample_strides == 0))
         self.stride += len(times)
+        if isinstance(self.measure, Transient) and not self.measured % self.schedule.sample_strides:
+            self._after_sample(self.measure)
         samples = self.blocks.samples
         if self.measured == (len(self.blocks) + 1) * samples * self.schedule.sample_strides:
             tally, self._tally = summed(self.team, self._tally), {}
@@ -169,6 +176,19 @@ class Simulation:
             if self.field:
                 series["fields"] = samples * np.array([self.field, self.field**2])
             self.blocks.append({"hops": tally["hops"], "samples": np.array(samples), **series})
+
+    def _after_sample(self, measure: Transient) -> None:
+        """Take a picture if one is due, and end the first repetition if the lattice is full."""
+        sample = (self.measured // self.schedule.sample_strides - 1) % self.blocks.samples
+        if measure.is_pictured(sample):
+            states = map(self.engine.get, chunks(self.setup))
+            add(self._tally, {"pictures": measure.pictures(sample, states)})
+        if not len(self.blocks):
+            cavities = self.task.replicas * self.task.point.lattice.volume
+            sums = self.team.sum(self._tally["profiles"][: sample + 1].sum(axis=1))
+            if measure.is_over(sums / cavities, cavities):
+                self.blocks.samples = sample + 1
+                self.constants["times"] = self.constants["times"][: sample + 1]
 
     def _with_probes(self, times: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The stops of a stretch, and the probes that fall within it."""
@@ -188,6 +208,7 @@ class Simulation:
         if self.measured < 0:
             return
         before = self.measured // self.schedule.sample_strides
+        before = before % self.blocks.samples if self.measure.repetitions else before
         add(self._tally, self.measure.absorb(tally, before))
         if self.setup.conditions.flows:
             rows, kinds = self.slabs.sum(rows), kinds[kinds > 0]

@@ -80,10 +80,9 @@ def restore(team: Team, setup: Setup, engine: Engine, saved: Unit) -> list[np.nd
                 engine.put(planes)
             if "private" in group:
                 own, count = setup.slab.planes, group["private"].shape[1]
-                slabs = [Slab(setup.slab.length, count, index) for index in range(count)]
-                shared = [
-                    s.index for s in slabs if s.planes[0] <= own[-1] and own[0] <= s.planes[-1]
-                ]
+                # Only even slabs can resume on another number of them.
+                slabs = setup.slab if count == setup.slab.count else Slab(setup.slab.length, count)
+                shared = [i for i, s in enumerate(slabs.all) if s[0] <= own[-1] and own[0] <= s[-1]]
                 for replica in setup.batch:
                     states = [_checked(group["private"][replica, index]) for index in shared]
                     private.append(np.concatenate(states))

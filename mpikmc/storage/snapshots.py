@@ -31,22 +31,22 @@ def _turned(block: np.ndarray) -> np.ndarray:
 
 
 def _pieces(slabs: Team, setup: Setup, engine: Engine) -> Iterator[Piece]:
-    thickest = -(-setup.slab.length // slabs.size)
+    thickest = setup.slab.thickest
     planes = CHUNK // (len(setup.batch) * setup.lattice.grid[2])  # with one value of y
     # All slabs must trade equally often, so then each takes all of its planes at once.
     trades = slabs.size > 1 and thickest <= min(planes, _LONG)
     for box in boxes(setup, max(min(planes, thickest), 1), max(planes // thickest, 1)):
         piece = Piece((0, box.y.start, box.x.start), _turned(engine.get(box).particles[0]))
-        yield _whole_lines(slabs, setup.slab.length, piece) if trades else piece
+        yield _whole_lines(slabs, setup.slab, piece) if trades else piece
 
 
-def _whole_lines(slabs: Team, length: int, piece: Piece) -> Piece:
+def _whole_lines(slabs: Team, slab: Slab, piece: Piece) -> Piece:
     """This rank's share of z, or of y if that gives more ranks a share, with all of x."""
     axis = int(piece.block.shape[0] < min(slabs.size, piece.block.shape[1]))
     shares = [share(piece.block.shape[axis], slabs.size, rank) for rank in range(slabs.size)]
     parts = np.split(piece.block, [each.start for each in shares[1:]], axis)
     lines = parts[slabs.rank].shape[:2]
-    widths = [len(Slab(length, slabs.size, rank).planes) for rank in range(slabs.size)]
+    widths = list(map(len, slab.all))
     received = slabs.exchange(parts, [lines[0] * lines[1] * width for width in widths])
     whole = [part.reshape(*lines, width) for part, width in zip(received, widths, strict=True)]
     corner = [0, piece.corner[1], 0]

@@ -33,10 +33,11 @@ def write_xdmf(path: Path, contents: Contents) -> None:
         record, places = as_point(contents.points[int(point)], int(point)), None
         if not np.array_equal(record.net.cell, np.eye(3)) or record.net.size > 1:
             places = path.with_name(f"{path.stem}.{point}-places.h5")
-            if record.cavities > _MOST_PLACES:
+            if record.box_cavities > _MOST_PLACES:
                 logging.getLogger("mpikmc").warning(
-                    f"The snapshots in {path} get no XDMF file: the places of {record.cavities:,} "
-                    "cavities would not fit into ParaView. Read them with h5py."
+                    f"The snapshots in {path} get no XDMF file: the places of "
+                    f"{record.box_cavities:,} cavities would not fit into ParaView. "
+                    "Read them with h5py."
                 )
                 continue
             if places not in written:
@@ -75,10 +76,10 @@ def _write_places(path: Path, point: Point) -> Path:
     lx, ly, lz = (*point.shape, 1, 1)[:3]
     try:
         with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-            places = file.create_dataset("places", (point.cavities, 3), np.float32)
-            types = file.create_dataset("types", (point.cavities,), np.uint8)
-            for start in range(0, point.cavities, _AT_ONCE):
-                indices = np.arange(start, min(start + _AT_ONCE, point.cavities))
+            places = file.create_dataset("places", (point.box_cavities, 3), np.float32)
+            types = file.create_dataset("types", (point.box_cavities,), np.uint8)
+            for start in range(0, point.box_cavities, _AT_ONCE):
+                indices = np.arange(start, min(start + _AT_ONCE, point.box_cavities))
                 z, cavity, y, x = np.unravel_index(indices, (lz, point.net.size, ly, lx))
                 places[start : start + _AT_ONCE] = point.net.places(
                     np.column_stack([x, y, z]), cavity

@@ -30,6 +30,13 @@ INPUTS = {
         sweep: {model.c: [0.5, 1]}
         run: {time: 1e-5, replicas: 1}
     """,
+    "crystal": """
+        model: {nmax: 2}
+        lattice: {shape: [5, 4], boundary: crystal, crystal: sphere}
+        loading: 1
+        measure: exchange
+        exchange: {repetitions: 4}
+    """,
     "sizes": """
         model: {nmax: 2}
         lattice: {boundary: periodic}
@@ -51,14 +58,15 @@ def files(tmp_path_factory):
 
 
 def test_the_package_works_alone_and_analyze_stays_light(files):
-    """A module that is None in sys.modules cannot be imported."""
-    script = (
-        "import runpy, sys;"
-        "sys.modules |= dict.fromkeys(['mpikmc', 'mpi4py', 'numba', 'scipy', 'matplotlib']);"
-        "runpy.run_module('mpikmc_analysis', run_name='__main__')"
-    )
-    command = [sys.executable, "-c", script, "analyze", files["open"], "--json"]
-    output = subprocess.run(command, check=True, capture_output=True, timeout=60).stdout
+    """A module that is None in sys.modules cannot be imported. Only a curve's fit needs SciPy."""
+    for name, heavy in (("periodic", ["scipy", "matplotlib"]), ("open", ["matplotlib"])):
+        script = (
+            "import runpy, sys;"
+            f"sys.modules |= dict.fromkeys(['mpikmc', 'mpi4py', 'numba', *{heavy}]);"
+            "runpy.run_module('mpikmc_analysis', run_name='__main__')"
+        )
+        command = [sys.executable, "-c", script, "analyze", files[name], "--json"]
+        output = subprocess.run(command, check=True, capture_output=True, timeout=60).stdout
     points = json.loads(output, parse_constant=pytest.fail)["points"]
     assert [point["shape"] for point in points] == [[2], [3], [5]]
     assert [p["self"]["Ds"]["value"] for p in points] == [

@@ -8,9 +8,8 @@ import pytest
 from scipy.linalg import expm
 
 from analysis import synthetic
-from mpikmc_analysis import AnalysisError
+from mpikmc_analysis import AnalysisError, bodies
 from mpikmc_analysis.estimators import evaluate
-from mpikmc_analysis.estimators.uptake import plane_sheet
 from mpikmc_analysis.reports.report import print_table, summary
 
 
@@ -99,10 +98,15 @@ def uptake(rng, point, start, diffusivity, count=16, replicas=400):
     return synthetic.measurement("uptake", constants, replicas, **series)
 
 
+def plane_sheet(length, times):
+    shares, rates = bodies.sheet_modes(length)
+    return 1 - np.exp(-np.outer(times, rates)) @ shares
+
+
 @pytest.mark.parametrize("length", [1, 2, 9])
 def test_the_plane_sheet_solves_the_diffusion_equation(length):
     times = np.array([0, 0.3, 5])
-    assert plane_sheet(length, times)[0] == pytest.approx(filling(length, times).mean(axis=1))
+    assert plane_sheet(length, times) == pytest.approx(filling(length, times).mean(axis=1))
 
 
 def test_a_long_plane_sheet_is_the_textbook_one():
@@ -149,7 +153,9 @@ def test_a_run_stopped_early_reports_without_nan(count, factor, capsys):
     cut = [replace(r, blocks={k: factor * v[:count] for k, v in r.blocks.items()}) for r in records]
     point = synthetic.measured(point, *cut)
     (entry,) = json.loads(json.dumps(summary([point]), allow_nan=False))["points"]
-    assert [entry[record.name]["converged"] for record in records] == [False] * 5
+    assert [entry[record.name]["converged"] for record in records] == [
+        record.name == "uptake" and factor * count >= 4 for record in records
+    ]
     print_table([point])
     assert "nan" not in capsys.readouterr().out
 

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 
-def commands_of(script, folder, status, **env):
+def commands_of(script, folder, status, arguments=("my in.yaml", "my out.h5"), **env):
     """The exit status of a script whose run ends with `status`, and what it called."""
     endings = {"srun": f"exit {status}", "mpiexec": f"exit {status}", "squeue": "echo $STATE"}
     for name in ("srun", "mpiexec", "squeue", "scontrol", "qsub", "mpikmc"):
@@ -16,7 +16,7 @@ def commands_of(script, folder, status, **env):
         (folder / name).write_text(f"#!/bin/sh\n{log}\n{endings.get(name, '')}\n")
         (folder / name).chmod(0o755)
     env = {"PATH": f"{folder}:{os.defpath}", "SLURM_JOB_ID": "7", "STATE": "RUNNING"} | env
-    command = ["bash", ROOT / "jobs" / script, "my in.yaml", "my out.h5"]
+    command = ["bash", ROOT / "jobs" / script, *arguments]
     done = subprocess.run(command, cwd=folder, env=env, timeout=30)
     return done.returncode, (folder / "calls").read_text().splitlines()
 
@@ -52,3 +52,12 @@ def test_pbs_submits_again_only_a_stopped_run(tmp_path, status, rounds, again):
 def test_only_a_finished_sweep_gets_a_table(tmp_path, status):
     assert commands_of("sweep.slurm", tmp_path, status)[0] == status
     assert (tmp_path / "my out.csv").exists() == (status == 0)
+
+
+def test_the_crystal_is_checked_and_then_run_as_a_large_job(tmp_path):
+    (tmp_path / "jobs").symlink_to(ROOT / "jobs")
+    code, calls = commands_of("crystal.slurm", tmp_path, 75, ("out.h5",), SLURM_NTASKS="224")
+    size = "--set|lattice.shape=896x896x896|"
+    assert calls[0] == f"mpikmc|check|input/crystal.yaml|{size}--ranks|224|"
+    assert calls[1].endswith(f"|run|input/crystal.yaml|-o|out.h5|--resume|{size}")
+    assert (code, calls[-1]) == (75, "scontrol|requeue|7|")

@@ -10,14 +10,23 @@ import numpy as np
 
 from event.plain import Plain
 from mpikmc.engines.channel import unconnected
-from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Reservoir, Setup
+from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Setup
 from mpikmc.engines.event import EventEngine
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.slabs import Slab
 from mpikmc.model import Model, hopping, make_model
 from mpikmc.parallel import Connections, world
-from nets.examples import TYPED, on, random_state
-from twins import any_weights, bond_sum, histogram, rows_in_pieces, steps_along, whole
+from mpikmc_analysis.files import OUTSIDE
+from nets.examples import TYPED, flawed, gases, on, random_state
+from twins import (
+    any_weights,
+    as_stored,
+    bond_sum,
+    histogram,
+    rows_in_pieces,
+    slab_of,
+    steps_along,
+    whole,
+)
 
 STOPS, SWITCH = 24, 13
 OBSERVE = (np.arange(STOPS) % 4 != 1) & (np.arange(STOPS) > 2) & (np.arange(STOPS) < STOPS - 1)
@@ -42,29 +51,28 @@ class Case:
         return kinds * OBSERVE
 
     def setup(self, slabs=1, index=0):
-        model, reservoirs = self.model, None
-        if not self.lattice.periodic:
-            left, right = (model.equilibrium(self.loading * share) for share in (1.1, 0.8))
-            reservoirs = Reservoir.at(model, left, 7), Reservoir.at(model, right, 2)
+        model, is_crystal = self.model, self.lattice.crystal
         conditions = Conditions(
-            reservoirs,
+            gases(model, self.lattice, 1.1 * self.loading, 0.8 * self.loading),
             labels=self.labels,
             histogram=True,
             profile=True,
-            bond_weights=any_weights(model, self.lattice, self.axis),
+            bond_weights=None if is_crystal else any_weights(model, self.lattice, self.axis),
             flows=True,
             tracer_memory=self.memory,
-            steps=steps_along(self.lattice, self.axis),
+            steps=steps_along(self.lattice, self.axis) * (not is_crystal),
             field=self.field,
             probes=self.probes,
         )
-        slab, tile = Slab(self.lattice.shape[0], slabs, index), self.tile or self.lattice.spans
+        slab, tile = slab_of(self.lattice, slabs, index), self.tile or self.lattice.spans
         return Setup(model, self.lattice, conditions, tile, slab, range(5, 5 + self.replicas), 77)
 
     def first_state(self):
         rng, p = np.random.default_rng(2), self.model.equilibrium(self.loading).p
         particles = random_state(rng, self.model, self.lattice, self.replicas, p)
         labelled = rng.binomial(particles, 0.5 * self.labels)
+        particles = as_stored(self.lattice, particles, OUTSIDE)
+        labelled = as_stored(self.lattice, labelled, 0)
         return Planes(0, particles.astype(np.uint8), labelled.astype(np.uint8))
 
     def times(self):
@@ -100,6 +108,14 @@ CASES = {
     "sheared, probes": Case(TYPED, on("sheared", (3, 2, 3)), 1, probes=True),
     "sheared, in a field": Case(TYPED, on("sheared", (3, 2, 2), True), 1, field=0.6),
     "sheared, tagged": Case(TYPED, on("sheared", (3, 3, 2), True), 1, memory=3),
+    "box": Case(CLUSTERING, flawed(Lattice((3, 2, 1)), "box"), 6.5, labels=True),
+    "sphere": Case(
+        PAIRS, flawed(Lattice((6, 5, 4)), "sphere", 0.2, 0.3, 2), 1, labels=True, tile=(2, 2, 3)
+    ),
+    "sheared cylinder": Case(TYPED, flawed(on("sheared", (3, 3, 4)), "cylinder", 0.2, 0.3), 1),
+    "closed entrances": Case(PAIRS, flawed(on("bcc", (3, 2, 2)), None, 0.3, 0.5, 0.5), 1),
+    "blocked, in a field": Case(PAIRS, flawed(Lattice((4, 3, 2), True), None, 0.3), 1, field=0.6),
+    "blocked, tagged": Case(TYPED, flawed(on("sheared", (3, 2, 2), True), None, 0.3), 1, memory=2),
 }
 
 
@@ -135,7 +151,9 @@ def expected(case, setup):
             if kind and not case.probes:
                 add(
                     histogram=histogram(setup, plain.n),
-                    profile=(plain.labelled if case.labels else plain.n).sum(axis=(1, 2, 3)),
+                    profile=(
+                        plain.labelled if case.labels else plain.n * (plain.n <= case.model.nmax)
+                    ).sum(axis=(1, 2, 3)),
                     bond_sum=bond_sum(setup, plain.n, plain.labelled),
                 )
         add(hops=plain.hops, flow=plain.flow, **(plain.paths.tally() if case.memory else {}))
@@ -179,7 +197,9 @@ def check(case, team):
     if case.labels:
         np.testing.assert_array_equal(np.hstack([each.labelled for each in last]), labelled)
     np.testing.assert_array_equal(rows, plain_rows)
-    if not case.probes:
+    if case.lattice.crystal:
+        del plain_tally["bond_sum"]
+    elif not case.probes:
         tally["bond_sum"] = tally["bond_sum"] @ [2**32, 1]
     assert tally.keys() == plain_tally.keys()
     for name, counts in tally.items():

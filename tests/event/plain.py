@@ -5,18 +5,23 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mpikmc.engines.random import make_key
-from mpikmc.lattice.slabs import Slab
-from twins import Paths, attempt_rate, by_cell, neighbour, rate, reservoir_at, step_of, tilt_of
+from twins import (
+    Paths,
+    attempt_rate,
+    branch,
+    by_cell,
+    is_closed,
+    neighbour,
+    rate,
+    reservoir_at,
+    step_of,
+    tilt_of,
+)
 
 MASK = 2**64 - 1
-
-
-def branch(key, index):
-    z = (key + (index + 1) * 0x9E3779B97F4A7C15) & MASK
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & MASK
-    z = (z ^ z >> 27) * 0x94D049BB133111EB & MASK
-    return z ^ z >> 31
 
 
 def fraction(bits):
@@ -57,9 +62,10 @@ class Plain:
         if setup.conditions.tracer_memory:
             self.paths = Paths(setup, self.labelled if setup.conditions.labels else self.n)
         self.hops = self.flow = 0
-        length, self.count = len(self.n), setup.slab.count
+        self.across = np.array(self.lattice.padded(setup.tile).extents[1:])
+        self.count = setup.slab.count
         self.parts = [
-            Part(Slab(length, self.count, i).planes, make_key(setup.key, "events", replica, i))
+            Part(setup.slab.all[i], make_key(setup.key, "events", replica, i))
             for i in range(self.count)
         ]
         self.set_field(field)
@@ -77,13 +83,23 @@ class Plain:
         for part in self.parts:
             part.bins, part.levels = defaultdict(list), {}
             planes = range(part.planes.start - (not self.lattice.periodic), part.planes.stop)
-            for cavity in itertools.product(planes, *map(range, self.n.shape[1:])):
+            for cavity in itertools.product(planes, *map(range, (*self.across, self.net.size))):
                 for window, source in enumerate(self.net.sources):
                     if source == cavity[-1]:
-                        self.file(part, (cavity, window))
+                        self.file(part, (self.unwrapped(cavity, window), window))
+
+    def unwrapped(self, source, window):
+        """The gas that leads into a crystal's first cells lies before them."""
+        if not self.lattice.crystal:
+            return source
+        cell = np.array(source[1:3])
+        cell -= self.across * (cell + self.net.offsets[window, 1:] == self.across)
+        return (source[0], *cell.tolist(), source[3])
 
     def both_ways(self, behind, window):
         ahead, tilt = self.step(behind, 2 * window), tilt_of(self.setup, window, self.field)
+        if is_closed(self.setup, window, behind, ahead):
+            return 0.0, 0.0
         forward, back = (
             rate(self.setup, self.n, *ends) for ends in ((behind, ahead), (ahead, behind))
         )
@@ -98,7 +114,7 @@ class Plain:
     def entry(self, part, bond):
         ends = bond[0], self.step(bond[0], 2 * bond[1])
         own = sum(end[0] in part.planes for end in ends)
-        if not own or own + sum(bool(self.reservoir(end)) for end in ends) < 2:
+        if not own or own + sum(not 0 <= end[0] < len(self.n) for end in ends) < 2:
             return None, 0
         return level_and_weight(self.net.rates[bond[1]] * sum(self.both_ways(*bond)))
 
@@ -182,9 +198,10 @@ class Plain:
             divmod(below(bits, edge_y * edge_z), edge_z),
             attempt_rate(setup, window),
         )
-        rows = range(y, self.n.shape[1], edge_y), range(z, self.n.shape[2], edge_z)
+        rows = range(y, self.across[0], edge_y), range(z, self.across[1], edge_z)
         for lane, across in enumerate(itertools.product(*rows)):
             behind, key = (x, *across, int(self.net.sources[window])), branch(attempts, lane)
+            behind = self.unwrapped(behind, window)
             forward, back = self.both_ways(behind, window)
             if fraction(key) * attempts_rate < forward:
                 self.hop(behind, 2 * window, branch(key, 0))

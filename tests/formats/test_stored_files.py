@@ -12,7 +12,7 @@ import yaml
 
 import mpikmc
 from mpikmc.errors import InputError
-from mpikmc.inputs.schema import KEYS, RESUMABLE
+from mpikmc.inputs.schema import KEYS, RESUMABLE, TRANSIENTS
 from mpikmc.running.resume import _FORMERLY
 from mpikmc_analysis.files.reader import read_contents
 from mpikmc_analysis.files.records import FORMAT_VERSION
@@ -51,7 +51,7 @@ def test_it_runs_on_for_longer(stored):
     assert simulate(path, settings, resume=True) == before
 
     settings["run"]["time"] *= 2
-    settings["measure"] = [name for name in settings["measure"] if name != "uptake"]
+    settings["measure"] = [name for name in settings["measure"] if name not in TRANSIENTS]
     for old, new in zip(before, simulate(path, settings, resume=True), strict=True):
         for name in settings["measure"]:
             assert new[name]["time"] == pytest.approx(2 * old[name]["time"])
@@ -62,6 +62,8 @@ def test_every_newer_key_is_known_to_leave_an_older_file_as_it_was(tmp_path):
     """A new key joins this list if its default is what earlier releases did, or else _FORMERLY."""
     harmless = {"drift.direction": "x", "drift.strength": "auto", "lattice.net": None}
     harmless |= dict.fromkeys(("lattice.rates.*", "model.types.*.nmax", "model.types.*.f"))
+    harmless |= {"lattice.crystal": "box", "lattice.seed": 1, "lattice.surface.rate": 1}
+    harmless |= {"lattice.blocked": 0, "lattice.surface.blocked": 0}
     path, _ = unpacked(Path(__file__).with_name("v1-open.yaml"), tmp_path)
     known = json.loads(read_contents(path).points[0]["identity"])
     newer = KEYS.keys() - known.keys() - set(RESUMABLE) - _FORMERLY.keys()

@@ -1,7 +1,5 @@
 """Whatever the number of ranks, the vector engine gives what it gives on one."""
 
-from dataclasses import replace
-
 import h5py
 import numpy as np
 import pytest
@@ -23,7 +21,7 @@ PERIODIC = ["occupancy", "collective", "drift", "tracer"]
 
 @pytest.mark.parametrize("name", CASES)
 def test_cuts_match_plain_python(name, world):
-    compare_with_plain(CASES[name], world)
+    compare_with_plain(name, world)
 
 
 @pytest.mark.parametrize("latency", [0, 1])
@@ -31,7 +29,7 @@ def test_cuts_match_plain_python(name, world):
 def test_any_size_of_message_will_do(name, latency, world, monkeypatch):
     """From a row to thousands, and planes that go in several pieces."""
     monkeypatch.setattr("mpikmc.engines.observer._PIECE", 50)
-    compare_with_plain(replace(CASES[name], latency=latency), world)
+    compare_with_plain(name, world, latency=latency)
 
 
 def test_tiles_with_more_rows_than_the_tables_of_a_cut(world, mpi_tmp_path):
@@ -124,6 +122,42 @@ def test_slabs_of_a_net(net, boundary, world, mpi_tmp_path):
     )
     (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
     assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
+
+
+@pytest.mark.parametrize(
+    ("crystal", "net"), [("sphere", "sc"), ("cylinder", "bcc"), ("mask", SHEARED)], ids=range(3)
+)
+def test_slabs_of_a_crystal(crystal, net, world, mpi_tmp_path):
+    shape, model = [9, 5, 6], TWO_TYPES if net is SHEARED else {"nmax": 3, "f": "-0.3*n**2"}
+    if crystal == "mask":
+        crystal = str(mpi_tmp_path / "mask.npy")
+        world.on_root(lambda: np.save(crystal, np.random.default_rng(1).random(shape) < 0.8))
+    settings = settings_of(model, net, shape, 1, "crystal", snapshots=0.2)
+    settings["lattice"] |= {
+        "crystal": crystal,
+        "blocked": 0.2,
+        "surface": {"rate": 0.5, "blocked": 0.3},
+    }
+    settings |= {name: {"repetitions": 2} for name in ("uptake", "exchange")}
+    settings |= {"measure": ["uptake", "exchange", "occupancy"]}
+    settings |= {"run": {"time": 0.5, "tile": [3, 2, 2], "replicas": 3}}
+    (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
+    assert all(point[name]["slabs"] == world.size for name in settings["measure"])
+
+
+def test_slabs_agree_on_when_a_crystal_is_full(world, mpi_tmp_path):
+    settings = settings_of({"nmax": 2}, "sc", [8, 8, 8], 1, "crystal", run={"replicas": 64})
+    settings["lattice"] |= {"crystal": "sphere"}
+    assert_same_as_alone(settings | {"uptake": {"repetitions": 2}}, world.size, world, mpi_tmp_path)
+
+
+@pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
+def test_slabs_close_the_same_windows(boundary, world, mpi_tmp_path):
+    measures = ["self", "transport", "collective"] if boundary == "reservoirs" else PERIODIC
+    run = {"time": 0.3, "warmup": 0.1, "tile": [2, 2, 2], "replicas": 3}
+    settings = settings_of(MODEL, "bcc", [6, 4, 4], 6.5, boundary, measure=measures, run=run)
+    settings["lattice"] |= {"blocked": 0.3}
+    assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
 
 
 @pytest.mark.parametrize(("direction", "tagged"), [("y", 1), ("z", 40)])

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mpikmc.engines.contract import Reservoir
 from mpikmc.inputs import make_job
-from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.crystal import Crystal
+from mpikmc.lattice.geometry import Flaws, Lattice
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import named_net
 from mpikmc.model import Type, make_model
@@ -82,3 +84,19 @@ def random_state(rng, model, lattice, replicas, p=None):
     size = (replicas, *lattice.extents)
     cavities = [rng.choice(model.nmax + 1, size, p=p[kind]) for kind in lattice.net.types]
     return np.stack(cavities, axis=-1).reshape(replicas, *lattice.grid)
+
+
+def flawed(lattice, crystal=None, *flaws):
+    """`flaws` are the shares that are closed inside and at the surface, and its rate."""
+    return replace(
+        lattice, crystal=crystal and Crystal(crystal, lattice.shape), flaws=Flaws(*flaws)
+    )
+
+
+def gases(model, lattice, left, right):
+    """The reservoirs at those loadings; round a crystal both are the left one, all labelled."""
+    if lattice.periodic:
+        return None
+    ends = ((left, 8),) * 2 if lattice.crystal else ((left, 7), (right, 2))
+    rate = lattice.flaws.surface_rate
+    return tuple(Reservoir.at(model, model.equilibrium(n), labelled, rate) for n, labelled in ends)

@@ -8,9 +8,10 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mpikmc.exact.states import RESERVOIR, bonds
+from mpikmc.exact.states import bonds
 from mpikmc.inputs import make_job
 from mpikmc.lattice import tiles
+from mpikmc.lattice.bonds import GAS
 from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.hosts import HOSTS
@@ -124,10 +125,10 @@ def test_the_length_between_reservoirs_is_that_of_the_whole_network(name, shape)
     lattice = on(name, shape)
     size, matrix = lattice.cavities, np.zeros((lattice.cavities + 2,) * 2)
     steps, edges = flow_steps(conduction(lattice)), []
-    for source, target, window, role in bonds(lattice):
+    for source, target, window, _, role in bonds(lattice):
         ends = [
-            size if source == RESERVOIR else source,
-            size + 1 if target == RESERVOIR else target,
+            size if source == GAS else source,
+            size + 1 if target == GAS else target,
         ]
         np.add.at(matrix, np.ix_(ends, ends), lattice.net.rates[window] * (2 * np.eye(2) - 1))
         edges.append((*ends, lattice.net.rates[window], steps.counts[role, window]))

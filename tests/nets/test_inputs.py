@@ -107,16 +107,6 @@ def test_a_fault_within_a_net_has_its_own_line(tmp_path):
         read_job(tmp_path / "in.yaml")
 
 
-def test_uptake_into_closed_pockets_is_refused():
-    net = {
-        "cell": [[1]],
-        "cavities": [{"at": 0}, {"at": 0.5}],
-        "windows": [{"from": 0, "to": 0, "cell": 1}],
-    }
-    with pytest.raises(InputError, match="never reach the loading"):
-        point_of({"nmax": 2}, net, [4], 1, "reservoirs", measure="uptake")
-
-
 @pytest.mark.parametrize(
     ("settings", "overrides"),
     [

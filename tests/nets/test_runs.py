@@ -9,7 +9,7 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import make_job
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import NETS
-from mpikmc.theory import solve
+from mpikmc.solving import solve
 from nets.examples import (
     CORRELATION_FACTORS,
     ROWS,

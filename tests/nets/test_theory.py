@@ -11,7 +11,8 @@ from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import NETS
 from mpikmc.model import Type, canonical, make_model, mean_field
 from mpikmc.model.gradient import delta_shift
-from mpikmc.theory import describe, solve
+from mpikmc.solving import solve
+from mpikmc.theory import describe
 from mpikmc_analysis.estimators.meanfield import states
 from nets.examples import (
     CORRELATION_FACTORS,

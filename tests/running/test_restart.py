@@ -12,6 +12,7 @@ from mpikmc.inputs import make_job
 from mpikmc.inputs.schema import MEASURES
 from mpikmc.running.stopping import Stop
 from mpikmc_analysis import AnalysisError, load
+from mpikmc_analysis.files import point_tree
 from support import kill, launch, mpikmc, results, simulate, without_timings, write_input
 
 BASE = {
@@ -22,6 +23,7 @@ BASE = {
     "run": {"time": 20, "warmup": 3, "replicas": 8},
 }
 RING = {"shape": [6, 4], "boundary": "periodic"}
+SPHERE = {"boundary": "crystal", "crystal": "sphere", "blocked": 0.1, "surface": {"rate": 0.5}}
 
 
 def changed(run=(), **settings):
@@ -56,11 +58,25 @@ def test_a_run_in_pieces_ends_like_an_unbroken_one(measure, engine, tmp_path, mo
     )
     monkeypatch.setattr("mpikmc.running.loop.STRETCH_SECONDS", 0)
     settings = changed({"engine": engine}, measure=measure)
-    if MEASURES[measure] == "periodic":
+    if MEASURES[measure] == ("periodic",):
         settings |= {"lattice": RING, "tracer": {"particles": 20}, "drift": {"direction": "y"}}
     whole = simulate(tmp_path / "whole.h5", settings)
     pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 3**stops - 1)
     assert without_timings(pieces) == without_timings(whole)
+
+
+@pytest.mark.parametrize("engine", ["vector", "event"])
+def test_a_crystal_in_pieces_is_full_at_the_same_time(engine, tmp_path, monkeypatch):
+    monkeypatch.setattr("mpikmc.running.loop.STRETCH_SECONDS", 0)
+    settings = BASE | {"lattice": {"shape": [6, 5, 4], **SPHERE}, "measure": "uptake"}
+    settings |= {"uptake": {"repetitions": 2}, "run": {"engine": engine, "replicas": 2}}
+    whole = simulate(tmp_path / "whole.h5", settings)
+    pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 3**stops - 1)
+    assert without_timings(pieces) == without_timings(whole)
+    one, other = (load(tmp_path / name).points[0] for name in ("whole.h5", "pieces.h5"))
+    np.testing.assert_array_equal(
+        *(p.measurements["uptake"].blocks["pictures"] for p in (one, other))
+    )
 
 
 def test_a_sweep_in_pieces_under_the_precision_rule(tmp_path):
@@ -134,10 +150,10 @@ def test_a_resume_on_another_cpu_keeps_what_was_stored(tmp_path, monkeypatch):
     (before,) = load(path).points
     with monkeypatch.context() as patch:
         patch.setattr(np, "exp", lambda x: exp(x) * (1 + 1e-14 * np.tanh(x)))
-        assert make_job(BASE).points[0].model.rates[0, 0, 2, 1] != before.rates[0, 0, 2, 1]
+        assert make_job(BASE).points[0].model.rates[0, 0, 2, 1] != before.rates[2, 1]
         simulate(path, changed({"time": 40}, measure=["transport", "self"]), resume=True)
     (after,) = load(path).points
-    np.testing.assert_equal(vars(after) | {"measurements": 0}, vars(before) | {"measurements": 0})
+    np.testing.assert_equal(point_tree(after), point_tree(before))
     old, new = (point.measurements["transport"] for point in (before, after))
     np.testing.assert_equal(new.constants, old.constants)
     assert new.time > old.time
@@ -209,7 +225,8 @@ sys.exit(main())
 @pytest.mark.launcher
 @pytest.mark.timeout(1500)
 @pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.slow)])
-def test_kills_at_random_moments_lose_nothing(kills, tmp_path):
+@pytest.mark.parametrize("is_crystal", [False, True])
+def test_kills_at_random_moments_lose_nothing(kills, is_crystal, tmp_path):
     settings = {
         "model": {"nmax": 13, "f": "-0.2*n**2"},
         "lattice": {"shape": [37, 64, 64]},
@@ -218,6 +235,10 @@ def test_kills_at_random_moments_lose_nothing(kills, tmp_path):
         "sweep": {"run.time": [4 * kills, 1]},
         "run": {"warmup": 1, "checkpoint": 0},
     }
+    if is_crystal:
+        settings["lattice"] |= SPHERE
+        settings |= {"measure": "exchange", "exchange": {"repetitions": kills}}
+        settings["sweep"] = {"run.time": [1, 0.1]}
     path, rng = tmp_path / "out.h5", random.Random(1)
     command = "run", write_input(tmp_path / "in.yaml", settings), "-o", path, "--resume"
     unbroken = simulate(
@@ -225,7 +246,8 @@ def test_kills_at_random_moments_lose_nothing(kills, tmp_path):
     )
 
     def saved():
-        return sum(m.time for point in load(path).points for m in point.measurements.values())
+        found = [m for point in load(path).points for m in point.measurements.values()]
+        return sum(m.seconds if is_crystal else m.time for m in found)  # `time` has whole curves
 
     done = 0.0
     for attempt in range(kills):

@@ -4,14 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Reservoir, Setup
+from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Setup
 from mpikmc.engines.vector import VectorEngine
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import make_model
 from mpikmc.parallel import Connections
-from nets.examples import ROOMY_TYPES, TYPED, on, random_state
-from twins import any_weights, bond_sum, by_cell, histogram, rows_in_pieces, steps_along, whole
+from mpikmc_analysis.files import OUTSIDE
+from nets.examples import ROOMY_TYPES, TYPED, flawed, gases, on, random_state
+from support import once
+from twins import (
+    any_weights,
+    as_stored,
+    bond_sum,
+    by_cell,
+    histogram,
+    rows_in_pieces,
+    slab_of,
+    steps_along,
+    whole,
+)
 from vector.plain import Plain
 
 ATTEMPTS = 30_000
@@ -20,15 +32,11 @@ WINDOW = make_model(4, "0.1*n**2", window="0.05*n*m")  # its rates are no produc
 
 
 def _case(model, lattice, tile, replicas, labels, axis=0, **more):
-    ends = (
-        Reservoir.at(model, model.equilibrium(0.7 * model.full), 7),
-        Reservoir.at(model, model.equilibrium(0.4 * model.full), 2),
-    )
     conditions = Conditions(
-        None if lattice.periodic else ends,
+        gases(model, lattice, 0.7 * model.full, 0.4 * model.full),
         labels,
-        bond_weights=any_weights(model, lattice, axis),
-        steps=steps_along(lattice, axis),
+        bond_weights=None if lattice.crystal else any_weights(model, lattice, axis),
+        steps=steps_along(lattice, axis) * (not lattice.crystal),
         histogram="probes" not in more,
         flows="tracer_memory" not in more,
         **more,
@@ -84,14 +92,41 @@ CASES = {
         TYPED, on("sheared", (6, 6, 4), True), (3, 2, 2), 2, False, tracer_memory=3
     ),
     "layers": _case(make_model(2), on("DDR", (6, 4, 2), True), (2, 2, 2), 2, True, tracer_memory=2),
+    "box": _case(CLUSTERING, flawed(Lattice((5, 4, 3)), "box"), (6, 5, 4), 70, True),
+    "sphere": _case(
+        CLUSTERING, flawed(Lattice((12, 9, 10)), "sphere", 0.2, 0.3, 0.4), (3, 3, 2), 4, True
+    ),
+    "cylinder, quick surface": _case(
+        make_model(7), flawed(Lattice((5, 6, 6)), "cylinder", 0, 0, 2.5), (2, 2, 3), 3, False
+    ),
+    "disc, nmax 254": _case(make_model(254), flawed(Lattice((7, 6)), "sphere"), (2, 2, 1), 9, True),
+    "sheared sphere": _case(
+        TYPED, flawed(on("sheared", (6, 5, 4)), "sphere", 0.2, 0.3), (3, 2, 2), 3, True
+    ),
+    "closed entrances": _case(
+        CLUSTERING, flawed(on("bcc", (6, 4, 4)), None, 0.3, 0.5, 0.5), (2, 2, 2), 5, True
+    ),
+    "blocked, deep ghosts": _case(
+        CLUSTERING, flawed(Lattice((40, 4, 4), True), None, 0.3), (4, 2, 2), 2, False, field=0.6
+    ),
+    "blocked, tagged": _case(
+        TYPED,
+        flawed(on("sheared", (6, 4, 4), True), None, 0.3),
+        (3, 2, 2),
+        2,
+        False,
+        tracer_memory=2,
+    ),
 }
 
 
-def compare_with_plain(setup, team):
+def compare_with_plain(case, team, **changes):
     """Run one slab a rank, with a restart halfway, and check every cavity and count."""
+    setup = replace(CASES[case], **changes)
     lattice, conditions, rng = setup.lattice, setup.conditions, np.random.default_rng(1)
     particles = random_state(rng, setup.model, lattice, len(setup.batch))
     labelled = rng.binomial(particles, 0.5) if conditions.labels else None
+    particles, labelled = as_stored(lattice, particles, OUTSIDE), as_stored(lattice, labelled, 0)
     time = ATTEMPTS / (setup.model.attempt_rate * lattice.neighbours / 2 * particles.size)
     looks = PROBE if conditions.probes else SAMPLE
     stretches = [
@@ -103,10 +138,10 @@ def compare_with_plain(setup, team):
         (-conditions.field / 3, time * np.array([0.5, 0.7, 1]), np.array([looks, SAMPLE, SAMPLE])),
     ]
     plain_rows, plain_tally, plain_layers = team.on_root(
-        lambda: _run_plain(Plain(setup, particles, labelled), stretches)
+        lambda: once(case, lambda: _run_plain(Plain(setup, particles, labelled), stretches))
     )
 
-    slab = Slab(lattice.shape[0], team.size, team.rank)
+    slab = slab_of(lattice, team.size, team.rank)
     own = np.s_[:, slab.planes.start : slab.planes.stop]
     layers = (None if layer is None else layer[own] for layer in (particles, labelled))
     state, now, private, pieces, tally = Planes(slab.planes.start, *layers), 0.0, None, [], {}
@@ -159,6 +194,8 @@ def _run_plain(plain, stretches):
                     plain.paths.observe()
     tally = {"hops": plain.hops, "flow": plain.flows.sum()}
     tally |= {} if setup.conditions.probes else {"bond_sum": total, "histogram": counts}
+    if not setup.conditions.bond_weights:
+        del tally["bond_sum"]
     tally |= {"ticks": plain.ticks * len(setup.batch)} if setup.conditions.field else {}
     tally |= plain.paths.tally() | {"flow": 0} if plain.paths else {}
     return [*rows, plain.flows - mark], tally, (plain.particles, plain.labelled)

@@ -6,16 +6,21 @@ import math
 import numpy as np
 
 from mpikmc.engines.random import make_key
-from twins import Paths, attempt_rate, by_cell, neighbour, rate, reservoir_at, step_of, tilt_of
+from twins import (
+    M64,
+    Paths,
+    attempt_rate,
+    branch,
+    by_cell,
+    is_closed,
+    neighbour,
+    rate,
+    reservoir_at,
+    step_of,
+    tilt_of,
+)
 
-M32, M64 = 2**32 - 1, 2**64 - 1
-
-
-def branch(key, index):
-    z = key + (index + 1) * 0x9E3779B97F4A7C15 & M64
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & M64
-    z = (z ^ z >> 27) * 0x94D049BB133111EB & M64
-    return z ^ z >> 31
+M32 = 2**32 - 1
 
 
 def scramble(h):
@@ -60,9 +65,10 @@ class Plain:
 
     def tick(self, tick, window, *offset):
         """The offset has the x of the window's target, and the y and z of its source."""
-        lattice, (lx, ly, lz), (ex, ey, ez) = self.lattice, self.lattice.extents, self.setup.tile
+        lattice, (ex, ey, ez) = self.lattice, self.setup.tile
+        lx, ly, lz = lattice.padded(self.setup.tile).extents
         tick_key, arrivals = branch(self.keys["attempts"], tick), []
-        source, _, crosses = self.net.windows[window, :3].tolist()
+        source, _, crosses, dy, dz = self.net.windows[window].tolist()
         self.ticks[window] += 1
         for x in range(offset[0], lattice.spans[0] if crosses else lx, ex):
             key = branch(tick_key, x)
@@ -70,8 +76,12 @@ class Plain:
                 range(len(self.particles)), range(offset[1], ly, ey), range(offset[2], lz, ez)
             )
             for lane, (r, y, z) in enumerate(lanes):
+                if lattice.crystal:
+                    y, z = y - ly * (y + dy == ly), z - lz * (z + dz == lz)
                 left = r, (x - crosses) % lx if lattice.periodic else x - crosses, y, z, source
                 right = neighbour(lattice, left, 2 * window)
+                if is_closed(self.setup, window, left, right):
+                    continue
                 moved = self.attempt(left, right, window, key, lane)
                 self.flows[r] += moved * step_of(self.setup, window, left, right)
                 if moved and self.paths:

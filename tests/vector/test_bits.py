@@ -18,15 +18,15 @@ ALL_CASES = """
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.parallel import Team
 from vector.cases import CASES, compare_with_plain
-for setup in CASES.values():
-    compare_with_plain(setup, Team(None))
+for case in CASES:
+    compare_with_plain(case, Team(None))
 print(IN_USE.name)
 """
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_matches_plain_python(name):
-    compare_with_plain(CASES[name], Team(None))
+    compare_with_plain(name, Team(None))
 
 
 def run_cases(prelude="", **env):

@@ -7,7 +7,8 @@ from .options import add_scaling, wants_scaling
 
 # Named here so that --help need not load matplotlib.
 FIGURES = (
-    "diffusion, length, size, field, sweep, uptake, profiles, msd, memory, neighbours, "
+    "diffusion, length, size, field, sweep, uptake, exchange, crystal, profiles, "
+    "msd, memory, neighbours, "
     "distribution, potential, isotherm, gamma, convergence, slice"
 )
 

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from ..errors import AnalysisError
 from ..files.records import Measurement, Point
-from . import exchange, unseen
+from . import exchange, flaws, retention, unseen, uptake
 from .drift import LINEAR_DOUBT, TOLERATED_BIAS, along
 from .outcome import Outcome
 from .relaxation import cavity_time
@@ -22,10 +22,13 @@ __all__ = [
     "delta_bias",
     "evaluate",
     "exchange",
+    "flaws",
+    "retention",
     "unseen",
+    "uptake",
 ]
 
-MEASURES = ("self", "transport", "collective", "drift", "tracer", "uptake", "occupancy")
+MEASURES = ("self", "transport", "collective", "drift", "tracer", "uptake", "exchange", "occupancy")
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
@@ -37,4 +40,4 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     if not measurement.length:
         return Outcome({})
     outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
-    return exchange.widened(point, measurement, outcome)
+    return flaws.judged(point, measurement, retention.widened(point, measurement, outcome))

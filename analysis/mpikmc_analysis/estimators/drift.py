@@ -101,12 +101,16 @@ class _Series:
             * point.spacing**2
             / (2 * fields * constants["particles"] * time)
         )
-        count, current = blocks["flow"] * scale, blocks["expected_flow"] * scale
+        count = blocks["flow"] * scale
         if "ticks" in blocks:  # all tiles share the chance number of ticks along the axis
             weights = constants.get("tick_weights", np.eye(3)[axis])
             ticks = blocks["ticks"] / (constants["tick_rates"] @ weights * time)
             count -= (ticks - 1) * count[is_pure].mean() if is_pure.any() else 0
-        self.count, self.gap = count, count - current
+        self.count, self.mixed, self.gap, self.share, self.floor = count, count, 0 * count, 0.0, 0.0
+        if "expected_flow" not in blocks:
+            return
+        current = blocks["expected_flow"] * scale
+        self.gap = count - current
 
         # The noise of both goes as 1 / field. The current may also be off by what it has missed.
         missed = unseen.from_rare_states(point, measurement, axis, 1) * mean_field

@@ -74,6 +74,7 @@ def _alike(
         lattice = kind(point.shape), point.boundary, point.anisotropy, point.spacing, point.units
         arrays = point.types.f, point.types.rates, net.cell, net.windows, net.rates, net.types
         model = *(array.tobytes() for array in arrays), net.name, point.loading
+        model += point.flaws.settings
         groups.setdefault((lattice, model, json.dumps(swept, sort_keys=True)), []).append(index)
     return list(groups.values())
 

@@ -18,7 +18,9 @@ def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]
     # What has flowed in can flow back until the lattice has relaxed.
     memory = _SLOWER_THAN_MEAN_FIELD * relaxation / measurement.block_time
     count = mean_of_blocks(flow, memory)
-    best = best_combination(flow, measurement.blocks["expected_flow"], memory)
+    best = count
+    if "expected_flow" in measurement.blocks:
+        best = best_combination(flow, measurement.blocks["expected_flow"], memory)
     # Where the correction vanishes, the blocks cannot tell "never" from "not yet": no run
     # resolves less than one hop.
     one_hop = constants.get("step", 1) / measurement.length

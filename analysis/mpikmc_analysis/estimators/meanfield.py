@@ -41,3 +41,17 @@ def states(point: Point, mu: np.ndarray) -> States:
     along = np.array([net.direction @ flow.tensor @ net.direction for flow in flows])
     current = tops * along[which.ravel()] * point.spacing**2 / net.size
     return States(means @ point.types.shares, variances @ point.types.shares, current)
+
+
+def chemical_potential(point: Point, loading: float) -> float:
+    def loading_at(mu: float) -> float:
+        means = distributions(point, np.array([mu]))[0] @ np.arange(point.nmax + 1)
+        return float(means @ point.types.shares)
+
+    steps = np.diff(costs(point).clip(max=1e300), axis=1)
+    steps = steps[np.isfinite(point.types.f[:, 1:])]
+    low, high = steps.min() - 60, steps.max() + 60
+    for _ in range(64):
+        middle = (low + high) / 2
+        low, high = (middle, high) if loading_at(middle) < loading else (low, middle)
+    return float(middle)

@@ -18,7 +18,7 @@ import numpy as np
 
 MIN_BLOCKS = 8  # with fewer, nothing has converged
 EXCESS = 1.05  # of errors from 64 to 256 blocks over the true scatter, on series that we made
-_MIN_FOR_ERROR = 4  # with fewer, the posterior mean of a variance is infinite
+MIN_FOR_ERROR = 4  # with fewer, the posterior mean of a variance is infinite
 _MODES = 96  # faster cosines say little about the mean
 _MIN_RELAXATIONS = 12  # correlation times that a trustworthy series spans
 _MAX_DOUBT = 0.4  # the posterior probability that it spans fewer
@@ -65,7 +65,7 @@ def mean_of_blocks(series: np.ndarray, memory: float = 0) -> Mean:
     """
     series = np.asarray(series, dtype=float)
     count = len(series)
-    if count < _MIN_FOR_ERROR:
+    if count < MIN_FOR_ERROR:
         return Mean(float(series.mean()) if count else math.nan, math.nan, False)
     variance, doubt = _variance_of_mean(series, memory)
     events = np.count_nonzero(series != np.sort(series)[count // 2])
@@ -82,7 +82,7 @@ def mean_of_blocks(series: np.ndarray, memory: float = 0) -> Mean:
 def mean_of_curves(series: np.ndarray) -> Estimate:
     """The mean of series[block, ...], each element with its own error."""
     series = np.asarray(series, dtype=float)
-    if len(series) < _MIN_FOR_ERROR:
+    if len(series) < MIN_FOR_ERROR:
         return mean_of_repeats(series)
     variance, _ = _variance_of_mean(series.reshape(len(series), -1).T)
     return Estimate(series.mean(axis=0), np.sqrt(variance).reshape(series.shape[1:]))
@@ -92,7 +92,7 @@ def mean_of_repeats(series: np.ndarray) -> Estimate:
     """The mean of independent series[repeat, ...], with Student's allowance for few repeats."""
     count = len(series)
     unknown = np.full(series.shape[1:], math.nan)[()]
-    if count < _MIN_FOR_ERROR:
+    if count < MIN_FOR_ERROR:
         return Estimate(series.mean(axis=0) if count else unknown, unknown)
     return Estimate(series.mean(axis=0), series.std(axis=0) / math.sqrt(count - 3))
 

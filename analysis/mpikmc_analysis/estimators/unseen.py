@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from ..bodies import sheet_modes
 from ..files.records import Measurement, Point
 from .relaxation import cavity_time
-from .uptake import sheet_modes
 
 _SEEN_MODES = np.arange(1, 13)  # the cosines on which the error from the blocks mostly rests
 _LINGERING = 0.09  # measured on a long ring with f = -0.2 n²
@@ -19,7 +19,7 @@ _LINGERING = 0.09  # measured on a long ring with f = -0.2 n²
 
 def from_loading(point: Point, replicas: int, time: float, ratio: float) -> float:
     """The mean loading relaxes only through the reservoirs."""
-    types, variance, loss = point.types, point.variance, _loss(ratio)
+    types, variance, loss = point.types, point.variance, _loss(point, ratio)
     n, k = np.arange(point.nmax + 1), point.net.carrying[0, ..., None, None] * types.rates
     tilt = types.p * (n - (types.p @ n)[:, None])
     flow, giving, taking = (
@@ -31,6 +31,7 @@ def from_loading(point: Point, replicas: int, time: float, ratio: float) -> floa
     response = coupling**2 * variance + loss
     shares, rates = sheet_modes(point.net.planes)
     dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
+    dt *= point.flaws.conduction / (1 if point.flaws.conduction > 0.5 else 2)
     spans = rates * dt / (point.net.gap * point.spacing) ** 2 * time
     return math.sqrt(response * shares @ unseen_share(spans) / (replicas * point.cavities))
 
@@ -39,7 +40,7 @@ def from_clusters(point: Point, replicas: int, time: float, ratio: float) -> flo
     """Where particles cluster, cavities stay full or empty for long, and the bonds act as random
     resistors. Their relative variance, over the dimension, is what D loses on mean field."""
     dimensions = np.count_nonzero(point.net.weights)
-    bonds = dimensions * _loss(ratio) * unseen_share(np.array([time / _flip(point)]))[0]
+    bonds = dimensions * _loss(point, ratio) * unseen_share(np.array([time / _flip(point)]))[0]
     return math.sqrt(bonds / (replicas * point.cavities))
 
 
@@ -100,8 +101,9 @@ def from_rare_states(point: Point, measurement: Measurement, axis: int, looks: i
     return float((shares * np.exp(-seen)).sum() + 1 / max(hops, 1))
 
 
-def _loss(ratio: float) -> float:
-    return min(max(1 - ratio, 0), 1)
+def _loss(point: Point, ratio: float) -> float:
+    """To the correlations, and not to any flaws."""
+    return min(max(1 - ratio / point.flaws.conduction, 0), 1)
 
 
 def _flip(point: Point) -> float:

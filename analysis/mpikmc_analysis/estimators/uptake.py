@@ -1,81 +1,64 @@
-"""The uptake curve, the profiles in time, and the diffusivity that an experimenter would fit."""
+"""The uptake after a step in the loading, beside what mean field makes of the whole step."""
 
-import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from .. import bodies
 from ..files.records import Measurement, Point
+from . import curves
+from .meanfield import chemical_potential, states
 from .outcome import Outcome
-from .statistics import MIN_BLOCKS, UNKNOWN, Estimate, mean_of_repeats
-
-_NEARLY_ALL = 0.9  # of the step
-_MAX_MODES = 2000  # on longer lattices the rest hold under 1e-4 of the uptake, and are quick
+from .statistics import mean_of_repeats
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
-    constants, replicas = measurement.constants, measurement.replicas
-    times, start = np.asarray(constants["times"]), float(constants["from"])
-    loadings = measurement.blocks["loadings"] / (replicas * point.cavities)
-    cavities = replicas * np.asarray(constants["profile_cavities"])
-    apparent, note = UNKNOWN, None
-    if point.loading != start:
-        fractions = (loadings - start) / (point.loading - start)
-        apparent, last = _fit(point, times, fractions), mean_of_repeats(fractions[:, -1])
-        if last.value + 3 * last.error < _NEARLY_ALL:
-            note = (
-                f"The curve ends at {100 * last.value:.0f} % of its step, so the apparent D is "
-                "that of its start. For the rest, start a new output with a longer run.time."
-            )
-    quantities = {
-        "D_apparent": apparent,
-        "from": start,
-        "note": note,
-        "times": times,
-        "loadings": mean_of_repeats(loadings),
-        "x": np.asarray(constants["profile_x"]),
-        "profiles": mean_of_repeats(measurement.blocks["profiles"] / cavities),
-    }
-    # The error of the fit is linearised, which needs a step that stands out of the noise.
-    fitted = point.loading == start or apparent.relative_error < 0.25
-    converged = measurement.length >= MIN_BLOCKS and measurement.hops > 0 and fitted
-    return Outcome(quantities, converged, apparent.relative_error)
+    constants = measurement.constants
+    loadings = measurement.blocks["loadings"] / (measurement.replicas * point.cavities)
+    curve = np.asarray(constants["times"]), loadings, constants.get("reach", 1.0)
+    return curves.outcome(measurement, read(point, float(constants["from"]), *curve))
 
 
-def sheet_modes(length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The modes in which the mean loading relaxes: their shares, and rates in D / spacing²."""
-    angles = np.arange(1, min(length, 2 * _MAX_MODES) + 1, 2) * np.pi / (2 * (length + 1))
-    return 2 / (np.tan(angles) ** 2 * length * (length + 1)), 4 * np.sin(angles) ** 2
+def read(
+    point: Point, start: float, times: np.ndarray, loadings: np.ndarray, reach: float
+) -> dict[str, Any]:
+    """`loadings` are [repetition, time]."""
+    fractions = (loadings - start) / (point.loading - start)
+    own = mean_field_curve(point, start)
+    dimension, radius = bodies.like_ball(point.body)
+    plain, scale = _plain_curve(dimension), (radius * point.spacing) ** 2
+    mean_field, _ = curves.constant_d(
+        lambda d: np.interp(np.sqrt(times * d / scale), np.sqrt(plain[0]), plain[1]),
+        np.interp(np.sqrt(times), np.sqrt(own[0]), own[1]),
+        guess := scale * np.interp(0.5, *plain[::-1]) / np.interp(0.5, *own[::-1]),
+    )
+    mean_field = mean_field if np.isfinite(mean_field) else guess
+    found = curves.read(point, curves.Curve(times, fractions, reach, mean_field), mean_field)
+    return found | {"from": start, "loadings": mean_of_repeats(loadings)}
 
 
-def plane_sheet(length: int, reduced_times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The fractional uptake for a constant D at the times D t / spacing², and its slope in ln D.
-
-    This is the plane sheet of thickness L + 1 spacings, solved on its L planes of cavities, so
-    that a constant D is recovered at any L. For large L it is the textbook series.
-    """
-    weights, rates = sheet_modes(length)
-    exponents = np.outer(reduced_times, rates)
-    left = np.exp(-exponents)
-    return 1 - left @ weights, (exponents * left) @ weights
+@lru_cache(64)
+def _plain_curve(dimension: float) -> np.ndarray:
+    return bodies.varying(dimension, np.arange(2.0), np.arange(2.0))
 
 
-def uptake_of(point: Point, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The `plane_sheet` of a point's lattice, at those values of D t."""
-    return plane_sheet(point.net.planes, spreads / (point.net.gap * point.spacing) ** 2)
+def mean_field_curve(point: Point, start: float) -> np.ndarray:
+    """[time or fraction, step], from the diffusion equation with the mean-field Dt of each loading
+    on the way, in a ball that fills like the flawless body."""
+    step = point.loading - start
+    first, last = (chemical_potential(point, start + step * share) for share in (1e-4, 1 - 1e-4))
+    mu = np.linspace(first, last, 400 if len(point.types.names) == 1 else 100)
+    loadings, _, currents = states(point, mu)
+    # Dt d(loading) is the current times dμ.
+    potentials = np.append(0, np.cumsum((currents[1:] + currents[:-1]) / 2 * np.diff(mu))) / step
+    fractions, kept = np.unique(((loadings - start) / step).round(9), return_index=True)
+    fractions = (fractions - fractions[0]) / (fractions[-1] - fractions[0])
+    dimension, radius = bodies.like_ball(point.body)
+    curve = _varying(dimension, fractions.tobytes(), potentials[kept].tobytes())
+    return curve * [[(radius * point.spacing) ** 2], [1]]
 
 
-def _fit(point: Point, times: np.ndarray, fractions: np.ndarray) -> Estimate:
-    """Plain least squares on the mean of fractions[repeat, time], by Gauss-Newton steps in ln D."""
-    mean = fractions.mean(axis=0)
-    value = point.mean_field["Dt"]
-    for _ in range(200):
-        curve, slope = uptake_of(point, times * value)
-        if not slope @ slope > 1e-12:
-            break
-        influence = slope / (slope @ slope)
-        step = (mean - curve) @ influence
-        if abs(step) < 1e-9:
-            # Taken repeat by repeat, the error allows for the correlation along each curve.
-            return Estimate(value, value * float(mean_of_repeats(fractions @ influence).error))
-        value *= math.exp(np.clip(step, -0.5, 0.5))
-    return UNKNOWN
+@lru_cache(256)
+def _varying(dimension: float, fractions: bytes, potentials: bytes) -> np.ndarray:
+    return bodies.varying(dimension, np.frombuffer(fractions), np.frombuffer(potentials))

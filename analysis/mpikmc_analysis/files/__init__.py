@@ -16,14 +16,28 @@ from .reader import (
     read_contents,
     snapshot_group,
 )
-from .records import FORMAT, FORMAT_VERSION, SIMPLE, Measurement, Net, Point, Types
+from .records import (
+    FORMAT,
+    FORMAT_VERSION,
+    OUTSIDE,
+    SIMPLE,
+    Body,
+    Flaws,
+    Measurement,
+    Net,
+    Point,
+    Types,
+)
 from .tree import Tree, read_attributes, read_tree, sealed, text, unsealed, write_tree
 
 __all__ = [
     "FORMAT",
     "FORMAT_VERSION",
+    "OUTSIDE",
     "SIMPLE",
+    "Body",
     "Contents",
+    "Flaws",
     "Measurement",
     "Net",
     "Point",

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .records import SIMPLE, Measurement, Net, Point, Types
+from .records import SIMPLE, Body, Flaws, Measurement, Net, Point, Types
 from .tree import Tree
 
-T = TypeVar("T", Measurement, Net, Point, Types)
+T = TypeVar("T", Body, Flaws, Measurement, Net, Point, Types)
 
 
 def as_record(kind: type[T], tree: Tree, **defaults: Any) -> T:
@@ -28,7 +28,9 @@ def point_tree(point: Point) -> Tree:
         return own | {key: json.dumps(names) for key, names in own.items() if key.endswith("names")}
 
     own = tree(point) | {"net": tree(point.net), "types": tree(point.types)}
-    left_out = "measurements", "number", "swept", "types" * (point.types.names == ("",))
+    own |= {"crystal": point.crystal and tree(point.crystal), "flaws": tree(point.flaws)}
+    left_out = ["measurements", "number", "swept", "types" * (point.types.names == ("",))]
+    left_out += "crystal" * (not point.crystal), "flaws" * (not point.flaws.any)
     return {key: value for key, value in own.items() if key not in left_out}
 
 
@@ -37,7 +39,8 @@ def as_point(tree: Tree, number: int) -> Point:
     lone = Types(("",), np.ones(1), tree["f"][None], tree["p"][None], tree["rates"][None, None])
     types = as_record(Types, tree["types"]) if "types" in tree else lone
     more = {"swept": json.loads(tree["swept"]), "number": number, "net": net, "types": types}
-    return as_record(Point, tree | more)
+    more["crystal"] = as_record(Body, tree["crystal"]) if "crystal" in tree else None
+    return as_record(Point, tree | more | {"flaws": as_record(Flaws, tree.get("flaws", {}))})
 
 
 def _simple_net(tree: Tree) -> Net:

@@ -9,6 +9,7 @@ import numpy as np
 
 FORMAT = "mpikmc results"
 FORMAT_VERSION = 3
+OUTSIDE = 255  # what the lattice of a crystal holds where there is gas
 SIMPLE = ("chain", "square", "cubic")  # the nets of an input that names none
 
 
@@ -112,6 +113,43 @@ class Types:
 
 
 @dataclass(frozen=True, eq=False)
+class Body:
+    """A simple one that fills like the lattice: sheets across some axes, and a ball across others.
+
+    Lengths are in spacings, stretched so that mean field diffuses alike along all axes.
+    """
+
+    name: str  # sheet, box, sphere, cylinder or mask
+    cavities: int  # that are not gas
+    sheets: np.ndarray  # [sheet, 2]: its planes, and the gap between them
+    dimension: float = 0.0  # of the ball; 0 for none. That of a mask need not be whole.
+    radius: float = 0.0
+    beyond: float = 0.0  # the length of bulk that resists as much as its flawless surface
+
+
+@dataclass(frozen=True, eq=False)
+class Flaws:
+    """The keys of the input, and what they do to the lattice."""
+
+    blocked: float = 0.0
+    surface_blocked: float = 0.0
+    surface_rate: float = 1.0
+    seed: int = 1
+    is_exact: bool = True  # or the next two are those of a smaller lattice with the same flaws
+    paths: tuple[bool, ...] = (True,) * 3  # whether one crosses the lattice along each axis
+    reached: tuple[float, ...] = (1.0,)  # the share of each type that the gas or such paths reach
+    conduction: float = 1.0  # roughly, over that of the flawless lattice
+
+    @property
+    def settings(self) -> tuple[float, ...]:
+        return self.blocked, self.surface_blocked, self.surface_rate, self.seed
+
+    @property
+    def any(self) -> bool:
+        return self.settings[:3] != (0, 0, 1) or min(self.reached) < 1
+
+
+@dataclass(frozen=True, eq=False)
 class Point:
     """One model, lattice and loading, with its theory and whatever was measured there.
 
@@ -138,6 +176,8 @@ class Point:
     swept: dict[str, Any]
     net: Net
     types: Types
+    crystal: Body | None = None
+    flaws: Flaws = Flaws()
     measurements: dict[str, Measurement] = field(default_factory=dict)
     number: int = 0
 
@@ -146,8 +186,23 @@ class Point:
         return len(self.p) - 1
 
     @property
-    def cavities(self) -> int:
+    def box_cavities(self) -> int:
+        """With the gas round a crystal."""
         return math.prod(self.shape) * self.net.size
+
+    @property
+    def cavities(self) -> int:
+        return self.crystal.cavities if self.crystal else self.box_cavities
+
+    @property
+    def body(self) -> Body:
+        sheet = np.array([[self.net.planes, self.net.gap]])
+        return self.crystal or Body("sheet", self.cavities, sheet)
+
+    @property
+    def reached(self) -> float:
+        """The share of all cavities; see `Flaws`."""
+        return 1 - float((self.types.shares * np.subtract(1, self.flaws.reached)).sum())
 
     @property
     def variance(self) -> float:

@@ -12,7 +12,7 @@ from ..errors import AnalysisError
 from ..files.records import Point, Results
 from ..reports.formats import format_setting
 from ..texts.measured import Measured
-from . import convergence, diffusion, equilibrium, lattice, net, style, tracer
+from . import convergence, diffusion, equilibrium, filling, lattice, net, style, tracer
 from .cases import Item, apart, items_of, spread
 from .style import Panel
 
@@ -23,7 +23,9 @@ FIGURES: dict[str, Callable[[Sequence[Item]], list[Panel]]] = {
     "length": diffusion.length,
     "size": diffusion.size,
     "sweep": diffusion.sweep,
-    "uptake": lattice.uptake,
+    "uptake": partial(filling.in_time, "uptake"),
+    "exchange": partial(filling.in_time, "exchange"),
+    "crystal": filling.crystal,
     "profiles": lattice.profiles,
     "msd": tracer.msd,
     "memory": tracer.memory,
@@ -88,7 +90,7 @@ def _draw(
     panels = _panels(items, names, measured)
     if path and sheet and len(panels) > 1:
         panels = {path.stem: [panel for each in panels.values() for panel in each]}
-    drawn = {name: style.compose(each) for name, each in panels.items()}
+    drawn = {name: style.compose(each, 4 * (name == "crystal")) for name, each in panels.items()}
     for name, figure in drawn.items():
         if path:
             target = path if sheet else path / f"{name}.{format or 'png'}"

@@ -116,7 +116,7 @@ def _phrase(name: str, value: Any, text: str, dimensions: bool) -> str:
         return f"{len(value)}D ({text})" if dimensions else text if value[1:] else f"L = {text}"
     if name == "f":
         text = text.replace("**2", "²").replace("**3", "³").replace("*n", "n").replace("-", "−")
-    if name in ("file", "boundary", "net"):
+    if name in ("file", "boundary", "net", "crystal"):
         return printable(text)
     return f"{'⟨n⟩' if name == 'loading' else name} = {text}"
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from ..estimators import evaluate
 from ..estimators.statistics import MIN_BLOCKS, UNKNOWN, Estimate
-from ..reports.findings import mean_field
+from ..reports.findings import estimate_in, mean_field
 from ..reports.formats import format_estimate
 from . import style
 from .cases import Case, Item, curves, having, unit
@@ -24,9 +24,16 @@ def convergence(items: Sequence[Item]) -> list[Panel]:
     panels: list[Panel] = [
         partial(_running, measure, *panel)
         for measure, key in _HEADLINES.items()
-        for panel in curves(items, measure, key)
+        for panel in curves(
+            [each for each in items if _is_moving(each, measure, key)], measure, key
+        )
     ]
     return panels + [partial(_windows, *p) for p in curves(items, "collective", "Dms_by_window")]
+
+
+def _is_moving(item: Item, measure: str, key: str) -> bool:
+    found = estimate_in(item.entry, measure, key)
+    return bool(found and found.value)
 
 
 def field(items: Sequence[Item]) -> list[Panel]:

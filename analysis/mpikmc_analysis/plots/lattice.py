@@ -1,4 +1,4 @@
-"""Where the particles are: steady profiles, uptake, and a slice of the final lattice."""
+"""Where the particles are: steady profiles, and a slice of the final lattice."""
 
 import math
 from collections.abc import Sequence
@@ -11,21 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
 
-from ..estimators.statistics import Estimate
-from ..estimators.uptake import uptake_of
 from ..files.reader import read_slice
-from ..files.records import Point
-from ..reports.findings import estimate_in
-from ..reports.formats import format_estimate
+from ..files.records import OUTSIDE, Point
 from . import style
-from .cases import MOST_PANELS, Case, Item, curves, group, having, spread, unit
+from .cases import MOST_PANELS, Case, Item, curves, group, spread
 from .style import Panel
 
 _PROFILES = {"self": "labelled particles per cavity", "transport": "particles per cavity"}
 _WIDEST_SLICE, _MOST_DOTS = 512, 4000  # cavities; more could not be told apart
 
 
-def _position(point: Point) -> str:
+def position(point: Point) -> str:
     return f"position $x$ ({'spacings' if point.net.is_simple else 'cells'})"
 
 
@@ -35,11 +31,6 @@ def profiles(items: Sequence[Item]) -> list[Panel]:
         for measure in _PROFILES
         for panel in curves(items, measure, "profile")
     ]
-
-
-def uptake(items: Sequence[Item]) -> list[Panel]:
-    panels: list[Panel] = [partial(_uptake, *p) for p in curves(items, "uptake", "loadings")]
-    return panels + [partial(_filling, case) for case in having(items, "uptake", "profiles")]
 
 
 def lattice_slice(items: Sequence[Item]) -> list[Panel]:
@@ -64,52 +55,11 @@ def _profiles(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
             look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
             style.dots(axes, x, result["profile"], label=label, **look)
     axes.set(
-        xlabel="position $x/(L+1)$" if scaled else _position(item.point), ylabel=_PROFILES[measure]
+        xlabel="position $x/(L+1)$" if scaled else position(item.point), ylabel=_PROFILES[measure]
     )
     axes.set_xlim(0, 1 if scaled else span)
     style.title(axes, title)
     style.legend(axes)
-
-
-def _uptake(title: str, cases: list[Case], axes: Axes) -> None:
-    for index, (label, (item, *_)) in enumerate(cases):
-        result, point = item.entry["uptake"], item.point
-        times, look = result["times"], style.look(index) | {"markersize": 2.5}
-        style.dots(axes, times, result["loadings"], label=style.literal(label), **look)
-        if apparent := estimate_in(item.entry, "uptake", "D_apparent"):
-            fine = times[-1] * np.linspace(0, 1, 200) ** 2
-            fraction, _ = uptake_of(point, fine * apparent.value)
-            fit = result["from"] + fraction * (point.loading - result["from"])
-            label = f"plane sheet, $D$ = {format_estimate(apparent)}" if len(cases) == 1 else ""
-            axes.plot(fine, fit, color=look["color"], linewidth=0.8, label=label)
-    if len(cases) > 1:
-        axes.plot([], [], color=style.GREY, linewidth=0.8, label="plane sheet")
-    ends = [case.items[0].entry["uptake"]["times"][-1] for case in cases]
-    axes.set(xlabel="time $t$" + unit(cases[0].items, "s"), ylabel="particles per cavity")
-    if max(ends) > 10 * min(ends):
-        axes.set(xscale="log", xlim=(min(ends) / 300, None))
-    else:
-        axes.set_xlim(left=0)
-    style.title(axes, title)
-    style.legend(axes)
-
-
-def _filling(case: Case, axes: Axes) -> None:
-    point, result = case.items[0].point, case.items[0].entry["uptake"]
-    times, (value, error) = result["times"], result["profiles"]
-    # The times at which equal parts of the change have happened.
-    done = np.abs(result["loadings"].value - result["from"])
-    moments = np.unique(
-        [np.argmax(done >= part * done.max()) for part in np.linspace(0.2, 0.95, 5)]
-    )
-    for moment, colour in zip(moments, style.ramp(len(moments)), strict=True):
-        curve, marker = Estimate(value[moment], error[moment]), "." if len(value.T) < 30 else None
-        label = f"{float(f'{times[moment]:.3g}'):g}"
-        style.band(axes, result["x"], curve, colour, marker=marker, label=label)
-    axes.axhline(point.loading, color=style.GREY, linestyle="--", linewidth=0.8)
-    axes.set(xlabel=_position(point), ylabel="particles per cavity", xlim=(0, point.shape[0] + 1))
-    style.legend(axes, "time $t$" + unit(case.items, "s"))
-    style.title(axes, case.label)
 
 
 def _slice(cavities: np.ndarray, point: Point, title: str, axes: Axes) -> None:
@@ -127,13 +77,17 @@ def _slice(cavities: np.ndarray, point: Point, title: str, axes: Axes) -> None:
     style.title(axes, title)
 
 
+def _gas(point: Point) -> int:
+    return OUTSIDE if point.crystal else -1
+
+
 def _squares(
     cavities: np.ndarray, point: Point, scale: dict[str, Any], axes: Axes
 ) -> ScalarMappable:
     shown = cavities[:_WIDEST_SLICE, :_WIDEST_SLICE, 0]
     length, width = shown.shape
     return axes.imshow(
-        shown.T,
+        np.ma.masked_where(shown == _gas(point), shown).T,
         origin="lower",
         extent=(0.5, length + 0.5, 0.5, width + 0.5),
         interpolation="nearest",
@@ -149,6 +103,7 @@ def _dots(cavities: np.ndarray, point: Point, scale: dict[str, Any], axes: Axes)
     x, y, cavity = np.indices(shown.shape).reshape(3, -1)
     places = point.net.places(np.column_stack([x, y, 0 * x]), cavity)
     order, width = places[:, 2].argsort(), np.ptp(places[:, :2], axis=0).max() + 1
+    order = order[shown.ravel()[order] != _gas(point)]
     axes.set_aspect("equal", "datalim")
     axes.margins(0.1)
     room = np.isfinite(point.types.f).sum(axis=1) - 1  # the area of a dot shows its nmax

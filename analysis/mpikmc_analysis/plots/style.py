@@ -125,9 +125,9 @@ def band(axes: Axes, x: Any, y: Estimate, color: Any, **style: Any) -> None:
     axes.fill_between(x, y.value - y.error, y.value + y.error, color=color, alpha=0.25, linewidth=0)
 
 
-def compose(panels: Sequence[Panel]) -> Figure:
+def compose(panels: Sequence[Panel], columns: int = 0) -> Figure:
     """One figure, its panels lettered if there are several."""
-    columns = 2 if len(panels) == 4 else min(len(panels), 3 if len(panels) < 13 else 4)
+    columns = columns or (2 if len(panels) == 4 else min(len(panels), 3 if len(panels) < 13 else 4))
     rows = math.ceil(len(panels) / columns)
     with styled():
         figure = Figure(figsize=(PANEL_SIZE[0] * columns, PANEL_SIZE[1] * rows))

@@ -68,6 +68,12 @@ def _describe(point: Point, results: Callable[[Point, Measurement], Tree]) -> Tr
     }
     if any(point.types.names):
         entry["types"] = _types(point)
+    if point.crystal:
+        entry["crystal"] = point.crystal.name
+    if (flaws := point.flaws).any:
+        keys = "blocked", "surface_blocked", "surface_rate", "seed", "is_exact"
+        entry["flaws"] = {key: getattr(flaws, key) for key in keys}
+        entry["flaws"] |= {"paths": flaws.paths[: len(point.shape)], "reached": point.reached}
     for name, measurement in point.measurements.items():
         entry[name] = results(point, measurement)
     add_derived(entry)

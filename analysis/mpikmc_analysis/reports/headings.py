@@ -1,6 +1,7 @@
 """What the points of a table share, and what tells its rows and its axes apart."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -32,13 +33,32 @@ def shared_setting(entries: list[Tree]) -> str:
         net and net not in SIMPLE and f"net {printable(net)}",
         size,
         count and count > 1 and f"{count} separate parts",
-        boundary and ("periodic" if boundary == "periodic" else "between reservoirs"),
+        {"reservoirs": "between reservoirs", "crystal": _crystal(entries)}.get(
+            boundary or "", boundary
+        ),
+        *_flaws(entries),
         "D normal to their planes" * (boundary == "reservoirs" and 0 in other_axes(entries)),
         nmax and f"nmax {nmax}",
         "D in m²/s, times in s" if units == "SI" else None,
     ]
     text = ", ".join(filter(None, parts))
     return text[:1].upper() + text[1:]
+
+
+def _crystal(entries: list[Tree]) -> str:
+    found = {(entry.get("crystal"), entry["cavities"]) for entry in entries}
+    return "crystal: a {} of {:,} cavities".format(*found.pop()) if len(found) == 1 else "crystals"
+
+
+def _flaws(entries: list[Tree]) -> Iterator[str]:
+    for key, flawless, words in (
+        ("blocked", 0, "{percent:g} % of the inner windows closed"),
+        ("surface_blocked", 0, "{percent:g} % of the entrances closed"),
+        ("surface_rate", 1, "surface rates × {value:g}"),
+    ):
+        found = {entry.get("flaws", {}).get(key, flawless) for entry in entries}
+        if len(found) == 1 and (value := found.pop()) != flawless:
+            yield words.format(value=value, percent=100 * value)
 
 
 def key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:

@@ -103,6 +103,10 @@ def _row(entry: Tree) -> dict[str, Any]:
     for section in ("mean_field", *MEASURES, "correlations"):
         for key, value in entry.get(section, {}).items():
             row |= _cells(f"{section}.{key}", value)
+    if "crystal" in entry:
+        row |= {key: entry[key] for key in ("crystal", "cavities")}
+    if "flaws" in entry:
+        row |= {f"flaws.{key}": value for key, value in entry["flaws"].items() if key != "paths"}
     if entry["net"] not in SIMPLE:
         row |= {key: entry[key] for key in ("net", "cavities", "parts")}
         row |= {f"types.{each['name']}.loading": each["loading"] for each in entry.get("types", ())}

@@ -150,7 +150,13 @@ def study(points: Sequence[Point], network: Network | None = None) -> Tree:
         for done in point.measurements.values():
             if not (done.hops and done.seconds):
                 continue
-            physics = point.types.rates.tobytes(), point.loading, point.boundary
+            physics = (
+                point.types.rates.tobytes(),
+                point.loading,
+                point.body.name,
+                point.flaws.settings,
+                point.boundary,
+            )
             net = point.net.name, point.net.windows.tobytes(), point.net.rates.tobytes()
             alike = *physics, *net, point.shape[1:], done.name, done.engine
             sizes = {

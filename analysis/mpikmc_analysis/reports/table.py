@@ -21,6 +21,13 @@ _MARKS = {
 }
 _LIMITS = {"L": "Infinite length, by a fit in 1/L", "N": "Infinite lattice, by a fit in 1/N"}
 # For each section: its title, and the heading and key of each column.
+_CURVE = {
+    "half-time": "half_time",
+    "apparent D": "D_apparent",
+    "in mean field": "D_mean_field",
+    "D with barrier": "D_with_barrier",
+    "permeability": "surface_permeability",
+}
 _SECTIONS = {
     "self": (
         "Self-diffusion, from the labelled flux",
@@ -48,10 +55,8 @@ _SECTIONS = {
         "Self-diffusion, from tagged particles",
         {"Ds": "Ds", "mean field": "Ds", "ratio": "Ds_over_mean_field"},
     ),
-    "uptake": (
-        "Uptake after a step",
-        {"from": "from", "apparent D": "D_apparent", "mean field": "Dt"},
-    ),
+    "uptake": ("Uptake after a step", {"from": "from", **_CURVE}),
+    "exchange": ("Exchange with a labelled gas", _CURVE),
     "correlations": (
         "Correlations between particles",
         {

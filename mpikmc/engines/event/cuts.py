@@ -17,7 +17,7 @@ from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
 from mpikmc.engines.event.hops import Replicas, change, welcome
-from mpikmc.engines.event.rules import Rules, fraction, neighbour, rate, slots_of
+from mpikmc.engines.event.rules import Rules, fraction, is_closed, neighbour, rate, slots_of
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.needs import attempt_rates, record_size
 from mpikmc.engines.random import branch, make_key
@@ -169,7 +169,7 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
     for replica in range(len(states)):
         for lane in range(lanes.size):
             gain, bits = _resolve(rules, cuts, side, bond, replica, lane)
-            if not gain:
+            if not gain or is_closed(rules, bond.source + lanes[lane], bond.slot):
                 continue
             i, cavity = replica * lanes.size + lane, _cavities(rules, cuts, side, bond, lane)[0]
             count = change(rules, bins, states[replica], uint64(replica), cavity, gain, int64(0))
@@ -178,7 +178,7 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
             if labelled.size:
                 giver = theirs if gain > 0 else mine
                 carried *= below(bits, int64(giver[i])) < giver[bonds + i]
-                labelled[replica, cavity] += carried
+                labelled[replica, cavity] += carried * (mine[i] <= rules.nmax)
             if side == LEFT:
                 replicas.hops[replica] += 1
                 replicas.flows[replica] += carried * rules.steps[INSIDE, bond.way >> 1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpikmc.engines import needs, observer, tracers
+from mpikmc.engines import gas, needs, observer, tracers
 from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import (
     PROBE,
@@ -36,8 +36,8 @@ class EventEngine:
     """See `contract.Engine`. With tracers the tally also holds those of `tracers.Tracers`."""
 
     def __init__(self, setup: Setup, connect: Connect) -> None:
+        setup = self.setup = gas.padded(setup)
         _check_size(setup)
-        self.setup = setup
         conditions, plane = setup.conditions, setup.lattice.plane
         count, planes = len(setup.batch), len(setup.slab.planes)
         rules = make_rules(setup)
@@ -51,6 +51,8 @@ class EventEngine:
             flows=np.zeros(count, np.int64),
             partial=np.zeros(len(rules.scales)),
         )
+        if setup.lattice.crystal:
+            replicas.states[:], replicas.labelled[:] = gas.state(setup), gas.labelled(setup)
         beyond = setup.slab.neighbours(setup.lattice.periodic)
         for side, ghosts in enumerate((np.s_[:, :plane], np.s_[:, -plane:])):
             replicas.states[ghosts] = rules.nmax + CUT
@@ -76,9 +78,10 @@ class EventEngine:
     def tick_rates(setup: Setup) -> np.ndarray:
         return np.zeros(len(setup.lattice.net.rates))
 
-    def set_field(self, field: float, weights: BondWeights) -> None:
+    def set_field(self, field: float, weights: BondWeights | None) -> None:
         observer.set_weights(self.state.observer, weights)
-        rules, is_running = make_rules(self.setup, field), self.state.bins.sizes.any()
+        rules = make_rules(self.setup, field, self.state.rules.closed)
+        is_running = self.state.bins.sizes.any()
         replicas = self.state.replicas._replace(partial=np.zeros(len(rules.scales)))
         # The old bins go before the new ones come.
         self.state = self.state._replace(
@@ -89,18 +92,20 @@ class EventEngine:
             self._fill_bins(replica)
 
     def put(self, planes: Planes) -> None:
+        planes = gas.held(self.setup, planes)
         self._plain(self.state.replicas.states, planes.box)[:] = planes.particles
         if self.setup.conditions.labels:
             self._plain(self.state.replicas.labelled, planes.box)[:] = planes.labelled
 
     def get(self, box: Box) -> Planes:
         replicas, labels = self.state.replicas, self.setup.conditions.labels
-        return Planes(
+        held = Planes(
             box.x.start,
             self._plain(replicas.states, box).astype(np.uint8),
             self._plain(replicas.labelled, box).copy() if labels else None,
             box.y.start,
         )
+        return gas.plain(self.setup, held)
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         self.state.time[0] = time
@@ -201,9 +206,8 @@ class EventEngine:
 
 def _check_size(setup: Setup) -> None:
     """All slabs come to the same verdict."""
-    thickest = -(-setup.slab.length // setup.slab.count)
     most = 1 << 32 - needs.bond_slots(setup.lattice)[1]  # bonds are numbered in 32 bits
-    if (thickest + 2) * setup.lattice.plane > most:
+    if (setup.slab.thickest + 2) * setup.lattice.plane > most:
         raise InputError(
             f"the event engine holds at most {most:.1e} cavities in a slab. "
             "Use more ranks and slabs, or `engine: vector`.",

@@ -17,7 +17,7 @@ from mpikmc.engines.event.bins import (
     rebin,
     source_and_slot,
 )
-from mpikmc.engines.event.rules import Rules, fraction, neighbour, rate
+from mpikmc.engines.event.rules import Rules, closed_exits, fraction, is_closed, neighbour, rate
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch
 from mpikmc.engines.tracers import Tracers, arrive, depart
@@ -49,18 +49,13 @@ def change(
     site, first = rules.sites[uint64(cavity)], uint32(cavity << bins.bits)
     links, before, after = rules.links[site], rules.entries[old], rules.entries[new]
     degree = uint64(rules.degrees[site])
+    shut = closed_exits(rules, cavity)
     for i in range(degree):
         link = links[i]
         column = uint64(link.table) + states[uint64(neighbour(cavity, link))]
-        note(
-            bins,
-            replica,
-            uint64(count) + i,
-            uint32(first + link.bond),
-            before[column],
-            after[column],
-        )
-    return count + int64(degree)
+        note(bins, replica, count, uint32(first + link.bond), before[column], after[column])
+        count += int64(~shut >> i & uint64(1))
+    return count
 
 
 @inlined
@@ -155,5 +150,7 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
 def add_bonds(rules: Rules, bins: Bins, states: np.ndarray, replica: int, bonds: Any) -> None:
     """Put bonds that are in no bin where `states` [cavity] says they belong."""
     for bond in bonds:
+        if is_closed(rules, *source_and_slot(bins, bond)):
+            continue
         note(bins, uint64(replica), int64(0), bond, uint64(0), _ends(rules, bins, states, bond)[3])
         rebin(bins, uint64(replica), int64(1))

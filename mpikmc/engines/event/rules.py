@@ -2,6 +2,7 @@
 
 Cavities are numbered in plain order, with a ghost plane before and after the slab. A ghost has one
 of three states beyond nmax and never changes, so that a reservoir or a cut needs no special case.
+The gas round a crystal has the state of the left reservoir.
 The windows that a cavity is the source of are its *slots*. A bond's number is that of its source,
 followed by the bits of its slot.
 """
@@ -16,6 +17,8 @@ from mpikmc.engines.compiling import inlined
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import encode
 from mpikmc.engines.records import Small, dtype_of
+from mpikmc.lattice.bonds import closed
+from mpikmc.lattice.crystal import pieces
 from mpikmc.lattice.net import Net
 
 CUT = 3  # a ghost is nmax + 1 in the left reservoir, nmax + 2 in the right, nmax + CUT beyond a cut
@@ -29,6 +32,7 @@ class Link:
     bond: Small  # from the number of its slot 0 to that of this bond
     table: Small  # the column of the entries at which those for its kind begin
     way: Small
+    exit: Small  # which of its cavity's it is
 
 
 class Rules(NamedTuple):
@@ -36,6 +40,7 @@ class Rules(NamedTuple):
     plane: int  # cavities at one x
     size: int  # and in a cell
     sites: np.ndarray  # uint16 [cavity]: its number in the cell, followed by the _FACES it lies on
+    closed: np.ndarray  # uint32 [cavity]: a bit for each exit that is; empty if there are none
     degrees: np.ndarray  # uint8 [site]
     links: np.ndarray  # Link [site, exit]
     slots: np.ndarray  # Link [site, slot]
@@ -47,7 +52,8 @@ class Rules(NamedTuple):
     scales: np.ndarray  # [level]: the rate of a unit of weight
 
 
-def make_rules(setup: Setup, field: float = 0.0) -> Rules:
+def make_rules(setup: Setup, field: float = 0.0, shut: np.ndarray | None = None) -> Rules:
+    """`shut` is their `closed`, if that is known already."""
     model, lattice, net = setup.model, setup.lattice, setup.lattice.net
     types, real = len(model.f), slice(model.nmax + 1)
     rates = np.zeros((types, types, *(model.nmax + CUT + 1,) * 2))
@@ -68,6 +74,7 @@ def make_rules(setup: Setup, field: float = 0.0) -> Rules:
         lattice.plane,
         net.size,
         _sites(setup),
+        _closed(setup) if shut is None else shut,
         np.repeat(list(map(len, net.exits)), 1 << _FACES).astype(np.uint8),
         *_links(setup, kinds * entries.shape[2]),
         rates.reshape(-1, *rates.shape[2:]),
@@ -90,6 +97,20 @@ def _sites(setup: Setup) -> np.ndarray:
     return sites.ravel()
 
 
+def _closed(setup: Setup) -> np.ndarray:
+    lattice, net, own = setup.lattice, setup.lattice.net, setup.slab.planes
+    planes = range(own.start - 1, own.stop + 1 if lattice.has_closed else own.start - 1)
+    bits = np.zeros((len(planes), *lattice.extents[1:], net.size), np.uint32)
+    for xs in pieces(planes, lattice.section * len(net.rates)):
+        shut, some = closed(lattice, range(xs.start, xs.stop + 1)), bits[xs.start - planes.start :]
+        for cavity, ways in enumerate(net.exits):
+            for bit, way in enumerate(ways):
+                (crosses, *across), found = net.offsets[way // 2], shut[way // 2]
+                found = np.roll(found, across, (1, 2)) if way % 2 else found[crosses:]
+                some[: len(xs), ..., cavity] |= found[: len(xs)].astype(np.uint32) << np.uint32(bit)
+    return bits.ravel()
+
+
 def _links(setup: Setup, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those of all exits, and those of the slots."""
     net, (slots, bits) = setup.lattice.net, needs.bond_slots(setup.lattice)
@@ -105,7 +126,7 @@ def _links(setup: Setup, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     exits = np.zeros((net.size, 1 << _FACES, max(map(len, net.exits))), ways.dtype)
     own = np.zeros((net.size, 1 << _FACES, slots), ways.dtype)
     for cavity, leaving in enumerate(net.exits):
-        ahead = leaving[leaving % 2 == 0]
+        ahead, ways["exit"][:, leaving] = leaving[leaving % 2 == 0], range(len(leaving))
         exits[cavity, :, : len(leaving)], own[cavity, :, : len(ahead)] = (
             ways[:, leaving],
             ways[:, ahead],
@@ -125,6 +146,16 @@ def slots_of(net: Net) -> np.ndarray:
 @inlined
 def neighbour(cavity: Any, link: Link) -> Any:
     return int64(uint32(uint32(cavity) + link.step))
+
+
+@inlined
+def closed_exits(rules: Rules, cavity: Any) -> Any:
+    return uint64(rules.closed[uint64(cavity)]) if rules.closed.size else uint64(0)
+
+
+@inlined
+def is_closed(rules: Rules, source: Any, slot: Any) -> Any:
+    return closed_exits(rules, source) >> rules.slots[rules.sites[source], slot].exit & uint64(1)
 
 
 @inlined

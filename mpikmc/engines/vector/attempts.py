@@ -5,7 +5,7 @@ for a whole vector, as far as the leading bits decide it.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import from_dtype, int8, int32, int64, uint8, uint32, uint64
@@ -20,8 +20,18 @@ from mpikmc.engines.vector.slab import Row, Rules, table_at
 from mpikmc.engines.vector.tables import LEADING_BITS, ROUGHNESS
 
 _TOP = (1 << LEADING_BITS) - 1
+_ALL_LANES = np.uint64((1 << WIDTH) - 1)
 _YES: Any = np.True_  # for True and False, numba would compile a callee twice
 _NO: Any = np.False_
+
+
+class Variant(NamedTuple):
+    """What a row kernel is compiled for."""
+
+    factorised: bool
+    labels: bool
+    gas: bool
+    closed: bool
 
 
 @inlined
@@ -48,7 +58,8 @@ def _settle(
     step = int64(u < thresholds[0]) - int64(~u < thresholds[1])
     if step == 0:
         return 0
-    ns[lane], ms[lane] = n - step, m + step
+    gives, takes = int64(n != rules.gas), int64(m != rules.gas)
+    ns[lane], ms[lane] = n - step * gives, m + step * takes
 
     if rules.labels:
         ns, ms = pointer(left.labelled, uint8), pointer(right.labelled, uint8)
@@ -56,8 +67,8 @@ def _settle(
         v = leading >> uint64(8 * (lane & 3)) << uint64(56) | branch(key, further + 1) >> uint64(8)
         present, labelled = (n, ns[lane]) if step > 0 else (m, ms[lane])
         step *= below(v, present) < labelled
-        ns[lane] -= step
-        ms[lane] += step
+        ns[lane] -= step * gives
+        ms[lane] += step * takes
     pointer(flow, int8)[lane] += step
     return 1
 
@@ -84,14 +95,23 @@ def _attempt(
     flow: Address,
     key: Key,
     i: int,
+    closed: Address,
     sources: Any,
-    variant: tuple[bool, bool],
+    variant: tuple[bool, ...],
     partial: bool,
 ) -> int:
     """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
-    rough, forward_factors, backward_factors, hop_keys, label_keys = sources
-    factorised, labels = variant
+    rough, forward_factors, backward_factors, hop_keys, label_keys, gas = sources
+    factorised, labels, has_gas, has_closed = variant
     n, m = load(left.particles + i), load(right.particles + i)
+    n_stays = m_stays = idle = simd.bytes_of(0)
+    if has_gas:
+        n_stays, m_stays = simd.equal(n, gas), simd.equal(m, gas)
+        idle = n_stays & m_stays
+        if simd.bits(idle) == _ALL_LANES:
+            return 0
+    if has_closed:
+        idle = idle | simd.load_mask(closed + (i >> 3))
     if factorised:
         ahead, back = _product(forward_factors, n, m), _product(backward_factors, n, m)
     else:
@@ -118,6 +138,9 @@ def _attempt(
         carried = step & surely
 
     hopped, pending = simd.bits(over_ahead | over_back), simd.bits(undecided)
+    if has_gas or has_closed:
+        step, carried = simd.unless(idle, step), simd.unless(idle, carried)
+        hopped, pending = hopped & ~simd.bits(idle), pending & ~simd.bits(idle)
     if partial:
         valid = simd.first_lanes(rules.lanes - i)
         step, carried = step & valid, carried & valid
@@ -127,11 +150,13 @@ def _attempt(
         hopped &= ~pending
 
     # A vector that overhangs a short row can overlap the other row, which is then read afresh.
-    store(left.particles + i, n - step)
-    store(right.particles + i, (load(right.particles + i) if partial else m) + step)
+    store(left.particles + i, n - simd.unless(n_stays, step))
+    m = load(right.particles + i) if partial else m
+    store(right.particles + i, m + simd.unless(m_stays, step))
     if labels:
-        store(left.labelled + i, n_labelled - carried)
-        store(right.labelled + i, (load(right.labelled + i) if partial else m_labelled) + carried)
+        store(left.labelled + i, n_labelled - simd.unless(n_stays, carried))
+        m_labelled = load(right.labelled + i) if partial else m_labelled
+        store(right.labelled + i, m_labelled + simd.unless(m_stays, carried))
     store(flow + i, load(flow + i) + carried)
 
     hops = simd.count_bits(hopped)
@@ -142,9 +167,9 @@ def _attempt(
 
 
 @cache
-def row_kernel(factorised: bool, labels: bool) -> Any:
+def row_kernel(wanted: Variant) -> Any:
     """The compiled loop behind `attempt_rows`, with no test of the variant left in it."""
-    variant = factorised, labels
+    variant = tuple(wanted)
 
     def along_rows(
         rules: Rules,
@@ -159,26 +184,35 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
         count: int,
         next_n: int,
         next_m: int,
+        closed: Address,
     ) -> int:
         # Read once, into registers: the compiler cannot know that no attempt changes these.
         rough = table_at(table, 0).rough
         factors = _factors(rough), _factors(rough + 4 * WIDTH)
-        sources = (rough, *factors, rules.hop_keys_as_words, rules.label_keys)
+        gas = simd.bytes_of(rules.gas)
+        sources = (rough, *factors, rules.hop_keys_as_words, rules.label_keys, gas)
         lanes, stride, hops = rules.lanes, rules.stride, 0
         key = branch(tick_key, x)
         for done in range(1, count + 1):
             left, right = Row(n, n_labelled), Row(m, m_labelled)
             next_key = branch(tick_key, x + done * rules.edge)
             ahead = (stride, stride) if done < count else (next_n - n, next_m - m)
+            if variant[3]:
+                for line in range(0, lanes // 8 + 64, 64):
+                    simd.prefetch(closed + rules.closed_stride + line)
             i = int64(0)
             while i + WIDTH <= lanes:
                 for layer in range(1 + variant[1]):
                     simd.prefetch(left[layer] + ahead[0] + i)
                     simd.prefetch(right[layer] + ahead[1] + i)
-                hops += _attempt(rules, table, left, right, flow, key, i, sources, variant, _NO)
+                hops += _attempt(
+                    rules, table, left, right, flow, key, i, closed, sources, variant, _NO
+                )
                 i += WIDTH
             if i < lanes:
-                hops += _attempt(rules, table, left, right, flow, key, i, sources, variant, _YES)
+                hops += _attempt(
+                    rules, table, left, right, flow, key, i, closed, sources, variant, _YES
+                )
             n, n_labelled, m, m_labelled = (
                 n + stride,
                 n_labelled + stride,
@@ -186,10 +220,11 @@ def row_kernel(factorised: bool, labels: bool) -> Any:
                 m_labelled + stride,
             )
             key, flow = next_key, flow + rules.flow_stride
+            closed += rules.closed_stride
         return hops
 
     return by_address(
-        along_rows, int32(from_dtype(dtype_of(Rules)), *[int64] * 6, uint64, *[int64] * 4)
+        along_rows, int32(from_dtype(dtype_of(Rules)), *[int64] * 6, uint64, *[int64] * 5)
     )
 
 
@@ -204,11 +239,13 @@ def attempt_rows(
     x: int,
     count: int,
     upcoming: tuple[int, int],
+    closed: Address,
 ) -> int:
     """One attempt in each lane of `count` pairs of rows, a tile apart. Returns the number of hops.
 
     `key` is that of the tick, and `x` the plane of the first right row. The net (labelled) hops of
     each lane are added to the int8 row at `flow`. The `upcoming` rows are fetched into the cache.
+    `closed` has the bits of the first pair.
     """
     rows = left.particles, left.labelled, right.particles, right.labelled
-    return call(rules.kernel, (rules.address, table, *rows, flow, key, x, count, *upcoming))
+    return call(rules.kernel, (rules.address, table, *rows, flow, key, x, count, *upcoming, closed))

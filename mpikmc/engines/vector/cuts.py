@@ -63,9 +63,7 @@ def make_cuts(setup: Setup, lanes: int, connect: Connect) -> Cuts:
     rows = message_rows(size, in_tile, setup.latency)
     # Turning a row by a tile reads up to a row beyond it. The outbox lies before the inbox.
     channel = connect((2 * rows + 1) * size * (setup.slab.count > 1))
-    ghosts = make_ghosts(
-        ghost_depth(setup.slab.length // setup.slab.count), rows, setup.tile[0], in_tile
-    )
+    ghosts = make_ghosts(ghost_depth(setup.slab.thinnest), rows, setup.tile[0], in_tile)
     stretches = np.zeros(2, STRETCH)
     stretches["usual"] = min(2 * rows * setup.tile[0], LONGEST_STRETCH)
     needs = np.zeros((2, FOLDED_ROWS), np.int64)

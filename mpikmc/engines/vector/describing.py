@@ -1,28 +1,37 @@
 """Filling in the records of slab.py, and holding the memory that their addresses lead to."""
 
 import math
+import mmap
+from contextlib import suppress
 
 import numpy as np
 
-from mpikmc.engines import needs
+from mpikmc.engines import gas, needs
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.random import make_key
 from mpikmc.engines.records import Address, dtype_of
 from mpikmc.engines.vector import tables
-from mpikmc.engines.vector.attempts import row_kernel
+from mpikmc.engines.vector.attempts import Variant, row_kernel
 from mpikmc.engines.vector.slab import Slab, Stream, Table, Window
+from mpikmc.lattice.bonds import closed
+from mpikmc.lattice.crystal import pieces
 from mpikmc.lattice.tiles import lanes_per_replica
+from mpikmc_analysis.traffic import ghost_depth
 
 _LINE, _HUGE_PAGE = 64, 1 << 21
 
 
 def aligned(size: int, margin: int = 0) -> np.ndarray:
     """Zeroed bytes, with room on both sides for vectors that overhang."""
-    # NumPy asks the kernel for huge pages from 4 MiB on.
-    boundary, least = (_HUGE_PAGE, 2 * _HUGE_PAGE) if size > _HUGE_PAGE // 8 else (_LINE, 0)
-    margin += 2 * _LINE
-    memory = np.zeros(max(size, least) + 2 * margin + boundary, np.uint8)
+    is_large = size > _HUGE_PAGE // 8 and hasattr(mmap, "MADV_HUGEPAGE")
+    boundary, margin = _HUGE_PAGE if is_large else _LINE, margin + 2 * _LINE
+    length = max(size, boundary) + 2 * margin + boundary
+    pages = mmap.mmap(-1, length, mmap.MAP_PRIVATE) if is_large else None
+    memory = np.frombuffer(pages, np.uint8) if pages else np.zeros(length, np.uint8)
     start = margin + -(memory.ctypes.data + margin) % boundary
+    if pages:  # a last huge page that is only partly used would take its whole size
+        with suppress(OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE, start, max(size - size % boundary, boundary))
     return memory[start : start + size]
 
 
@@ -39,6 +48,8 @@ class Description:
             for size in (plane, plane * setup.conditions.labels)
         )
         self.layers = particles, labelled
+        if lattice.crystal:
+            particles[:], labelled[:] = gas.state(setup), gas.labelled(setup)
         self.flow = np.zeros(self.lanes, np.int64)
         self.slabs = np.zeros(1, dtype_of(Slab))
         self.windows = np.zeros(len(lattice.net.rates), dtype_of(Window))
@@ -46,6 +57,8 @@ class Description:
         self._tables: list[np.ndarray] = []
         for describe in (self._slab, self._rules, self._clock, self._faces, self._flows):
             describe(self.slabs[0])
+        if lattice.has_closed:
+            self._closed(self.slabs[0])
         self.set_field(0.0)
 
     def address(self, array: np.ndarray, holder: list[np.ndarray] | None = None) -> Address:
@@ -70,7 +83,8 @@ class Description:
                 len(kinds)
             )
         self.windows["tables"] = self.address(records, self._tables) + records.itemsize * made.kinds
-        kernel = row_kernel(made.factors is not None, setup.conditions.labels)
+        flaws = bool(setup.lattice.crystal), setup.lattice.has_closed
+        kernel = row_kernel(Variant(made.factors is not None, setup.conditions.labels, *flaws))
         self.slabs[0]["rules"]["kernel"] = kernel.address
 
     def _slab(self, slab: np.void) -> None:
@@ -98,7 +112,7 @@ class Description:
         lanes = range(first, first + self.lanes)
         rules["lanes"], rules["first_lane"] = self.lanes, first
         rules["edge"], rules["stride"] = setup.tile[0], setup.tile[0] * self.layers[0].shape[1]
-        rules["labels"] = setup.conditions.labels
+        rules["labels"], rules["gas"] = setup.conditions.labels, gas.state(setup)
         rules["address"] = self.slabs["rules"].ctypes.data
         hop_keys = tables.lane_keys(make_key(setup.key, "hops"), lanes, 2)
         rules["hop_keys"] = self.address(hop_keys)
@@ -106,6 +120,22 @@ class Description:
         rules["label_keys"] = self.address(
             tables.lane_keys(make_key(setup.key, "labels"), lanes, 4)
         )
+
+    def _closed(self, slab: np.void) -> None:
+        setup, lattice, own = self._setup, self._setup.lattice, self._setup.slab.planes
+        depth = ghost_depth(setup.slab.thinnest) * (setup.slab.count > 1)
+        planes, windows = range(own.start - depth, own.stop + depth + 1), len(lattice.net.rates)
+        shape = len(planes), *setup.tile[1:], windows, -(-self.lanes // 8)
+        bits = aligned(math.prod(shape)).reshape(shape)
+        for xs in pieces(planes, lattice.section * windows * len(setup.batch)):
+            tiled = windows, len(xs), self.tiles[0], setup.tile[1], self.tiles[1], setup.tile[2]
+            rows = closed(lattice, xs).reshape(tiled).transpose(1, 3, 5, 0, 2, 4)
+            lanes = np.tile(rows.reshape(*rows.shape[:4], -1), len(setup.batch))
+            bits[xs.start - planes.start :][: len(xs)] = np.packbits(lanes, -1, "little")
+        self._held.append(bits)
+        sizes = math.prod(shape[1:]), math.prod(shape[3:]), shape[4]
+        slab["closed"] = bits.ctypes.data, planes.start, *sizes
+        slab["rules"]["closed_stride"] = sizes[0] * setup.tile[0]
 
     def _clock(self, slab: np.void) -> None:
         setup, clock, planes = self._setup, slab["clock"], self._setup.slab.planes

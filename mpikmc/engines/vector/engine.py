@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mpikmc.engines import needs, observer, tracers
+from mpikmc.engines import gas, needs, observer, tracers
 from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import PROBE, BondWeights, Box, Planes, Setup, Tally
 from mpikmc.engines.random import make_key
@@ -19,7 +19,8 @@ class VectorEngine:
     """See `contract.Engine`."""
 
     def __init__(self, setup: Setup, connect: Connect) -> None:
-        self._setup, self._described = setup, Description(setup)
+        setup = self._setup = gas.padded(setup)
+        self._described = Description(setup)
         self._layers, lanes = self._described.layers, self._described.lanes
         self._tick_rate = math.fsum(self.tick_rates(setup))
         self._time, self._flow_taken = 0.0, 0
@@ -33,7 +34,7 @@ class VectorEngine:
         ticks = needs.window_ticks(setup.model, setup.lattice, setup.conditions)
         return ticks * math.prod(setup.tile)
 
-    def set_field(self, field: float, weights: BondWeights) -> None:
+    def set_field(self, field: float, weights: BondWeights | None) -> None:
         observer.set_weights(self._observer, weights)
         self._described.set_field(field)
 
@@ -47,20 +48,23 @@ class VectorEngine:
         return stored.transpose(4, 0, 5, 1, 6, 2, 3)[:, :, tile : tile + tiles, y : y + len(box.y)]
 
     def put(self, planes: Planes) -> None:
+        planes = gas.held(self._setup, planes)
         for layer, values in enumerate((planes.particles, planes.labelled)):
             if values is not None:
                 view = self._plain(layer, planes.box)
                 view[...] = values.reshape(view.shape)
 
     def get(self, box: Box) -> Planes:
+        box = gas.whole_tiles(self._setup, box)
         shape = (-1, len(box.x), len(box.y), self._setup.lattice.grid[2])
         labels = self._setup.conditions.labels
-        return Planes(
+        held = Planes(
             box.x.start,
             self._plain(0, box).copy().reshape(shape),
             self._plain(1, box).copy().reshape(shape) if labels else None,
             box.y.start,
         )
+        return gas.plain(self._setup, held)
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         self._time = time

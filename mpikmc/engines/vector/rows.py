@@ -1,6 +1,6 @@
 """The attempts that a tick makes on the rows of a slab."""
 
-from numba import int8, int32, int64
+from numba import int8, int32, int64, uint32
 
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import LABEL_STEPS
@@ -19,6 +19,18 @@ _MOST_ROWS = 127  # whose flow fits into int8
 def row_at(slab: Slab, plane: int, row: int) -> Row:
     offset = plane * slab.plane_bytes + row * slab.rules.lanes
     return Row(slab.layers[0] + offset, slab.layers[1] + offset)
+
+
+@inlined
+def _closed_at(slab: Slab, tick: Tick, x: int) -> Address:
+    closed = slab.closed
+    if not closed.bits:
+        return 0
+    plane = x - closed.first
+    plane += slab.periodic * slab.span * (int64(plane < 0) - int64(plane >= slab.span))
+    cell = int64(uint32(tick.row) // uint32(slab.size))
+    row = cell * closed.cell_bytes + tick.window * closed.row_bytes
+    return closed.bits + plane * closed.plane_bytes + row
 
 
 @inner
@@ -85,7 +97,8 @@ def attempt_pair(
     if along_z:
         _turn(slab, z, along_z - 1, halfway, turned)
     table = window_at(slab.windows, tick.window).tables[role]
-    hops = attempt_rows(rules, table, left, turned, flow, tick.key, x, 1, upcoming)
+    closed = _closed_at(slab, tick, x)
+    hops = attempt_rows(rules, table, left, turned, flow, tick.key, x, 1, upcoming, closed)
     if along_z:
         _turn(slab, z, 2 - along_z, turned, halfway)
     if along_y:
@@ -140,5 +153,8 @@ def inside(slab: Slab, tick: Tick, next_tick: Tick) -> None:
         run, plane = min(bonds - bond, _MOST_ROWS), tick.first + bond * rules.edge
         (left, right), flow = _pair(slab, tick, plane), _flow_of(slab, tick, INSIDE, bond, run)
         x, upcoming = slab.start + plane, (next_left.particles, next_right.particles)
-        slab.hops += attempt_rows(rules, table, left, right, flow, tick.key, x, run, upcoming)
+        closed = _closed_at(slab, tick, x)
+        slab.hops += attempt_rows(
+            rules, table, left, right, flow, tick.key, x, run, upcoming, closed
+        )
         bond += run

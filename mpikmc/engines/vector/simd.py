@@ -205,6 +205,11 @@ def at_most(b: Any, x: Any, y: Any) -> Any:
     return b.sext(b.icmp_unsigned("<=", x, y), x.type)
 
 
+@_operation(Bytes, Bytes, Bytes)
+def equal(b: Any, x: Any, y: Any) -> Any:
+    return b.sext(b.icmp_unsigned("==", x, y), x.type)
+
+
 @_operation(Bytes, Bytes)
 def negative(b: Any, x: Any) -> Any:
     return b.sext(b.icmp_signed("<", x, _constant(x, 0)), x.type)
@@ -226,6 +231,17 @@ def bits(b: Any, mask: Any) -> Any:
     """Bit i is lane i of the mask."""
     flags = b.icmp_signed("<", mask, _constant(mask, 0))
     return b.zext(b.bitcast(flags, ir.IntType(WIDTH)), _I64)
+
+
+@_operation(Bytes, _ADDRESS)
+def load_mask(b: Any, address: Any) -> Any:
+    """The reverse of `bits`, from WIDTH bits in memory."""
+    # A cast to a vector of single bits would say the same, but LLVM takes that apart lane by lane.
+    word, lanes = ir.IntType(WIDTH), np.arange(WIDTH)
+    copies = b.bitcast(_splat(b, _load(b, address, word), word, 8), _vector(_I8))
+    own_byte = _shuffle(b, copies, copies, lanes // 16 * 16 + lanes // 8)
+    own_bit = ir.Constant(_vector(_I8), (1 << lanes % 8).tolist())
+    return b.sext(b.icmp_unsigned("==", b.and_(own_byte, own_bit), own_bit), _vector(_I8))
 
 
 @_operation(types.int64, types.uint64)

@@ -40,6 +40,8 @@ class Rules:
     hop_keys: Address  # the lane keys
     hop_keys_as_words: Address
     label_keys: Address
+    gas: int  # the state of a cavity that is gas
+    closed_stride: int  # from the closed bonds of a row to those a tile further along x
 
 
 class Stream:
@@ -88,11 +90,22 @@ class Flows:
     on_ghosts: Address  # int8 [lane], for hops beyond the cuts
 
 
+class Closed:
+    """A bit for each bond: [x of its target][cell of its source in the tile][window][lane]."""
+
+    bits: Address  # 0 if none is closed
+    first: int  # the x of the first plane: ghosts need theirs too
+    plane_bytes: int
+    cell_bytes: int
+    row_bytes: int
+
+
 class Slab:
     rules: Rules
     clock: Clock
     faces: Faces
     flows: Flows
+    closed: Closed
     windows: Address  # Window [window]
     layers: Pair  # the addresses of the particles and of the labelled ones
     reservoir: Pair  # the same of a row that plays one

@@ -45,27 +45,41 @@ def make_tables(
     for window, kind in enumerate(alike):
         for role in range(3 if conditions.reservoirs and net.crosses[window] else 1):
             kinds[window, role] = numbers.setdefault((role, *kind), len(numbers))
-    chances = np.array([_chances(model, conditions, *kind) for kind in numbers])
+    has_gas = bool(lattice.crystal)
+    chances = np.array([_chances(model, conditions, has_gas, *kind) for kind in numbers])
     size = chances.shape[1]
     exact = np.zeros((len(chances), size, 256, 2), np.uint64)
     exact[:, :, :size] = np.minimum(chances * 2.0**64, np.nextafter(2.0**64, 0))
     exact[..., 1] = np.minimum(exact[..., 1], ~exact[..., 0])  # rounding must not let them overlap
     rough = (exact >> np.uint64(64 - LEADING_BITS)).astype(np.uint16)
     shuffles = IN_USE.shuffle is not None and size <= 16
-    return Tables(kinds, exact, rough, _factors(chances, rough[:, :, :size]) if shuffles else None)
+    gas = model.nmax + 1 if has_gas else None
+    factors = _factors(chances, rough[:, :, :size], gas) if shuffles else None
+    return Tables(kinds, exact, rough, factors)
 
 
 def _chances(
-    model: Model, conditions: Conditions, role: int, i: int, j: int, tilt: float, attempts: float
+    model: Model,
+    conditions: Conditions,
+    has_gas: bool,
+    role: int,
+    i: int,
+    j: int,
+    tilt: float,
+    attempts: float,
 ) -> np.ndarray:
     """[n of type i on the left, m of type j on the right, forward or backward]
 
     A reservoir is played by a cavity that holds LABEL_STEPS particles.
     """
     count = model.nmax + 1
-    rates = np.zeros((*[max(count, LABEL_STEPS + 1)] * 2, 2))
+    rates = np.zeros((*[max(count + has_gas, LABEL_STEPS + 1)] * 2, 2))
     if role == INSIDE or not conditions.reservoirs:
         rates[:count, :count] = np.stack(model.both_ways(i, j), axis=-1)
+        if has_gas and conditions.reservoirs:
+            enter, leave, _ = conditions.reservoirs[0]
+            rates[count, :count] = np.column_stack([enter[j, i], leave[j, i]])
+            rates[:count, count] = np.column_stack([leave[i, j], enter[i, j]])
     elif role == FROM_LEFT:
         enter, leave, _ = conditions.reservoirs[0]
         rates[LABEL_STEPS, :count] = np.column_stack([enter[j, i], leave[j, i]])
@@ -75,7 +89,7 @@ def _chances(
     return rates * [1 + tilt, 1 - tilt] / attempts
 
 
-def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
+def _factors(chances: np.ndarray, rough: np.ndarray, gas: int | None) -> np.ndarray | None:
     """Each chance as a product of one word for n and one for m, or None if it is no product."""
     words = np.zeros((len(chances), 2, 2, 16), "<u2")
     for kind, way in np.ndindex(len(chances), 2):
@@ -87,6 +101,8 @@ def _factors(chances: np.ndarray, rough: np.ndarray) -> np.ndarray | None:
         of_n = (table[:, m] / table[n, m] * under * 2**16).astype(np.int64)
         of_m = (table[n] * under * 2**LEADING_BITS).astype(np.int64)
         shortfall = rough[kind, :, :, way] - (np.outer(of_n, of_m) >> 16)
+        if gas:  # attempts from gas to gas are not made
+            shortfall[gas, gas] = 0
         if shortfall.min() < 0 or shortfall.max() > ROUGHNESS:
             return None
         words[kind, way, :, : len(table)] = of_n, of_m

@@ -1,0 +1,175 @@
+"""The fraction of a step against time, read as an experimenter would.
+
+Repetitions have separate clocks, so they are independent. Each error is that of the linearised
+result over the repetitions, which allows for the correlation along a curve.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import bodies
+from ..files.records import Measurement, Point
+from . import flaws
+from .outcome import Outcome
+from .statistics import MIN_FOR_ERROR, UNKNOWN, Estimate, mean_of_repeats
+
+_NEARLY_ALL = 0.9  # of the step
+_NOTICEABLE = 1e-3  # a share that cannot be reached
+_STEP = 1e-4  # for derivatives
+
+
+class Curve(NamedTuple):
+    """`reach` is the fraction at which it must end. `guess` is about its D."""
+
+    times: np.ndarray
+    fractions: np.ndarray  # [repetition, time]
+    reach: float
+    guess: float
+
+
+def model_curve(point: Point, times: np.ndarray, d: float, resistance: float = 0.0) -> np.ndarray:
+    """Of the point's body. `resistance` is one over the permeability of its surface."""
+    filling = _filling(point, resistance * d / (point.net.gap * point.spacing))
+    return filling(times * d / point.spacing**2)
+
+
+@lru_cache(8)
+def _filling(point: Point, resistance: float) -> Any:
+    return bodies.filling(point.body, max(resistance, bodies.LEAST_RESISTANCE), point.net.gap)
+
+
+def read(point: Point, curve: Curve, mean_field: float) -> dict[str, Any]:
+    """`mean_field` is the apparent D that mean field gives the flawless body."""
+    found: dict[str, Any] = dict.fromkeys(
+        ("D_apparent", "half_time", "D_with_barrier", "surface_resistance", "surface_permeability"),
+        UNKNOWN,
+    )
+    fraction, notes = mean_of_repeats(curve.fractions), [flaws.in_words(point)]
+    reach = curve.reach
+    if reach > 0 and fraction.value.max() > 0:
+        # Where a sample had to stand in for the lattice, only the curve knows where it ends.
+        is_open = not point.flaws.is_exact and reach < 1 - _NOTICEABLE
+        reach = float(fraction.value[-1]) if is_open else reach
+        found |= _fits(point, curve._replace(fractions=curve.fractions / reach))
+        found["half_time"] = _half_time(curve.times, curve.fractions / reach)
+        if fraction.value[-1] + 3 * np.nan_to_num(fraction.error[-1]) < _NEARLY_ALL * curve.reach:
+            notes.append(
+                f"The curve ends at {100 * fraction.value[-1]:.0f} % of its step, so the apparent "
+                "D is that of its start. For the rest, start a new output with a longer run.time."
+            )
+    return found | {
+        "D_mean_field": mean_field,
+        "D_over_mean_field": found["D_apparent"].scaled(1 / mean_field),
+        "body": point.body.name,
+        "final_fraction": reach,
+        "note": " ".join(filter(None, notes)) or None,
+        "times": curve.times,
+        "fraction": fraction,
+    }
+
+
+def outcome(measurement: Measurement, quantities: dict[str, Any]) -> Outcome:
+    constants, apparent = measurement.constants, quantities["D_apparent"]
+    cavities = measurement.replicas * np.asarray(constants["profile_cavities"], float)
+    profiles = measurement.blocks["profiles"] / np.where(cavities > 0, cavities, np.nan)
+    more = {"x": np.asarray(constants["profile_x"]), "profiles": mean_of_repeats(profiles)}
+    more["repetitions"] = measurement.length
+    # The error of the fit is linearised, which needs a step that stands out of the noise.
+    is_fitted = measurement.hops > 0 and apparent.relative_error < 0.25
+    is_sure = measurement.length >= MIN_FOR_ERROR and (
+        is_fitted or not quantities["final_fraction"]
+    )
+    return Outcome(quantities | more, is_sure, apparent.relative_error)
+
+
+def _half_time(times: np.ndarray, fractions: np.ndarray) -> Estimate:
+    """From a parabola in √t through the points nearest to a half."""
+    mean, roots = fractions.mean(axis=0), np.sqrt(times)
+    if mean.max() < 0.5:
+        return UNKNOWN
+    after = int(np.argmax(mean >= 0.5))
+    near = slice(max(after - 2, 0), max(after + 2, 3))
+    weights = np.linalg.pinv(np.vander(roots[near] / roots[after], 3))
+    parabola = weights @ mean[near]
+    crossings = np.roots(parabola - [0, 0, 0.5])
+    root = crossings[abs(crossings - 1).argmin()] if len(crossings) else math.nan
+    slope = np.polyval(np.polyder(parabola), root.real)
+    if root.imag or not (root.real > 0 and slope > 0):
+        return UNKNOWN
+    root = root.real
+    noise = mean_of_repeats(fractions[:, near] @ (root ** np.arange(3)[::-1] @ weights)).error
+    time = float(root**2 * times[after])
+    return Estimate(time, float(2 * time * noise / (slope * root)))
+
+
+def _fits(point: Point, curve: Curve) -> dict[str, Estimate]:
+    """Plain least squares: for D alone, and for D and a barrier."""
+    times, mean = curve.times, curve.fractions.mean(axis=0)
+    d, influence = constant_d(lambda d: model_curve(point, times, d), mean, curve.guess)
+    if not math.isfinite(d):
+        return {}
+    found = {
+        "D_apparent": Estimate(d, d * float(mean_of_repeats(curve.fractions @ influence).error))
+    }
+    return found | _with_barrier(point, curve, d)
+
+
+def constant_d(curve_for: Any, mean: np.ndarray, d: float) -> tuple[float, np.ndarray]:
+    """By Gauss-Newton steps from a guess: D, and how ln D follows each point of the curve."""
+    for _ in range(300):
+        slope = (curve_for(d * (1 + _STEP)) - curve_for(d / (1 + _STEP))) / (2 * math.log1p(_STEP))
+        residuals = mean - curve_for(d)
+        if slope @ slope > 1e-12:
+            step = residuals @ slope / (slope @ slope)
+        else:  # the guess is far off
+            step = math.copysign(1, residuals.sum())
+        if abs(step) < 1e-11:
+            return d, slope / (slope @ slope)
+        d *= math.exp(np.clip(step, -0.5, 0.5))
+    return math.nan, 0 * mean
+
+
+def _with_barrier(point: Point, curve: Curve, apparent: float) -> dict[str, Estimate]:
+    """The unknowns are the shares of the apparent filling time that the bulk and the surface take,
+    about. Both stay finite where either takes all."""
+    from scipy.optimize import least_squares  # slow to import
+
+    dimension, radius = bodies.like_ball(point.body)
+    unit = radius * point.spacing / (dimension + 2) / apparent
+    mean, least = curve.fractions.mean(axis=0), 1e-4
+
+    def residuals(shares: np.ndarray) -> np.ndarray:
+        return model_curve(point, curve.times, apparent / shares[0], shares[1] * unit) - mean
+
+    fit = least_squares(
+        residuals, [0.9, 0.1], bounds=([least, -1], np.inf), diff_step=None, gtol=1e-12, max_nfev=40
+    )
+    steps = np.diag([_STEP * fit.x[0], _STEP])
+    slopes = np.array([(residuals(fit.x + step) - fit.fun) / step.sum() for step in steps]).T
+    gap = point.net.gap * point.spacing
+    is_too_quick = fit.x[1] * unit * apparent / fit.x[0] < 0.99 * bodies.LEAST_RESISTANCE * gap
+    if is_too_quick or point.cavities == 1 or not np.linalg.cond(slopes) < 1e4:
+        return {}
+    errors = mean_of_repeats(curve.fractions @ np.linalg.pinv(slopes).T).error
+    found = {"surface_resistance": Estimate(fit.x[1] * unit, errors[1] * unit)}
+    for key, share, error, scale in zip(
+        ("D_with_barrier", "surface_permeability"), fit.x, errors, (apparent, 1 / unit), strict=True
+    ):
+        if share > 100 * least and not share < 3 * error:
+            found[key] = Estimate(scale / share, scale * error / share**2)
+    return found
+
+
+def pictures(measurement: Measurement) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The times of the pictures of a crystal, and for each [x, y] the (labelled) loading in a cut,
+    and summed along z. NaN marks the gas."""
+    constants, sums = measurement.constants, measurement.blocks["pictures"].sum(axis=0)
+    samples = constants["pictured"][constants["pictured"] < len(constants["times"])]
+    cut, column = sums[1 : len(samples) + 1].swapaxes(0, 1)
+    copies, in_bin = measurement.length * measurement.replicas, constants["picture_cells"]
+    with np.errstate(invalid="ignore"):
+        summed = np.where(sums[0, 1] > 0, column / (copies * in_bin), np.nan)
+        return constants["times"][samples], cut / sums[0, 0], summed
