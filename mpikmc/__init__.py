@@ -11,7 +11,7 @@ from mpikmc.launcher import limit_threads
 from mpikmc_analysis import AnalysisError, __version__
 
 if TYPE_CHECKING:
-    from mpikmc.api import Model, run
+    from mpikmc.api import Model, check, exact, run
     from mpikmc.isotherms import Fit, fit_isotherm
     from mpikmc_analysis import Results, analyze, columns, load, plot, print_table
 
@@ -24,14 +24,17 @@ __all__ = [
     "RunError",
     "__version__",
     "analyze",
+    "check",
     "columns",
+    "exact",
     "fit_isotherm",
     "load",
     "plot",
     "print_table",
     "run",
 ]
-_HOMES = {"Model": ".api", "run": ".api", "Fit": ".isotherms", "fit_isotherm": ".isotherms"}
+_HOMES = dict.fromkeys(("Model", "check", "exact", "run"), ".api")
+_HOMES |= dict.fromkeys(("Fit", "fit_isotherm"), ".isotherms")
 
 limit_threads()
 

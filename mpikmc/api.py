@@ -69,13 +69,21 @@ class Model(Mapping[str, Any]):
     def __repr__(self) -> str:
         return f"Model({', '.join(f'{key}={value!r}' for key, value in self.items())})"
 
-    def theory(self, loading: Any, spacing: float | str | None = None, net: Any = None) -> Results:
-        """Equilibrium and mean field at one loading or many, as results with no measurements.
+    def theory(
+        self,
+        loading: Any = None,
+        spacing: float | str | None = None,
+        net: Any = None,
+        *,
+        pressure: Any = None,
+    ) -> Results:
+        """Equilibrium and mean field at loadings or pressures, as results with no measurements.
 
         `net` is any value of `lattice.net`; without one, the lattice is a chain.
         """
         lattice = {"shape": [2] * dimensions(net) if net else [1], "spacing": spacing, "net": net}
-        job = make_job({"model": self, "lattice": lattice, "loading": loading, "measure": "self"})
+        filling = {"loading": loading, "pressure": pressure}
+        job = make_job({"model": self, "lattice": lattice, "measure": "self", **filling})
         points = [describe(point) for point in job.points]
         return Results(Path("theory"), job.text, __version__, True, points)
 
@@ -166,3 +174,28 @@ def run(
         if stop.signal:
             _SCRATCH.discard(path.parent)
         return world.on_root(lambda: load(path))
+
+
+def exact(input: _Path | Mapping[str, Any] | None = None, /, **sections: Any) -> dict[str, Any]:
+    """Solve a small lattice, as `mpikmc exact` does. The result is like that of `analyze`.
+
+    The input is given as for `run`.
+    """
+    from mpikmc.solving import solve
+
+    with speaking(logging.WARNING):
+        return solve(_job(input, sections))
+
+
+def check(
+    input: _Path | Mapping[str, Any] | None = None, /, ranks: int | None = None, **sections: Any
+) -> dict[str, Any]:
+    """Validate an input, and return its plan for that many ranks, as `mpikmc check --json` does.
+
+    The input is given as for `run`. Under mpiexec all ranks must call this.
+    """
+    from mpikmc.running.explain import checked
+    from mpikmc.running.session import session
+
+    with speaking(logging.WARNING), session() as world:
+        return checked(world, world.on_root(lambda: _job(input, sections)), ranks)

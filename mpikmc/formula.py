@@ -12,7 +12,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -56,7 +56,17 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_SYMBOLS).strip()
 
 
-def evaluate(text: str, key: str, **variables: np.ndarray) -> np.ndarray:
+class Heat(NamedTuple):
+    """The T of a formula, in kelvins, and kT in the unit of the energies."""
+
+    temperature: float | None = None
+    kt: float = 1.0
+
+
+IN_KT = Heat()
+
+
+def evaluate(text: str, key: str, heat: Heat = IN_KT, **variables: Any) -> np.ndarray:
     """The formula's values, broadcast over the variables; NaN or infinite where it has none."""
     if len(text) > MAX_LENGTH:
         raise InputError(
@@ -64,6 +74,7 @@ def evaluate(text: str, key: str, **variables: np.ndarray) -> np.ndarray:
             "Give the values as a list.",
             key,
         )
+    variables |= {"t": heat.temperature} if heat.temperature else {}
     arrays = {name: np.asarray(values, dtype=float) for name, values in variables.items()}
     with np.errstate(all="ignore"):
         value = _Parser(text, key, arrays).whole()
@@ -176,6 +187,8 @@ class _Parser:
             return self.variables[token]
         if token in _CONSTANTS:
             return np.float64(_CONSTANTS[token])
+        if token == "t":
+            self.fail("T needs a temperature. Add one, as `model.temperature: 298 K`.")
         if token not in _UNARY and token not in _BINARY:
             known = ", ".join([*self.variables, *_CONSTANTS, *_UNARY, *_BINARY])
             self.fail(f"{token!r} is unknown. Use numbers and {known}, with * between names.")

@@ -40,6 +40,7 @@ def describe(point: inputs.Point) -> files.Point:
         types=files.Types(model.names, model.shares, model.f, eq.p, model.rates),
         crystal=body_of(conduction) if lattice.crystal else None,
         flaws=_flaws(lattice),
+        laboratory=point.laboratory,
     )
 
 

@@ -58,11 +58,13 @@ def plot(
     measured: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
     decimal: str | None = None,
     format: str | None = None,
+    against: str | None = None,
 ) -> dict[str, "Figure"]:
     """The matplotlib figures of `mpikmc plot`, by name; saved too, if there is a `path`.
 
     `figures` picks some by name, and `where` picks points, as {"loading": 6.5}. `measured` names
     tables of measured diffusivities to lay over them; `decimal` is their "point" or "comma".
+    `against` is "loading", "pressure" or "mmol/g", by default whichever the input gave.
     """
     from . import plots
     from .texts.measured import read_measured
@@ -74,6 +76,7 @@ def plot(
         where=where,
         measured=[each for table in _several(measured) for each in read_measured(table, decimal)],
         format=format,
+        against=against,
     )
 
 

@@ -1,6 +1,6 @@
 """Ds and Dt of a small lattice, from the master equation.
 
-Solves the measures self, transport, collective, drift and tracer for up to about a million states.
+Solves every measure but occupancy, for up to about a million states.
 """
 
 import json

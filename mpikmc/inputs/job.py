@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import document, schema
+from mpikmc.inputs import document, laboratory, schema
 from mpikmc.inputs.points import Point, PointMaker, exported, with_defaults
 from mpikmc.inputs.schema import Values
 from mpikmc.inputs.settings import Settings, locate
@@ -55,20 +55,22 @@ def make_job(mapping: Mapping[str, Any]) -> Job:
 def _job(settings: Settings, folder: Path) -> Job:
     """`folder` is where to look for the files that the input names."""
     (fixed, sweep), origins = settings.read(), settings.origins
-    count = len(fixed["loading"]) * math.prod(map(len, sweep.values()))
+    fillings = fixed.get("loading") or fixed.get("pressure") or [None]
+    count = len(fillings) * math.prod(map(len, sweep.values()))
     if count > MAX_POINTS:
         message = f"{count:,} points are over the limit of {MAX_POINTS:,}. Split the job."
         raise locate(InputError(message, "sweep" if sweep else "loading"), origins)
     maker, points, caps = PointMaker(folder), list[Point](), set[int]()
     common: Values = {}
+    doubts: dict[str, None] = {}
     for combination in itertools.product(*sweep.values()):
         swept = dict(zip(sweep, combination, strict=True))
         values = with_defaults(fixed | swept)
         # A default that differs between the points stays open in the text.
         common = {k: v for k, v in (common or values).items() if v is values[k] or v == values[k]}
-        for loading in fixed["loading"]:
+        for filling in fillings:
             try:
-                points.append(maker.point(len(points), values, loading, swept))
+                points.append(maker.point(len(points), values, filling, swept))
             except InputError as error:
                 here = ", ".join(
                     f"{key} = {exported(value, str)!r:.60}" for key, value in swept.items()
@@ -77,6 +79,9 @@ def _job(settings: Settings, folder: Path) -> Job:
                 raise locate(InputError(message, error.key), origins) from None
             if values["model.nmax"] == math.inf:
                 caps.add(points[-1].model.nmax)
+        doubts |= dict.fromkeys(laboratory.doubts(values, [k for k in sweep if len(sweep[k]) > 1]))
+    for doubt in doubts:
+        log.warning("%s", doubt)
     text = _text(common, sweep)
     if caps:
         cap = min(caps) if len(caps) == 1 else f"{min(caps)} to {max(caps)}, by point"

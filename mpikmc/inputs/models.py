@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import nets, schema
+from mpikmc.formula import Heat
+from mpikmc.inputs import laboratory, nets, schema
 from mpikmc.inputs.rules import MARGIN, prefactor
 from mpikmc.inputs.schema import AUTO, DEFAULT_PRECISION, Values
 from mpikmc.lattice.crystal import Mask, read_mask
@@ -56,14 +57,16 @@ class ModelMaker:
 
     def model(self, values: Values, lattice: Lattice, types: list[Type]) -> Model:
         law = [values[f"model.{name}"] for name in ("c", "window", "rates")]
+        law, factor = [*law, laboratory.heat(values)], laboratory.activation(values)
         fields = [field for each in types for field in each]
         if values["model.diffusivity"] is None:
-            return self.once(_model, *law, prefactor(values), None, *fields)
+            return self.once(_model, *law, factor * prefactor(values), None, *fields)
         # That of the bulk, so that the rates do not depend on the shape or the boundary.
         bulk = replace(lattice, shape=(2,) * len(lattice.shape), periodic=True, crystal=None)
         along = bulk.measured() if bulk.net.conducts(bulk.measured()) else lattice.measured()
+        wanted = factor * float(values["model.diffusivity"])
         unit = mean_field(self.once(_model, *law, 1.0, 1.0, *fields), bulk, 0, along).Ds
-        return self.once(_model, *law, 1.0, float(values["model.diffusivity"]) / unit, *fields)
+        return self.once(_model, *law, 1.0, wanted / unit, *fields)
 
     def cap(self, values: Values, lattice: Lattice, loading: float) -> tuple[int, float]:
         """A stand-in for nmax = ∞, and the room that it leaves for δ.
@@ -75,7 +78,8 @@ class ModelMaker:
                 raise InputError("a list cannot cover nmax = .inf. Give a formula.", key)
         if values["model.f"] is None:
             raise InputError("nmax = .inf needs f beside model.rates. Give a formula.", "model.f")
-        cap, room = self.once(Unbounded, values["model.f"]).cap, values["transport.delta"]
+        cap = self.once(Unbounded, values["model.f"], laboratory.heat(values)).cap
+        room = values["transport.delta"]
         least = self.once(cap, loading)
         if lattice.periodic:
             return least, 0.0
@@ -115,13 +119,15 @@ def types_of(values: Values, lattice: Lattice, names: tuple[str, ...]) -> list[T
     ]
 
 
-def _model(c: Any, window: Any, rates: Any, nu: float, k10: float | None, *fields: Any) -> Model:
+def _model(
+    c: Any, window: Any, rates: Any, heat: Heat, nu: float, k10: float | None, *fields: Any
+) -> Model:
     """`fields` are those of all types, end to end."""
     size = len(Type._fields)
     types = [Type(*fields[start : start + size]) for start in range(0, len(fields), size)]
     if rates is None:
-        return make_model(types, c=c, nu=nu, window=window, k10=k10)
+        return make_model(types, c=c, nu=nu, window=window, k10=k10, heat=heat)
     if c is not None or window is not None:
         key = "model.window" if c is None else "model.c"
         raise InputError("model.rates replaces the rate law. Remove one or the other.", key)
-    return make_model(types, nu=nu, rates=rates, k10=k10)
+    return make_model(types, nu=nu, rates=rates, k10=k10, heat=heat)

@@ -9,22 +9,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import nets, schema
+from mpikmc.inputs import laboratory, nets, schema
 from mpikmc.inputs.models import ModelMaker, types_of
-from mpikmc.inputs.rules import check_loadings, make_lattice, unit_system
+from mpikmc.inputs.rules import MARGIN, check_loadings, make_lattice, unit_system
 from mpikmc.inputs.schema import AUTO, DEFAULT_PRECISION, Values
 from mpikmc.inputs.units import Quantity, has_unit
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import Chain, Model, default_delta
+from mpikmc.model import Chain, Model, Type, default_delta
 from mpikmc.model.chain import BIAS_BONDS
 from mpikmc.model.gradient import sure_delta
-from mpikmc_analysis.files import OUTSIDE
+from mpikmc_analysis.files import OUTSIDE, Laboratory
 
 T = TypeVar("T")
 
 F_STEP = 1e-10  # to which a point's identity rounds f(n)
 _MEASURED = {"reservoirs": ["self", "transport"], "periodic": ["tracer"], "crystal": ["uptake"]}
-_NOT_IDENTITY = {*schema.RESUMABLE, "loading", "lattice.net"}
+_NOT_IDENTITY = {*schema.RESUMABLE, *schema.FILLINGS, "lattice.net"}
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Point:
     snapshots: tuple[float, ...]
     units: str
     swept: Values
+    laboratory: Laboratory
     run: Run
     identity: Values
 
@@ -121,7 +122,8 @@ class PointMaker:
         self._models = ModelMaker(folder)
         self._once = self._models.once
 
-    def point(self, index: int, values: Values, loading: float, swept: Values) -> Point:
+    def point(self, index: int, values: Values, filling: Any, swept: Values) -> Point:
+        """`filling` is a loading or a pressure; None stands for `transport.pressures`."""
         (net, names), units = self._models.net(values), unit_system(values)
         lattice, measures = (
             make_lattice(values, net, self._models.mask(values)),
@@ -129,6 +131,7 @@ class PointMaker:
         )
         types, room = types_of(values, lattice, names), math.inf
         full = sum(each.nmax * each.number for each in types) / lattice.net.size
+        values, loading = self._in_loadings(values, lattice, types, filling)
         if names:  # a full lattice may have a loading that no digits spell
             start = _snapped(values["uptake.from"], full)
             values = values | {"uptake.from": start}
@@ -169,9 +172,41 @@ class PointMaker:
             snapshots=tuple(sorted(set(map(float, values["snapshots"])))),
             units=units,
             swept={key: exported(value) for key, value in swept.items()},
+            laboratory=_laboratory(values, model, loading, filling),
             run=run,
             identity=self._identity(values, model, lattice, loading),
         )
+
+    def _in_loadings(
+        self, values: Values, lattice: Lattice, types: list[Type], filling: Any
+    ) -> tuple[Values, float]:
+        """The values with no pressure left in them, and the loading."""
+
+        def loading_at(given: Any, key: str) -> float:
+            if not has_unit(given):
+                return given
+            if types[0].nmax == math.inf:
+                raise InputError("a pressure needs a finite nmax. Give one, or give loadings.", key)
+            model = self._models.model(values, lattice, types)
+            loading = laboratory.loading_at(values, model, given, key)
+            is_step = values["measure"] == ["uptake"] or key == "uptake.from"
+            if not (is_step or MARGIN < loading < model.full - MARGIN):
+                raise InputError(
+                    f"at {exported(given, str)} the lattice is as good as "
+                    f"{'empty' if loading < 0.5 else 'full'}, and nothing moves. Change the "
+                    "pressure, or check model.henry.",
+                    key,
+                )
+            return loading
+
+        values = values | {"uptake.from": loading_at(values["uptake.from"], "uptake.from")}
+        if filling is not None:
+            return values, loading_at(filling, "pressure")
+        key = "transport.pressures"
+        if values["transport.delta"] != AUTO or "transport" not in values["measure"]:
+            raise InputError("it needs `measure: transport`, and no transport.delta.", key)
+        left, right = (loading_at(pressure, key) for pressure in values[key])
+        return values | {"transport.delta": (left - right) / 2}, (left + right) / 2
 
     def _identity(self, values: Values, model: Model, lattice: Lattice, loading: float) -> Values:
         net, names = lattice.given, tuple(filter(None, model.names))
@@ -190,6 +225,17 @@ class PointMaker:
                 f"a mask with the checksum {lattice.crystal.mask.checksum}"
             )
         return identity | {"loading": loading, "lattice.anisotropy": list(lattice.anisotropy)}
+
+
+def _laboratory(values: Values, model: Model, loading: float, filling: Any) -> Laboratory:
+    pressure = filling if has_unit(filling) else laboratory.pressure_at(values, model, loading)
+    return Laboratory(
+        temperature=laboratory.temperature(values),
+        pressure=None if pressure is None else pressure.value,
+        pressure_unit=None if pressure is None else pressure.unit,
+        by_pressure=has_unit(filling),
+        cavity_mass=laboratory.cavity_mass(values),
+    )
 
 
 def _chosen(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The rules that bind several keys at once."""
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import nets, schema
+from mpikmc.inputs import laboratory, nets, schema
 from mpikmc.inputs.schema import AUTO, Values
 from mpikmc.inputs.units import has_unit, transition_state_rate
 from mpikmc.lattice.crystal import BOX, MASK, Crystal, Mask
@@ -23,6 +23,7 @@ def prefactor(values: Values) -> float:
     """ν, unless a diffusivity fixes it."""
     if values["model.nu"] is not None:
         return float(values["model.nu"])
+    values = values | {"model.transition_state.temperature": laboratory.temperature(values)}
     for key in schema.TRANSITION_STATE:
         if values[key] is None:
             raise InputError("missing. The transition-state prefactor needs it: add it.", key)
@@ -38,8 +39,8 @@ def unit_system(values: Values) -> str:
         raise InputError(f"{scales[1]} fixes the same rate. Keep one of the two.", scales[0])
     if not scales:
         raise InputError(
-            "a spacing with a unit needs rates in 1/s. Give model.nu, model.diffusivity or "
-            "model.transition_state, or drop the unit.",
+            "a spacing with a unit needs a time scale too. Add a measured model.diffusivity, as "
+            "1e-11 m^2/s, or give model.nu in 1/s or model.transition_state. Or drop the unit.",
             "lattice.net" if nets.cell_unit(values["lattice.net"]) else "lattice.spacing",
         )
     if has_unit(values["lattice.spacing"]):

@@ -71,6 +71,28 @@ def _tagged(value: Any) -> int | str:
     return ALL if word(value) == ALL else Whole(1, 2**40, ", all, or auto")(value)
 
 
+def _energy_unit(value: Any) -> str:
+    names = {name.lower(): name for name in ("kT", "kJ/mol", "kcal/mol", "eV")}
+    if word(value) not in names:
+        raise values.wrong(value, ", ".join(names.values()))
+    return names[word(value)]
+
+
+def _start(value: Any) -> Any:
+    is_pressure = word(value).endswith((*units.PRESSURE, *units.RELATIVE_PRESSURE))
+    return units.pressure(value) if is_pressure else _LOADING(value)
+
+
+def _two_pressures(value: Any) -> list[Any]:
+    found = Several(units.pressure)(value)
+    if len(found) != 2 or not float(found[0]) > float(found[1]) > 0:
+        raise InputError(
+            "give the pressure on the left, and a lower one above 0 on the right, as "
+            "[1 bar, 0.1 bar]."
+        )
+    return found
+
+
 def _walltime(value: Any) -> float | None:
     if word(value) in ("none", *values.INFINITE):
         return None
@@ -82,10 +104,15 @@ def _walltime(value: Any) -> float | None:
 _LOADING = Real("a number of particles per cavity, from 0 to nmax", 0)
 _TABLE = formula_or(values.table)
 _INSTANT = Physical(units.TIME, "a simulated time of 0 or more, as 100 or 5 ns", low=0, high=1e150)
+_ENERGY = Physical(
+    {name: size for name, size in units.ENERGY.items() if size},
+    "an energy with its unit, as 25 kJ/mol or 0.3 eV",
+    low=-1e50,
+)
 _COUNT = Whole(1, 2**31 - 1, ", or auto")
 TRANSITION_STATE = {
     "model.transition_state.mass": Key(Physical(units.MASS, "a mass, as 32 g/mol", False)),
-    "model.transition_state.temperature": Key(Physical(units.TEMPERATURE, "kelvins, as 298 K")),
+    "model.transition_state.temperature": Key(units.temperature),
     "model.transition_state.window_area": Key(Physical(units.AREA, "an area, as 9 Å^2", False)),
     "model.transition_state.cavity_volume": Key(
         Physical(units.VOLUME, "a volume, as 0.8 nm^3", False)
@@ -97,15 +124,21 @@ TRANSITION_STATE = {
 # A star stands for a name of the user's.
 KEYS = {
     "model.nmax": Key(_nmax),
-    "model.f": Key(formula_or(Several(Real()))),
+    "model.f": Key(formula_or(Several(values.energy))),
     "model.types.*.nmax": Key(Whole(1, MAX_NMAX)),
-    "model.types.*.f": Key(formula_or(Several(Real()))),
+    "model.types.*.f": Key(formula_or(Several(values.energy))),
     "model.c": Key(Real("a number, usually from 0 to 1", -100, 100)),
     "model.window": Key(_TABLE),
     "model.rates": Key(_TABLE),
     "model.nu": Key(Physical(units.RATE, "a rate from 1e-50 to 1e50, as 1 or 2e9 1/s")),
     "model.diffusivity": Key(Physical(units.DIFFUSIVITY, "a positive value, as 1e-11 m^2/s")),
     **TRANSITION_STATE,
+    "model.temperature": Key(units.temperature),
+    "model.energy_unit": Key(_energy_unit, "kT"),
+    "model.activation_energy": Key(_ENERGY),
+    "model.henry": Key(units.henry),
+    "model.heat_of_adsorption": Key(_ENERGY),
+    "model.reference_temperature": Key(units.temperature),
     "lattice.net": Key(nets.read_net),
     "lattice.rates.*": Key(nets.RATE),
     "lattice.shape": Key(values.extents),
@@ -117,14 +150,17 @@ KEYS = {
     "lattice.seed": Key(Whole(0, 2**63 - 1), 1),
     "lattice.anisotropy": Key(Several(Real("factors from 1e-12 to 1e12", 1e-12, 1e12)), [1.0] * 3),
     "lattice.spacing": Key(Physical(units.LENGTH, "a positive length, as 1, 1.2 nm or 12 Å"), 1.0),
+    "lattice.cavity_mass": Key(Physical(units.MASS, "a mass, as 1365.5 g/mol", False)),
     "loading": Key(Several(_LOADING)),
+    "pressure": Key(Several(units.pressure)),
     "measure": Key(_measures),
     "transport.delta": Key(Real("a loading difference of 0 or more, or auto", 0), AUTO),
+    "transport.pressures": Key(_two_pressures),
     "drift.direction": Key(Choice(AXES), "x"),
     "drift.strength": Key(Real("a field from 1e-6 to 1, or auto", 1e-6, 1), AUTO),
     "tracer.memory": Key(Whole(1, 1000), 10),
     "tracer.particles": Key(_tagged, AUTO),
-    "uptake.from": Key(_LOADING, 0.0),
+    "uptake.from": Key(_start, 0.0),
     **dict.fromkeys(REPETITIONS, Key(Whole(1, 255, ", or auto"), AUTO)),
     "snapshots": Key(lambda value: [] if value == [] else Several(_INSTANT)(value), []),
     "run.seed": Key(Whole(0, 2**63 - 1), 1),
@@ -157,6 +193,7 @@ RESUMABLE = (
 # Rival ways to say one thing: setting one on the command line drops the others from the file.
 SCALES = ("model.nu", "model.diffusivity", "model.transition_state")
 STOPS = ("run.precision", "run.time")
+FILLINGS = ("loading", "pressure", "transport.pressures")
 
 _SYNONYMS = {
     "size": "lattice.shape",
@@ -172,6 +209,8 @@ _SYNONYMS = {
     "free_energy": "model.f",
     "field": "drift.strength",
     "axis": "drift.direction",
+    "t": "model.temperature",
+    "p": "pressure",
     "density": "loading",
     "concentration": "loading",
 }

@@ -89,7 +89,7 @@ class Settings:
         }
 
     def _drop_rivals(self, key: str) -> None:
-        for group in (schema.SCALES, schema.STOPS):
+        for group in (schema.SCALES, schema.STOPS, schema.FILLINGS):
             own = [rival for rival in group if f"{key}.".startswith(f"{rival}.")]
             # A file that has both stopping rules means to have both.
             if own and not self._under(own[0]):
@@ -119,13 +119,17 @@ class Settings:
             except InputError as error:
                 at_fault = entry._replace(where=error.where or entry.where)
                 raise _error(at_fault, error.message) from None
-        if "loading" in sweep:
-            fixed["loading"] = [loading for some in sweep.pop("loading") for loading in some]
+        for key in sweep.keys() & schema.FILLINGS[:2]:
+            fixed[key] = [each for some in sweep.pop(key) for each in some]
+        fillings = [key for key in schema.FILLINGS if key in fixed or key in sweep]
+        if len(fillings) > 1:
+            message = f"it takes the place of {fillings[0]}. Keep one of the two."
+            raise locate(InputError(message, fillings[1]), self.origins)
         types = schema.named(fixed | sweep | self.sections, "model.types")
         required = {
             key: example
             for key, example in schema.REQUIRED.items()
-            if not (types and key == "model.nmax")
+            if not (types and key == "model.nmax") and not (fillings and key == "loading")
         }
         for key, example in (
             required | {f"model.types.{name}.nmax": "nmax: 4" for name in types}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,9 @@ MASS = {"kg": 1.0} | dict.fromkeys(("g/mol", "u", "amu", "da"), 1e-3 / AVOGADRO)
 TEMPERATURE = {"K": 1.0, "k": 1.0}
 ENERGY = {"J": 1.0, "j": 1.0, "kj/mol": 1e3 / AVOGADRO, "kcal/mol": 4184 / AVOGADRO}
 ENERGY |= {"ev": ELECTRON_VOLT, "kt": 0.0}
+PRESSURE = {"Pa": 1.0, "pa": 1.0, "hpa": 100.0, "kpa": 1e3, "mpa": 1e6, "bar": 1e5, "mbar": 100.0}
+PRESSURE |= {"atm": 101325.0, "torr": 101325 / 760, "mmhg": 133.322387, "psi": 6894.757}
+RELATIVE_PRESSURE = {"p0": 1.0}  # of saturation
 
 _SECONDS = (
     dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1)
@@ -77,6 +81,27 @@ class Physical:
                     return number
                 return Quantity(float(f"{number:.14g}"), next(iter(self.units)))
         raise wrong(value, self.wanted)
+
+
+def temperature(value: Any) -> Quantity | float:
+    read = Physical(TEMPERATURE, "a temperature, as 298 K or 25 °C", low=1e-3, high=1e6)
+    if match := re.fullmatch(rf"({NUMBER}) ?(?:°|deg)? ?c", word(value)):
+        with suppress(InputError):
+            return read(f"{to_float(match[1]) + 273.15:.12g} K")
+    return read(value)
+
+
+def pressure(value: Any) -> Quantity | float:
+    wanted = "a pressure with its unit, as 0.5 bar, 20 kPa, or 0.3 p0 for a share of saturation"
+    units = RELATIVE_PRESSURE if word(value).endswith("p0") else PRESSURE
+    return Physical(units, wanted, False, 0)(value)
+
+
+def henry(value: Any) -> Quantity | float:
+    units = RELATIVE_PRESSURE if "p0" in word(value) else PRESSURE
+    inverse = {f"{one}/{name}": 1 / size for one in ("1", "") for name, size in units.items()}
+    wanted = "particles a cavity over a pressure, as 12 1/bar or 0.3 1/kPa"
+    return Physical(inverse, wanted, False, 1e-60, 1e60)(value)
 
 
 def duration(value: Any) -> float:

@@ -138,17 +138,38 @@ def items(value: Any) -> list[Any]:
 
 
 def spread(section: Section) -> list[str]:
-    """The values of {from: a, to: b, steps: count}: evenly spaced, with both ends."""
+    """The values of {from: a, to: b, steps: count}: evenly spaced, with both ends.
+
+    With `scale: log` their ratios are even. The ends may have a unit.
+    """
     parts = {word(entry.name): entry.value for entry in section}
-    if sorted(parts) != ["from", "steps", "to"] or len(section) != 3:
+    if sorted(parts.keys() - {"scale"}) != ["from", "steps", "to"] or len(section) != len(parts):
         found = ", ".join(show(entry.name) for entry in section[:6])
         raise InputError(
             f"a range has the keys from, to and steps, once each, but this has {found or 'none'}. "
             "Write it as {from: 0.5, to: 6, steps: 12}, with a point in decimals."
         )
-    first, last = Real()(parts["from"]), Real()(parts["to"])
+    (first, unit), (last, other) = (_with_unit(parts[end]) for end in ("from", "to"))
+    if unit != other:
+        raise InputError("the ends of a range differ in their unit. Give both the same.")
     steps = Whole(1 + (first != last), MAX_POINTS, " for steps")(parts["steps"])
-    return [f"{first + (last - first) * i / max(steps - 1, 1):.14g}" for i in range(steps)]
+    if Choice(("linear", "log"))(parts.get("scale", "linear")) == "linear":
+        return [
+            f"{first + (last - first) * i / max(steps - 1, 1):.14g}{unit}" for i in range(steps)
+        ]
+    if not min(first, last) > 0:
+        raise InputError("a range with `scale: log` needs ends above 0. Change them.")
+    return [
+        f"{first ** (1 - i / max(steps - 1, 1)) * last ** (i / max(steps - 1, 1)):.12g}{unit}"
+        for i in range(steps)
+    ]
+
+
+def _with_unit(value: Any) -> tuple[float, str]:
+    match = re.fullmatch(rf"(?P<number>{NUMBER})(?P<unit> ?[^\d\s.,].*| 1/.*)", word(value))
+    if math.isfinite(to_float(word(value))) or not match:
+        return Real()(value), ""
+    return Real()(match["number"]), " " + match["unit"].strip()
 
 
 @dataclass(frozen=True)
@@ -206,3 +227,9 @@ def table(value: list[Any]) -> list[list[float]]:
     if not all(isinstance(row, list) for row in value):
         raise InputError("a table is a list of rows. Write it as [[0, 0], [1, 0]].")
     return [Several(Real())(row) for row in items(value)]
+
+
+def energy(value: Any) -> float | str:
+    """A member of a list of them: a number, or a formula in T."""
+    is_formula = re.search(r"(?<![a-z])t(?![a-z])", word(value))
+    return " ".join(value.split()) if is_formula else Real()(value)

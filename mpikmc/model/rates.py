@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.formula import evaluate
+from mpikmc.formula import IN_KT, Heat, evaluate
 from mpikmc.model.equilibrium import log_weights
 from mpikmc.model.model import Model
 
@@ -43,13 +43,14 @@ def make_model(
     window: Table = 0.0,
     rates: Table | None = None,
     k10: float | None = None,
+    heat: Heat = IN_KT,
 ) -> Model:
     """Build and check a model, from `nmax` and `f` or from several types in their place.
 
     k(n, m) = ν n exp(c [f(n) − f(n−1)] − (1−c) [f(m+1) − f(m)] − w(n−1, m)), where the `window`
     free energy w counts the particles on either side of the one that hops. `rates` replaces all of
     that law but ν, for one type. Without `f`, f is what `rates` implies, or else 0. `k10` replaces
-    ν by whatever gives k(1, 0) that value, within the first type.
+    ν by whatever gives k(1, 0) that value, within the first type. `heat` gives the unit of f and w.
     """
     types = list(nmax) if isinstance(nmax, Sequence) else [Type(nmax, f)]
     for each in types:
@@ -61,10 +62,10 @@ def make_model(
     if not 0 < (nu if k10 is None else k10) < math.inf:
         raise InputError("the rates must be positive and finite. Use a number like 1.", "model.nu")
     size = max(each.nmax for each in types)
-    energies = [_free_energy(each) for each in types]
+    energies = [_free_energy(each, heat) for each in types]
     # logs[i, j][a, b] is ln k(a + 1, b), with a and b looking on. The way back is logs[j, i][b, a].
     if rates is None:
-        barrier = _tabulate(window, size, "model.window", "nmax − 1")
+        barrier = _tabulate(window, size, "model.window", "nmax − 1", heat) / heat.kt
         _require_finite(barrier, "model.window")
         logs = {
             (i, j): _law(energies[i], energies[j], c, barrier)
@@ -72,7 +73,7 @@ def make_model(
         }
         key = "model.window" if barrier.any() else "model.types" if types[0].name else "model.f"
     else:
-        logs, key = {(0, 0): _table_logs(rates, size)}, "model.rates"
+        logs, key = {(0, 0): _table_logs(rates, size, heat)}, "model.rates"
         energies = [_implied_free_energy(logs[0, 0])] if types[0].f is None else energies
     scale = math.log(nu) if k10 is None else math.log(k10) - logs[0, 0][0, 0]
     table = np.zeros((len(types), len(types), size + 1, size + 1))
@@ -95,12 +96,18 @@ def _law(giver: np.ndarray, taker: np.ndarray, c: float, barrier: np.ndarray) ->
     return leave[:, None] - (1 - c) * np.diff(taker) - barrier[: len(giver) - 1, : len(taker) - 1]
 
 
-def _free_energy(kind: Type) -> np.ndarray:
+def _free_energy(kind: Type, heat: Heat) -> np.ndarray:
     nmax, f, key = kind.nmax, 0.0 if kind.f is None else kind.f, kind.key("f")
     if isinstance(f, str):
-        values = evaluate(f, key, n=np.arange(nmax + 1))
+        values = evaluate(f, key, heat, n=np.arange(nmax + 1))
+    elif isinstance(f, list):
+        members = (
+            evaluate(x, key, heat, n=n) if isinstance(x, str) else x for n, x in enumerate(f)
+        )
+        values = np.array(list(members), float)
     else:
         values = np.full(nmax + 1, f, float) if np.ndim(f) == 0 else np.array(f, float)
+    values = values / heat.kt
     if values.shape != (nmax + 1,):
         raise InputError(
             f"the list has {len(values)} value{'s' * (len(values) != 1)}, "
@@ -113,7 +120,7 @@ def _free_energy(kind: Type) -> np.ndarray:
     if abs(step := values[n + 1] - values[n]) > MAX_STEP:
         raise InputError(
             f"f({n + 1}) − f({n}) is {step:.3g} kT, and beyond ±{MAX_STEP:g} the rates overflow. "
-            f"Check that f is in kT, or lower {kind.key('nmax')}.",
+            f"Check the unit of f, or lower {kind.key('nmax')}.",
             key,
         )
     return values
@@ -130,9 +137,9 @@ def _require_finite(values: np.ndarray, key: str) -> None:
         )
 
 
-def _tabulate(table: Table, size: int, key: str, last: str) -> np.ndarray:
+def _tabulate(table: Table, size: int, key: str, last: str, heat: Heat) -> np.ndarray:
     if isinstance(table, str):
-        return evaluate(table, key, n=np.arange(size)[:, None], m=np.arange(size))
+        return evaluate(table, key, heat, n=np.arange(size)[:, None], m=np.arange(size))
     if isinstance(table, int | float):
         return np.full((size, size), float(table))
     if len(table) != size or any(np.shape(row) != (size,) for row in table):
@@ -144,9 +151,9 @@ def _tabulate(table: Table, size: int, key: str, last: str) -> np.ndarray:
     return np.array(table, float)
 
 
-def _table_logs(rates: Table, nmax: int) -> np.ndarray:
+def _table_logs(rates: Table, nmax: int, heat: Heat) -> np.ndarray:
     key = "model.rates"
-    table = _tabulate(rates, nmax + 1, key, "nmax")
+    table = _tabulate(rates, nmax + 1, key, "nmax", heat)
     if isinstance(rates, str | int | float):
         table[0] = table[:, nmax] = 0
     _require_finite(table, key)
@@ -177,7 +184,7 @@ def _check_range(logs: np.ndarray, key: str, scale: float) -> None:
     if not abs(scaled[a, b]) <= MAX_LOG_RATE:
         raise InputError(
             f"k({a + 1}, {b}) would be 10^{scaled[a, b] / math.log(10):.3g}, and rates beyond "
-            "10^±100 overflow. Check that energies are in kT, or lower model.nmax or model.nu.",
+            "10^±100 overflow. Check the unit of the energies, or lower model.nmax or model.nu.",
             key,
         )
 

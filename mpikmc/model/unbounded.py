@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.formula import evaluate, lgamma
+from mpikmc.formula import IN_KT, Heat, evaluate, lgamma
 from mpikmc.model.equilibrium import chemical_potential, distribution, log_weights
 from mpikmc.model.rates import MAX_NMAX
 
@@ -17,8 +17,10 @@ _FAR = np.geomspace(len(_NEAR), 1e100, 400).round()
 class Unbounded:
     """A free energy given for every n."""
 
-    def __init__(self, f: str | float) -> None:
-        near, far = np.split(evaluate(str(f), "model.f", n=np.append(_NEAR, _FAR)), [len(_NEAR)])
+    def __init__(self, f: str | float, heat: Heat = IN_KT) -> None:
+        with np.errstate(over="ignore"):
+            values = evaluate(str(f), "model.f", heat, n=np.append(_NEAR, _FAR)) / heat.kt
+        near, far = np.split(values, [len(_NEAR)])
         if not np.isfinite(near[:2]).all() or np.isnan(near[: MAX_NMAX + 1]).any():
             n = int(np.isfinite(near).argmin())
             raise InputError(

@@ -9,17 +9,20 @@ import h5py
 import numba
 
 from mpikmc.engines.vector.instructions import IN_USE
+from mpikmc.errors import InputError
 from mpikmc.inputs import Job
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.parts import count_parts
-from mpikmc.parallel import library_name
+from mpikmc.parallel import Team, library_name
 from mpikmc.planning import forecast
 from mpikmc.planning.doubts import warnings
 from mpikmc.planning.memory import in_words
 from mpikmc.planning.teams import Assignment, Phase
+from mpikmc.running.plan import make_plan, room_per_rank
 from mpikmc.storage.folders import is_caching
 from mpikmc.storage.writer import route
+from mpikmc_analysis.files import Contents
 from mpikmc_analysis.reports import format_duration, printable
 
 Plan = dict[str, Any]
@@ -103,6 +106,16 @@ def _net_lines(net: Plan) -> Iterator[str]:
         yield f"  host      {net['cavity_mass']:.1f} g/mol a cavity"
         yield f"  spacing   {net['spacing'] * 1e10:.2f} Å, the shortest window"
         yield f"  source    {net['source']}"
+
+
+def checked(world: Team, job: Job, ranks: int | None) -> Plan:
+    """The `summary` of a new job on those ranks, or else on the ones that were started."""
+    if ranks is not None and not (isinstance(ranks, int) and 0 < ranks <= 1 << 20):
+        raise InputError(f"--ranks {ranks} is no number of ranks. Give 1 or more.")
+    # A lone `check` of an input that fixes its slabs plans for as many ranks.
+    slabs = max(point.run.slabs or 1 for point in job.points)
+    count, room = ranks or (world.size if world.size > 1 else slabs), room_per_rank(world)
+    return world.on_root(lambda: summary(job, make_plan(job, Contents(), count, room), count))
 
 
 def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:

@@ -31,10 +31,11 @@ INPUTS = {
         run: {time: 1e-5, replicas: 1}
     """,
     "crystal": """
-        model: {nmax: 2}
+        model: {nmax: 2, activation_energy: 5 kJ/mol}
         lattice: {shape: [5, 4], boundary: crystal, crystal: sphere}
         loading: 1
         measure: exchange
+        sweep: {model.temperature: [300, 320]}
         exchange: {repetitions: 4}
     """,
     "sizes": """

@@ -64,6 +64,9 @@ def test_every_newer_key_is_known_to_leave_an_older_file_as_it_was(tmp_path):
     harmless |= dict.fromkeys(("lattice.rates.*", "model.types.*.nmax", "model.types.*.f"))
     harmless |= {"lattice.crystal": "box", "lattice.seed": 1, "lattice.surface.rate": 1}
     harmless |= {"lattice.blocked": 0, "lattice.surface.blocked": 0}
+    thermal = "temperature activation_energy henry heat_of_adsorption reference_temperature"
+    harmless |= {f"model.{key}": None for key in thermal.split()} | {"model.energy_unit": "kT"}
+    harmless |= dict.fromkeys(("lattice.cavity_mass", "pressure", "transport.pressures"))
     path, _ = unpacked(Path(__file__).with_name("v1-open.yaml"), tmp_path)
     known = json.loads(read_contents(path).points[0]["identity"])
     newer = KEYS.keys() - known.keys() - set(RESUMABLE) - _FORMERLY.keys()

@@ -35,7 +35,8 @@ def test_defaults(read):
         None,
         600,
     )
-    assert yaml.safe_load(job.text)["model"] == {"nmax": 2, "f": 0, "c": 0.5, "window": 0, "nu": 1}
+    model = {"nmax": 2, "f": 0, "c": 0.5, "window": 0, "nu": 1, "energy_unit": "kT"}
+    assert yaml.safe_load(job.text)["model"] == model
     (periodic,) = read(LEAST, "lattice.boundary=periodic").points
     assert (periodic.measures, periodic.delta) == (("tracer",), None)
 
@@ -157,7 +158,7 @@ def test_a_later_error_gets_its_line(read):
         ("lattice.shape=4x4x4; lattice.anisotropy=[1, 2]", "2 factors for 3 axes"),
         ("model.rates=n; model.c=1", "model.c: model.rates replaces"),
         ("model.nu=1; model.diffusivity=1", "model.nu: model.diffusivity fixes the same"),
-        ("lattice.spacing=1 nm", "lattice.spacing: .*needs rates in 1/s"),
+        ("lattice.spacing=1 nm", "lattice.spacing: .*needs a time scale"),
         ("model.nu=1 1/s", "model.nu: .*Give the spacing a unit"),
         ("run.time=1 ns", "run.time: .*Give the spacing a unit"),
         ("lattice.spacing=1 kg", "lattice.spacing: '1 kg'"),
@@ -227,7 +228,7 @@ def test_the_transition_state_prefactor(read):
 
 
 def test_the_manual_names_every_key_and_its_example_reads(read):
-    manual = (ROOT / "docs" / "input.md").read_text()
+    manual = "".join((ROOT / f"docs/{n}.md").read_text("utf-8") for n in ("input", "laboratory"))
     assert [key for key in KEYS if f"`{key}`" not in manual] == []
     for example in re.findall("```yaml\n(.*?)```", manual, re.DOTALL):
         assert read(example).points

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from mpikmc.errors import InputError
-from mpikmc.exact.diffusion import collective_diffusion, self_diffusion, transport_diffusion
-from mpikmc.exact.states import States, count_states
+from mpikmc.exact_solver.diffusion import collective_diffusion, self_diffusion, transport_diffusion
+from mpikmc.exact_solver.states import States, count_states
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model, mean_field
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from mpikmc.exact import diffusion as exact
+from mpikmc.exact_solver import diffusion as exact
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import canonical, make_model
 from mpikmc.model.currents import bond_memory, particle_memory

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import fsolve
 
-from mpikmc.exact.diffusion import transport_diffusion
+from mpikmc.exact_solver.diffusion import transport_diffusion
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Chain, default_delta, make_model, mean_field
 

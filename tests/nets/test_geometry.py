@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mpikmc.exact.states import bonds
+from mpikmc.exact_solver.states import bonds
 from mpikmc.inputs import make_job
 from mpikmc.lattice import tiles
 from mpikmc.lattice.bonds import GAS

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from mpikmc import exact
+from mpikmc import exact_solver as exact
 from mpikmc.inputs import make_job
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import NETS

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from mpikmc.exact import diffusion as exact
+from mpikmc.exact_solver import diffusion as exact
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.measures.self_diffusion import SelfDiffusion
 from mpikmc.model import make_model

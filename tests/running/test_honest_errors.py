@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mpikmc.exact import diffusion as exact
+from mpikmc.exact_solver import diffusion as exact
 from mpikmc.inputs import make_job
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from mpikmc.exact import diffusion as exact
+from mpikmc.exact_solver import diffusion as exact
 from mpikmc.inputs import make_job
 from support import sigmas, simulate, simulate_on
 

@@ -7,8 +7,8 @@ from .options import add_scaling, wants_scaling
 
 # Named here so that --help need not load matplotlib.
 FIGURES = (
-    "diffusion, length, size, field, sweep, uptake, exchange, crystal, profiles, "
-    "msd, memory, neighbours, "
+    "diffusion, length, size, field, sweep, arrhenius, uptake, exchange, crystal, "
+    "profiles, msd, memory, neighbours, "
     "distribution, potential, isotherm, gamma, convergence, slice"
 )
 
@@ -49,6 +49,11 @@ def configure(parser: ArgumentParser) -> None:
         metavar="CSV",
         help="lay your own diffusivities over the plot: a table of loading and Ds, Dt or Dms",
     )
+    add(
+        "--against",
+        choices=("loading", "pressure", "mmol/g"),
+        help="what shows how full the lattice is (default: whichever the input gave)",
+    )
     add("--decimal", choices=("point", "comma"), help="that table's decimal mark, if it is unclear")
     add_scaling(parser)
 
@@ -62,7 +67,7 @@ def _condition(text: str) -> tuple[str, str]:
 
 def main(args: Namespace) -> int:
     first = args.files[0]
-    if wants_scaling(args, "figures", "where", "measured", "decimal"):
+    if wants_scaling(args, "figures", "where", "measured", "decimal", "against"):
         from ..plots.scaling import plot_study
         from ..reports.scaling import load_study
 
@@ -79,5 +84,6 @@ def main(args: Namespace) -> int:
         measured=args.measured,
         decimal=args.decimal,
         format=args.format,
+        against=args.against,
     )
     return 0

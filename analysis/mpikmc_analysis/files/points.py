@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .records import SIMPLE, Body, Flaws, Measurement, Net, Point, Types
+from .records import SIMPLE, Body, Flaws, Laboratory, Measurement, Net, Point, Types
 from .tree import Tree
 
-T = TypeVar("T", Body, Flaws, Measurement, Net, Point, Types)
+T = TypeVar("T", Body, Flaws, Laboratory, Measurement, Net, Point, Types)
 
 
 def as_record(kind: type[T], tree: Tree, **defaults: Any) -> T:
@@ -29,8 +29,10 @@ def point_tree(point: Point) -> Tree:
 
     own = tree(point) | {"net": tree(point.net), "types": tree(point.types)}
     own |= {"crystal": point.crystal and tree(point.crystal), "flaws": tree(point.flaws)}
+    own["laboratory"] = tree(point.laboratory)
     left_out = ["measurements", "number", "swept", "types" * (point.types.names == ("",))]
     left_out += "crystal" * (not point.crystal), "flaws" * (not point.flaws.any)
+    left_out.append("laboratory" * (point.laboratory == Laboratory()))
     return {key: value for key, value in own.items() if key not in left_out}
 
 
@@ -40,6 +42,7 @@ def as_point(tree: Tree, number: int) -> Point:
     types = as_record(Types, tree["types"]) if "types" in tree else lone
     more = {"swept": json.loads(tree["swept"]), "number": number, "net": net, "types": types}
     more["crystal"] = as_record(Body, tree["crystal"]) if "crystal" in tree else None
+    more["laboratory"] = as_record(Laboratory, tree.get("laboratory", {}))
     return as_record(Point, tree | more | {"flaws": as_record(Flaws, tree.get("flaws", {}))})
 
 

@@ -149,6 +149,17 @@ class Flaws:
         return self.settings[:3] != (0, 0, 1) or min(self.reached) < 1
 
 
+@dataclass(frozen=True)
+class Laboratory:
+    """A point in an experimenter's terms, as far as the input gives them."""
+
+    temperature: float | None = None  # kelvins
+    pressure: float | None = None
+    pressure_unit: str | None = None  # Pa, or p0 for a share of saturation
+    by_pressure: bool = False  # the input gave it, and not the loading
+    cavity_mass: float | None = None  # g/mol
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """One model, lattice and loading, with its theory and whatever was measured there.
@@ -178,6 +189,7 @@ class Point:
     types: Types
     crystal: Body | None = None
     flaws: Flaws = Flaws()
+    laboratory: Laboratory = Laboratory()
     measurements: dict[str, Measurement] = field(default_factory=dict)
     number: int = 0
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ..errors import AnalysisError
 from ..files.records import Point, Results
 from ..reports.formats import format_setting
 from ..texts.measured import Measured
-from . import convergence, diffusion, equilibrium, filling, lattice, net, style, tracer
+from . import arrhenius, convergence, diffusion, equilibrium, filling, lattice, net, style, tracer
 from .cases import Item, apart, items_of, spread
 from .style import Panel
 
@@ -23,6 +24,7 @@ FIGURES: dict[str, Callable[[Sequence[Item]], list[Panel]]] = {
     "length": diffusion.length,
     "size": diffusion.size,
     "sweep": diffusion.sweep,
+    "arrhenius": arrhenius.arrhenius,
     "uptake": partial(filling.in_time, "uptake"),
     "exchange": partial(filling.in_time, "exchange"),
     "crystal": filling.crystal,
@@ -38,6 +40,7 @@ FIGURES: dict[str, Callable[[Sequence[Item]], list[Panel]]] = {
     "convergence": convergence.convergence,
     "slice": lattice.lattice_slice,
 }
+AGAINST = ("loading", "pressure", "mmol/g")
 _THEORY = ("distribution", "potential", "isotherm", "gamma", "diffusion")
 
 
@@ -49,6 +52,7 @@ def plot(
     where: Mapping[str, Any] | None = None,
     measured: Sequence[Measured] = (),
     format: str | None = None,
+    against: str | None = None,
 ) -> dict[str, Figure]:
     """Draw the named figures, or all that there are data for, and return them by name.
 
@@ -56,12 +60,18 @@ def plot(
     if it holds several. Any other is a folder, and gets a file a figure.
     """
     items = apart([item for file in files for item in items_of(file.points, file)])
+    if against not in (None, *AGAINST):
+        raise AnalysisError(f"Cannot draw against {against!r}. Choose from {', '.join(AGAINST)}.")
+    given = {item.against for item in items}
+    against = against or (given.pop() if len(given) == 1 else "loading")
+    items = [replace(item, against=against) for item in items]
     return _draw(_select(items, where or {}), path, figures, measured, format)
 
 
 def plot_theory(points: Sequence[Point], path: str | Path | None = None) -> dict[str, Figure]:
     """Equilibrium and mean field, with `path` as for `plot`."""
-    return _draw(items_of(points), path, _THEORY, (), None)
+    items = items_of(points)
+    return _draw(items, path, _THEORY + ("arrhenius",) * bool(arrhenius.arrhenius(items)), (), None)
 
 
 def plot_nets(points: Sequence[Point], path: str | Path) -> Figure:
@@ -118,12 +128,12 @@ def _panels(
     if missing := [name for name in names if not panels[name]]:
         offered = ", ".join(name for name, maker in makers.items() if maker(items))
         raise AnalysisError(f"These results hold nothing for {missing[0]}. They offer {offered}.")
-    one_loading = len({item.point.loading for item in items}) == 1
+    one_loading = len({item.settings["loading"] for item in items}) == 1
     if (
         not names
         and not measured
         and one_loading
-        and any(panels[n] for n in ("length", "size", "sweep"))
+        and any(panels[n] for n in ("length", "size", "sweep", "arrhenius"))
     ):
         del panels["diffusion"]  # a single column of dots, which those figures spread out
     return {name: each for name, each in panels.items() if each}
@@ -135,6 +145,7 @@ def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:
         raise AnalysisError(f"where={where!r} is no dict. Write it like {{'loading': 6.5}}.")
     for name, wanted in where.items():
         keys = {key for item in items for key in item.settings}
+        name = "loading" if name == "pressure" else name  # whichever the input gave
         key = next((k for k in sorted(keys) if name in (k, k.rpartition(".")[2])), None)
         if key is None:
             raise AnalysisError(

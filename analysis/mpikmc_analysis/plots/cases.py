@@ -11,7 +11,8 @@ import yaml
 
 from ..files.records import Point, Results
 from ..reports.findings import Tree, estimate_in, findings
-from ..reports.formats import format_setting, printable, short_keys
+from ..reports.formats import format_setting, in_bar, printable, short_keys
+from .style import literal
 
 logger = logging.getLogger(__name__)
 
@@ -19,6 +20,20 @@ T = TypeVar("T")
 MOST_PANELS = 6
 MOST_CURVES = 5
 _LONGEST_SETTING = 32
+LOADING = "loading (particles per cavity)"
+_NAMES = {
+    "model.c": "rate law $c$",
+    "model.nu": "rate prefactor ν",
+    "model.f": "free energy $f$",
+    "model.nmax": "capacity of a cavity, nmax",
+    "model.window": "free energy of a window",
+    "lattice.shape": "lattice, in cells",
+    "lattice.blocked": "share of closed windows",
+    "lattice.surface.blocked": "share of closed entrances",
+    "lattice.surface.rate": "factor on the rates at the surface",
+    "transport.delta": "half the drop in loading, δ",
+    "uptake.from": "loading before the step",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +45,7 @@ class Item:
     settings: dict[str, Any]
     results: Results | None
     index: int
+    against: str = "loading"  # what stands for how full it is, on an axis
 
 
 class Case(NamedTuple):
@@ -43,7 +59,11 @@ def items_of(points: Sequence[Point], results: Results | None = None) -> list[It
     items = []
     for index, (point, entry) in enumerate(zip(points, findings(points)["points"], strict=True)):
         settings = shared | point.swept | {"lattice.shape": point.shape, "loading": point.loading}
-        items.append(Item(point, entry, settings, results, index))
+        if point.laboratory.by_pressure:  # then that is what points have in common
+            settings["loading"] = "{:g} {}".format(
+                *in_bar(entry["pressure"], entry["pressure_unit"])
+            )
+        items.append(Item(point, entry, settings, results, index, entry["given"]))
     return items
 
 
@@ -118,7 +138,16 @@ def _phrase(name: str, value: Any, text: str, dimensions: bool) -> str:
         text = text.replace("**2", "²").replace("**3", "³").replace("*n", "n").replace("-", "−")
     if name in ("file", "boundary", "net", "crystal"):
         return printable(text)
-    return f"{'⟨n⟩' if name == 'loading' else name} = {text}"
+    if name == "temperature":
+        return f"{text} K"
+    if name == "loading":
+        return text if isinstance(value, str) else f"loading {text}"
+    return f"{name} = {text}"
+
+
+def plain_name(key: str) -> str:
+    """Of a key of the input, for an axis."""
+    return _NAMES.get(key) or literal(printable(key))
 
 
 def spread(things: Sequence[T], most: int, what: str | None = None) -> list[T]:

@@ -11,16 +11,18 @@ from matplotlib.ticker import LogFormatterSciNotation
 
 from ..estimators.extrapolation import extrapolate, size_of, size_series
 from ..estimators.statistics import Estimate
+from ..reports.arrhenius import TEMPERATURES
 from ..reports.findings import SOURCES, estimate_in, mean_field
-from ..reports.formats import format_estimate, format_setting, printable
+from ..reports.formats import format_estimate, format_setting
 from ..reports.headings import other_axes
 from ..texts.measured import Measured
 from . import style
-from .cases import Case, Item, group, labels, spread, unit
-from .equilibrium import LOADING, theory
+from .cases import Case, Item, group, labels, plain_name, spread, unit
+from .equilibrium import filling, filling_axis, theory
 from .style import Panel
 
 SYMBOLS = {"Ds": r"$D_\mathrm{s}$", "Dt": r"$D_\mathrm{t}$", "Dms": r"$D_\mathrm{ms}$"}
+_WORDS = {"Ds": "self-diffusivity", "Dt": "transport diffusivity", "Dms": "Maxwell–Stefan"}
 _RATIO = r"$D_\mathrm{s}/D_\mathrm{t}$"
 _WIDE_RANGE = 30  # the span of values above which an axis is logarithmic
 
@@ -75,7 +77,7 @@ def size(items: Sequence[Item]) -> list[Panel]:
 
 def sweep(items: Sequence[Item]) -> list[Panel]:
     """Against each swept key, where there are too few loadings to make curves of."""
-    if len({item.point.loading for item in items}) > 3:
+    if len({item.settings["loading"] for item in items}) > 3:
         return []
     keys = dict.fromkeys(key for item in items for key in item.point.swept)
     if len({item.point.shape[1:] for item in items}) == 1 or size(items):
@@ -83,7 +85,8 @@ def sweep(items: Sequence[Item]) -> list[Panel]:
     return [
         partial(_sweep, [item for item in items if key in item.settings], key, name)
         for key in keys
-        if key != "loading" and len({repr(item.settings.get(key)) for item in items}) > 1
+        if key not in ("loading", *TEMPERATURES)
+        and len({repr(item.settings.get(key)) for item in items}) > 1
         for name in ("Ds", "Dt")
         if any(_series(items, name))
     ]
@@ -116,16 +119,18 @@ def _draw(
         along = f"along {axes_of.pop()}" if len(axes_of) == 1 and not is_plain else ""
         name = ", ".join(filter(None, [label, series.measure if len(found) > 1 else "", along]))
         look = style.look(index) | ({"marker": "<>"[order - 1]} if order else {}) | {"label": name}
-        if key == "Dms":
-            look["markersize"] = 2.5  # it often lies on top of Ds
+        if key == "Dms":  # it often lies on top of Ds, so it is a pale rim behind that
+            look |= {"markersize": 7, "alpha": 0.45, "zorder": 1.5}
         style.dots(
             axes, [x(item) for item in series.items], series.estimate, series.trusted, **look
         )
     return found
 
 
-def _loading(item: Item) -> float:
-    return item.point.loading
+def named(names: Sequence[str], items: Sequence[Item]) -> str:
+    """The label of an axis with those coefficients."""
+    words = f"{_WORDS[names[0]]} {SYMBOLS[names[0]]}" if len(names) == 1 else "diffusivity $D$"
+    return words + (unit(items, "m²/s") or " (reduced units)")
 
 
 def _coefficients(
@@ -138,7 +143,7 @@ def _coefficients(
         for name in names:
             index = list(SYMBOLS).index(name) if len(cases) == 1 else number
             label = SYMBOLS[name] if len(cases) == 1 else style.literal(case.label)
-            found = _draw(axes, case.items, name, _loading, index, label)
+            found = _draw(axes, case.items, name, filling, index, label)
             shown += [series.estimate.value for series in found]
             shown += [[mean_field(item.entry, name) for item in case.items]]
             if name != "Dms" or "Ds" not in names:
@@ -148,7 +153,8 @@ def _coefficients(
                 entry = case.items[0].entry
                 if name != "Ds" and [series.measure for series in found] == ["drift"]:
                     line = line * mean_field(entry, name, "drift") / mean_field(entry, name)
-                lines.append((curves.loading, line, style.COLOURS[index], None if found else label))
+                x = filling(case.items[-1], curves)
+                lines.append((x, line, style.COLOURS[index], None if found else label))
     for x, line, colour, text in lines:
         # Cases that share a mean field, as lattices do, share one grey line.
         twins = sum(np.allclose(line, other[1], atol=0) for other in lines) > 1 and simulated
@@ -157,13 +163,16 @@ def _coefficients(
         colour = style.COLOURS[list(SYMBOLS).index(each.name)] if len(cases) == 1 else "black"
         label = f"{SYMBOLS[each.name]}, {style.literal(each.source)}"
         look = {"marker": "x+1234"[order % 6], "markersize": 5.5, "color": colour, "label": label}
-        style.dots(axes, each.loading, each.estimate, **look)
+        curves = theory(cases[0].items)
+        x = np.interp(each.loading, curves.loading, filling(cases[0].items[-1], curves))
+        is_plain = cases[0].items[0].against == "loading"
+        style.dots(axes, each.loading if is_plain else x, each.estimate, **look)
         shown.append(each.estimate.value)
     if simulated:
         axes.plot([], [], color=style.GREY, linewidth=1, label="mean field")
     _fit_range(axes, np.concatenate(shown), np.concatenate([line[1] for line in lines]))
-    symbol = SYMBOLS[names[0]] if len(names) == 1 else "$D$"
-    axes.set(xlabel=LOADING, ylabel=symbol + unit(cases[0].items, "m²/s"), xlim=(0, None))
+    filling_axis(axes, cases[0].items[0])
+    axes.set_ylabel(named(names, cases[0].items))
     style.legend(axes, None if simulated else "mean field")
 
 
@@ -184,11 +193,12 @@ def _ratio(cases: list[Case], axes: Axes) -> None:
     lines = [theory(case.items) for case in cases]
     shared = all(np.allclose(line.inverse_gamma, lines[0].inverse_gamma) for line in lines)
     for index, (case, line) in enumerate(zip(cases, lines, strict=True)):
-        _draw(axes, case.items, "Ds_over_Dt", _loading, index, style.literal(case.label) or _RATIO)
+        _draw(axes, case.items, "Ds_over_Dt", filling, index, style.literal(case.label) or _RATIO)
         colour = style.GREY if shared else style.COLOURS[index]
-        axes.plot(line.loading, line.inverse_gamma, color=colour, linewidth=1)
+        axes.plot(filling(case.items[-1], line), line.inverse_gamma, color=colour, linewidth=1)
     axes.plot([], [], color=style.GREY, linewidth=1, label=r"$1/\Gamma$")
-    axes.set(xlabel=LOADING, ylabel=_RATIO, xlim=(0, None), ylim=(0, None))
+    filling_axis(axes, cases[0].items[0])
+    axes.set(ylabel=_RATIO, ylim=(0, None))
     style.legend(axes)
 
 
@@ -226,8 +236,8 @@ def _size(cases: list[Case], name: str, variable: str, inverse: bool, axes: Axes
             axes.axhline(level, color=style.GREY, linestyle="--", linewidth=1, label="mean field")
     if fitted:
         axes.plot([], [], color=style.GREY, linewidth=1, label=rf"$D_\infty + a/{variable}$")
-    axes.set(xlabel=f"$1/{variable}$" if inverse else "length $L$", xlim=(0, None))
-    axes.set_ylabel(SYMBOLS[name] + unit(cases[0].items, "m²/s"))
+    axes.set(xlabel=f"$1/{variable}$" if inverse else "length $L$ (cells)", xlim=(0, None))
+    axes.set_ylabel(named([name], cases[0].items))
     style.legend(axes)
 
 
@@ -252,5 +262,5 @@ def _sweep(items: list[Item], key: str, name: str, axes: Axes) -> None:
         axes.set_xticks([at for at, _ in ticks], texts, rotation=25, ha="right")
     elif 0 < _WIDE_RANGE * min(values.values()) < max(values.values()):
         axes.set_xscale("log")
-    axes.set(xlabel=style.literal(printable(key)), ylabel=SYMBOLS[name] + unit(items, "m²/s"))
+    axes.set(xlabel=plain_name(key), ylabel=named([name], items))
     style.legend(axes)

@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..errors import AnalysisError
 from ..estimators.meanfield import costs, distributions, states
 from ..estimators.statistics import Estimate
 from ..reports.findings import estimate_in
+from ..reports.formats import in_bar
 from . import style
-from .cases import Case, Item, group, spread
+from .cases import LOADING, Case, Item, group, spread
 from .style import Panel
 
-LOADING = r"loading $\langle n \rangle$"
 _NEGLIGIBLE = 1e-10
+_AMOUNTS = {"loading": LOADING, "mmol/g": "amount adsorbed (mmol/g)"}
 
 
 class Theory(NamedTuple):
@@ -50,6 +52,31 @@ def theory(items: Sequence[Item]) -> Theory:
         return Theory(mu, targets, variance / targets, current / targets, current / variance)
 
 
+def filling(item: Item, curves: Theory | None = None, against: str = "") -> Any:
+    """How full the lattice is, in the terms of the axis: at that item, or along its curves."""
+    point, against = item.point, against or item.against
+    mu, loading = (curves.mu, curves.loading) if curves else (point.mu, point.loading)
+    if against == "loading":
+        return loading
+    if against == "mmol/g" and point.laboratory.cavity_mass:
+        return 1000 * loading / point.laboratory.cavity_mass
+    if against == "pressure" and "pressure" in item.entry:
+        pressure = in_bar(item.entry["pressure"], item.entry["pressure_unit"])[0]
+        return pressure * np.exp(mu - point.mu) if curves else pressure
+    key = "model.henry" if against == "pressure" else "a host, or lattice.cavity_mass"
+    raise AnalysisError(f"These results cannot be drawn against {against}. The input needs {key}.")
+
+
+def filling_axis(axes: Axes, item: Item, against: str = "") -> None:
+    if (against := against or item.against) == "pressure":
+        is_relative = item.entry["pressure_unit"] == "p0"
+        axes.set(
+            xscale="log", xlabel="relative pressure $p/p_0$" if is_relative else "pressure (bar)"
+        )
+    else:
+        axes.set(xlabel=_AMOUNTS[against], xlim=(0, None))
+
+
 def distribution(items: Sequence[Item]) -> list[Panel]:
     return [partial(_distribution, *each) for each in _by_type(items)]
 
@@ -67,7 +94,7 @@ def gamma(items: Sequence[Item]) -> list[Panel]:
 
 
 def occupancy_axis(axes: Axes, ylabel: str) -> None:
-    axes.set(xlabel="$n$", ylabel=ylabel)
+    axes.set(xlabel="particles in a cavity, $n$", ylabel=ylabel)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
@@ -77,6 +104,8 @@ def _models(items: Sequence[Item], most: int) -> list[Case]:
         "model.f",
         "model.nmax",
         "model.types",
+        "model.temperature",
+        "model.henry",
         *["lattice.net"] * any(any(i.point.types.names) for i in items),
     )
     return spread(group(items, lambda key: key.startswith(keys)), most, "models")
@@ -116,10 +145,10 @@ def _distribution(case: Case, kind: int, axes: Axes) -> None:
             style.dots(axes, n, histogram, trusted, label=f"{label}, run", **style.look(index))
         else:
             axes.plot(n, p, label=label, markersize=3, **style.look(index))
-    occupancy_axis(axes, "$p(n)$")
+    occupancy_axis(axes, "probability $p(n)$")
     axes.set_ylim(bottom=0)
     style.title(axes, case.label)
-    style.legend(axes, LOADING)
+    style.legend(axes, "loading")
 
 
 def _potential(case: Case, kind: int, axes: Axes) -> None:
@@ -128,22 +157,31 @@ def _potential(case: Case, kind: int, axes: Axes) -> None:
         omega = costs(item.point)[kind, n] - item.point.mu * n
         label = f"{item.point.loading:.4g}"
         axes.plot(n, omega - omega.min(), label=label, markersize=3, **style.look(index))
-    occupancy_axis(axes, r"$\Omega(n) - \min\,\Omega$ ($kT$)")
+    occupancy_axis(axes, r"grand potential $\Omega(n) - \min\,\Omega$ ($kT$)")
     style.title(axes, case.label)
-    style.legend(axes, LOADING)
+    style.legend(axes, "loading")
 
 
 def _isotherm(cases: list[Case], axes: Axes) -> None:
-    for case in cases:
+    # An empty or a full lattice has no finite pressure to scale the others by.
+    firsts = [min(case.items, key=lambda item: abs(item.point.mu)) for case in cases]
+    has_pressure = all(0 < item.entry.get("pressure", 0) < np.inf for item in firsts)
+    amount = "mmol/g" if firsts[0].against == "mmol/g" else "loading"
+    for case, item in zip(cases, firsts, strict=True):
         curves = theory(case.items)
-        axes.plot(curves.mu, curves.loading, label=style.literal(case.label))
-    axes.set(xlabel=r"chemical potential $\mu$ ($kT$)", ylabel=LOADING, ylim=(0, None))
+        x = filling(item, curves, "pressure") if has_pressure else curves.mu
+        axes.plot(x, filling(item, curves, amount), label=style.literal(case.label))
+    axes.set(xlabel=r"chemical potential $\mu$ ($kT$)", ylabel=_AMOUNTS[amount], ylim=(0, None))
+    if has_pressure:
+        filling_axis(axes, firsts[0], "pressure")
     style.legend(axes)
 
 
 def _gamma(cases: list[Case], axes: Axes) -> None:
     for case in cases:
         curves = theory(case.items)
-        axes.plot(curves.loading, curves.inverse_gamma, label=style.literal(case.label))
-    axes.set(xlabel=LOADING, ylabel=r"$1/\Gamma$", xlim=(0, None), ylim=(0, None))
+        x = filling(case.items[-1], curves)
+        axes.plot(x, curves.inverse_gamma, label=style.literal(case.label))
+    filling_axis(axes, cases[0].items[0])
+    axes.set(ylabel=r"inverse thermodynamic factor $1/\Gamma$", ylim=(0, None))
     style.legend(axes)

@@ -1,6 +1,6 @@
 """What follows from the results, as a tree, as JSON, and as tables for people."""
 
-from .findings import add_derived, findings, measured
+from .findings import add_derived, findings, measured, with_energies
 from .formats import (
     MISSING,
     format_duration,
@@ -33,4 +33,5 @@ __all__ = [
     "printable",
     "read_network",
     "summary",
+    "with_energies",
 ]

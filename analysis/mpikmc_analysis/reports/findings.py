@@ -14,6 +14,7 @@ from ..estimators import MEASURES, evaluate
 from ..estimators.extrapolation import Series, extrapolate, size_of, size_series
 from ..estimators.statistics import Estimate
 from ..files.records import Measurement, Point
+from .arrhenius import activation_energies
 
 Tree = dict[str, Any]
 
@@ -34,7 +35,14 @@ def findings(
     """
     entries = [_describe(point, results or measured) for point in points]
     limits = [each for series in size_series(points) for each in _limits(points, entries, series)]
-    return {"points": entries} | ({"extrapolations": limits} if limits else {})
+    return with_energies({"points": entries} | ({"extrapolations": limits} if limits else {}))
+
+
+def with_energies(tree: Tree) -> Tree:
+    """With "activation_energies", where points differ only in temperature."""
+    energies = activation_energies(tree["points"])
+    rest = {key: value for key, value in tree.items() if key != "activation_energies"}
+    return rest | ({"activation_energies": energies} if energies else {})
 
 
 def estimate_in(entry: Tree, section: str, key: str) -> Estimate | None:
@@ -66,6 +74,12 @@ def _describe(point: Point, results: Callable[[Point, Measurement], Tree]) -> Tr
         "cavities": point.cavities,
         "parts": point.net.parts,
     }
+    laboratory = point.laboratory
+    entry["given"] = "pressure" if laboratory.by_pressure else "loading"
+    for key in ("temperature", "pressure", "pressure_unit"):
+        entry |= {} if (value := getattr(laboratory, key)) is None else {key: value}
+    if laboratory.cavity_mass:
+        entry["mmol_per_g"] = 1000 * point.loading / laboratory.cavity_mass
     if any(point.types.names):
         entry["types"] = _types(point)
     if point.crystal:

@@ -52,6 +52,11 @@ def format_setting(key: str, value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else printable(str(value))
 
 
+def in_bar(pressure: Any, unit: str) -> tuple[Any, str]:
+    """A pressure as tables and plots show it, and that unit."""
+    return (pressure / 1e5, "bar") if unit == "Pa" else (pressure, "p0")
+
+
 def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..files.records import SIMPLE
+from .arrhenius import TEMPERATURES
 from .findings import Tree, mean_field
-from .formats import MISSING, format_setting, printable, short_keys
+from .formats import MISSING, format_setting, in_bar, printable, short_keys
 from .layout import Column
 
 _LONGEST_SETTING = 18  # characters; longer swept values are numbered, and listed once
@@ -39,6 +40,9 @@ def shared_setting(entries: list[Tree]) -> str:
         *_flaws(entries),
         "D normal to their planes" * (boundary == "reservoirs" and 0 in other_axes(entries)),
         nmax and f"nmax {nmax}",
+        len(kelvins := {e.get("temperature") for e in entries}) == 1
+        and None not in kelvins
+        and f"{kelvins.pop():g} K",
         "D in m²/s, times in s" if units == "SI" else None,
     ]
     text = ", ".join(filter(None, parts))
@@ -71,12 +75,20 @@ def key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
             numbers = {cell: f"#{i}" for i, cell in enumerate(dict.fromkeys(cells), 1)}
             legend += [f"{name} {number} = {cell}" for cell, number in numbers.items()]
             cells = [numbers[cell] for cell in cells]
-        columns.append(Column(name, cells))
+        columns.append(Column("T (K)" if key in TEMPERATURES else name, cells))
     loadings = [entry["loading"] for entry in entries]
     digits = next(
         d for d in range(6, 18) if len({f"{x:.{d}g}" for x in loadings}) == len(set(loadings))
     )
-    return [*columns, Column("loading", [f"{x:.{digits}g}" for x in loadings])], legend
+    is_derived = all(entry["given"] == "pressure" for entry in entries)
+    filling = [Column("loading", [f"{x:.{4 if is_derived else digits}g}" for x in loadings])]
+    if len(units := {entry.get("pressure_unit") for entry in entries}) == 1 and None not in units:
+        values, unit = in_bar(np.array([entry["pressure"] for entry in entries]), str(*units))
+        cells = [f"{x:.{6 if is_derived else 4}g}" for x in values]
+        filling.insert(not is_derived, Column("p/p0" if unit == "p0" else "p (bar)", cells))
+    if all("mmol_per_g" in entry for entry in entries):
+        filling.append(Column("mmol/g", [f"{entry['mmol_per_g']:.4g}" for entry in entries]))
+    return columns + filling, legend
 
 
 def mean_field_along(entry: Tree, key: str, axis: int) -> float:

@@ -81,6 +81,10 @@ def rows(points: Sequence[Point]) -> list[dict[str, Any]]:
         for index in limit["points"]:
             flat[index] |= _cells(key, limit["limit"])
             flat[index] |= {f"{key}_{fact}": limit[fact] for fact in ("p_value", "converged")}
+    for fit in tree.get("activation_energies", []):
+        for index in fit["points"]:
+            key = f"{fit['measure']}.{fit['coefficient']}_activation_energy"
+            flat[index] |= _cells(key, fit["energy"])
     keys = dict.fromkeys(key for row in flat for key in row)
     return [{key: jsonable(row.get(key)) for key in keys} for row in flat]
 
@@ -103,6 +107,8 @@ def _row(entry: Tree) -> dict[str, Any]:
     for section in ("mean_field", *MEASURES, "correlations"):
         for key, value in entry.get(section, {}).items():
             row |= _cells(f"{section}.{key}", value)
+    laboratory = "temperature", "pressure", "pressure_unit", "mmol_per_g"
+    row |= {key: entry[key] for key in laboratory if key in entry}
     if "crystal" in entry:
         row |= {key: entry[key] for key in ("crystal", "cavities")}
     if "flaws" in entry:

@@ -102,6 +102,9 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
             shown += limits
             others = _limit_keys(keys, entries, limits)
             yield from _section(title, others, _fits(limits), limits, width)
+    if energies := [e for e in tree.get("activation_energies", []) if e["coefficient"] != "Dms"]:
+        shown += energies
+        yield from _activation(keys, entries, energies, width)
     notes = [
         f"{mark} {meaning}"
         for key, (mark, meaning) in _MARKS.items()
@@ -109,6 +112,27 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
     ]
     if notes:
         yield from ("", *notes)
+
+
+def _activation(
+    keys: list[Column], entries: list[Tree], energies: list[Tree], width: int
+) -> Iterator[str]:
+    given = entries[0]["given"]
+    varying = ("T (K)", *(("loading", "mmol/g") if given == "pressure" else ("p (bar)", "p/p0")))
+    others = [column for column in keys if column.heading not in varying]
+    others = _rows(others, [each["points"][0] for each in energies])
+    others.append(Column("measure", [each["measure"].replace("_", " ") for each in energies]))
+    columns = [
+        Column("", [each["coefficient"].replace("D_apparent", "apparent D") for each in energies]),
+        Column("energy", [format_estimate(each["energy"]) for each in energies]),
+        Column("mean field", [format_number(each["mean_field"]) for each in energies]),
+        Column("prefactor", [format_estimate(each["prefactor"]) for each in energies]),
+    ]
+    title = f"Activation energies in kJ/mol, at a fixed {given}"
+    yield from _section(title, others, columns, energies, width)
+    if any(each["p_value"] is not None and each["p_value"] < 0.01 for each in energies):
+        note = "Some points miss the Arrhenius line. The errors of those energies are widened."
+        yield from _wrapped(note, width)
 
 
 def _limit_keys(keys: list[Column], entries: list[Tree], limits: list[Tree]) -> list[Column]:

@@ -124,11 +124,11 @@ class Table:
 
 def read_table(path: str | Path, decimal: str | None = None) -> Table:
     """The table in a file. `decimal` is "point" or "comma", where the numbers leave it open."""
-    return parse_table(read_text(path), one_line(str(path), 400), decimal)
+    source = one_line(str(path), 400)
+    return parse_table(as_text(read_bytes(path), source), source, decimal)
 
 
-def read_text(path: str | Path) -> str:
-    """The text of a data file, less the code fence that it may have been copied with."""
+def read_bytes(path: str | Path) -> bytes:
     source = one_line(str(path), 400)
     try:
         with Path(path).open("rb") as file:
@@ -137,6 +137,11 @@ def read_text(path: str | Path) -> str:
         raise AnalysisError(f"Cannot read {source}: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise AnalysisError(f"{source} is over {MAX_BYTES // 10**6} MB. Give the data table alone.")
+    return data
+
+
+def as_text(data: bytes, source: str) -> str:
+    """That of a data file, less the code fence that it may have been copied with."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise AnalysisError(f"{source} is a workbook or an archive. Save the sheet as CSV.")
     text = re.sub(r"(?m)^```.*$", "", decode(data))
@@ -163,9 +168,15 @@ def parse_table(text: str, source: str, decimal: str | None = None) -> Table:
     numeric = [c for c in numeric if any(_readings(row.cell(c)) for row in body)]  # not a title's
     if start and set(rows[start - 1].numeric()) & set(numeric) and not _is_comment(rows[start - 1]):
         logger.warning("%s: took line %d for a title, not for data", source, rows[start - 1].line)
-    header = _header(rows[:start], separator, len(body[0].cells))
+    legend = _legend(text.split("\n")[: body[0].line - 1])
+    header = _header(
+        [r for r in rows[:start] if r.line not in legend], separator, len(body[0].cells)
+    )
+    used = {*legend, *(row.line for row in header)}
     _check_widths(source, header, body, separator)
-    title = [one_line(" ".join(row.cells)) for row in rows[: start - len(header)]]
+    if names := dict(legend.values()):
+        header.insert(0, Row(0, tuple(names.get(c, "") for c in range(len(body[0].cells)))))
+    title = [one_line(" ".join(row.cells)) for row in rows[:start] if row.line not in used]
     mark = {"point": ".", "comma": ","}.get(decimal or "")
     return Table(source, tuple(title), tuple(header), tuple(body), tuple(numeric), separator, mark)
 
@@ -207,6 +218,8 @@ def _split(text: str, separator: str) -> list[Row]:
             line = line.replace("\t", " ").strip()
         elif separator == "|":
             line = line.strip().removeprefix("|")
+        if re.fullmatch(r"[#\s]*[=_*~-]{3,}\s*", line):
+            continue
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         if not all(map(_MISSING.fullmatch, cleaned := tuple(map(_clean, cells)))):
             rows.append(Row(number, cleaned))
@@ -228,8 +241,12 @@ def _choose_separator(text: str, source: str) -> tuple[str, list[Row]]:
             f"{source} has no two columns of numbers. Separate the columns with commas, "
             "semicolons, tabs or spaces, and keep units in the header."
         )
-    if scores[" "] > scores["\t"] and not re.search(r"(?m)^\t|\t$|\t\t", text):
+    tabbed = {row.line for row in splits["\t"] if len(row.cells) > 1}
+    is_mixed = any(len(row.numeric()) > 1 and row.line not in tabbed for row in splits[" "])
+    if is_mixed and scores[" "] > scores["\t"] and not re.search(r"(?m)^\t|\t$|\t\t", text):
         scores["\t"] = 0  # tabs on some lines and spaces on others
+    if scores[","] and not re.search(r"(?m)^[^#A-Za-z\n]*\d,\d[^A-Za-z\n]*$", text):
+        scores[" "] *= scores[" "] > 1.5 * scores[","]  # in "1, 0.5" no comma is a decimal mark
     best = next(s for s in _SEPARATORS if 2 * scores[s] > max(scores.values()))
     return best, splits[best]
 
@@ -256,8 +273,9 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
 
 
 def _is_label(row: Row) -> bool:
-    """Plain words alone in a row, as "Adsorption" between a header and its data."""
-    return not any(row.cells[1:]) and row.cells[0].replace(" ", "").isalpha()
+    """Words alone in a row, as "Adsorption" or "T = 298 K" between a header and its data."""
+    words = re.sub(r"[ =:]|-?[\d.]+ ?(?=K$|°C$)|°", "", row.cells[0])
+    return not any(row.cells[1:]) and words.isalpha()
 
 
 def _body(rows: list[Row], numeric: list[int]) -> list[Row]:
@@ -272,6 +290,18 @@ def _body(rows: list[Row], numeric: list[int]) -> list[Row]:
         else:
             words += filter(_is_word, row.cells)
     return body
+
+
+def _legend(lines: list[str]) -> dict[int, tuple[int, str]]:
+    """The column and its name in each line such as "# column 2: loading", by line number."""
+    pattern = r"[#%;!\s]*(?:col(?:umn)?\.? *#? *(\d+) *[:.)=]?|[(\[]?(\d+)[:)\]=]|(\d+)\.) +(\D.*)"
+    matches = {
+        number: re.fullmatch(pattern, line[:300], re.I) for number, line in enumerate(lines, 1)
+    }
+    found = {n: (int(m[1] or m[2] or m[3]) - 1, _clean(m[4])) for n, m in matches.items() if m}
+    columns = [column for column, _ in found.values()]
+    is_marked = all(re.match(r"\s*([#%;!]|col)", lines[n - 1], re.I) for n in found)
+    return found if is_marked and len(set(columns)) == len(columns) > 1 else {}
 
 
 def _header(above: list[Row], separator: str, width: int) -> list[Row]:

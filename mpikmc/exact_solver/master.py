@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpikmc.exact.states import Bond, States, bonds
+from mpikmc.exact_solver.states import Bond, States, bonds
 from mpikmc.lattice.bonds import GAS
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT

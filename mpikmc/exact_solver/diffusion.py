@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.exact.master import Hops, Master, particles_of, types_of
-from mpikmc.exact.network import Edges, balance
-from mpikmc.exact.states import Bond, count_states
+from mpikmc.exact_solver.master import Hops, Master, particles_of, types_of
+from mpikmc.exact_solver.network import Edges, balance
+from mpikmc.exact_solver.states import Bond, count_states
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import flow_steps
 from mpikmc.lattice.survey import survey

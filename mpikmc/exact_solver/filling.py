@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse, stats
 
 from mpikmc.errors import InputError
-from mpikmc.exact.master import Master
+from mpikmc.exact_solver.master import Master
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Model
 

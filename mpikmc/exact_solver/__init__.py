@@ -1,12 +1,12 @@
 """Diffusion on small lattices, from the master equation."""
 
-from mpikmc.exact.diffusion import (
+from mpikmc.exact_solver.diffusion import (
     collective_diffusion,
     require_small,
     self_diffusion,
     transport_diffusion,
 )
-from mpikmc.exact.filling import filling
+from mpikmc.exact_solver.filling import filling
 
 __all__ = [
     "collective_diffusion",

@@ -1,0 +1,163 @@
+"""From the temperatures, energies and pressures of an input to kT and loadings."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mpikmc.errors import InputError
+from mpikmc.formula import Heat
+from mpikmc.inputs import schema, units
+from mpikmc.inputs.schema import Values
+from mpikmc.inputs.units import BOLTZMANN, Quantity, has_unit
+from mpikmc.lattice.hosts import HOSTS
+from mpikmc.model import Model
+
+_OWN, _OF_STATE = "model.temperature", "model.transition_state.temperature"
+_DIGITS = 10  # of a loading from a pressure, so that all CPUs agree on it
+
+
+def temperature(values: Values) -> float | None:
+    given = {float(values[key]) for key in (_OWN, _OF_STATE) if values[key] is not None}
+    if len(given) > 1:
+        raise InputError(f"it differs from {_OWN}, which is enough. Remove this.", _OF_STATE)
+    return given.pop() if given else None
+
+
+def _required(values: Values, key: str) -> float:
+    if (found := temperature(values)) is None:
+        raise InputError(f"it needs a temperature. Add one, as `{_OWN}: 298 K`.", key)
+    return found
+
+
+def heat(values: Values) -> Heat:
+    if (unit := values["model.energy_unit"]) == "kT":
+        return Heat(temperature(values))
+    kelvins = _required(values, "model.energy_unit")
+    return Heat(kelvins, BOLTZMANN * kelvins / units.ENERGY[unit.lower()])
+
+
+def _exponent(values: Values, key: str) -> float:
+    """The energy under that key over kT, less the same at the reference temperature."""
+    if (energy := values[key]) is None:
+        return 0.0
+    if not has_unit(energy) and values["model.energy_unit"] == "kT":
+        raise InputError(f"give it a unit, as {energy:g} kJ/mol.", key)
+    joules = float(energy) * (
+        1 if has_unit(energy) else units.ENERGY[values["model.energy_unit"].lower()]
+    )
+    reference = float(values["model.reference_temperature"] or math.inf)
+    exponent = joules / BOLTZMANN * (1 / _required(values, key) - 1 / reference)
+    if abs(exponent) > 100:
+        raise InputError(
+            f"it gives a factor of exp({exponent:.3g}), and the limit is exp(±100). Check its "
+            "unit and the temperature.",
+            key,
+        )
+    return exponent
+
+
+def activation(values: Values) -> float:
+    """The factor on ν, or on the diffusivity that fixes it."""
+    key = "model.activation_energy"
+    if values[key] is not None and values["model.transition_state.mass"] is not None:
+        raise InputError("model.transition_state has a barrier of its own. Use that.", key)
+    return math.exp(-_exponent(values, key))
+
+
+def henry(values: Values) -> Quantity | None:
+    """At the temperature of the point."""
+    given, key = values["model.henry"], "model.heat_of_adsorption"
+    for needed in ("model.henry", "model.reference_temperature"):
+        if values[key] is not None and values[needed] is None:
+            raise InputError(
+                "it says how model.henry changes from its value at model.reference_temperature. "
+                f"Add {needed}.",
+                key,
+            )
+    return given and Quantity(given.value * math.exp(_exponent(values, key)), given.unit)
+
+
+def cavity_mass(values: Values) -> float | None:
+    """In g/mol."""
+    if mass := values["lattice.cavity_mass"]:
+        return float(f"{float(mass) / units.MASS['g/mol']:.12g}")
+    net = values["lattice.net"]
+    return HOSTS[net].cavity_mass if isinstance(net, str) and net in HOSTS else None
+
+
+def _activity(values: Values, pressure: Quantity, key: str) -> float:
+    """The loading that the Henry constant alone would give."""
+    if (constant := henry(values)) is None:
+        raise InputError(
+            "a pressure needs the Henry constant. Add it, as `model.henry: 12 1/bar`; "
+            "`mpikmc fit` finds it.",
+            key,
+        )
+    if constant.unit != f"1/{pressure.unit}":
+        raise InputError(
+            "this pressure and model.henry are not both absolute, nor both relative to p0. "
+            "Give them alike.",
+            key,
+        )
+    return constant.value * pressure.value
+
+
+def _offset(logs: np.ndarray, shares: np.ndarray) -> float:
+    """μ less ln(K p), from the `log_weights` [type, n]."""
+    return -float(np.logaddexp.reduce(logs[:, 1] - logs[:, 0] + np.log(shares)))
+
+
+def loading_at(values: Values, model: Model, pressure: Quantity, key: str) -> float:
+    if not (activity := _activity(values, pressure, key)):
+        return 0.0
+    mu = math.log(activity) + _offset(model.log_weights, model.shares)
+    loading = model.shares @ model.distributions(mu) @ np.arange(model.nmax + 1)
+    return float(f"{loading:.{_DIGITS}g}")
+
+
+def pressure_at(values: Values, model: Model, loading: float) -> Quantity | None:
+    if (constant := henry(values)) is None:
+        return None
+    mu = model.equilibrium(loading).mu - _offset(model.log_weights, model.shares)
+    pressure = math.exp(min(mu, 500)) / constant.value if mu < math.inf else mu
+    return Quantity(pressure, constant.unit.removeprefix("1/"))
+
+
+def doubts(values: Values, swept: Sequence[str]) -> Iterator[str]:
+    """What a user may not expect."""
+    energies = [key for key in values if re.fullmatch(r"model\.(types\.\w+\.)?f|model.window", key)]
+    if {_OWN, _OF_STATE} & {*swept}:
+        fixed = [key for key in energies if _is_fixed(values[key])]
+        if fixed and values["model.energy_unit"] == "kT":
+            yield (
+                f"the sweep changes the temperature, but {fixed[0]} is in kT and stays the same. "
+                "If it is an energy, give it in kJ/mol and set model.energy_unit."
+            )
+        if values["model.henry"] and values["model.heat_of_adsorption"] is None:
+            yield (
+                "the sweep changes the temperature, but model.henry stays the same. Add "
+                "model.heat_of_adsorption, or fit isotherms at several temperatures."
+            )
+        if all(
+            values[key] is None for key in ("model.activation_energy", *schema.TRANSITION_STATE)
+        ):
+            yield "the sweep changes the temperature, but not ν. That needs an activation_energy."
+    if values["model.nu"] == 1 and has_unit(values["lattice.spacing"]):
+        yield (
+            "model.nu is a plain 1, which beside a spacing with a unit means one hop a second. For "
+            "real diffusivities, replace it by a measured model.diffusivity, or give it in 1/s."
+        )
+
+
+def _is_fixed(energy: Any) -> bool:
+    """Not 0, and with no T in it."""
+    if isinstance(energy, list):
+        return np.any(
+            [each != 0 for each in np.ravel(np.array(energy, object))]
+        ).item() and not any(isinstance(each, str) for each in energy)
+    if isinstance(energy, str):
+        return not re.search(r"(?<![a-z])t(?![a-z])", energy.lower())
+    return bool(energy)
