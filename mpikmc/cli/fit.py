@@ -1,6 +1,7 @@
 """Fit f(n) to a measured isotherm, and write an input that simulates it.
 
-Reads NIST ISODB JSON, AIF, and tables of pressure and amount as spreadsheets save them.
+Reads tables and workbooks, AIF, the JSON of NIST ISODB and pyGAPS, and the files of some sorption
+instruments. Isotherms at several temperatures give one f(n, T) and the heat of adsorption.
 """
 
 import json
@@ -12,19 +13,27 @@ from mpikmc.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_OPTIONS = "form unit host cavity_mass molar_mass cavities_per_cell columns decimal all_points"
+_OPTIONS = (
+    "form unit host cavity_mass molar_mass cavities_per_cell density columns decimal sheet "
+    "all_points temperature pressure_unit"
+)
 
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("isotherm", type=Path, metavar="ISOTHERM", help="the measured isotherm")
-    add("--nmax", type=int, required=True, metavar="N", help="the most particles a cavity holds")
+    add("isotherm", type=Path, nargs="+", metavar="ISOTHERM", help="one, or one a temperature")
+    add(
+        "--nmax",
+        type=int,
+        metavar="N",
+        help="the most particles a cavity holds (default: from the data)",
+    )
     add(
         "--form",
         type=lambda text: int(text) if text.isdecimal() else text.lower(),
         default="auto",
-        help="the degree of a polynomial f(n), 'table' for a smoothed table, or 'auto' (the "
-        "default) for the simplest that fits",
+        help="the degree of a polynomial f(n), 'table' for a smoothed table, 'smoothest' for "
+        "the mildest rates that fit, or 'auto' (the default) for the simplest that fits",
     )
     add("--host", help="as ZIF-8 or FAU: it converts amounts per mass, and the input gets its net")
     add("-o", "--output", type=Path, metavar="INPUT", help="write an input for 'mpikmc run'")
@@ -36,6 +45,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--cavity-mass", type=float, metavar="M", help="mass of the host per cavity, in g/mol")
     add("--molar-mass", type=float, metavar="M", help="of the guest, in g/mol; for mg/g and wt%%")
     add("--cavities-per-cell", type=float, metavar="N", help="for amounts per unit cell")
+    add("--density", type=float, metavar="D", help="of the host, in g/cm³; for amounts per volume")
     add("--unit", help="the unit of amount, as mmol/g, if the file names none or a wrong one")
 
     add = parser.add_argument_group("files that leave a doubt").add_argument
@@ -47,6 +57,9 @@ def configure(parser: ArgumentParser) -> None:
         help="a table's columns of pressure and amount, counted from 1",
     )
     add("--decimal", choices=("point", "comma"), help="a table's decimal mark")
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add("--temperature", type=float, nargs="+", metavar="T", help="of each isotherm, in kelvins")
+    add("--pressure-unit", metavar="UNIT", help="as kPa, if the file names none or a wrong one")
     add("--all-points", action="store_true", help="keep a final run of falling pressures")
 
 
@@ -71,7 +84,7 @@ def main(args: Namespace) -> int:
 
 def _check_outputs(args: Namespace) -> None:
     """Before the fit, so that a refusal leaves nothing half done."""
-    taken = [args.isotherm.resolve()]
+    taken = [path.resolve() for path in args.isotherm]
     for path in filter(None, (args.output, args.plot)):
         if path.resolve() in taken:
             raise InputError(f"{path} is named twice. Give each output a name of its own.")

@@ -1,18 +1,16 @@
-"""The free energy f(n) that reproduces an isotherm, by least squares in the loading.
-
-The gas is ideal, so μ = ln(K p). A term of f that is linear in n cannot be told from the Henry
-constant K, so f(0) = f(1) = 0.
-"""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+"""The free energy f(n) that reproduces isotherms for one nmax, by least squares in the loading."""
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import least_squares
+from scipy.special import fdtrc
 
 from mpikmc.errors import InputError
-from mpikmc.model.equilibrium import distribution, log_weights
+from mpikmc.isotherms.data import Data
+from mpikmc.isotherms.solution import SMOOTHEST, TABLE, Solution, occupancies
 
 MAX_DEGREE = 8
+_MAX_HEAT_DEGREE = 3
 # Model error is not noise, so significance alone would buy ever more wiggles: a form richer than
 # a cubic is chosen only if it also lowers the scatter by this factor.
 WORTHWHILE = 1.5
@@ -26,150 +24,122 @@ PERFECT = 1e-7
 VAGUE = 1e3
 
 
-class Curves(NamedTuple):
-    loading: np.ndarray
-    loading_error: np.ndarray
-    inverse_gamma: np.ndarray
-    inverse_gamma_error: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A fitted model. `degree` is None for a smoothed table.
-
-    `energies[n]` is n ln K − f(n), the part of ln p(n) that is fitted, and `spread[n, :]` is a
-    square root of its covariance. `scatter` is the residual corrected for the `parameters` fitted.
-    """
-
-    degree: int | None
-    energies: np.ndarray
-    spread: np.ndarray
-    rms: float
-    scatter: float
-    parameters: float
-
-    @property
-    def f(self) -> np.ndarray:
-        return np.arange(len(self.energies)) * self.energies[1] - self.energies + 0.0  # no −0
-
-    @property
-    def f_error(self) -> np.ndarray:
-        n = np.arange(len(self.energies))
-        return np.linalg.norm(np.outer(n, self.spread[1]) - self.spread, axis=1)
-
-    @property
-    def step_error(self) -> np.ndarray:
-        """The errors of f(n) − f(n−1), which sets the rates, from n = 1."""
-        return np.linalg.norm(np.diff(self.spread, axis=0) - self.spread[1], axis=1)
-
-    @property
-    def form(self) -> str:
-        if self.degree is None:
-            return "a smoothed table"
-        return "zero" if self.degree == 1 else f"a polynomial of degree {self.degree}"
-
-    def curves(self, pressure: np.ndarray) -> Curves:
-        """The isotherm and 1/Γ at positive pressures, with standard errors."""
-        p, loading, deviation = _distribution(self.energies, np.log(pressure))
-        variance = (p * deviation**2).sum(axis=1)
-        inverse_gamma = variance / loading
-        slope = p * deviation
-        change = slope * (deviation - inverse_gamma[:, None]) - p * variance[:, None]
-        return Curves(
-            loading,
-            np.linalg.norm(slope @ self.spread, axis=1),
-            inverse_gamma,
-            np.linalg.norm(change @ self.spread, axis=1) / loading,
+def require_points(data: Data, nmax: int, form: int | str) -> None:
+    if form not in ("auto", TABLE, SMOOTHEST, *range(1, MAX_DEGREE + 1)):
+        raise InputError(
+            f"The form is auto, table, smoothest or a degree, 1 to {MAX_DEGREE}, not {form!r}."
         )
-
-
-def fit_free_energy(
-    pressure: np.ndarray, loading: np.ndarray, nmax: int, form: int | str = "auto"
-) -> Solution:
-    """Fit f(n) to loadings at positive pressures.
-
-    `form` is the degree of a polynomial, "table" for a smoothed table, or "auto" for the simplest
-    of these that no richer one clearly beats.
-    """
-    if form not in ("auto", "table", *range(1, MAX_DEGREE + 1)):
-        raise InputError(f"The form is auto, table or a degree, 1 to {MAX_DEGREE}, not {form!r}.")
-    # Above nmax, a polynomial has no more freedom on the integers.
-    degree = min(nmax, {"auto": 6, "table": 3}.get(str(form)) or int(form))
-    needed = 1 + (min(nmax, 2) if form == "auto" else degree)
-    distinct = len(np.unique(pressure))
-    if distinct < needed:
+    needed = 1 + min(nmax, {"auto": 2, SMOOTHEST: 2, TABLE: 3}.get(str(form)) or int(form))
+    if (distinct := distinct_points(data)) < needed:
         raise InputError(
             f"This fit needs at least {needed} different pressures, and the isotherm has "
             f"{distinct}. Give more points."
         )
-    problem = _Problem(np.log(pressure), loading, nmax)
-    if form == "auto":
-        degree = min(degree, max(needed - 1, distinct // 2))
+
+
+def distinct_points(data: Data) -> int:
+    """Less one that goes to the heat."""
+    return len(set(zip(data.pressure, data.cold, strict=True))) - bool(data.cold.any())
+
+
+def fit_free_energy(
+    data: Data, nmax: int, form: int | str = "auto"
+) -> tuple[Solution, list[Solution]]:
+    """The fit, and all that were tried on the way.
+
+    `form` is the degree of a polynomial, TABLE for a smoothed table, "auto" for the simplest of
+    these that no richer one clearly beats, or SMOOTHEST.
+    """
+    require_points(data, nmax, form)
+    problem, distinct = Problem(data, nmax), distinct_points(data)
+    # Above nmax, a polynomial has no more freedom on the integers.
+    if form not in ("auto", SMOOTHEST):
+        fits = problem.polynomials(min(nmax, 3 if form == TABLE else int(form)))
+        fits += [problem.table(fits[-1])] if form == TABLE and nmax > 2 else []
+        return fits[-1], fits
+    degree = min(nmax, 6, max(2, distinct // 2))
     fits = problem.polynomials(degree)
-    if form != "auto":
-        return problem.table(fits[-1]) if form == "table" and nmax > 2 else fits[-1]
     if nmax > degree and distinct > 2 * degree:
         fits.append(problem.table(fits[min(2, degree - 1)]))
-    return next(fit for i, fit in enumerate(fits) if not _beaten(fit, fits[i + 1 :], len(loading)))
+    best = problem.simplest(fits)
+    return (problem.smoothest(best) if form == SMOOTHEST else best), fits
 
 
-def _beaten(simple: Solution, richer: list[Solution], points: int) -> bool:
-    from scipy.special import fdtrc
+class Problem:
+    """Least squares for terms = basis @ θ, on centred ln(pressure) so that units drop out."""
 
-    for rich in richer:
-        extra, left = max(rich.parameters - simple.parameters, 1), points - rich.parameters
-        ratio = (simple.rms**2 - rich.rms**2) * points / extra / rich.scatter**2
-        gain = 1 if rich.degree in (2, 3) else WORTHWHILE
-        if gain > 1 and rich.step_error.max() > UNDETERMINED:
-            continue
-        if simple.scatter > gain * rich.scatter and fdtrc(extra, left, ratio) < 0.01:
-            return True
-    return False
+    def __init__(self, data: Data, nmax: int, is_hasty: bool = False) -> None:
+        self.is_hasty = is_hasty  # it is one of many, which are only to be compared
+        self.n, x = np.arange(nmax + 1), np.log(data.pressure)
+        self.centre, self.cold = x.mean(), data.cold
+        self.x, self.loading, self.nmax = x - self.centre, data.loading, nmax
+        self.isotherms, self.distinct = data.isotherms, distinct_points(data)
 
+    def simplest(self, fits: list[Solution]) -> Solution:
+        """Of fits that get richer: the first that no later one clearly beats."""
+        return next(fit for i, fit in enumerate(fits) if not self._beaten(fit, fits[i + 1 :]))
 
-def _distribution(energies: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """p[point, n], ⟨n⟩[point] and n − ⟨n⟩ at each x = ln(pressure)."""
-    n = np.arange(len(energies))
-    p = distribution(log_weights(-energies), x).T
-    loading = p @ n
-    return p, loading, n - loading[:, None]
-
-
-class _Problem:
-    """Least squares for energies = basis @ θ, on centred ln(pressure) so that units drop out."""
-
-    def __init__(self, x: np.ndarray, loading: np.ndarray, nmax: int) -> None:
-        self.n = np.arange(nmax + 1)
-        self.centre = x.mean()
-        self.x, self.loading, self.nmax = x - self.centre, loading, nmax
+    def _beaten(self, simple: Solution, richer: list[Solution]) -> bool:
+        points = len(self.x)
+        for rich in richer:
+            extra, left = max(rich.parameters - simple.parameters, 1), points - rich.parameters
+            ratio = (simple.rms**2 - rich.rms**2) * points / extra / rich.scatter**2
+            gain = 1 if rich.form in (2, 3, simple.form) else WORTHWHILE
+            if gain > 1 and rich.step_error(self.nmax).max() > UNDETERMINED:
+                continue
+            if simple.scatter > gain * rich.scatter and fdtrc(extra, left, ratio) < 0.01:
+                return True
+        return False
 
     def polynomials(self, degree: int) -> list[Solution]:
         """The best fit of each degree from 1. A steep isotherm has false minima: start widely."""
-        half = np.argmin(abs(self.loading - min(self.loading.max(), self.nmax) / 2))
-        middle = np.clip(self.loading[half], 1e-9, self.nmax)
-        ideal = self.n * (np.log(middle) - self.x[half])
-        bend = self.n * (self.n - 2 * middle) / self.nmax
+        ideal, middle = self._ideal()
+        bend = np.outer([1, 0], self.n * (self.n - 2 * middle) / self.nmax)
         fits: list[Solution] = []
         for d in range(1, degree + 1):
-            shapes = np.polynomial.legendre.legvander(2 * self.n / self.nmax - 1, d)[:, 1:]
-            basis = shapes - shapes[0]
             starts = [ideal + a * bend for a in ((0, 1.5, -3) if d in (2, 3) else (0,))]
             starts += [self._centred(fit) for fit in fits[-1:]]
-            tries = [self._solve(basis, np.zeros((0, d)), start, d)[0] for start in starts]
-            fits.append(min(tries, key=lambda fit: fit.rms))
+            heat = int(self.cold.any())
+            tries = [self._solve(self._polynomial(d), heat, start, d)[0] for start in starts]
+            found = [min(tries, key=lambda fit: fit.rms)]
+            for heat in range(2, min(d, _MAX_HEAT_DEGREE, self.distinct - d - 1) + 1):
+                if self.cold.any():
+                    start = self._centred(found[-1])
+                    found.append(self._solve(self._polynomial(d), heat, start, d)[0])
+            fits.append(self.simplest(found))
         return fits
 
-    def table(self, start: Solution) -> Solution:
-        """Every f(n) free, its third differences penalised with the weight of highest evidence."""
+    def _ideal(self) -> tuple[np.ndarray, float]:
+        """The terms of an ideal gas that passes through the middle of each isotherm."""
+        wanted, halves = min(self.loading.max(), self.nmax) / 2, []
+        for own in self.isotherms:
+            halves.append(own[np.argmin(abs(self.loading[own] - wanted))])
+        middles = self.loading[halves].clip(1e-9, self.nmax)
+        design = np.column_stack([np.ones(len(halves)), self.cold[halves]])
+        henry = np.linalg.lstsq(design, np.log(middles) - self.x[halves])[0]
+        return np.outer(henry, self.n), float(middles.mean())
+
+    def _polynomial(self, degree: int) -> np.ndarray:
+        shapes = np.polynomial.legendre.legvander(2 * self.n / self.nmax - 1, degree)[:, 1:]
+        return shapes - shapes[0]
+
+    def _free(self, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """A basis with every f(n) free, and what gives its differences of that order."""
         basis = np.eye(self.nmax + 1)[:, 1:]
         if self.nmax > 40:  # so many values cannot be resolved: a spline through 40 will do
             from scipy.interpolate import CubicSpline
 
             basis = CubicSpline(np.linspace(0, self.nmax, 41), np.eye(41)[:, 1:])(self.n)
-        roughness = np.linalg.qr(np.diff(basis, 3, axis=0), mode="r")[: basis.shape[1] - 2]
-        best, most = start, -np.inf
+        differences = np.linalg.qr(np.diff(basis, order, axis=0)).R
+        return basis, differences[: basis.shape[1] + 1 - order]
+
+    def table(self, start: Solution) -> Solution:
+        """Its third differences are penalised with the weight of highest evidence."""
+        (basis, roughness), best, most = self._free(3), start, -np.inf
         for weight in SMOOTHING:
-            start, evidence = self._solve(basis, weight * roughness, self._centred(start), None)
+            start, evidence = self._solve(
+                basis, start.heat_degree, self._centred(start), TABLE, weight * roughness
+            )
             evidence += len(roughness) * np.log(weight)
             if evidence > most:
                 best, most = start, evidence
@@ -177,36 +147,62 @@ class _Problem:
                 break
         return best
 
+    def smoothest(self, best: Solution) -> Solution:
+        """The table with the least bend, and so the mildest rates, that fits about as well."""
+        if self.nmax < 2:
+            return best
+        (basis, bend), start = self._free(2), self._ideal()[0]
+        for weight in np.logspace(1, -6, 43):
+            fit = self._solve(basis, best.heat_degree, start, SMOOTHEST, weight * bend)[0]
+            if fit.rms <= WORTHWHILE * best.scatter:
+                return fit
+            start = self._centred(fit)
+        return best
+
     def _centred(self, fit: Solution) -> np.ndarray:
-        return fit.energies + self.n * self.centre
+        return fit.terms + np.outer([self.centre, 0], self.n)
 
     def _solve(
-        self, basis: np.ndarray, penalty: np.ndarray, start: np.ndarray, degree: int | None
+        self,
+        shapes: np.ndarray,
+        heat_degree: int,
+        start: np.ndarray,
+        form: int | str,
+        roughness: np.ndarray | None = None,
     ) -> tuple[Solution, float]:
         """The nearest minimum, and its log evidence but for the penalty's own normalisation."""
-        from scipy.optimize import least_squares
+        heat_shapes, points = self._polynomial(heat_degree), len(self.x)
+        basis = block_diag(shapes, heat_shapes).reshape(2, self.nmax + 1, -1)
+        penalty = np.zeros((0, basis.shape[2]))
+        if roughness is not None:
+            penalty = np.pad(roughness, ((0, 0), (0, heat_degree)))
 
         def residuals(theta: np.ndarray) -> np.ndarray:
-            loading = _distribution(basis @ theta, self.x)[1]
+            loading = occupancies(basis @ theta, self.x, self.cold)[1]
             return np.concatenate([loading - self.loading, penalty @ theta])
 
         def jacobian(theta: np.ndarray) -> np.ndarray:
-            p, _, deviation = _distribution(basis @ theta, self.x)
-            return np.vstack([(p * deviation) @ basis, penalty])
+            p, _, deviation = occupancies(basis @ theta, self.x, self.cold)
+            slopes = p * deviation @ basis
+            return np.vstack([slopes[0] + self.cold[:, None] * slopes[1], penalty])
 
-        guess = np.linalg.lstsq(basis, start)[0]
-        result = least_squares(residuals, guess, jacobian, ftol=1e-10, gtol=1e-14, max_nfev=200)
-        points = len(self.x)
+        guess = np.linalg.lstsq(np.concatenate(basis), start.ravel())[0]
+        if self.is_hasty and points + len(penalty) >= len(guess):
+            settings = {"method": "lm", "x_scale": 1.0, "ftol": 1e-6, "max_nfev": 60}
+        else:
+            settings = {"ftol": 1e-10, "gtol": 1e-14, "max_nfev": 200}
+        result = least_squares(residuals, guess, jacobian, **settings)
         squares = float((result.fun[:points] ** 2).sum())
         left, singular, right = np.linalg.svd(result.jac, full_matrices=False)
-        parameters = float(degree or (left[:points] ** 2).sum())
+        parameters = float(len(guess) if roughness is None else (left[:points] ** 2).sum())
         scatter = max(np.sqrt(squares / max(points - parameters, 0.5)), PERFECT)
         singular = np.hypot(singular, scatter / VAGUE)
         solution = Solution(
-            degree=degree,
-            energies=basis @ result.x - self.n * self.centre,
-            spread=basis @ right.T * (scatter / singular),
-            rms=float(np.sqrt(squares / points)),
+            form=form,
+            heat_degree=heat_degree,
+            terms=basis @ result.x - np.outer([self.centre, 0], self.n),
+            spreads=basis @ right.T * (scatter / singular),
+            residuals=result.fun[:points],
             scatter=float(scatter),
             parameters=parameters,
         )

@@ -11,35 +11,53 @@ PER_CAVITY = "molecules/cavity"
 # An ideal gas at 273.15 K and 1 atm.
 _CM3_PER_MOLE = 22413.97
 
+_AVOGADRO = 6.02214076e23
+
+_VOLUMES = {"cm3": 1, "cc": 1, "ml": 1, "dm3": 1e3, "l": 1e3, "m3": 1e6}
 _MOLES = {"kmol": 1e3, "mol": 1.0, "mmol": 1e-3, "μmol": 1e-6, "umol": 1e-6}
-_MOLES |= {
-    name: cm3 / _CM3_PER_MOLE
-    for name, cm3 in {"cm3": 1, "cc": 1, "ml": 1, "dm3": 1e3, "l": 1e3, "m3": 1e6}.items()
-}
+_MOLES |= {name: cm3 / _CM3_PER_MOLE for name, cm3 in _VOLUMES.items()}
 _GRAMS = {"kg": 1e3, "100g": 100.0, "g": 1.0, "mg": 1e-3}
+_PREFIXES = {"kilo": "k", "deci": "d", "centi": "c", "milli": "m", "micro": "μ"}
 _PER = r"\s*(?:/|(?<![a-z])per(?![a-z]))\s*"
 _AMOUNT = rf"(?<![\w.])(?P<amount>{'|'.join([*_MOLES, *_GRAMS])})"
-_MASS = rf"(?P<mass>{'|'.join(_GRAMS)})"
-# As mmol/g, mmol g-1 or cm3 N2/g.
-_PER_MASS = re.compile(
+_HOST = rf"(?P<host>{'|'.join([*_GRAMS, *_VOLUMES])})"
+# As mmol/g, mmol g-1, mol cm-3 or cm3 N2/g.
+_PER_HOST = re.compile(
     rf"{_AMOUNT}(?: (?!per)[a-z][a-z0-9]+)?(?:(?P<per>{_PER})|[ .·*]?)"
-    rf"{_MASS}(?(per)(?![a-z0-9])|-1)"
+    rf"{_HOST}(?(per)(?![a-z0-9])|-1)"
 )
 # A factor such as 10^-3, or a volume of liquid, would make a known unit mean something else.
-_TRAP = r"\b10 ?(\^|\*\*|-\d)|\b1e[-+]?\d|[x×*] ?10|\bliq"
+_TRAP = r"\b10 ?(\^|\*\*|-\d)|\b1e[-+]?\d|[x×*] ?10|\bliq|not at stp"
 _PERCENT = re.compile(r"\b(?:wt|weight|mass)[ .-]*(?:%|percent)|% ?(?:wt|w/w)")
 _PER_SITE = re.compile(
-    rf"(?P<count>[a-zμ]*)\.?{_PER}(?:(?P<cell>unit ?cell|u\.?c|cell)|(?:super)?cage|cavity|pore)\b"
+    rf"(?P<count>[\w#]*)[.)\]]?{_PER}"
+    r"(?:(?P<cell>unit ?cell|u\.?c|cell)|(?:super)?cage|cavity|pore)\b"
 )
+_COUNTS = (
+    r"|#|[nq]|mol(ec(ule)?s?)?|(particle|atom|guest|number)s?|loading|uptake|amount|occupancy"
+    r"|adsorbed|h2o|co2?|[nho]2|ar|kr|xe|c\d*h\d+(oh)?"
+)
+_PASCALS = {"pa": 1.0, "hpa": 100.0, "kpa": 1e3, "mpa": 1e6, "megapa": 1e6, "atm": 101325.0}
+_PASCALS |= {
+    "bar": 1e5,
+    "bara": 1e5,
+    "mbar": 100.0,
+    "mbara": 100.0,
+    "psi": 6894.757,
+    "psia": 6894.757,
+}
+_PASCALS |= {"torr": 101325 / 760, "mtorr": 101.325 / 760, "mmhg": 133.322387}
 
 
 @dataclass(frozen=True)
 class Material:
-    """What a conversion may need. Masses are in g/mol: of the host per cavity, and of the guest."""
+    """What a conversion may need. Masses are in g/mol: of the host per cavity, and of the guest.
+    The `density` of the host's crystal is in g/cm³."""
 
     cavity_mass: float | None = None
     molar_mass: float | None = None
     cavities_per_cell: float | None = None
+    density: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -50,12 +68,15 @@ class Material:
             raise InputError(
                 f"--cavity-mass {self.cavity_mass} is too small. Give g/mol, as 1365.5 for ZIF-8."
             )
+        if self.density is not None and self.density > 30:
+            raise InputError(f"--density {self.density} is too large. Give g/cm³, as 0.92.")
 
 
 _MEANING = {
     "cavity_mass": "the mass of the host per cavity, in g/mol; or name it with --host",
     "molar_mass": "the molar mass of the guest, in g/mol",
     "cavities_per_cell": "the number of cavities in a unit cell",
+    "density": "that of the host's crystal, in g/cm³",
 }
 
 
@@ -66,6 +87,7 @@ class Unit:
     name: str
     scale: float
     powers: dict[str, int]
+    is_bare_volume: bool = False  # with no word that it is of gas at 273.15 K and 1 atm
 
     def factor(self, material: Material, source: str) -> float:
         values = {key: getattr(material, key) for key in self.powers}
@@ -77,30 +99,64 @@ class Unit:
         return self.scale * math.prod(values[key] ** power for key, power in self.powers.items())
 
 
+def density_of(cavity_mass: float, cavity_volume: float) -> float:
+    """In g/cm³, from g/mol and Å³."""
+    return cavity_mass / _AVOGADRO / (1e-24 * cavity_volume)
+
+
+def _spelt(text: str) -> str:
+    """In lower case, with prefixes as letters. That covers the names of QUDT, which AIF uses."""
+    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("–", "-")
+    return re.sub("|".join(_PREFIXES), lambda match: _PREFIXES[match[0]], text).replace(
+        "-per-", "/"
+    )
+
+
 def find_unit(text: str) -> Unit | None:
     """The unit of amount that `text`, such as a column's name, mentions."""
-    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("–", "-")
-    if re.search(_TRAP, text):
+    if re.search(_TRAP, text := _spelt(text)):
         return None
+    is_standard = "stp" in text
     text = re.sub(r"(?<!per)_(?=k?g$)", "/", text)
     text = re.sub(r"[\^{}$]|\*\*", "", text.replace("_", " "))
     text = re.sub(r"[ ,@(\[]*stp[)\]]?", "", text).replace("100 g", "100g")
-    text = re.sub(r"(?<=mol)es?\b", "", re.sub(r"(?<=g)rams?\b", "", text))
+    text = re.sub(r"(?<=mol)es?\b", "", re.sub(r"(?<=g)(rams?|m)\b", "", text))
+    text = re.sub(r"\b(v|vol|volume) ?/ ?\1\b", "cm3/cm3", re.sub(r"(?<=m)-3\b", "3-1", text))
     if match := _PER_SITE.search(text):
-        if match["count"] in {*_MOLES, *_GRAMS} - {"mol"}:
+        if not re.fullmatch(_COUNTS, match["count"]):
             return None
         if match["cell"]:
             return Unit("molecules/unit cell", 1, {"cavities_per_cell": -1})
         return Unit(PER_CAVITY, 1, {})
-    if match := _PER_MASS.search(text):
-        amount, mass = match["amount"], match["mass"]
-        if amount in _MOLES:
-            return Unit(f"{amount}/{mass}", _MOLES[amount] / _GRAMS[mass], {"cavity_mass": 1})
-        scale = _GRAMS[amount] / _GRAMS[mass]
-        return Unit(f"{amount}/{mass}", scale, {"cavity_mass": 1, "molar_mass": -1})
+    if match := _PER_HOST.search(text):
+        amount, host = match["amount"], match["host"]
+        powers = {"cavity_mass": 1} | ({"molar_mass": -1} if amount in _GRAMS else {})
+        powers |= {"density": -1} if host in _VOLUMES else {}
+        scale = (_MOLES | _GRAMS)[amount] / (_GRAMS | _VOLUMES)[host]
+        return Unit(f"{amount}/{host}", scale, powers, amount in _VOLUMES and not is_standard)
     if _PERCENT.search(text):
         return Unit("wt%", 0.01, {"cavity_mass": 1, "molar_mass": -1})
     return None
+
+
+def pressure_size(unit: str) -> tuple[float, str] | None:
+    """One of that unit, in "Pa" or in "p0", the pressure of saturation."""
+    if re.fullmatch(r"p ?/ ?p_?(0|o|°|sat|s)|% of p0|p0", unit.lower()):
+        return 0.01 if "%" in unit else 1.0, "p0"
+    name = _spelt(unit).replace("pascal", "pa").replace("mm hg", "mmhg")
+    size = 1e-3 if unit == "mPa" or unit.lower() == "millipa" else _PASCALS.get(name)
+    return (size, "Pa") if size else None
+
+
+def kelvins(text: str) -> float | None:
+    """The one temperature that the text mentions with its unit."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("_", " ")
+    pattern = r"(?<![\w.,])(-?\d+(?:[.,]\d+)?) ?(K|[°º] ?C|deg ?C|C)(?![\w/(])"
+    found = {
+        round(float(number.replace(",", ".")) + 273.15 * (scale != "K"), 6)
+        for number, scale in re.findall(pattern, text)
+    }
+    return found.pop() if len(found) == 1 and min(found) > 0 else None
 
 
 def _flag(name: str) -> str:

@@ -49,6 +49,11 @@ class Host:
         """In g/mol."""
         return self.cell_mass / len(self.positions)
 
+    @property
+    def cavity_volume(self) -> float:
+        """Of the crystal for each cavity, in Å³."""
+        return float(abs(np.linalg.det(self.cell))) / len(self.positions)
+
 
 def _cube(edge: float) -> np.ndarray:
     return edge * np.eye(3)

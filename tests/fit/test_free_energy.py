@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 
 from mpikmc.errors import InputError
-from mpikmc.isotherms.solver import fit_free_energy
+from mpikmc.isotherms import solver
+from mpikmc.isotherms.data import Data
 from mpikmc.model import make_model
 
 HENRY = 3e-4
+
+
+def fit_free_energy(pressure, loading, nmax, form="auto"):
+    return solver.fit_free_energy(Data(pressure, loading, np.nan * loading), nmax, form)[0]
 
 
 def isotherm(nmax, formula, points=30):
@@ -34,15 +39,15 @@ def isotherm(nmax, formula, points=30):
         (40, "-0.2*n**2", 2),
         (13, "0.000642*n**2 - 0.0083*n**3", 3),
         (5, [0, 0, 0, -2, 0, 0], 5),
-        (10, [0, 0, -1, -1, 0, 2, 3, 2, 3, 6, 10], None),
+        (10, [0, 0, -1, -1, 0, 2, 3, 2, 3, 6, 10], "table"),
     ],
 )
 def test_a_known_free_energy_comes_back(nmax, formula, degree):
     pressure, loading, f = isotherm(nmax, formula)
     solution = fit_free_energy(pressure, loading, nmax)
-    assert solution.degree == degree
+    assert solution.form == degree
     np.testing.assert_allclose(solution.f, f, atol=1e-4)
-    assert math.exp(solution.energies[1]) == pytest.approx(HENRY, rel=1e-4)
+    assert math.exp(solution.terms[0, 1]) == pytest.approx(HENRY, rel=1e-4)
     assert solution.rms < 1e-6
 
 
@@ -76,7 +81,7 @@ def test_errors_match_the_scatter_over_noisy_isotherms():
 def test_noise_buys_no_wiggles():
     pressure, loading, _ = isotherm(13, "-0.2*n**2")
     noise = np.random.default_rng(2).normal(0, 0.1, len(loading))
-    assert fit_free_energy(pressure, loading + noise, 13).degree == 2
+    assert fit_free_energy(pressure, loading + noise, 13).form == 2
 
 
 def test_inverse_gamma_is_that_of_the_model():

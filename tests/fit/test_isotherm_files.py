@@ -4,15 +4,18 @@ import json
 import math
 
 import numpy as np
+import openpyxl
 import pytest
+import xlwt
 import yaml
 
 from mpikmc.cli import main
 from mpikmc.errors import InputError
 from mpikmc.inputs import read_job
 from mpikmc.isotherms import fit_isotherm
+from mpikmc.isotherms.data import gathered
 from mpikmc.isotherms.plot import measured_inverse_gamma
-from mpikmc.isotherms.readers import read_isotherm
+from mpikmc.isotherms.readers import read_isotherms
 from mpikmc.isotherms.units import Material, find_unit
 
 NMAX = 6
@@ -22,6 +25,7 @@ PRESSURE = np.geomspace(0.05, 30, 15)
 WEIGHTS = PRESSURE[:, None] ** N * np.exp(-F) / [math.factorial(n) for n in N]
 LOADING = WEIGHTS @ N / WEIGHTS.sum(axis=1)
 UP = list(zip(PRESSURE.tolist(), LOADING.tolist(), strict=True))
+FINE = [(p, np.interp(np.log(p), np.log(PRESSURE), LOADING)) for p in np.geomspace(0.05, 30, 90)]
 DOWN = [(p, min(n + 1, NMAX)) for p, n in UP[-2:3:-2]]
 
 
@@ -69,6 +73,13 @@ FILES = {
     "branch column": "p,n,branch\n" + lines(DOWN, "{},{},des") + lines(UP, "{},{},ads"),
     "amount first": "uptake,P/P0\n" + lines(UP, "{1},{0}"),
     "more columns": "T (K),p0 (bar),p (bar),n,n error\n" + lines(UP, "298,40,{},{},0.1"),
+    "noise about zero": table([(-1e-3, 0.01), *UP]),
+    "legend": "# column 1: error\n# column 2: pressure\n# column 3: loading\n"
+    + lines(UP, "0.1 {} {}"),
+    "head": "material,a\nloading_unit,molecules/cage\nlab,b\ndata:[x]\np,n,branch\n"
+    + lines(UP, "{},{},0")
+    + lines(DOWN, "{},{},1"),
+    "excess beside absolute": "p,excess amount,absolute amount\n" + lines(UP, "{},0.1,{}"),
     "isodb": isodb(),
     "isodb loop": isodb(UP + DOWN),
     "aif": aif(),
@@ -77,10 +88,43 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_every_form_gives_the_same_fit(write, name):
-    fit = fit_isotherm(write(FILES[name]), NMAX)
-    np.testing.assert_array_equal(fit.loading, LOADING)
-    np.testing.assert_allclose(fit.f, F, atol=1e-7)
-    assert fit.henry.value == pytest.approx(1)
+    data = gathered(read_isotherms(write(FILES[name])), None, Material(), None, False, [])
+    np.testing.assert_array_equal([data.pressure, data.loading], [PRESSURE, LOADING])
+
+
+def test_arrays_give_the_same_fit_as_a_file(write):
+    for fit in (
+        fit_isotherm(write(table())),
+        fit_isotherm((PRESSURE, LOADING), NMAX),
+        fit_isotherm(pressure=list(PRESSURE), amount=2 * LOADING, unit="mmol/g", cavity_mass=500),
+    ):
+        np.testing.assert_allclose(fit.f, F, atol=1e-7)
+        assert fit.henry.value == pytest.approx(1) and not fit.warnings
+    with pytest.raises(InputError, match="equally long"):
+        fit_isotherm((PRESSURE, LOADING[1:]))
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xls"])
+def test_workbooks(suffix, tmp_path):
+    def save(**sheets):
+        book = openpyxl.Workbook() if suffix == "xlsx" else xlwt.Workbook()
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name) if suffix == "xlsx" else book.add_sheet(name)
+            for i, row in enumerate(rows):
+                for j, cell in enumerate(row):
+                    sheet.cell(i + 2, j + 2, cell) if suffix == "xlsx" else sheet.write(i, j, cell)
+        book.save(tmp_path / f"book.{suffix}")
+        return tmp_path / f"book.{suffix}"
+
+    rows = [["p (kPa)", "n (mmol/g)"], [1.234, 2.345], [12.345, 3.456], [100, 4.0]]
+    (found,) = read_isotherms(save(notes=[["By hand"]], run=rows))
+    assert (found.pressure.tolist(), found.amount[0]) == ([1.234, 12.345, 100], 2.345)
+    assert found.pressure_unit == "kPa" and find_unit(found.unit).name == "mmol/g"
+    both = read_isotherms(save(**{"25 °C": rows, "320 K": rows}))
+    assert [each.temperature for each in both] == [298.15, 320]
+    with pytest.raises(InputError, match="--sheet: a, b"):
+        read_isotherms(save(a=rows, b=rows[:3]))
+    assert len(read_isotherms(save(a=rows, b=rows[:3]), sheet="B")[0].amount) == 2
 
 
 @pytest.mark.parametrize(
@@ -103,10 +147,17 @@ def test_every_form_gives_the_same_fit(write, name):
         ("g CO2/g", 50),
         ("g/100 g", 0.5),
         ("wt. %", 0.5),
+        ("MilliMOL-PER-GM", 2),
+        ("millimoles per gram", 2),
+        ("mmol/cm3", 1),
+        ("mol m-3", 0.001),
+        ("cm3(STP)/cm3", 1000 / 22414),
+        ("v/v", 1000 / 22414),
+        ("g/l", 0.025),
     ],
 )
 def test_units(text, factor):
-    material = Material(cavity_mass=2000, molar_mass=40, cavities_per_cell=2)
+    material = Material(cavity_mass=2000, molar_mass=40, cavities_per_cell=2, density=2)
     assert find_unit(text).factor(material, "") == pytest.approx(factor, rel=1e-5)
 
 
@@ -123,7 +174,11 @@ def test_amounts_per_gram_need_the_mass(write, text):
     ("text", "message"),
     [
         (table(header="p,n (mg/g)"), "--cavity-mass.*--molar-mass"),
-        (table(header="p,n (mmol/cm3)"), "cannot convert"),
+        (table(header="p,n (mmol/cm3)"), "--cavity-mass.*--density"),
+        (table(header="p,n (mmol/m2)"), "cannot convert"),
+        (table(header="p,n (nm3/unit cell)"), "cannot convert"),
+        ("mmol/g\nmg/g\n" + lines(UP), "no unit of its own"),
+        (b"PK\x03\x04 and no more".decode(), "no workbook"),
         (table(header="p,n (mmol)"), "cannot convert"),
         (table(header="p,n (10⁻³ mol/g)"), "cannot convert"),
         (table(header="p,n (cm3 liquid/g)"), "cannot convert"),
@@ -159,9 +214,12 @@ def test_options_settle_doubts(write):
     ("text", "nmax", "warning"),
     [
         (table(), 4, "exceeds nmax = 4"),
-        (table(UP[:6]), NMAX, "for fuller cavities"),
+        (table(UP[:9]), math.ceil(LOADING[8]), "seems too small"),
+        (table([(p, n + 0.1 * math.sin(3 * math.log(p))) for p, n in FINE]), NMAX, "systematic"),
+        (table(header="p,excess amount (molecules/cage)"), NMAX, "excess ones"),
+        (isodb(isotherm_type="excess"), NMAX, "excess ones"),
         (table(UP[8:]), NMAX, "for emptier cavities"),
-        (table([(p, round(n)) for p, n in UP[5:10]]), 60, "do not determine"),
+        (table([(p, round(n)) for p, n in UP[5:10]]), 60, "do not decide"),
         (table([*UP, (20, 1)]), NMAX, "loading falls"),
         (table(UP + DOWN), NMAX, "last 5 points"),
         (lines(UP), NMAX, "names no unit"),
@@ -174,7 +232,8 @@ def test_warnings(write, text, nmax, warning):
 def test_the_slope_of_the_data_is_the_inverse_thermodynamic_factor(write):
     pressure = np.geomspace(0.01, 100, 200)
     langmuir = lines(zip(pressure, pressure / (1 + pressure), strict=True))
-    loading, slope = measured_inverse_gamma(read_isotherm(write(langmuir)))
+    (found,) = read_isotherms(write(langmuir))
+    loading, slope = measured_inverse_gamma(found.pressure, found.amount)
     np.testing.assert_allclose(slope, 1 - loading, atol=1e-3)
 
 
