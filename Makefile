@@ -32,8 +32,9 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	touch $@
 
-test: $(READY)  ## All but the slow tests; the MPI ones on 2 and 3 ranks
-	$(BIN)/python -m pytest -q
+test: $(READY)  ## All but the slow tests; those that start several ranks get the cores to themselves
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(RANKS) --dist worksteal -m 'not slow and not launcher'
+	$(BIN)/python -m pytest -q -m 'launcher and not slow'
 
 test-slow: $(READY)  ## The long statistical checks
 	$(BIN)/python -m pytest -q -m slow

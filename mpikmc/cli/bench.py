@@ -21,6 +21,7 @@ PARTS = (
     "bcc",
     "fcc",
     "diamond",
+    "crystal",
     "exchange",
 )
 

@@ -12,7 +12,7 @@ from nets.examples import SHEARED, TWO_TYPES, settings_of
 from support import results, simulate, without_timings
 from vector.cases import CASES, compare_with_plain
 
-pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
+pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(400)]
 
 MODEL = {"nmax": 13, "f": "-0.2*n**2"}
 OPEN = ["self", "transport", "collective", "occupancy", "uptake"]

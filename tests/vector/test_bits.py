@@ -30,7 +30,7 @@ def test_matches_plain_python(name):
 
 
 def run_cases(prelude="", **env):
-    done = mpiexec(0, "-c", prelude + ALL_CASES, env=env, cwd=ROOT / "tests", timeout=280)
+    done = mpiexec(0, "-c", prelude + ALL_CASES, env=env, cwd=ROOT / "tests", timeout=580)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
