@@ -136,14 +136,18 @@ def _add(contents: Contents, path: Path) -> None:
                 f"{header['version']}; this one reads up to {FORMAT_VERSION}. Upgrade mpikmc."
             )
         contents.header = header | {"input": file["input"][()].decode()}
-        for name, point in file["points"].items():
+        for name in file["points"]:
+            point = file["points"][name]
             contents.points[int(name)] = unsealed(read_tree(point, ("measures", "snapshots")))
-            snapshots = [
-                s for series in point.get("snapshots", {}).values() for s in series.values()
-            ]
-            for group in (*point.get("measures", {}).values(), *snapshots):
+            snapshots = [s for each in _members(point, "snapshots") for s in _members(each, ".")]
+            for group in (*_members(point, "measures"), *snapshots):
                 bulk = {key: group[key].shape for key in BULK if key in group}
                 contents.add(Unit(path, group.name[1:], unsealed(read_tree(group)), bulk))
+
+
+def _members(parent: h5py.Group, name: str) -> list[h5py.Group]:
+    """Looked up one by one, since h5py's `get` and `values` give None for a damaged one."""
+    return [parent[name][key] for key in parent[name]] if name == "." or name in parent else []
 
 
 def _version(path: Path) -> tuple[int, int] | None:
