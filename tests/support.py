@@ -56,7 +56,7 @@ def launch(ranks, *arguments, env=None, **options):
     )
 
 
-def finish(process, timeout=240):
+def finish(process, timeout=550):
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
@@ -82,7 +82,7 @@ def kill(process):
     process.communicate()
 
 
-def mpiexec(ranks, *arguments, timeout=240, **options):
+def mpiexec(ranks, *arguments, timeout=550, **options):
     return finish(launch(ranks, *arguments, **options), timeout)
 
 

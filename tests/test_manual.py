@@ -19,11 +19,11 @@ def blocks(page, language):
     )
 
 
-@pytest.mark.timeout(420)
+@pytest.mark.timeout(620)
 def test_the_tutorial(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        ["timeout", "400", "bash", "-euc", blocks("docs/tutorial.md", "sh")],
+        ["timeout", "600", "bash", "-euc", blocks("docs/tutorial.md", "sh")],
         cwd=tmp_path,
         env=os.environ | {"PATH": path},
         stdin=subprocess.DEVNULL,

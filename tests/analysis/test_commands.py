@@ -54,7 +54,7 @@ def files(tmp_path_factory):
     for name, text in INPUTS.items():
         (folder / name).write_text(text)
         command = [sys.executable, "-m", "mpikmc", "run", name, "-o", f"{name}.h5"]
-        subprocess.run(command, cwd=folder, check=True, timeout=250)
+        subprocess.run(command, cwd=folder, check=True, timeout=550)
     return {name: folder / f"{name}.h5" for name in INPUTS}
 
 

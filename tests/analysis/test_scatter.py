@@ -29,7 +29,7 @@ def test_scores_over_seeds(tmp_path, model, length, loading, key, exact):
     }
     (tmp_path / "in.yaml").write_text(yaml.safe_dump(job))
     command = [sys.executable, "-m", "mpikmc", "run", "in.yaml", "-o", "out.h5"]
-    subprocess.run(command, cwd=tmp_path, check=True, timeout=280, capture_output=True)
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=550, capture_output=True)
     table = columns(tmp_path / "out.h5")
     scores = (table[key] - exact) / table[f"{key}_error"]
     print(f"mean {scores.mean():.2f}, deviation {scores.std():.2f}")

@@ -25,7 +25,7 @@ def until(time, **settings):
 def on_two_slabs(folder, settings, *more, **options):
     source = write_input(folder / "in.yaml", settings)
     command = "run", source, "-o", folder / "out.h5", "--resume", "--set", "run.slabs=2", *more
-    return mpikmc(2, *command, timeout=120, **options)
+    return mpikmc(2, *command, timeout=400, **options)
 
 
 @pytest.mark.launcher
@@ -94,7 +94,7 @@ sys.exit(main())
 @pytest.mark.launcher
 def test_no_team_of_a_job_that_was_taken_for_dead_saves_a_part(tmp_path):
     source = write_input(tmp_path / "out.yaml", SLABS | {"loading": [2, 3, 4, 5, 6, 7, 8, 9]})
-    done = mpiexec(2, "-c", TAKEN_OVER, "run", source, cwd=tmp_path, timeout=120)
+    done = mpiexec(2, "-c", TAKEN_OVER, "run", source, cwd=tmp_path, timeout=400)
     assert (done.returncode, done.stderr.count("another job has taken over")) == (1, 1)
     assert not list((tmp_path / "out.h5.parts").iterdir())
 

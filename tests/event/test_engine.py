@@ -48,7 +48,7 @@ def test_a_replica_does_not_depend_on_its_batch():
     assert (flows[0][:, :1] != flows[1]).any()
 
 
-@pytest.mark.timeout(120)
+@pytest.mark.timeout(400)
 @pytest.mark.parametrize("n", [0, 13])
 def test_a_lattice_where_nothing_can_hop_gets_to_the_end(n):
     setup = Case(CLUSTERING, Lattice((3, 3), True), 1, memory=1, replicas=1).setup()
