@@ -98,9 +98,12 @@ def _draw(
                 f"{path} is not a {format} file. Drop the format, or name a folder."
             )
     panels = _panels(items, names, measured)
+    in_rows = {"crystal"}  # of four moments each
     if path and sheet and len(panels) > 1:
-        panels = {path.stem: [panel for each in panels.values() for panel in each]}
-    drawn = {name: style.compose(each, 4 * (name == "crystal")) for name, each in panels.items()}
+        order = sorted(panels, key=lambda name: name not in in_rows)
+        in_rows = {path.stem} if order[0] in in_rows else set()
+        panels = {path.stem: [panel for name in order for panel in panels[name]]}
+    drawn = {name: style.compose(each, 4 * (name in in_rows)) for name, each in panels.items()}
     for name, figure in drawn.items():
         if path:
             target = path if sheet else path / f"{name}.{format or 'png'}"

@@ -49,9 +49,7 @@ def crystal(items: Sequence[Item]) -> list[Panel]:
         moments = np.linspace(0, last, _MOMENTS).round().astype(int)
         for is_sum, images in enumerate(kinds[: len(point.shape) - 1]):
             top = np.nanmax(images[moments] if len(times) else images, initial=0) or point.loading
-            words = f"{_COUNTED[name]} " + (
-                "in a column along z" if is_sum else "per cavity, in a cut"
-            )
+            words = f"{_COUNTED[name]} " + ("along z" if is_sum else "per cavity")
             for moment in moments if len(times) else ():
                 title = ", ".join(filter(None, [label, f"t = {_time(point, times[moment])}"]))
                 bar = words * (len(panels) % _MOMENTS == _MOMENTS - 1)
@@ -139,7 +137,7 @@ def _profiles(measure: str, case: Case, axes: Axes) -> None:
         label = _time(point, times[moment])
         style.band(axes, result["x"], curve, colour, marker=marker, label=label)
     axes.axhline(point.loading, color=style.GREY, linestyle="--", linewidth=0.8)
-    words = f"{_COUNTED[measure]} per cavity" + ", in a plane" * bool(point.crystal)
+    words = f"{_COUNTED[measure]} per cavity"
     axes.set(xlabel=position(point), ylabel=words, xlim=(0, point.shape[0] + 1))
     style.legend(axes, "time $t$")
     style.title(axes, case.label)
