@@ -40,7 +40,12 @@ def body_of(conduction: Conduction) -> files.Body:
     wanted *= conduction.along(lattice.measured())
     sample, tried = _smooth(conduction_with(lattice, shares)), 2 * body.beyond * np.array(_BEYOND)
     times = [bodies.moments(replace(sample, beyond=each))[0] for each in tried]
-    return replace(body, beyond=float(np.interp(wanted, times, tried)))
+    return replace(body, beyond=_rounded(np.interp(wanted, times, tried)))
+
+
+def _rounded(value: float) -> float:
+    """The last digits of a solve depend on the threads of BLAS, and a fit would magnify them."""
+    return float(f"{value:.6g}")
 
 
 def _smooth(conduction: Conduction) -> files.Body:
@@ -58,7 +63,7 @@ def _smooth(conduction: Conduction) -> files.Body:
         return body
     cells, beyond = {a: cells[a] for a in curved}, float(np.mean([gaps[a] for a in curved])) / 2
     ball = _like_mask(crystal.mask, cells) if crystal.mask else _like_ellipsoid(lattice, cells)
-    return replace(body, dimension=ball[0], radius=ball[1], beyond=beyond)
+    return replace(body, dimension=_rounded(ball[0]), radius=_rounded(ball[1]), beyond=beyond)
 
 
 def _seen_along(conduction: Conduction, axis: int) -> Conduction:
