@@ -13,12 +13,14 @@ from mpikmc_analysis import AnalysisError, __version__
 if TYPE_CHECKING:
     from mpikmc.api import Model, check, exact, run
     from mpikmc.isotherms import Fit, fit_isotherm
+    from mpikmc.isotherms.mixtures import Mix, mix
     from mpikmc_analysis import Results, analyze, columns, load, plot, print_table
 
 __all__ = [
     "AnalysisError",
     "Fit",
     "InputError",
+    "Mix",
     "Model",
     "Results",
     "RunError",
@@ -29,12 +31,14 @@ __all__ = [
     "exact",
     "fit_isotherm",
     "load",
+    "mix",
     "plot",
     "print_table",
     "run",
 ]
 _HOMES = dict.fromkeys(("Model", "check", "exact", "run"), ".api")
 _HOMES |= dict.fromkeys(("Fit", "fit_isotherm"), ".isotherms")
+_HOMES |= dict.fromkeys(("Mix", "mix"), ".isotherms.mixtures")
 
 limit_threads()
 

@@ -14,31 +14,35 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, make_job, read_job
+from mpikmc.inputs.document import from_python
 from mpikmc.inputs.nets import dimensions
+from mpikmc.inputs.species import read_names
 from mpikmc.messages import speaking
 from mpikmc.theory import describe
 from mpikmc_analysis import Results, __version__, load
 
 _Path = str | os.PathLike[str]
+_Curve = str | float | Sequence[float] | np.ndarray | Callable[[int], float]
 
 
 class Model(Mapping[str, Any]):
     """The `model` section of an input, checked at once. It takes the same keys.
 
     `f` is a formula in n, the list f(0) ... f(nmax), or a Python function of n. In place of
-    `nmax` and `f`, `types` maps the name of each type of cavity to a dict of those two.
+    `nmax` and `f`, `types` maps the name of each type of cavity to a dict of those two. With
+    `species`, `f` is a formula in their counts, or a dict with the f of each pure species.
     """
 
     def __init__(
         self,
-        nmax: float | None = None,
-        f: str | float | Sequence[float] | np.ndarray | Callable[[int], float] | None = None,
+        nmax: float | Sequence[int] | Mapping[str, int] | None = None,
+        f: _Curve | Mapping[str, _Curve] | None = None,
         **keys: Any,
     ) -> None:
-        self._keys = _with_table({"nmax": nmax, **keys, "f": f}, "model.f")
+        self._keys = _with_table({"nmax": nmax, **keys, "f": f}, "model.f", keys.get("species"))
         if isinstance(types := keys.get("types"), Mapping):
             self._keys["types"] = {
-                name: _with_table(each, f"model.types.{name}.f")
+                name: _with_table(each, f"model.types.{name}.f", keys.get("species"))
                 if isinstance(each, Mapping)
                 else each
                 for name, each in types.items()
@@ -49,13 +53,15 @@ class Model(Mapping[str, Any]):
         """Its keys may need a spacing with a unit, which comes only with the lattice."""
         types = self._keys.get("types")
         net = _ring(list(types)) if isinstance(types, Mapping) and types else None
+        names = self._keys.get("species")
+        few = dict.fromkeys(read_names(from_python(names)), 1e-3) if names is not None else 1e-3
         with speaking(logging.ERROR):
             try:
-                self.theory(1e-3, net=net)
+                self.theory(few, net=net)
             except InputError as error:
                 if "lattice.spacing" not in error.message:
                     raise
-                self.theory(1e-3, spacing="1 nm", net=net)
+                self.theory(few, spacing="1 nm", net=net)
 
     def __getitem__(self, key: str) -> Any:
         return self._keys[key]
@@ -76,22 +82,34 @@ class Model(Mapping[str, Any]):
         net: Any = None,
         *,
         pressure: Any = None,
+        composition: Any = None,
     ) -> Results:
         """Equilibrium and mean field at loadings or pressures, as results with no measurements.
 
         `net` is any value of `lattice.net`; without one, the lattice is a chain.
         """
         lattice = {"shape": [2] * dimensions(net) if net else [1], "spacing": spacing, "net": net}
-        filling = {"loading": loading, "pressure": pressure}
+        filling = {"loading": loading, "pressure": pressure, "composition": composition}
         job = make_job({"model": self, "lattice": lattice, "measure": "self", **filling})
         points = [describe(point) for point in job.points]
         return Results(Path("theory"), job.text, __version__, True, points)
 
 
-def _with_table(keys: Mapping[str, Any], key: str) -> dict[str, Any]:
+def _with_table(keys: Mapping[str, Any], key: str, names: Any = None) -> dict[str, Any]:
     """Without what is None, and with the values of an `f` that is a function."""
     found = {name: value for name, value in keys.items() if value is not None}
-    if callable(f := found.get("f")):
+    if isinstance(f := found.get("f"), Mapping):
+        nmax: Any = found.get("nmax")
+        sizes = dict(zip(names or f, np.ravel(nmax).tolist() * len(f), strict=False))
+        sizes = dict(nmax) if isinstance(nmax, Mapping) else sizes
+        found["f"] = {
+            a: _with_table({"nmax": sizes.get(a), "f": own}, key).get("f") for a, own in f.items()
+        }
+    elif callable(f) and len(names or ()) > 1:
+        raise InputError(
+            "for a mixture, give a formula in n1, n2 ..., or a dict of pure ones.", key
+        )
+    elif callable(f):
         if found.get("nmax") == math.inf:
             raise InputError("a function cannot cover nmax = inf. Give a formula.", key)
         nmax = Model(found.get("nmax")).theory(1e-3).points[0].nmax

@@ -3,6 +3,7 @@
 import logging
 import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from mpikmc.errors import InputError
 from mpikmc.inputs.schema import TRANSIENTS
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.measures import make_measure
+from mpikmc.measures.mixed import Membrane, MixedExchange
 from mpikmc.measures.transient import Transient
+from mpikmc.model import Distributed
 from mpikmc.theory import describe
-from mpikmc_analysis.estimators import Estimate, along, exchange, flaws, uptake
+from mpikmc_analysis.estimators import Estimate, along, exchange, flaws, mixed, uptake
 from mpikmc_analysis.files import Tree
 from mpikmc_analysis.reports import add_derived, findings, with_energies
 
@@ -31,7 +34,8 @@ def solve(job: inputs.Job) -> Tree:
         if not tasks:
             raise InputError(f"there is nothing to solve. Use {', '.join(_SOLVABLE)}.", "measure")
         for point, name in tasks:
-            exact_solver.require_small(point.model, point.lattice, point.loading, name in _TAGGED)
+            is_tagged = name in _TAGGED or (name == "drift" and point.drift_self)
+            exact_solver.require_small(point.guests, point.lattice, point.loadings, is_tagged)
         if skipped:
             log.warning("left out %s: use `mpikmc run` for that", " and ".join(skipped))
         results = findings([describe(point) for point in job.points])
@@ -46,21 +50,24 @@ def solve(job: inputs.Job) -> Tree:
 
 def _solve(point: inputs.Point, name: str) -> Tree:
     system = point.model, point.lattice, point.loading
-    gamma = point.model.equilibrium(point.loading).gamma
     facts: Tree = {"converged": True, "finished": True}
     if name in TRANSIENTS:
         return _curve(point, name) | facts
     if note := flaws.in_words(describe(point), point.drift_axis * (name == "drift")):
         facts["note"] = note
     if name in _TAGGED:
-        ds = exact_solver.self_diffusion(*system)
+        ds = _ds(point)
         axes = {"Ds_axes": _ds_axes(point, ds)} if point.lattice.periodic else {}
-        return {"Ds": Estimate(ds, 0.0), **axes, **facts}
+        return {"Ds": Estimate(ds, 0 * ds), **axes, **facts}
+    if point.blend:
+        return _of_mixture(point, name) | facts
+    gamma = point.model.equilibrium(point.loading).gamma
     if name == "collective":
         dt = gamma * exact_solver.collective_diffusion(*system)
     elif name == "drift":
         dt = gamma * exact_solver.collective_diffusion(*system, point.drift_axis)
         facts |= along(describe(point), point.drift_axis)
+        facts |= {"Ds": Estimate(_ds(point, point.drift_axis), 0.0)} if point.drift_self else {}
     else:
         dt = exact_solver.transport_diffusion(*system, point.delta or 0.0)
         facts["delta"] = point.delta
@@ -70,33 +77,61 @@ def _solve(point: inputs.Point, name: str) -> Tree:
     return {"Dt": Estimate(dt, 0.0), "Dms": Estimate(dt / gamma, 0.0), **facts}
 
 
+def _of_mixture(point: inputs.Point, name: str) -> Tree:
+    assert point.blend
+    model, lattice, record = point.blend.model, point.lattice, describe(point)
+    if name == "transport":
+        currents, profiles = exact_solver.mixtures.membrane(model, lattice, point.blend.sides)
+        found = mixed.permeation(record, Membrane(point).facts(), currents, 0 * np.diag(currents))
+        x = np.arange(1.0, lattice.shape[0] + 1)
+        return found | {"x": x, "profile": Estimate(profiles, 0 * profiles)}
+    axis = point.drift_axis * (name == "drift")
+    onsager = exact_solver.mixtures.onsager(model, lattice, point.loadings, axis)
+    held = exact_solver.mixtures.held_by(lattice, point.loadings)
+    found = mixed.matrices(record, onsager, np.zeros(2 * onsager.shape), held)
+    return found | (mixed.along(record, axis) if name == "drift" else {})
+
+
 def _curve(point: inputs.Point, name: str) -> Tree:
     """At the times of a run."""
-    measure, found = make_measure(name, point), list[float]()
+    measure, found = make_measure(name, point), list[np.ndarray]()
     assert isinstance(measure, Transient)
     times = measure.sample_times(usual := point.run.time or measure.default_time())
-    start = None if name == "exchange" else point.uptake_from
-    for loading in exact_solver.filling(
-        point.model, point.lattice, point.loading, start, times, usual
-    ):
-        found.append(loading)
-        if measure.is_over(np.array(found), math.inf):
+    first: Distributed = point.model.equilibrium(point.uptake_from * (not point.blend))
+    if point.blend:
+        first = point.blend.model.equilibrium(point.blend.start)
+    gases = measure.state, first if name == "uptake" else None
+    for loadings in exact_solver.filling(point.guests, point.lattice, *gases, times, usual):
+        found.append(loadings)
+        if measure.is_over(curve := point.guests.states.by_species(np.transpose(found)), math.inf):
             break
-    curve = times[: len(found)], np.tile(found, (4, 1)), measure.reach  # four alike have no error
-    record = measure.record
-    return exchange.read(record, *curve) if start is None else uptake.read(record, start, *curve)
+    record, own = (
+        measure.record,
+        (times[: len(found)], np.array([curve] * 4)),
+    )  # these have no error
+    if isinstance(measure, MixedExchange):
+        return mixed.curves(record, name, *own, measure.ends)
+    if name == "exchange":
+        return exchange.read(record, *own, measure.reach)
+    return uptake.read(record, point.uptake_from, *own, measure.reach)
 
 
-def _ds_axes(point: inputs.Point, along_x: float) -> Estimate:
+def _ds(point: inputs.Point, axis: int = 0) -> Any:
+    """For a mixture, [species]."""
+    if point.blend:
+        model = point.blend.model
+        return exact_solver.mixtures.self_diffusions(model, point.lattice, point.loadings, axis)
+    return exact_solver.self_diffusion(point.model, point.lattice, point.loading, axis)
+
+
+def _ds_axes(point: inputs.Point, along_x: Any) -> Estimate:
     likes, found = like_axes(point.lattice), {0: along_x}
     for axis in set(likes) - {-1, 0}:
         with suppress(InputError):  # too stiff along this axis alone
-            found[axis] = exact_solver.self_diffusion(
-                point.model, point.lattice, point.loading, axis
-            )
-    values = np.array(
+            found[axis] = _ds(point, axis)
+    values = np.transpose(
         [
-            0.0 if like < 0 and extent > 1 else found.get(like, math.nan)
+            0 * along_x if like < 0 and extent > 1 else found.get(like, math.nan * along_x)
             for like, extent in zip(likes, point.lattice.shape, strict=True)
         ]
     )

@@ -1,5 +1,6 @@
 """What is known of a point without simulating it."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,7 @@ from mpikmc.lattice.symmetry import like_axes
 from mpikmc.model import hopping, mean_field
 from mpikmc.model.meanfield import conduction_at
 from mpikmc_analysis import files
+from mpikmc_analysis.estimators import unseen
 
 
 def describe(point: inputs.Point) -> files.Point:
@@ -41,6 +43,26 @@ def describe(point: inputs.Point) -> files.Point:
         crystal=body_of(conduction) if lattice.crystal else None,
         flaws=_flaws(lattice),
         laboratory=point.laboratory,
+        mixture=_mixture(point),
+    )
+
+
+def _mixture(point: inputs.Point) -> files.Mixture | None:
+    if not (blend := point.blend):
+        return None
+    model, eq = blend.model, blend.model.equilibrium(blend.loadings)
+    guests = [describe(point.alone(a, blend.loadings)) for a in range(len(model.species))]
+    lag = max((unseen.flip_time(guest) for guest in guests if guest.loading), default=0.0)
+    return files.Mixture(
+        names=model.species,
+        counts=model.states.counts,
+        f=model.f,
+        p=eq.p,
+        hops=model.hops,
+        mu=eq.mu,
+        gamma=model.with_traces(blend.loadings).gamma,
+        guests=tuple(replace(guest, lag=lag) for guest in guests),
+        pressures=np.array(blend.pressures, float) if blend.pressures else None,
     )
 
 

@@ -33,14 +33,34 @@ def neighbour(lattice, cavity, way):
     return (*cavity[:-4], x % lx if lattice.periodic else x, y % ly, z % lz, target)
 
 
-def rate(setup, n, giver, taker):
+def held(setup, state, species):
+    return int(setup.model.states.counts[species, state])
+
+
+def changed(setup, state, species, by):
+    """The state with that many more of a species, found by its counts."""
+    counts = _listed(setup.model.states)
+    return counts.index([n + by * (a == species) for a, n in enumerate(counts[state])])
+
+
+@cache
+def _listed(states):
+    return states.counts.T.tolist()
+
+
+def channels(setup):
+    """(species, window)"""
+    return list(np.ndindex(setup.model.states.species, len(setup.lattice.net.rates)))
+
+
+def rate(setup, n, giver, taker, species):
     """Before the window's rate. Cavities index `n`, or lie in a reservoir."""
     i, j = setup.lattice.net.types[[giver[-1], taker[-1]]]
     if reservoir := reservoir_at(setup, giver):
-        return reservoir.enter[j, i, n[taker]]
+        return reservoir.of(species).enter[j, i, n[taker]]
     if reservoir := reservoir_at(setup, taker):
-        return reservoir.leave[i, j, n[giver]]
-    return setup.model.rates[i, j, n[giver], n[taker]]
+        return reservoir.of(species).leave[i, j, n[giver]]
+    return setup.model.hops[species, i, j, n[giver], n[taker]]
 
 
 def reservoir_at(setup, cavity):
@@ -83,24 +103,25 @@ def as_stored(lattice, cavities, gas):
     return np.where(np.reshape(inside, lattice.grid), cavities, gas).astype(np.uint8)
 
 
-def step_of(setup, window, left, right):
+def step_of(setup, species, window, left, right):
     role = 1 if reservoir_at(setup, left) else 2 if reservoir_at(setup, right) else 0
-    return int(setup.conditions.steps[role, window])
+    return int(setup.conditions.steps[role, species * len(setup.lattice.net.rates) + window])
 
 
 def tilt_of(setup, window, field):
-    return field and field * (
-        setup.conditions.steps[0, window] / abs(setup.conditions.steps[0]).max()
-    )
+    steps = setup.conditions.steps[0, : len(setup.lattice.net.rates)]
+    return field and field * (steps[window] / abs(steps).max())
 
 
-def attempt_rate(setup, window, surest=math.inf):
+def attempt_rate(setup, species, window, surest=math.inf):
     """Λ, with no step down in occupancy surer than that."""
     i, j = (types[window] for types in setup.lattice.net.pairs)
-    ahead, back = setup.model.rates[i, j], setup.model.rates[j, i]
+    ahead, back = setup.model.hops[species, i, j], setup.model.hops[species, j, i]
     tilt = abs(tilt_of(setup, window, setup.conditions.field))
     both = max(((1 + e) * ahead + (1 - e) * back.T).max() for e in (tilt, -tilt))
-    step_down = (1 + tilt) * max(ahead.diagonal(-1).max(), back.diagonal(-1).max())
+    givers = np.flatnonzero(setup.model.states.counts[species])
+    takers = [changed(setup, state, species, -1) for state in givers]
+    step_down = (1 + tilt) * max(ahead[givers, takers].max(), back[givers, takers].max())
     meets_gas = setup.lattice.crystal or setup.lattice.net.crosses[window]
     return max(both, step_down / surest) * max(
         setup.lattice.flaws.surface_rate * bool(meets_gas), 1
@@ -115,7 +136,7 @@ class Particle:
 
 
 class Paths:
-    """The tagged particles, given their number in each cavity."""
+    """The tagged particles of one species, given their number in each cavity."""
 
     def __init__(self, setup, counts):
         self.memory, self.net = setup.conditions.tracer_memory, setup.lattice.net
@@ -123,7 +144,7 @@ class Paths:
         start = np.zeros(len(self.axes), int)
         self.residents = {c: [Particle(start) for _ in range(n)] for c, n in np.ndenumerate(counts)}
         self.particles = [particle for each in self.residents.values() for particle in each]
-        self.neighbours = np.zeros((2, setup.model.nmax + 1, setup.model.nmax + 1), int)
+        self.neighbours = np.zeros((2, *[setup.model.states.counts.max() + 1] * 2), int)
 
     def move(self, source, index, target, way):
         particle = self.residents[source].pop(index)
@@ -157,27 +178,56 @@ class Paths:
         return tally | {"neighbours": self.neighbours}
 
 
+def all_paths(setup, states):
+    return [Paths(setup, counts[states]) for counts in setup.model.states.counts]
+
+
+def by_species(tallies):
+    """As an engine gives them."""
+    return {
+        name: np.array([tally[name] for tally in tallies])[slice(None) if tallies[1:] else 0]
+        for name in tallies[0]
+    }
+
+
+def some_labelled(rng, model, particles, share):
+    counts = rng.binomial(model.states.counts[:, particles], share)
+    return (
+        (counts[..., None] == np.expand_dims(model.states.counts, (1, 2, 3, 4))).all(0).argmax(-1)
+    )
+
+
 def any_weights(model, lattice, axis=0):
     """Of two kinds, on the windows that lead along an axis."""
-    draw, size = np.random.default_rng(1).integers, model.nmax + 1
+    draw, size = np.random.default_rng(1).integers, model.states.size
     steps = steps_along(lattice, axis).any(axis=0)
     kinds = np.where(steps, steps.cumsum() - 1, -1).clip(max=1)
+    each, species = kinds.max() + 1, range(model.states.species)
+    kinds = np.concatenate([np.where(kinds < 0, -1, kinds + each * a) for a in species])
     count = kinds.max() + 1
     return BondWeights(
         kinds, draw(-99, 99, (count, 2, size, size)), draw(-99, 99, (count, 2, 2, size))
     )
 
 
-def steps_along(lattice, axis):
-    return flow_steps(conduction(lattice), axis).counts
+def steps_along(lattice, axis, species=1):
+    """They differ between the species by a factor."""
+    return np.hstack(
+        [flow_steps(conduction(lattice), axis).counts * (a + 1) for a in range(species)]
+    )
 
 
-def bond_sum(setup, n, labelled):
-    """Of one replica [x, y, z, cavity]."""
+def bond_sums(setup, n, labelled):
+    """[species], of one replica [x, y, z, cavity]."""
+    return np.array([_bond_sum(setup, n, labelled, a) for a in range(setup.model.states.species)])
+
+
+def _bond_sum(setup, n, labelled, species):
     if not setup.conditions.bond_weights:
         return 0
     (kinds, inside, ends), lattice, total = setup.conditions.bond_weights, setup.lattice, 0
-    marks = labelled if setup.conditions.labels else 0 * n
+    marks = setup.model.states.counts[species, labelled] if setup.conditions.labels else 0 * n
+    kinds = kinds.reshape(setup.model.states.species, -1)[species]
     for window in np.flatnonzero(kinds >= 0):
         (source, target, *offset), kind = lattice.net.windows[window], kinds[window]
         own, others = (
@@ -219,5 +269,5 @@ def whole(setup):
 
 def histogram(setup, n):
     """Of [..., cavity], by type and occupancy."""
-    size = setup.model.nmax + 1
+    size = setup.model.states.size
     return np.bincount((n + size * setup.lattice.net.types)[n < size], minlength=setup.model.f.size)

@@ -15,7 +15,7 @@ from mpikmc.messages import speaking
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.version import __version__
 
-COMMANDS = ("run", "check", "analyze", "plot", "theory", "exact", "fit", "example", "bench")
+COMMANDS = ("run", "check", "analyze", "plot", "theory", "exact", "fit", "mix", "example", "bench")
 BAD_INPUT = 2
 
 

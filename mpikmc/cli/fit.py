@@ -5,13 +5,10 @@ instruments. Isotherms at several temperatures give one f(n, T) and the heat of 
 """
 
 import json
-import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mpikmc.errors import InputError
-
-logger = logging.getLogger(__name__)
+from mpikmc.cli.options import add_outputs, check_outputs, write_outputs
 
 _OPTIONS = (
     "form unit host cavity_mass molar_mass cavities_per_cell density columns decimal sheet "
@@ -36,11 +33,7 @@ def configure(parser: ArgumentParser) -> None:
         "the mildest rates that fit, or 'auto' (the default) for the simplest that fits",
     )
     add("--host", help="as ZIF-8 or FAU: it converts amounts per mass, and the input gets its net")
-    add("-o", "--output", type=Path, metavar="INPUT", help="write an input for 'mpikmc run'")
-    add("--plot", type=Path, metavar="PATH", help="draw the fit to a PNG, PDF or SVG file")
-    add("--overwrite", action="store_true", help="replace an existing input or plot")
-    add("--json", action="store_true", help="print the fit as JSON")
-
+    add_outputs(parser, "the fit")
     add = parser.add_argument_group("amounts that are not per cavity").add_argument
     add("--cavity-mass", type=float, metavar="M", help="mass of the host per cavity, in g/mol")
     add("--molar-mass", type=float, metavar="M", help="of the guest, in g/mol; for mg/g and wt%%")
@@ -66,30 +59,9 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from mpikmc.isotherms import fit_isotherm
 
-    _check_outputs(args)
+    check_outputs(args, args.isotherm)
     options = {name: getattr(args, name) for name in _OPTIONS.split()}
     fit = fit_isotherm(args.isotherm, args.nmax, **options)
     print(json.dumps(fit.summary(), allow_nan=False) if args.json else fit, flush=True)
-    try:
-        if args.plot:
-            fit.plot(args.plot)
-            logger.info("Wrote %s", args.plot)
-        if args.output:
-            args.output.write_text(fit.input(), encoding="utf-8")
-            logger.info("Wrote %s, an input for 'mpikmc run'", args.output)
-    except OSError as error:
-        raise InputError(f"Cannot write {error.filename or 'a file'}: {error.strerror}.") from None
+    write_outputs(args, fit.plot, fit.input)
     return 0
-
-
-def _check_outputs(args: Namespace) -> None:
-    """Before the fit, so that a refusal leaves nothing half done."""
-    taken = [path.resolve() for path in args.isotherm]
-    for path in filter(None, (args.output, args.plot)):
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice. Give each output a name of its own.")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
-        if path.exists() and not args.overwrite:
-            raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
-        taken.append(path.resolve())

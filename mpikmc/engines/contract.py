@@ -1,4 +1,8 @@
-"""What an engine is given, and what it must do."""
+"""What an engine is given, and what it must do.
+
+A cavity is the byte of its state, which for one species is n. A *channel* is one window for one
+species, and arrays over the channels run through all windows of the first species, then the next.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ import numpy as np
 from mpikmc.lattice.geometry import Lattice, Triple
 from mpikmc.lattice.slabs import Slab
 from mpikmc.lattice.steps import INSIDE
-from mpikmc.model import Equilibrium, Model
+from mpikmc.model import Distributed, Guests
 
 if TYPE_CHECKING:
     from mpikmc.engines.channel import Connect
@@ -34,28 +38,35 @@ Tally = dict[str, np.ndarray]
 
 
 class Reservoir(NamedTuple):
+    """For a mixture, the rates have the species as a first axis."""
+
     enter: np.ndarray  # [i, j, n]: the rate at which its type j gives to a type i that holds n
     leave: np.ndarray  # [i, j, n]: the rate at which it takes from one
     labelled: int = 0  # out of LABEL_STEPS
 
     @classmethod
     def at(
-        cls, model: Model, equilibrium: Equilibrium, labelled: int = 0, factor: float = 1.0
+        cls, model: Guests, equilibrium: Distributed, labelled: int = 0, factor: float = 1.0
     ) -> "Reservoir":
         enter, leave = model.reservoir_rates(equilibrium)
         return cls(factor * enter, factor * leave, labelled)
 
+    def of(self, species: int) -> "Reservoir":
+        if self.enter.ndim == 3:
+            return self
+        return Reservoir(self.enter[species], self.leave[species], self.labelled)
+
 
 class BondWeights(NamedTuple):
     """Integers to be summed over all bonds, each below 2**40 in size. A bond is one window of one
-    cell, and has the tables of that window's kind.
+    cell, and has for each species the tables of that channel's kind. No two species share a kind.
 
     Without labels a bond from n to m adds inside[kind, 0, n, m]. With l and l' labelled particles
     in its cavities it adds l inside[kind, 0, n, m] + l' inside[kind, 1, n, m]. A bond between a
     cavity and the reservoir on one side adds ends[kind, side, 0, n] + l ends[kind, side, 1, n].
     """
 
-    kinds: np.ndarray  # [window]; -1 for one that adds nothing
+    kinds: np.ndarray  # [channel]; -1 for one that adds nothing
     inside: np.ndarray
     ends: np.ndarray
 
@@ -67,7 +78,10 @@ class Conditions:
     The tally always holds `hops` and, unless there are tracers, a true `flow`: the sum of the
     `steps` of all hops, or of the labelled ones if there are labels. Each sample adds to
     `histogram[type × n]`, `profile[plane]` and `bond_sum` where they are asked for. With a field,
-    a clock also counts its `ticks[window]` in each replica.
+    a clock also counts its `ticks[channel]` in each replica.
+
+    For a mixture, all but `hops`, `histogram` and `ticks` have the species as a first axis, and
+    `own_hops` counts the hops of each.
 
     The gas round a crystal is the left reservoir, and labels all of its particles or none. Sums
     over the bonds know of neither that gas nor closed windows.
@@ -82,17 +96,24 @@ class Conditions:
     probes: bool = False  # and its sum over the bonds, which samples then leave alone
     transient: bool = False  # the state at a given time matters, not only its long-time average
     tracer_memory: int | None = None  # follow the (labelled) particles, and this many past hops
-    tagged: int | None = None  # the first state labels exactly this many in each replica
-    steps: np.ndarray | None = None  # the `Steps.counts` of the flow, which the field follows
+    tagged: tuple[int, ...] | None = None  # the first state labels so many of each species
+    steps: np.ndarray | None = None  # `Steps.counts` [role, channel]; the field follows them
     field: float = 0.0  # the strongest that `Engine.set_field` may ask for, of either sign
 
-    def steps_on(self, lattice: Lattice) -> np.ndarray:
-        return np.zeros((3, len(lattice.net.rates)), np.int64) if self.steps is None else self.steps
+    def steps_on(self, lattice: Lattice, species: int = 1) -> np.ndarray:
+        """[role, channel], for that many species."""
+        none = np.zeros((3, species * len(lattice.net.rates)), np.int64)
+        return none if self.steps is None else self.steps
 
-    def tilts(self, lattice: Lattice, field: float) -> np.ndarray:
-        """[window]: the field multiplies its rates by 1 + tilt ahead, and by 1 − tilt back."""
-        steps = self.steps_on(lattice)[INSIDE]
-        return field * (steps / max(abs(steps).max(), 1)) + 0.0  # no −0
+    def tilts(
+        self, lattice: Lattice, field: float, species: int = 1, pushed: int | None = None
+    ) -> np.ndarray:
+        """[channel]: the field multiplies its rates by 1 + tilt ahead, and by 1 − tilt back. It
+        acts on the `pushed` species alone, if one is named."""
+        steps = self.steps_on(lattice, species)[INSIDE].reshape(species, -1)
+        shares = steps / abs(steps).max(axis=1, keepdims=True).clip(1)
+        acts = (np.arange(species) == pushed) | (pushed is None)
+        return (field * shares * acts[:, None]).ravel() + 0.0  # no −0
 
 
 @dataclass(frozen=True)
@@ -104,7 +125,7 @@ class Setup:
     `once`, which does some work on one rank and gives its result to all.
     """
 
-    model: Model
+    model: Guests
     lattice: Lattice
     conditions: Conditions
     tile: Triple
@@ -146,9 +167,9 @@ class Engine(Protocol):
 
     @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:
-        """The ticks in a unit of time on each window; zeros if time is continuous."""
+        """The ticks in a unit of time on each channel; zeros if time is continuous."""
 
-    def set_field(self, field: float, weights: BondWeights | None) -> None:
+    def set_field(self, field: float, weights: BondWeights | None, pushed: int = 0) -> None:
         """See `Conditions.tilts`. The weights replace those of the conditions, kind for kind."""
 
     def put(self, planes: Planes) -> None: ...
@@ -166,7 +187,7 @@ class Engine(Protocol):
         """Run to each of the rising `times`, and take a SAMPLE or a PROBE where `observe` says so.
 
         All slabs get the same arguments. The outcome depends on the times, but not on how they are
-        divided over calls. Returns int64 [observation, replica of the batch], which has no columns
+        divided over calls. Returns int64 [observation, species × replica], which has no columns
         unless `flows` is asked for. A probe's row is the sum over this slab's bonds. A sample's row
         is their flow since the sample before or the start of the call, whichever is later. A last
         row has the rest of the flow.

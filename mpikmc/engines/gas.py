@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpikmc.engines.changes import reservoir_byte
 from mpikmc.engines.contract import Box, Planes, Setup
 from mpikmc_analysis.files import OUTSIDE
 
@@ -21,12 +22,14 @@ def padded(setup: Setup) -> Setup:
 
 
 def state(setup: Setup) -> int:
-    return setup.model.nmax + 1 if setup.lattice.crystal else NONE
+    return setup.model.states.size if setup.lattice.crystal else NONE
 
 
 def labelled(setup: Setup) -> int:
-    reservoirs = setup.conditions.reservoirs
-    return _ALL * bool(reservoirs and reservoirs[0].labelled)
+    reservoirs, states = setup.conditions.reservoirs, setup.model.states
+    return (_ALL if states.species == 1 else reservoir_byte(states)) * bool(
+        reservoirs and reservoirs[0].labelled
+    )
 
 
 def whole_tiles(setup: Setup, box: Box) -> Box:

@@ -7,15 +7,23 @@ import numpy as np
 from mpikmc.engines.contract import PATH_LEVELS, Conditions
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import moves
-from mpikmc.model import Model
+from mpikmc.model import Guests, both_ways
 
 _SUREST_SWAP = 0.75
 
 
+def channels(model: Guests, lattice: Lattice) -> np.ndarray:
+    """[3, channel]: its species, and the types at the source and at the target of its window."""
+    count = model.states.species
+    return np.vstack(
+        [np.repeat(range(count), len(lattice.net.rates)), np.tile(lattice.net.pairs, count)]
+    )
+
+
 def attempt_rates(
-    model: Model, lattice: Lattice, conditions: Conditions, in_lockstep: bool = True
+    model: Guests, lattice: Lattice, conditions: Conditions, in_lockstep: bool = True
 ) -> np.ndarray:
-    """Λ [window], the largest k(n, m) + k(m, n) in the strongest field, before the window's rate.
+    """Λ [channel], the largest k(n, m) + k(m, n) in the strongest field, before the window's rate.
 
     Where lanes run `in_lockstep`, it is more if a step down in occupancy would hop at nearly every
     attempt. Sure hops, as with nmax = 1, are swaps that draw no random number of their own. All
@@ -23,21 +31,24 @@ def attempt_rates(
     """
 
     @cache
-    def of(i: int, j: int, tilt: float) -> float:
-        forward, back = model.both_ways(i, j)
+    def of(species: int, i: int, j: int, tilt: float) -> float:
+        forward, back = both_ways(model.hops[species], i, j)
+        swaps = np.arange(model.states.size), model.states.down[species]
         both = max(((1 + e) * forward + (1 - e) * back).max() for e in (tilt, -tilt))
-        step_down = (1 + tilt) * max(forward.diagonal(-1).max(), back.diagonal(1).max())
+        step_down = (1 + tilt) * max(forward[swaps].max(), back.T[swaps].max())
         return float(max(both, in_lockstep * step_down / _SUREST_SWAP))
 
-    tilts = abs(conditions.tilts(lattice, conditions.field))
-    rates = np.array(list(map(of, *lattice.net.pairs, tilts)))
+    count = model.states.species
+    tilts = abs(conditions.tilts(lattice, conditions.field, count))
+    rates = np.reshape(list(map(of, *channels(model, lattice), tilts)), (count, -1))
     meets_gas = lattice.net.crosses | bool(lattice.crystal)
-    return rates * np.where(meets_gas, max(lattice.flaws.surface_rate, 1), 1)
+    return (rates * np.where(meets_gas, max(lattice.flaws.surface_rate, 1), 1)).ravel()
 
 
-def window_ticks(model: Model, lattice: Lattice, conditions: Conditions) -> np.ndarray:
-    """[window]: the vector engine's attempts on one bond in a unit of time."""
-    return lattice.net.rates * attempt_rates(model, lattice, conditions)
+def window_ticks(model: Guests, lattice: Lattice, conditions: Conditions) -> np.ndarray:
+    """[channel]: the vector engine's attempts on one bond in a unit of time."""
+    rates = np.tile(lattice.net.rates, model.states.species)
+    return rates * attempt_rates(model, lattice, conditions)
 
 
 def bond_slots(lattice: Lattice) -> tuple[int, int]:
@@ -62,7 +73,7 @@ def bytes_per_cavity(
     """The memory that an engine will take, for each cavity of each replica."""
     size = 1.0 + conditions.labels
     if conditions.tracer_memory is not None:  # a checkpoint copies the records, and sorts them
-        tagged = loading if conditions.tagged is None else conditions.tagged / lattice.cavities
+        tagged = loading if conditions.tagged is None else sum(conditions.tagged) / lattice.cavities
         size += tagged * (2 * record_size(len(moves(lattice).axes), conditions.tracer_memory) + 100)
     if lattice.has_closed:  # a bit for each bond, or a word for each cavity of one replica
         size += len(lattice.net.rates) / lattice.net.size / 8 if engine == "vector" else 4

@@ -10,11 +10,13 @@ import numpy as np
 from numba import int64, uint8, uint32, uint64
 
 from mpikmc.engines import gas
+from mpikmc.engines.changes import HOLDS, make_changes
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, take_waiting, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import BondWeights, Setup, Tally
 from mpikmc.engines.native import nanoseconds
 from mpikmc.engines.runs import FIRST, KIND, LENGTH, SECOND, bond_runs, type_runs
+from mpikmc.model.states import States
 
 _RUN = 1 << 13  # this many terms of a bond sum cannot overflow 64 bits
 _PIECE = 1 << 18  # about this many cavities of a plane go in one message
@@ -23,17 +25,17 @@ _PIECE = 1 << 18  # about this many cavities of a plane go in one message
 class Observer(NamedTuple):
     """An array that is not asked for has no elements."""
 
-    histogram: (
-        np.ndarray
-    )  # int64 [type, 4, 256]: four copies, so that equal neighbours do not stall
+    histogram: np.ndarray  # int64 [type, 4, 256]: four copies, so that equal bytes do not stall
     types: np.ndarray  # the runs of the cavities
-    profile: np.ndarray  # int64 [plane of the slab]
+    profile: np.ndarray  # int64 [species, plane of the slab]
+    holds: np.ndarray  # uint8 [species, byte]: its particles; none for the gas of a mixture
+    owners: np.ndarray  # int64 [kind]: its species
     inside: np.ndarray  # int64 [kind, term, 256 n + m]
     ends: np.ndarray  # int64 [kind, side, term, n]
     within: np.ndarray  # the runs of the bonds within a plane
     across: np.ndarray  # and of those from one plane to the next
-    bond_sum: np.ndarray  # int64 [2]: the multiples of 2**32, and the rest
-    lane_sums: np.ndarray  # int64 [lane]: room for a probe
+    bond_sum: np.ndarray  # int64 [species, 2]: the multiples of 2**32, and the rest
+    lane_sums: np.ndarray  # int64 [species, lane]: room for a probe
     periodic: bool
     gas: int  # the state of a cavity that does not count
     halo: Channel  # passes the last plane of each slab to the next, in pieces
@@ -43,24 +45,30 @@ class Observer(NamedTuple):
 def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Observer:
     """`edges` are those along y and z of the tiles in the arrays that `observe` will get."""
     lattice, conditions, weights = setup.lattice, setup.conditions, setup.conditions.bond_weights
-    size, replicas, crosses = setup.model.nmax + 1, len(setup.batch), lattice.net.crosses
-    kinds = weights.kinds if weights else np.full(len(crosses), -1)
+    states, replicas, crosses = setup.model.states, len(setup.batch), lattice.net.crosses
+    size, count, holds = states.size, states.species, make_changes(states)[:, HOLDS].copy()
+    kinds = weights.kinds.reshape(count, -1) if weights else np.full((count, len(crosses)), -1)
     within, across = (
-        bond_runs(lattice, edges, replicas, np.where(crosses == way, kinds, -1)) for way in (0, 1)
+        np.concatenate(
+            [bond_runs(lattice, edges, replicas, np.where(crosses == way, k, -1)) for k in kinds]
+        )
+        for way in (0, 1)
     )
+    holds[:, size:] = 0
+    lanes = replicas * lattice.section // math.prod(edges)
     piece = min(_PIECE, replicas * lattice.plane) * (len(across) > 0 and setup.slab.count > 1)
     observer = Observer(
         histogram=np.zeros((len(setup.model.f) * conditions.histogram, 4, 256), np.int64),
         types=type_runs(lattice, edges, replicas) if conditions.histogram else within[:0],
-        profile=np.zeros(len(setup.slab.planes) * conditions.profile, np.int64),
+        profile=np.zeros((count, len(setup.slab.planes) * conditions.profile), np.int64),
+        holds=holds,
+        owners=kinds.max(axis=1).searchsorted(np.arange(kinds.max() + 1)),
         inside=np.zeros((kinds.max() + 1, 1 + conditions.labels, 256 * size), np.int64),
         ends=np.zeros((kinds.max() + 1, 2, 2, size), np.int64),
         within=within,
         across=across,
-        bond_sum=np.zeros(2, np.int64),
-        lane_sums=np.zeros(
-            replicas * lattice.section // math.prod(edges) * conditions.probes, np.int64
-        ),
+        bond_sum=np.zeros((count, 2), np.int64),
+        lane_sums=np.zeros((count, lanes * conditions.probes), np.int64),
         periodic=lattice.periodic,
         gas=gas.state(setup),
         halo=connect(piece * (1 + conditions.labels)),
@@ -78,15 +86,23 @@ def set_weights(observer: Observer, weights: BondWeights | None) -> None:
     observer.ends[:] = weights.ends
 
 
+def count_hops(states: States, hops: np.ndarray, flows: np.ndarray) -> Tally:
+    """From arrays that run through one species after another."""
+    hops, flows = (each.reshape(states.species, -1).sum(axis=1) for each in (hops, flows))
+    tally = {"hops": np.array(hops.sum()), "flow": states.by_species(flows)}
+    return tally | ({"own_hops": hops} if states.species > 1 else {})
+
+
 def take_observations(observer: Observer, setup: Setup) -> Tally:
-    tally = {}
+    tally, states = {}, setup.model.states
     if observer.histogram.size:
-        tally["histogram"] = observer.histogram.sum(axis=1)[:, : setup.model.nmax + 1].ravel()
+        tally["histogram"] = observer.histogram.sum(axis=1)[:, : states.size].ravel()
     if observer.profile.size:
-        tally["profile"] = np.zeros(setup.slab.length, np.int64)
-        tally["profile"][setup.slab.planes.start : setup.slab.planes.stop] = observer.profile
+        profile = np.zeros((states.species, setup.slab.length), np.int64)
+        profile[:, setup.slab.planes.start : setup.slab.planes.stop] = observer.profile
+        tally["profile"] = states.by_species(profile)
     if observer.inside.size and not observer.lane_sums.size:
-        tally["bond_sum"] = observer.bond_sum.copy()
+        tally["bond_sum"] = states.by_species(observer.bond_sum)
     for counts in (observer.histogram, observer.profile, observer.bond_sum):
         counts[:] = 0
     return tally
@@ -128,11 +144,29 @@ def _total(counts: np.ndarray, states: np.ndarray, left_out: int) -> int:
 
 
 @inlined
+def _add_profile(observer: Observer, x: int, counted: np.ndarray, particles: np.ndarray) -> None:
+    if len(observer.holds) == 1:  # then bytes are counts, which vector code can add
+        observer.profile[0, x] += _total(counted, particles, observer.gas)
+        return
+    for species in range(len(observer.holds)):
+        total, holds = 0, observer.holds[species]
+        for i in range(uint64(counted.size)):
+            total += holds[counted[i]]
+        observer.profile[species, x] += total
+
+
+@inlined
 def _add(bond_sum: np.ndarray, term: int) -> None:
     bond_sum[0] += term >> 32
     bond_sum[1] += term & 0xFFFFFFFF
     bond_sum[0] += bond_sum[1] >> 32
     bond_sum[1] &= 0xFFFFFFFF
+
+
+@inlined
+def _of_owner(observer: Observer, kind: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    species = observer.owners[kind]
+    return observer.holds[species], observer.bond_sum[species], observer.lane_sums[species]
 
 
 @inner
@@ -141,9 +175,9 @@ def _add_bonds(
 ) -> None:
     """`targets` are the particles and the labelled ones of a plane, and `sources` the same of a
     piece of one, from its byte `first` on."""
-    lane_sums = observer.lane_sums
     for run in range(len(runs)):
         start, kind = runs[run, FIRST] - first, runs[run, KIND]
+        holds, bond_sum, lane_sums = _of_owner(observer, kind)
         shift, stop = runs[run, SECOND] - start, min(start + runs[run, LENGTH], sources[0].size)
         start, table = max(start, 0), observer.inside[kind, 0]
         while start < stop:
@@ -158,22 +192,23 @@ def _add_bonds(
                 own, beyond = sources[1][start:], targets[1][start + shift :]
                 for i in range(uint64(count)):
                     pair = uint64(n[i]) << uint64(8) | m[i]
-                    term += own[i] * table[pair] + beyond[i] * other[pair]
-                _add(observer.bond_sum, term)
+                    term += holds[own[i]] * table[pair] + holds[beyond[i]] * other[pair]
+                _add(bond_sum, term)
             else:
                 count, term = min(stop - start, _RUN), 0
                 for i in range(uint64(count)):
                     term += table[uint64(n[i]) << uint64(8) | m[i]]
-                _add(observer.bond_sum, term)
+                _add(bond_sum, term)
             start += count
 
 
 @inner
 def _add_ends(observer: Observer, side: int, n: Any, labelled: Any) -> None:
-    runs, lane_sums = observer.across, observer.lane_sums
+    runs = observer.across
     for run in range(len(runs)):
         start, weights = runs[run, SECOND - side], observer.ends[runs[run, KIND], side]
         stop = start + runs[run, LENGTH]
+        holds, bond_sum, lane_sums = _of_owner(observer, runs[run, KIND])
         while start < stop:
             own = n[start:]
             if lane_sums.size:
@@ -186,8 +221,8 @@ def _add_ends(observer: Observer, side: int, n: Any, labelled: Any) -> None:
                 for i in range(uint64(count)):
                     term += weights[0, own[i]]
                     if labelled.size:
-                        term += marked[i] * weights[1, own[i]]
-                _add(observer.bond_sum, term)
+                        term += holds[marked[i]] * weights[1, own[i]]
+                _add(bond_sum, term)
             start += count
 
 
@@ -240,8 +275,7 @@ def observe(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> 
                 observer.histogram[run[KIND]], particles[x, run[FIRST] : run[FIRST] + run[LENGTH]]
             )
         if observer.profile.size:
-            counts = labelled[x] if labelled.size else particles[x]
-            observer.profile[x] += _total(counts, particles[x], observer.gas)
+            _add_profile(observer, x, labelled[x] if labelled.size else particles[x], particles[x])
     if observer.inside.size and not observer.lane_sums.size:
         _add_all(observer, particles, labelled)
     observer.spent[0] += nanoseconds() - since
@@ -249,7 +283,7 @@ def observe(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> 
 
 @inlined
 def gather_lanes(lanes: Any, count: int, replicas: np.ndarray) -> None:
-    """Move the sums of `count` lanes into those of their replicas."""
+    """Move the sums of `count` lanes into those of their replicas, species by species."""
     tiles = count // replicas.size
     for replica in range(replicas.size):
         for lane in range(uint64(replica * tiles), uint64((replica + 1) * tiles)):
@@ -262,5 +296,5 @@ def probe(observer: Observer, particles: Any, labelled: Any, sums: np.ndarray) -
     """Like `observe`, but it adds the sum over the bonds of each replica to `sums`."""
     since = nanoseconds()
     _add_all(observer, particles, labelled)
-    gather_lanes(observer.lane_sums, observer.lane_sums.size, sums)
+    gather_lanes(observer.lane_sums.flat, observer.lane_sums.size, sums)
     observer.spent[0] += nanoseconds() - since

@@ -2,19 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
+from mpikmc.engines.changes import GAINS, HOLDS, make_changes
 from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
-from mpikmc.engines.random import branch, make_key, uniform
+from mpikmc.engines.mending import draw_until_exact, mend, mend_mixture, occupancy
+from mpikmc.engines.random import branch, make_key
+from mpikmc.errors import InputError
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.parts import count_parts
+from mpikmc.model.states import States
 from mpikmc_analysis.files import OUTSIDE
 
-_FEW, _PATIENCE = 1024, 1 << 22  # cavities; and draws of one, for each replica
+_FEW = {1: 1024, 2: 256, 3: 64, 4: 32}  # cavities, by the number of species
+_MOST_MENDED = 1 << 24  # cavities of a mixture
 
 Distribution = Callable[[range], tuple[np.ndarray, np.ndarray]]
 """For a run of planes: p[plane, cavity of the cell, n], and the labelled fraction in each."""
@@ -34,7 +39,9 @@ def chunks(setup: Setup) -> Iterator[Box]:
     """Boxes that take little memory. Each replica of one is a run of the plain order."""
     line, size = len(setup.batch) * setup.lattice.grid[2], setup.lattice.net.size
     # A plane also costs the table of its distribution.
-    planes = CHUNK // (len(setup.batch) * setup.lattice.plane + 32 * size * setup.model.nmax)
+    planes = CHUNK // (
+        len(setup.batch) * setup.lattice.plane + 32 * size * (setup.model.states.size - 1)
+    )
     return boxes(setup, max(planes, 1), max(CHUNK // line, 1))
 
 
@@ -42,25 +49,26 @@ def _first_cavity(setup: Setup, box: Box) -> int:
     return box.x.start * setup.lattice.plane + box.y.start * setup.lattice.grid[2]
 
 
-def is_drawn_exactly(lattice: Lattice) -> bool:
+def is_drawn_exactly(lattice: Lattice, species: int = 1) -> bool:
     """Separate parts and slow pockets keep what they start with, and on a small periodic lattice
     mending would share that out wrongly."""
     is_divided = lattice.net.size > 1 or lattice.has_closed or count_parts(lattice) > 1
-    return lattice.cavities <= _FEW and is_divided
+    return lattice.cavities <= _FEW[species] and is_divided
 
 
 def first_state(
     setup: Setup,
     distribution: Distribution,
-    loading: float,
+    loading: float | Sequence[float],
     total: Callable[[np.ndarray], np.ndarray],
 ) -> Iterator[Planes]:
-    """Independent cavities; on a periodic lattice, mended to hold the exact number of particles.
+    """Independent cavities; on a periodic lattice, mended to hold exact numbers of particles.
 
     `total` sums an array over the slabs.
     """
     keys = np.array([make_key(setup.key, "start", r) for r in setup.batch], np.uint64)
-    lattice = setup.lattice
+    lattice, states = setup.lattice, setup.model.states
+    changes = make_changes(states)
 
     def drawn(box: Box) -> Planes:
         p, fractions = distribution(box.x)
@@ -69,7 +77,7 @@ def first_state(
         particles = np.zeros(shape, np.uint8)
         is_labelled = setup.conditions.labels and setup.conditions.tagged is None
         labels = np.zeros(shape if is_labelled else (0, 0, 0, 0), np.uint8)
-        _draw(keys, _first_cavity(setup, box), _cumulative(p), labelled, particles, labels)
+        _draw(keys, _first_cavity(setup, box), _cumulative(p), changes, labelled, particles, labels)
         if lattice.crystal:  # whose measures start with no labels
             particles |= ~lattice.inside(*box).reshape(shape[1:]) * np.uint8(OUTSIDE)
         return Planes(box.x.start, particles, labels if labels.size else None, box.y.start)
@@ -78,37 +86,57 @@ def first_state(
         yield from map(drawn, chunks(setup))
         return
     cumulative = _cumulative(distribution(range(1))[0])[0]
-    if is_drawn_exactly(lattice):
-        _draw_until_exact(keys, cumulative, lattice.cavities, lattice.particles(loading))
-    missing = lattice.particles(loading) - total(_held(map(drawn, chunks(setup))))
+    wanted = np.array([lattice.particles(each) for each in np.ravel(loading).tolist()])
+    if is_drawn_exactly(lattice, states.species):
+        places = 1 << 16 * np.arange(states.species)
+        draw_until_exact(
+            keys, cumulative, places @ states.counts, lattice.cavities, places @ wanted
+        )
+    missing = wanted - total(_held(states, map(drawn, chunks(setup))))
     stride = round(0.618 * lattice.cavities)
     while math.gcd(stride, lattice.cavities) != 1:
         stride += 1
 
     def mended(box: Box) -> Planes:
-        state, first = drawn(box), _first_cavity(setup, box)
+        state = drawn(box)
         own = state.particles.reshape(len(keys), -1)
-        _mend(keys, missing, cumulative, lattice.cavities, stride, first, own)
+        walk = lattice.cavities, stride, _first_cavity(setup, box), own
+        if states.species == 1:
+            mend(keys, missing.ravel(), cumulative, *walk)
+            return state
+        seen = np.empty(min(lattice.cavities, _MOST_MENDED), np.uint8)
+        is_open = np.isfinite(setup.model.f)[lattice.net.types]
+        if not mend_mixture(keys, missing.copy(), cumulative, changes, is_open, *walk, seen):
+            raise InputError(
+                f"no way was found to fit {wanted.tolist()} particles into these "
+                f"{lattice.cavities:,} cavities. Lower the loadings a little.",
+                "loading",
+            )
         return state
 
     if (tagged := setup.conditions.tagged) is None:
         yield from map(mended, chunks(setup))
         return
-    held, particles = np.zeros((setup.slab.count, len(keys)), np.int64), lattice.particles(loading)
+    held = np.zeros((setup.slab.count, *missing.shape), np.int64)
     if setup.slab.index < setup.slab.count - 1:
-        held[setup.slab.index] = _held(map(mended, chunks(setup)))
-    before = total(held)[: setup.slab.index].sum(axis=0).tolist()
-    credits = [(key + n * tagged) % particles for key, n in zip(keys.tolist(), before, strict=True)]
-    credit = np.array(credits, np.int64)
+        held[setup.slab.index] = _held(states, map(mended, chunks(setup)))
+    before = total(held)[: setup.slab.index].sum(axis=0).astype(object)  # products can be huge
+    credit = ((keys[:, None].astype(object) + before * tagged) % wanted.tolist()).astype(np.int64)
     for state in map(mended, chunks(setup)):
         labels = np.zeros_like(state.particles)
-        _tag(credit, tagged, particles, *(a.reshape(len(keys), -1) for a in (state[1], labels)))
+        layers = (each.reshape(len(keys), -1) for each in (state.particles, labels))
+        _tag(credit, np.array(tagged), wanted, changes, *layers)
         yield state._replace(labelled=labels)
 
 
-def _held(states: Iterable[Planes]) -> np.ndarray:
-    """The particles in each replica."""
-    return np.sum([state.particles.sum(axis=(1, 2, 3), dtype=np.int64) for state in states], axis=0)
+def _held(states: States, parts: Iterable[Planes]) -> np.ndarray:
+    """The particles [replica, species]."""
+    every = range(states.species)
+    sums = [
+        [states.held(part.particles, a).sum(axis=(1, 2, 3), dtype=np.int64) for a in every]
+        for part in parts
+    ]
+    return np.ascontiguousarray(np.sum(sums, axis=0).T)
 
 
 def _cumulative(p: np.ndarray) -> np.ndarray:
@@ -120,13 +148,15 @@ def _cumulative(p: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _occupancy(cumulative: np.ndarray, bits: int) -> int:
-    """A binary search with no branch to mispredict."""
-    u, n, step = uniform(bits), 0, cumulative.size >> 1
-    while step:
-        n += step * (u >= cumulative[uint64(n + step)])
-        step >>= 1
-    return n
+def _some_of(changes: np.ndarray, state: int, bits: int, threshold: int) -> int:
+    """The state of those particles whose 53 random bits are under the threshold."""
+    chosen = particle = 0
+    for species in range(len(changes)):
+        for _ in range(changes[species, HOLDS, state]):
+            more = int64(changes[species, GAINS, chosen]) - chosen
+            chosen += more * (branch(bits, particle) >> uint64(11) < threshold)
+            particle += 1
+    return chosen
 
 
 @kernel
@@ -134,6 +164,7 @@ def _draw(
     keys: np.ndarray,
     first: int,
     cumulative: np.ndarray,
+    changes: np.ndarray,
     fractions: np.ndarray,
     particles: np.ndarray,
     labelled: np.ndarray,
@@ -148,73 +179,32 @@ def _draw(
                 levels, threshold = cumulative[x, cavity], uint64(fractions[x, cavity] * 2.0**53)
                 for z in range(cavity, nz, size):
                     bits = branch(key, first + (x * ny + y) * nz + z)
-                    particles[replica, x, y, z] = n = _occupancy(levels, bits)
+                    particles[replica, x, y, z] = n = occupancy(levels, bits)
                     if labelled.size:
-                        count = 0
-                        for particle in range(n):
-                            count += branch(bits, particle) >> uint64(11) < threshold
-                        labelled[replica, x, y, z] = count
-
-
-@kernel
-def _draw_until_exact(
-    keys: np.ndarray, cumulative: np.ndarray, cavities: int, particles: int
-) -> None:
-    """Change each key until it draws exactly that many particles, so that nothing is mended."""
-    for replica in range(len(keys)):
-        for _ in range(_PATIENCE // cavities):
-            key, held = branch(keys[replica], np.int64(0)), 0
-            for cavity in range(cavities):
-                held += _occupancy(cumulative[cavity % len(cumulative)], branch(key, cavity))
-            if held == particles:
-                break
-            keys[replica] = branch(keys[replica], np.int64(1))
-
-
-@kernel
-def _mend(
-    keys: np.ndarray,
-    missing: np.ndarray,
-    cumulative: np.ndarray,
-    cavities: int,
-    stride: int,
-    first: int,
-    own: np.ndarray,
-) -> None:
-    """Draw scattered cavities again, and keep each draw that brings the total closer.
-
-    Moving single particles instead would leave occupancies that clustering makes very unlikely.
-    Any cavity's draws can be worked out anywhere, so every slab follows the whole walk.
-    """
-    for replica in range(len(keys)):
-        sign, left = (1, missing[replica]) if missing[replica] > 0 else (-1, -missing[replica])
-        cavity, visits = np.int64(keys[replica] % uint64(cavities)), 0
-        while left:
-            best, gain, levels = -256, 0, cumulative[cavity % len(cumulative)]
-            for draw in range(visits // cavities + 2):
-                n = sign * _occupancy(levels, branch(branch(keys[replica], draw), cavity))
-                best, gain = max(best, n), max(n - best, 0)
-            gain = min(gain, left)
-            if 0 <= cavity - first < own.shape[1]:
-                own[replica, cavity - first] += sign * gain
-            left, cavity, visits = left - gain, (cavity + stride) % cavities, visits + 1
+                        labelled[replica, x, y, z] = _some_of(changes, n, bits, threshold)
 
 
 @kernel
 def _tag(
-    credit: np.ndarray, tagged: int, particles: int, counts: np.ndarray, labels: np.ndarray
+    credit: np.ndarray,
+    tagged: np.ndarray,
+    particles: np.ndarray,
+    changes: np.ndarray,
+    states: np.ndarray,
+    labels: np.ndarray,
 ) -> None:
-    """Label `tagged` of all the `particles`, evenly spread over their plain order.
+    """Label `tagged` of all the `particles` of each species, evenly spread over their plain order.
 
-    Each earns `tagged` of `credit` [replica], and a label costs `particles`. The first credit is
-    random, so all particles have the same chance.
+    Each earns `tagged` of `credit` [replica, species], and a label costs `particles`. The first
+    credit is random, so all particles have the same chance.
     """
     for replica in range(len(credit)):
-        for cavity in range(counts.shape[1]):
-            credit[replica] += tagged * counts[replica, cavity]
-            while credit[replica] >= particles:
-                credit[replica] -= particles
-                labels[replica, cavity] += 1
+        for a in range(len(changes)):
+            for cavity in range(states.shape[1]):
+                credit[replica, a] += tagged[a] * changes[a, HOLDS, states[replica, cavity]]
+                while credit[replica, a] >= particles[a]:
+                    credit[replica, a] -= particles[a]
+                    labels[replica, cavity] = changes[a, GAINS, labels[replica, cavity]]
 
 
 def digest(setup: Setup, planes: Planes) -> int:

@@ -1,7 +1,8 @@
 """Tagged particles, which keep their identity, and what is tallied of their paths.
 
-Each has a *record*. The engine gives every cavity of every replica a number, its *place*, and the
-records are chained by a hash of it, so memory goes with the tagged particles and not the lattice.
+Each has a *record*. The engine gives every cavity of every replica a number. That times the number
+of species, plus its species, is a particle's *place*. The records are chained by a hash of it, so
+memory goes with the tagged particles and not the lattice.
 Within a cavity the last to arrive comes first. A free record is all zeros and adds nothing.
 
 Displacements are taken over windows of 1, 2, 4 ... samples, which do not overlap within a level.
@@ -12,12 +13,14 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int32, int64, uint64
+from numba import int32, int64, uint8, uint64
 
+from mpikmc.engines.changes import HOLDS, make_changes
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import PATH_LEVELS, Setup, Tally
 from mpikmc.engines.native import below, keep_small
 from mpikmc.lattice.steps import MOST_DIRECTIONS, moves
+from mpikmc.model.states import States
 
 PARCEL = 16  # records in one message
 FREE, OBSERVATIONS = 0, 1
@@ -30,40 +33,53 @@ class Tracers(NamedTuple):
 
     heads: np.ndarray  # int64 [hash of a place]: the first record of a chain
     links: np.ndarray  # int64 [record, _PLACE or _NEXT]
+    species: np.ndarray  # uint8 [record]
+    population: np.ndarray  # int64 [species]: the records in use
+    holds: np.ndarray  # uint8 [species, state]
     positions: np.ndarray  # int32 [row, axis, record]: now, then as each level's window began
     history: np.ndarray  # uint8 [record, m - 1]: 1 + the direction m hops ago; 0 if unknown
     moves: np.ndarray  # int64 [way, axis]
     directions: np.ndarray  # int64 [way]
     free: np.ndarray  # int64: a stack of records
     counts: np.ndarray  # int64 [FREE, OBSERVATIONS]
-    moments: np.ndarray  # int64 [2, level, axis]: squares; products of a window's two halves
-    windows: np.ndarray  # int64 [level]: terms in those sums
-    memory: np.ndarray  # int64 [2, m - 1]: pairs of hops m apart; those in one direction
-    neighbours: np.ndarray  # int64 [2, n̂, n]: the cavity just left; the other neighbours
+    moments: np.ndarray  # int64 [species, 2, level, axis]: squares; products of two halves
+    windows: np.ndarray  # int64 [species, level]: terms in those sums
+    memory: np.ndarray  # int64 [species, 2, m - 1]: pairs of hops m apart; those in one direction
+    neighbours: np.ndarray  # int64 [species, 2, n̂, n]: in the cavity just left; in the others
 
 
 def make_tracers(setup: Setup, places: np.ndarray) -> Tracers:
     """Record i is a particle at places[i]. Those of one cavity are listed together."""
     memory, hops = setup.conditions.tracer_memory, moves(setup.lattice)
-    axes = len(hops.axes)
-    count, size = len(places), 0 if memory is None else setup.model.nmax + 1
+    axes, states = len(hops.axes), setup.model.states
+    count, size = len(places), 0 if memory is None else states.counts.max() + 1
+    kinds = states.species
     tracers = Tracers(
         heads=np.full(0 if memory is None else 2 * count + 64, _END, np.int64),
         links=np.zeros((count, 2), np.int64),
+        species=(places % kinds).astype(np.uint8),
+        population=np.bincount(places % kinds, minlength=kinds),
+        holds=make_changes(states)[:, HOLDS].copy(),
         positions=np.zeros((1 + PATH_LEVELS, axes, count), np.int32),
         history=np.zeros((count, memory or 0), np.uint8),
         moves=np.ascontiguousarray(hops.counts),
         directions=hops.directions % MOST_DIRECTIONS,
         free=np.zeros(count, np.int64),
         counts=np.zeros(2, np.int64),
-        moments=np.zeros((2, PATH_LEVELS, axes), np.int64),
-        windows=np.zeros(PATH_LEVELS, np.int64),
-        memory=np.zeros((2, memory or 0), np.int64),
-        neighbours=np.zeros((2, size, size), np.int64),
+        moments=np.zeros((kinds, 2, PATH_LEVELS, axes), np.int64),
+        windows=np.zeros((kinds, PATH_LEVELS), np.int64),
+        memory=np.zeros((kinds, 2, memory or 0), np.int64),
+        neighbours=np.zeros((kinds, 2, size, size), np.int64),
     )
     if memory is not None:
         _settle(tracers, places)
     return tracers
+
+
+def places_in(states: States, cavities: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Of all the particles in these cavities, which have those bytes."""
+    places = np.add.outer(states.species * cavities, np.arange(states.species))
+    return places.ravel().repeat(states.counts.T[held].ravel())
 
 
 def grown(tracers: Tracers, least: int) -> Tracers:
@@ -75,6 +91,7 @@ def grown(tracers: Tracers, least: int) -> Tracers:
     tracers.counts[FREE] += extra
     return tracers._replace(
         links=np.pad(tracers.links, ((0, extra), (0, 0))),
+        species=np.pad(tracers.species, (0, extra)),
         positions=np.pad(tracers.positions, ((0, 0), (0, 0), (0, extra))),
         history=np.pad(tracers.history, ((0, extra), (0, 0))),
         free=stack,
@@ -107,14 +124,26 @@ def unpack(tracers: Tracers, saved: np.ndarray, count: int, wanted: range, first
     return middle + count * memory
 
 
-def take_tracks(tracers: Tracers) -> Tally:
+def take_tracks(tracers: Tracers, states: States) -> Tally:
     if not tracers.heads.size:
         return {}
     names = ("moments", "windows", "memory", "neighbours")
-    tally = {name: getattr(tracers, name).copy() for name in names}
+    tally = {name: states.by_species(getattr(tracers, name)) for name in names}
     for name in names:
         getattr(tracers, name)[:] = 0
     return tally
+
+
+@inlined
+def place_of(tracers: Tracers, cavity: int, species: int) -> int:
+    return cavity * len(tracers.population) + species
+
+
+@inlined
+def note_neighbour(tracers: Tracers, species: int, is_other: int, own: int, state: int) -> None:
+    """Tally a neighbour of the cavity that a particle has just reached, by the two states."""
+    holds = tracers.holds[uint64(species)]
+    tracers.neighbours[uint64(species), is_other, holds[uint64(own)], holds[uint64(state)]] += 1
 
 
 @inlined
@@ -174,10 +203,11 @@ def arrive(tracers: Tracers, record: int, place: int, way: int) -> None:
         tracers.positions[0, axis, uint64(record)] += tracers.moves[uint64(way), axis]
     direction = tracers.directions[uint64(way)]
     history, latest = tracers.history[uint64(record)], direction + 1
+    memory = tracers.memory[tracers.species[uint64(record)]]
     for m in range(uint64(history.size)):
         earlier = int64(history[m])
-        tracers.memory[0, m] += earlier != 0
-        tracers.memory[1, m] += earlier == direction + 1
+        memory[0, m] += earlier != 0
+        memory[1, m] += earlier == direction + 1
         history[m], latest = latest, earlier
 
 
@@ -195,14 +225,17 @@ def emigrate(tracers: Tracers, record: Any, message: np.ndarray) -> None:
         message[4 * rows * axes + m] = tracers.history[record, m]
     tracers.free[tracers.counts[FREE]] = record
     tracers.counts[FREE] += 1
+    tracers.population[tracers.species[record]] -= 1
 
 
 @inner
-def immigrate(tracers: Tracers, message: np.ndarray) -> Any:
+def immigrate(tracers: Tracers, message: np.ndarray, species: int) -> Any:
     """The reverse of `emigrate`. There must be a free record."""
     keep_small()
     tracers.counts[FREE] -= 1
     record = tracers.free[tracers.counts[FREE]]
+    tracers.species[record] = species
+    tracers.population[species] += 1
     rows, axes, _ = tracers.positions.shape
     for i in range(rows * axes):
         word = 0
@@ -228,16 +261,22 @@ def close_windows(tracers: Tracers) -> None:
     for level in range(PATH_LEVELS - 1, -1, -1):
         if count & (1 << level) - 1:
             continue
-        tracers.windows[level] += tracers.free.size - tracers.counts[FREE]
-        for axis in range(positions.shape[1]):
-            end, middle = positions[0, axis], positions[level, axis]
-            start = positions[level + 1, axis]
-            squares = products = 0
-            for i in range(uint64(end.size)):
-                # Narrowed, the differences are right even after a position has wrapped round.
-                first, second = int32(middle[i] - start[i]), int32(end[i] - middle[i])
-                squares += (first + second) * (first + second)
-                products += first * second
-                start[i] = end[i]
-            tracers.moments[0, level, axis] += squares
-            tracers.moments[1, level, axis] += products
+        for species in range(len(tracers.population)):
+            tracers.windows[species, level] += tracers.population[species]
+            for axis in range(positions.shape[1]):
+                _close(tracers, species, level, axis)
+
+
+@inlined
+def _close(tracers: Tracers, species: int, level: int, axis: int) -> None:
+    end, middle = tracers.positions[0, axis], tracers.positions[level, axis]
+    start, squares, products = tracers.positions[level + 1, axis], 0, 0
+    for i in range(uint64(end.size)):
+        # Narrowed, the differences are right even after a position has wrapped round.
+        own = -int32(tracers.species[i] == uint8(species))
+        first, second = int32(middle[i] - start[i] & own), int32(end[i] - middle[i] & own)
+        squares += (first + second) * (first + second)
+        products += first * second
+        start[i] += first + second
+    tracers.moments[species, 0, level, axis] += squares
+    tracers.moments[species, 1, level, axis] += products

@@ -6,18 +6,18 @@ coefficient is the current of a resistor network whose voltage on each hop is it
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.exact_solver.master import Hops, Master, particles_of, types_of
+from mpikmc.exact_solver.master import Hops, Master, space_of
 from mpikmc.exact_solver.network import Edges, balance
 from mpikmc.exact_solver.states import Bond, count_states
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import flow_steps
 from mpikmc.lattice.survey import survey
-from mpikmc.model import Chain, Model, hopping
+from mpikmc.model import Chain, Guests, Model, hopping
 
 MAX_STATES = 1_200_000
 # States times cavities; this binds only on a large, nearly empty or nearly full periodic lattice.
@@ -26,17 +26,19 @@ _MAX_CAVITIES = 4096
 _FINEST = 1 << 36  # counts for the longest step
 
 
-def require_small(model: Model, lattice: Lattice, loading: float, tagged: bool) -> None:
+def require_small(
+    model: Guests, lattice: Lattice, loading: float | Sequence[float], tagged: bool
+) -> None:
     """Refuse a lattice with too many states, before anything is allocated."""
-    is_small = lattice.cavities <= _MAX_CAVITIES
-    sizes = (
-        model.capacities[types_of(lattice)].tolist() if is_small else [],
-        particles_of(lattice, loading),
-    )
-    count = count_states(*sizes, tagged) if is_small else math.inf
+    count = plain = math.inf
+    if lattice.cavities <= _MAX_CAVITIES:
+        count = plain = count_states(space := space_of(model, lattice, loading), False)
+        count = count_states(space, True) if tagged else count
+    if not count:
+        raise InputError("these particles do not fit into the cavities. Lower it.", "loading")
     cure = "Use a smaller lattice or nmax, or simulate it with `mpikmc run`."
     if count > MAX_STATES:
-        if tagged and count < math.inf and count_states(*sizes, False) <= MAX_STATES:
+        if tagged and plain <= MAX_STATES:
             other = {"periodic": "collective", "crystal": "uptake"}.get(
                 lattice.boundary, "transport"
             )
@@ -47,7 +49,7 @@ def require_small(model: Model, lattice: Lattice, loading: float, tagged: bool) 
             f"limit is {MAX_STATES:,}. {cure}",
             "lattice.shape",
         )
-    if count_states(*sizes, False) * lattice.cavities > _MAX_CELLS:
+    if plain * lattice.cavities > _MAX_CELLS:
         raise InputError(f"states × cavities is over {_MAX_CELLS:,}. {cure}", "lattice.shape")
 
 
@@ -56,13 +58,18 @@ def self_diffusion(model: Model, lattice: Lattice, loading: float, axis: int = 0
     require_small(model, lattice, loading, tagged=True)
     if not survey(lattice).paths[axis]:
         return 0.0
-    system = _System(model, lattice, loading, axis=axis)
+    return tagged_diffusion(*_system(model, lattice, loading, axis=axis))
+
+
+def tagged_diffusion(
+    gauge: "Gauge", master: Master, weights: np.ndarray, species: int = 0
+) -> float:
     edges = (
-        _resistors(tails, heads, rates, system.step(bond) if bond else 0)
-        for bond, tails, heads, rates in system.master.tagged(system.weights / system.unit)
+        resistors(tails, heads, rates, gauge.step(bond) if bond else 0)
+        for bond, tails, heads, rates in master.tagged(weights / gauge.unit, species)
     )
-    nodes = int(np.count_nonzero(system.master.states.occupancy))
-    return system.per_particle(balance(edges, nodes, system.reach)[0])
+    nodes = int(np.count_nonzero(master.states.held(species)))
+    return gauge.per_particle(balance(edges, nodes, gauge.reach)[0])
 
 
 def collective_diffusion(model: Model, lattice: Lattice, loading: float, axis: int = 0) -> float:
@@ -73,10 +80,23 @@ def collective_diffusion(model: Model, lattice: Lattice, loading: float, axis: i
     require_small(model, lattice, loading, tagged=False)
     if not survey(lattice).paths[axis]:
         return 0.0
-    system = _System(model, lattice, loading, axis=axis)
-    edges = (_resistors(a, b, rate, system.step(bond)) for bond, a, b, rate, _ in system.hops())
-    reach = system.reach * model.nmax
-    return system.per_particle(balance(edges, len(system.weights), reach)[0])
+    gauge, master, weights = _system(model, lattice, loading, axis=axis)
+    return float(responses([gauge], master, weights)[0, 0])
+
+
+def responses(gauges: Sequence["Gauge"], master: Master, weights: np.ndarray) -> np.ndarray:
+    """The Onsager matrix over the roots of the loadings: Dms, for one species.
+
+    Each species is driven in turn. The power that two such currents share is wrong only by the
+    product of their errors, so a small element is as accurate as a large one.
+    """
+    hops, currents = list(master.hops(weights / gauges[0].unit)), []
+    for a, gauge in enumerate(gauges):
+        edges = [resistors(*h[2:5], gauge.step(h.bond) * (h.species == a)) for h in hops]
+        balance(edges, len(weights), gauge.reach * gauge.model.nmax)
+        scale = math.sqrt(gauge.per_particle(gauges[0].unit / gauge.unit))
+        currents.append([scale * e.current / np.sqrt(e.forward.clip(1e-300)) for e in edges])
+    return np.array([[sum(map(np.dot, one, other)) for other in currents] for one in currents])
 
 
 def transport_diffusion(model: Model, lattice: Lattice, loading: float, delta: float) -> float:
@@ -86,33 +106,30 @@ def transport_diffusion(model: Model, lattice: Lattice, loading: float, delta: f
     if delta <= 1e-5 * eq.variance / model.nmax or not survey(lattice).paths[0]:
         return eq.gamma * collective_diffusion(model, lattice, loading)
     require_small(model, lattice, loading, tagged=False)
-    system = _System(model, lattice, loading, delta)
-    edges = (
-        Edges(before, after, forward, backward, forward - backward, system.step(bond))
-        for bond, before, after, forward, backward in system.hops()
-    )
+    gauge, master, weights = _system(model, lattice, loading, delta)
+    edges = (driven(hops, gauge.step(hops.bond)) for hops in master.hops(weights / gauge.unit))
     # The steady state is weights × (1 + h), up to its normalisation.
-    flow, h = balance(edges, len(system.weights), system.reach * model.nmax)
+    flow, h = balance(edges, len(weights), gauge.reach * model.nmax)
     drop = (loading + delta) - (loading - delta)
-    return system.per_particle(flow / (1 + system.weights @ h)) * loading * system.across / drop
+    return gauge.per_particle(flow / (1 + weights @ h)) * loading * gauge.across / drop
 
 
-def _resistors(tail: np.ndarray, head: np.ndarray, conductance: np.ndarray, step: float) -> Edges:
+def resistors(tail: np.ndarray, head: np.ndarray, conductance: np.ndarray, step: float) -> Edges:
     return Edges(tail, head, conductance, conductance, conductance * step, step)
 
 
-class _System:
-    """The states, with their `weights` in equilibrium, or in local equilibrium if δ > 0.
+def driven(hops: Hops, step: float) -> Edges:
+    return Edges(*hops[2:6], hops.forward - hops.backward, step)
 
-    Distances are in units of the longest step.
+
+class Gauge:
+    """How the hops of one species make a coefficient. Distances are in its longest step.
+
+    In a mixture, the model is that of the species `alone`.
     """
 
-    def __init__(
-        self, model: Model, lattice: Lattice, loading: float, delta: float = 0, axis: int = 0
-    ) -> None:
+    def __init__(self, model: Model, lattice: Lattice, loading: float, axis: int = 0) -> None:
         self.model, self.lattice, self.loading = model, lattice, loading
-        left, right = (model.equilibrium(loading + d) for d in (delta, -delta))
-        self.master = Master(model, lattice, loading, (left, right))
         _, rate, self._conduction = hopping(model, lattice, model.equilibrium(loading))
         direction, steps = lattice.measured(axis), flow_steps(self._conduction, axis, _FINEST)
         self._steps, self._length = steps.counts / steps.longest, steps.longest * steps.unit
@@ -121,19 +138,15 @@ class _System:
         # Rates are taken relative to the mean, so that their own scale cannot underflow.
         self.unit = rate * self._conduction.along(direction) / self._length**2
 
-        tables = model.log_weights[self.master.types]
-        if not lattice.periodic:
-            places = self._conduction.column(lattice.shape[0]).guess[:-2]
-            mu = Chain.of(model, lattice, loading).potentials(left, right, places)
-            mu = mu.reshape(lattice.shape[0], -1).repeat(lattice.section, axis=0)
-            tables = tables + np.outer(mu, np.arange(model.nmax + 1))
-        self.weights = self.master.chances(tables)
+    @property
+    def places(self) -> np.ndarray:
+        """[cavity]: from 0 in the left reservoir to 1 in the right."""
+        length = self.lattice.shape[0]
+        places = self._conduction.column(length).guess[:-2].reshape(length, -1)
+        return places.repeat(self.lattice.section, axis=0).ravel()
 
     def step(self, bond: Bond) -> float:
         return float(self._steps[bond.role, bond.window])
-
-    def hops(self) -> Iterator[Hops]:
-        return self.master.hops(self.weights / self.unit)
 
     def per_particle(self, flow: float) -> float:
         """The diffusion coefficient that goes with the flow of a resistor network."""
@@ -142,3 +155,19 @@ class _System:
             return scale * self._length**2 / lattice.particles(self.loading)
         bulk = self._conduction.length * float(lattice.measured()[0]) ** 2
         return scale * bulk / (self.across**2 * self.loading * lattice.plane)
+
+
+def _system(
+    model: Model, lattice: Lattice, loading: float, delta: float = 0, axis: int = 0
+) -> tuple[Gauge, Master, np.ndarray]:
+    """With the weights of the states in equilibrium, or in local equilibrium if δ > 0."""
+    left, right = (model.equilibrium(loading + d) for d in (delta, -delta))
+    gauge, master = (
+        Gauge(model, lattice, loading, axis),
+        Master(model, lattice, loading, (left, right)),
+    )
+    tables = model.log_weights[master.types]
+    if not lattice.periodic:
+        mu = Chain.of(model, lattice, loading).potentials(left, right, gauge.places)
+        tables = tables + np.outer(mu, np.arange(model.nmax + 1))
+    return gauge, master, master.chances(tables)

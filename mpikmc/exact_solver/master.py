@@ -1,21 +1,23 @@
 """The master equation of a small lattice: its hops, and their rates."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mpikmc.exact_solver.states import Bond, States, bonds
+from mpikmc.exact_solver.states import Bond, Space, States, bonds
 from mpikmc.lattice.bonds import GAS
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT
-from mpikmc.model import Equilibrium, Model
+from mpikmc.model import Distributed, Guests
 
 
 class Hops(NamedTuple):
     """Along one bond: the states before and after each, and the rates both ways."""
 
     bond: Bond
+    species: int
     before: np.ndarray
     after: np.ndarray
     forward: np.ndarray
@@ -28,19 +30,26 @@ def types_of(lattice: Lattice) -> np.ndarray:
     return lattice.net.types[np.nonzero(inside)[3]]
 
 
-def particles_of(lattice: Lattice, loading: float) -> int | None:
-    return lattice.particles(loading) if lattice.periodic else None
+def space_of(model: Guests, lattice: Lattice, loading: float | Sequence[float]) -> Space:
+    particles = tuple(map(lattice.particles, np.ravel(loading).tolist()))
+    return Space.of(model, types_of(lattice).tolist(), particles if lattice.periodic else None)
 
 
 class Master:
     """The gas round a crystal is that of either of the `ends`."""
 
     def __init__(
-        self, model: Model, lattice: Lattice, loading: float, ends: tuple[Equilibrium, Equilibrium]
+        self,
+        model: Guests,
+        lattice: Lattice,
+        loading: float | Sequence[float],
+        ends: Sequence[Distributed],
     ) -> None:
         self.model, self.lattice, self.types = model, lattice, types_of(lattice)
-        self.states = States(model.capacities[self.types].tolist(), particles_of(lattice, loading))
-        self._ends = [model.reservoir_rates(end) for end in ends]
+        self.states = States(space_of(model, lattice, loading))
+        self._ends = [
+            np.reshape(model.reservoir_rates(end), (2, *model.hops.shape[:-1])) for end in ends
+        ]
 
     def chances(self, logs: np.ndarray) -> np.ndarray:
         """[state], if the cavities are independent and have those ln p[cavity, n]."""
@@ -50,23 +59,25 @@ class Master:
 
     def hops(self, weights: np.ndarray) -> Iterator[Hops]:
         """Each rate is multiplied by the weight of the state that it leads from."""
-        for bond in bonds(self.lattice):
-            before, after = self.states.hops(bond)
+        for bond, species in itertools.product(bonds(self.lattice), range(len(self.model.hops))):
+            before, after = self.states.hops(bond, species)
             ways = (before, 1), (after, -1)
-            rates = (weights[states] * self._rates(bond, states, sense) for states, sense in ways)
-            yield Hops(bond, before, after, *rates)
+            rates = (
+                weights[each] * self._rates(bond, species, each, sense) for each, sense in ways
+            )
+            yield Hops(bond, species, before, after, *rates)
 
-    def _rates(self, bond: Bond, states: np.ndarray, sense: int) -> np.ndarray:
+    def _rates(self, bond: Bond, species: int, states: np.ndarray, sense: int) -> np.ndarray:
         giver, taker = bond[:2][::sense]
         i, j = [types[bond.window] for types in self.lattice.net.pairs][::sense]
         n, m = self.states.occupancy[giver, states], self.states.occupancy[taker, states]
-        gain, loss = self._ends[bond.role != FROM_LEFT]
+        gain, loss = self._ends[bond.role != FROM_LEFT][:, species]
         if giver == GAS:
             return bond.rate * gain[j, i, m]
-        return bond.rate * (loss[i, j, n] if taker == GAS else self.model.rates[i, j, n, m])
+        return bond.rate * (loss[i, j, n] if taker == GAS else self.model.hops[species, i, j, n, m])
 
     def tagged(
-        self, weights: np.ndarray
+        self, weights: np.ndarray, species: int = 0
     ) -> Iterator[tuple[Bond | None, np.ndarray, np.ndarray, np.ndarray]]:
         """How one particle moves between the nodes, which are the occupied cavities of each state
         and then the gas: the bond if it hops itself, the nodes at both ends, and the weighted rate.
@@ -74,18 +85,19 @@ class Master:
         Labels do not interact, so following one tagged particle is enough, and takes far fewer
         states than counting the labels in every cavity.
         """
-        occupancy = self.states.occupancy
+        occupancy = self.states.held(species)
         ground = int(np.count_nonzero(occupancy))
         node = np.cumsum(occupancy > 0, dtype=np.int32).reshape(occupancy.shape) - 1
-        for bond, before, after, rate, _ in self.hops(weights):
-            tails, heads = (
-                np.full_like(state, ground) if cavity == GAS else node[cavity, state]
-                for cavity, state in ((bond.source, before), (bond.target, after))
-            )
-            yield bond, tails, heads, rate
+        for bond, hopping, before, after, rate, _ in self.hops(weights):
+            if hopping == species:
+                tails, heads = (
+                    np.full_like(state, ground) if cavity == GAS else node[cavity, state]
+                    for cavity, state in ((bond.source, before), (bond.target, after))
+                )
+                yield bond, tails, heads, rate
             # The same hop, made by another particle while the tagged one looks on.
             onlookers = occupancy[:, before]
-            if bond.source != GAS:
+            if bond.source != GAS and hopping == species:
                 onlookers[bond.source] -= 1
             cavity, hop = np.nonzero(onlookers)
             tails, heads = node[cavity, before[hop]], node[cavity, after[hop]]

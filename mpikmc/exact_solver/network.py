@@ -28,12 +28,15 @@ class Edges(NamedTuple):
     step: float
 
 
-def balance(groups: Iterable[Edges], size: int, reach: float) -> tuple[float, np.ndarray]:
+def balance(
+    groups: Iterable[Edges], size: int, reach: float, least: float = 0.0
+) -> tuple[float, np.ndarray]:
     """The h[node] that lets as much into each node as out of it, and then the flow.
 
     An edge may end at node `size`, the ground, where h = 0. `reach` is about the most that a unit
     of current, put into one node and taken from another, adds to the flow. The currents left
-    unbalanced thus bound the error of the flow, and they are corrected until that is negligible.
+    unbalanced thus bound the error of the flow, and they are corrected until that is negligible
+    beside the flow, or beside `least`.
     """
     edges = list(groups)
     solve = _solver(edges, size)
@@ -45,11 +48,12 @@ def balance(groups: Iterable[Edges], size: int, reach: float) -> tuple[float, np
             np.subtract.at(surplus, e.tail, e.current)
         flow = sum(e.step * float(e.current.sum()) for e in edges if e.step)
         last, error = error, reach * np.abs(surplus[:size]).sum()
-        if error <= ACCURACY * flow:
+        wanted = ACCURACY * max(flow, least)
+        if error <= wanted:
             return flow, h[:size]
         if not error < last:
             break
-        step = np.append(solve(surplus[:size], max(0.03 * ACCURACY * flow / error, 1e-8)), 0.0)
+        step = np.append(solve(surplus[:size], max(0.03 * wanted / error, 1e-8)), 0.0)
         h += step
         # Correcting the currents, and not h alone, keeps small ones clear of the rounding of h.
         for e in edges:

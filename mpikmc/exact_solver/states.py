@@ -10,6 +10,10 @@ import numpy as np
 from mpikmc.lattice.bonds import GAS, open_bonds
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
+from mpikmc.model import Guests
+from mpikmc.model.states import States as CavityStates
+
+_MOST_TOTALS = 20_000  # a lattice whose ends could hold more different numbers is far too large
 
 
 class Bond(NamedTuple):
@@ -31,46 +35,92 @@ def bonds(lattice: Lattice) -> Iterator[Bond]:
         )
 
 
-def count_states(capacities: Sequence[int], particles: int | None, tagged: bool) -> float:
-    """How many configurations the cavities have, or with `tagged` how many with one cavity's
-    particle marked. `particles` is None between reservoirs. Over 1e15 the count may be infinite.
-    """
-    kinds, cavities = Counter(capacities), len(capacities)
-    if particles is None:
-        if sum(math.log10(nmax + 1) for nmax in capacities) > 15:
-            return math.inf
-        total = math.prod(nmax + 1 for nmax in capacities)
-        return sum(total // (nmax + 1) * nmax for nmax in capacities) if tagged else total
-    # Particles and holes are counted alike, and the count grows towards half filling.
-    if math.comb(cavities, min(particles, sum(capacities) - particles, cavities // 2, 40)) > 1e15:
-        return math.inf
-    total = _fillings(kinds, particles)
-    if not tagged:
+class Space(NamedTuple):
+    """`fitting` lists the states that each cavity can be in. `particles` are the numbers of each
+    species, or None between reservoirs."""
+
+    cavity: CavityStates
+    fitting: list[np.ndarray]
+    particles: tuple[int, ...] | None
+
+    @classmethod
+    def of(cls, model: Guests, types: Sequence[int], particles: tuple[int, ...] | None) -> "Space":
+        by_type = [np.flatnonzero(np.isfinite(f)) for f in model.f]
+        return cls(model.states, [by_type[kind] for kind in types], particles)
+
+    @property
+    def capacities(self) -> np.ndarray:
+        """[cavity, species]"""
+        return np.array([self.cavity.counts[:, own].max(axis=1) for own in self.fitting])
+
+    @property
+    def bases(self) -> np.ndarray:
+        """[species + 1]: numbers of particles are the digits of one code, with these places."""
+        return np.cumprod([1, *(self.particles + self.cavity.counts.max(axis=1) + 1)])
+
+
+def count_states(space: Space, tagged: bool) -> float:
+    """How many configurations the cavities have, or with `tagged` how many with a particle of one
+    cavity marked, for the species that has most. Over 1e15 the count may be infinite."""
+    total = _count(space)
+    if not tagged or total == math.inf:
         return total
-    return sum(
-        n * (total - _fillings(kinds - Counter([nmax]), particles)) for nmax, n in kinds.items()
+    kinds = Counter(own.tobytes() for own in space.fitting)
+    places = {own.tobytes(): place for place, own in enumerate(space.fitting)}
+
+    def without(held: np.ndarray, place: int) -> float:
+        fitting = list(space.fitting)
+        fitting[place] = fitting[place][held[fitting[place]] == 0]
+        return _count(space._replace(fitting=fitting))
+
+    return max(
+        sum(count * (total - without(held, places[kind])) for kind, count in kinds.items())
+        for held in space.cavity.counts
     )
 
 
-def _fillings(kinds: Counter[int], particles: int) -> int:
-    rest = min(particles, sum(kinds.elements()) - particles)
-    ways = np.ones(1)
-    for nmax in kinds.elements():
-        ways = np.convolve(ways, np.ones(nmax + 1))[: max(rest, 0) + 1]
-    return round(ways[rest]) if rest >= 0 else 0
+def _count(space: Space) -> float:
+    if space.particles is None:
+        is_huge = sum(math.log10(len(own)) for own in space.fitting) > 15
+        return math.inf if is_huge else math.prod(map(len, space.fitting))
+    # Particles and holes are counted alike, and the count grows towards half filling.
+    cavities, rooms = len(space.fitting), space.capacities.sum(axis=0) - space.particles
+    fewer = int(np.minimum(space.particles, rooms).max())
+    if math.comb(cavities, max(min(fewer, cavities // 2, 40), 0)) > 1e15:
+        return math.inf
+    for _, ways in _totals(space):
+        if len(ways) > _MOST_TOTALS:
+            return math.inf
+    return round(ways.sum()) if ways.sum() < 1e15 else math.inf
+
+
+def _totals(space: Space) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For the last 0, 1, 2 ... cavities: the codes of what they may hold together, and in how many
+    ways. What is more than the lattice has, or leaves the others too much, is left out."""
+    bases, capacities = space.bases, space.capacities
+    own, totals, ways = bases[:-1] @ space.cavity.counts, np.zeros(1, np.int64), np.ones(1)
+    yield totals, ways
+    earlier = capacities.cumsum(axis=0) - capacities
+    for fitting, room in zip(space.fitting[::-1], earlier[::-1], strict=True):
+        totals, which = np.unique(np.add.outer(totals, own[fitting]), return_inverse=True)
+        ways = np.bincount(which.ravel(), ways.repeat(len(fitting))).clip(max=1e100)
+        rest = space.particles - totals[:, None] % bases[1:] // bases[:-1]
+        kept = ((rest >= 0) & (rest <= room)).all(axis=1)
+        totals, ways = totals[kept], ways[kept]
+        yield totals, ways
 
 
 class States:
-    """Every configuration, as `occupancy[cavity, state]`."""
+    """Every configuration, as `occupancy[cavity, state]`: the state of each cavity."""
 
-    def __init__(self, capacities: Sequence[int], particles: int | None) -> None:
-        self.capacities, nmax, cavities = capacities, max(capacities), len(capacities)
-        occupancy = _enumerate(capacities, particles)
-        # A state's code is linear in its occupancies, so a hop adds a constant to it. The codes
-        # are digits in base nmax + 1 where those fit 64 bits, and a hash where they do not.
+    def __init__(self, space: Space) -> None:
+        self.space, size, cavities = space, space.cavity.size, len(space.fitting)
+        occupancy = _enumerate(space)
+        # A state's code is linear in those of its cavities. The codes are digits where those fit
+        # 64 bits, and a hash where they do not.
         self._places = np.random.default_rng(0).integers(2**64, size=cavities, dtype=np.uint64)
-        if cavities * math.log2(nmax + 1) < 64:
-            self._places = np.uint64(nmax + 1) ** np.arange(cavities, dtype=np.uint64)[::-1]
+        if cavities * math.log2(size) < 64:
+            self._places = np.uint64(size) ** np.arange(cavities, dtype=np.uint64)[::-1]
         codes = np.zeros(occupancy.shape[1], np.uint64)
         for place, row in zip(self._places, occupancy, strict=True):
             codes += place * row
@@ -79,34 +129,40 @@ class States:
         if not np.diff(self._codes).all():
             raise ArithmeticError("two states have the same hash")
 
-    def hops(self, bond: Bond) -> tuple[np.ndarray, np.ndarray]:
+    def held(self, species: int) -> np.ndarray:
+        """[cavity, state]: its particles."""
+        return self.space.cavity.held(self.occupancy, species)
+
+    def hops(self, bond: Bond, species: int) -> tuple[np.ndarray, np.ndarray]:
         """The states in which a particle can hop along the bond, and those that it leads to."""
-        possible = np.ones(len(self._codes), bool)
-        change = np.zeros(1, np.uint64)
-        if bond.source != GAS:
-            possible &= self.occupancy[bond.source] > 0
-            change -= self._places[bond.source]
-        if bond.target != GAS:
-            possible &= self.occupancy[bond.target] < self.capacities[bond.target]
-            change += self._places[bond.target]
+        possible, after, own = np.ones(len(self._codes), bool), self._codes, self.space.cavity
+        for cavity, to in ((bond.source, own.down[species]), (bond.target, own.up[species])):
+            if cavity != GAS:
+                steps = (to - np.arange(own.size)) * np.isin(to, self.space.fitting[cavity])
+                possible &= (steps != 0)[self.occupancy[cavity]]
+                after = (
+                    after + (steps.astype(np.uint64) * self._places[cavity])[self.occupancy[cavity]]
+                )
         before = np.flatnonzero(possible)
-        after = self._codes.searchsorted(self._codes[before] + change)
-        return before.astype(np.int32), after.astype(np.int32)
+        return before.astype(np.int32), self._codes.searchsorted(after[before]).astype(np.int32)
 
 
-def _enumerate(capacities: Sequence[int], particles: int | None) -> np.ndarray:
-    if particles is None:
-        return np.indices([nmax + 1 for nmax in capacities], np.uint8).reshape(len(capacities), -1)
-    left, choices, later = np.array([particles]), [], sum(capacities)
-    for nmax in capacities:
-        later -= nmax
-        rest = left[:, None] - np.arange(nmax + 1)
-        parent, n = np.nonzero((rest >= 0) & (rest <= later))
-        left = rest[parent, n]
-        choices.append((parent.astype(np.int32), n.astype(np.uint8)))
+def _enumerate(space: Space) -> np.ndarray:
+    if space.particles is None:
+        places = np.indices(list(map(len, space.fitting)), np.uint8).reshape(len(space.fitting), -1)
+        return np.array(
+            [own.astype(np.uint8)[row] for own, row in zip(space.fitting, places, strict=True)]
+        )
+    codes, choices = space.bases[:-1] @ space.cavity.counts, []
+    left = np.array([space.bases[:-1] @ space.particles])
+    for fitting, (later, _) in zip(space.fitting, list(_totals(space))[-2::-1], strict=True):
+        rest = left[:, None] - codes[fitting]
+        parent, choice = np.nonzero(np.isin(rest, later))
+        left = rest[parent, choice]
+        choices.append((parent.astype(np.int32), fitting[choice].astype(np.uint8)))
     state: np.ndarray = np.arange(len(left))
     rows = []
-    for parents, counts in reversed(choices):
-        rows.append(counts[state])
+    for parents, own in reversed(choices):
+        rows.append(own[state])
         state = parents[state]
     return np.array(rows[::-1])

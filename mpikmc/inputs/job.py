@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import document, laboratory, schema
+from mpikmc.inputs import document, laboratory, schema, species
 from mpikmc.inputs.points import Point, PointMaker, exported, with_defaults
 from mpikmc.inputs.schema import Values
 from mpikmc.inputs.settings import Settings, locate
@@ -65,7 +65,10 @@ def _job(settings: Settings, folder: Path) -> Job:
     doubts: dict[str, None] = {}
     for combination in itertools.product(*sweep.values()):
         swept = dict(zip(sweep, combination, strict=True))
-        values = with_defaults(fixed | swept)
+        try:
+            values = with_defaults(species.with_parts(fixed | swept))
+        except InputError as error:
+            raise locate(error, origins) from None
         # A default that differs between the points stays open in the text.
         common = {k: v for k, v in (common or values).items() if v is values[k] or v == values[k]}
         for filling in fillings:
@@ -82,7 +85,8 @@ def _job(settings: Settings, folder: Path) -> Job:
         doubts |= dict.fromkeys(laboratory.doubts(values, [k for k in sweep if len(sweep[k]) > 1]))
     for doubt in doubts:
         log.warning("%s", doubt)
-    text = _text(common, sweep)
+    wholes = {key: fixed[key] for key, _ in map(species.split_key, sweep) if key in fixed}
+    text = _text(common | wholes, sweep)
     if caps:
         cap = min(caps) if len(caps) == 1 else f"{min(caps)} to {max(caps)}, by point"
         note = f"nmax is infinite: capped at {cap}, where the tail of p(n) is under {TAIL:g}"
@@ -94,14 +98,15 @@ def _job(settings: Settings, folder: Path) -> Job:
 
 def _warn_of_rounding(points: list[Point]) -> None:
     for point in (point for point in points if point.lattice.periodic):
-        held = point.lattice.particles(point.loading) / point.lattice.cavities
-        if abs(held - point.loading) > _NOTABLE_ROUNDING * point.loading:
-            log.warning(
-                f"with whole particles, the periodic lattice of {point.lattice.cavities} cavities "
-                f"holds a loading of {held:.4g}, but mean field is given for {point.loading:g}. "
-                "Ask for the former, or enlarge lattice.shape."
-            )
-            return
+        for loading in point.loadings:
+            held = point.lattice.particles(loading) / point.lattice.cavities
+            if abs(held - loading) > _NOTABLE_ROUNDING * loading:
+                log.warning(
+                    f"with whole particles, the periodic lattice of {point.lattice.cavities} "
+                    f"cavities holds a loading of {held:.4g}, but mean field is given for "
+                    f"{loading:g}. Ask for the former, or enlarge lattice.shape."
+                )
+                return
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]

@@ -88,7 +88,7 @@ def cavity_mass(values: Values) -> float | None:
     return HOSTS[net].cavity_mass if isinstance(net, str) and net in HOSTS else None
 
 
-def _activity(values: Values, pressure: Quantity, key: str) -> float:
+def activity(values: Values, pressure: Quantity, key: str) -> float:
     """The loading that the Henry constant alone would give."""
     if (constant := henry(values)) is None:
         raise InputError(
@@ -111,10 +111,14 @@ def _offset(logs: np.ndarray, shares: np.ndarray) -> float:
 
 
 def loading_at(values: Values, model: Model, pressure: Quantity, key: str) -> float:
-    if not (activity := _activity(values, pressure, key)):
+    if not (alone := activity(values, pressure, key)):
         return 0.0
-    mu = math.log(activity) + _offset(model.log_weights, model.shares)
+    mu = math.log(alone) + _offset(model.log_weights, model.shares)
     loading = model.shares @ model.distributions(mu) @ np.arange(model.nmax + 1)
+    return rounded(loading)
+
+
+def rounded(loading: float) -> float:
     return float(f"{loading:.{_DIGITS}g}")
 
 
@@ -154,6 +158,8 @@ def doubts(values: Values, swept: Sequence[str]) -> Iterator[str]:
 
 def _is_fixed(energy: Any) -> bool:
     """Not 0, and with no T in it."""
+    if isinstance(energy, dict):
+        return any(map(_is_fixed, energy.values()))
     if isinstance(energy, list):
         return np.any(
             [each != 0 for each in np.ravel(np.array(energy, object))]

@@ -61,10 +61,7 @@ class ModelMaker:
         fields = [field for each in types for field in each]
         if values["model.diffusivity"] is None:
             return self.once(_model, *law, factor * prefactor(values), None, *fields)
-        # That of the bulk, so that the rates do not depend on the shape or the boundary.
-        bulk = replace(lattice, shape=(2,) * len(lattice.shape), periodic=True, crystal=None)
-        along = bulk.measured() if bulk.net.conducts(bulk.measured()) else lattice.measured()
-        wanted = factor * float(values["model.diffusivity"])
+        (bulk, along), wanted = in_bulk(lattice), factor * float(values["model.diffusivity"])
         unit = mean_field(self.once(_model, *law, 1.0, 1.0, *fields), bulk, 0, along).Ds
         return self.once(_model, *law, 1.0, wanted / unit, *fields)
 
@@ -98,6 +95,13 @@ class ModelMaker:
                     )
                     break
         return max(least, cap(max(loading + room, values["uptake.from"]))), room / REACH
+
+
+def in_bulk(lattice: Lattice) -> tuple[Lattice, np.ndarray]:
+    """Where model.diffusivity holds, and along which direction. The rates then depend on neither
+    the shape nor the boundary."""
+    bulk = replace(lattice, shape=(2,) * len(lattice.shape), periodic=True, crystal=None)
+    return bulk, bulk.measured() if bulk.net.conducts(bulk.measured()) else lattice.measured()
 
 
 def types_of(values: Values, lattice: Lattice, names: tuple[str, ...]) -> list[Type]:

@@ -7,6 +7,9 @@ from mpikmc.inputs.units import has_unit, transition_state_rate
 from mpikmc.lattice.crystal import BOX, MASK, Crystal, Mask
 from mpikmc.lattice.geometry import Flaws, Lattice
 from mpikmc.lattice.net import SIMPLE, Net
+from mpikmc.model import Model
+from mpikmc.model.states import MAX_STATES, count_states
+from mpikmc_analysis.files import OUTSIDE
 
 # Nearer than this to empty or full, loading ± δ is lost in rounding.
 MARGIN = 1e-9
@@ -189,4 +192,22 @@ def check_loadings(values: Values, lattice: Lattice, loading: float, nmax: float
             f"{start:g} gives no step to the loading {loading:g}. Use another loading "
             f"from 0 to nmax = {nmax:.12g}.",
             "uptake.from",
+        )
+
+
+def check_states(values: Values, lattice: Lattice, model: Model, loading: float) -> None:
+    """For one species: whether a byte has room for all that a cavity can be."""
+    key = "model.types" if model.names[0] else "model.nmax"
+    if lattice.crystal and model.nmax >= OUTSIDE:
+        raise InputError(
+            f"a crystal needs one state of a byte for its gas. Use at most {OUTSIDE - 1}.", key
+        )
+    if values["composition"] and not values["model.species"]:
+        raise InputError("it is for a mixture. Add model.species, or remove this.", "composition")
+    can_split = count_states([model.nmax] * 2) <= MAX_STATES and lattice.particles(loading) > 1
+    if values["drift.self"] and "drift" in values["measure"] and not can_split:
+        raise InputError(
+            "it makes two species of the particles, which takes two of them or more, and "
+            "nmax = 21 at most. Measure tracer instead.",
+            "drift.self",
         )

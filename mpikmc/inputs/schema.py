@@ -5,7 +5,8 @@ import re
 from typing import Any, NamedTuple
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import nets, units, values
+from mpikmc.inputs import nets, species, units, values
+from mpikmc.inputs.species import Each, Fillings
 from mpikmc.inputs.units import Physical
 from mpikmc.inputs.values import Choice, Real, Several, Whole, formula_or, word
 from mpikmc.lattice.crystal import BOX, CYLINDER, SPHERE
@@ -83,14 +84,17 @@ def _start(value: Any) -> Any:
     return units.pressure(value) if is_pressure else _LOADING(value)
 
 
-def _two_pressures(value: Any) -> list[Any]:
-    found = Several(units.pressure)(value)
-    if len(found) != 2 or not float(found[0]) > float(found[1]) > 0:
-        raise InputError(
-            "give the pressure on the left, and a lower one above 0 on the right, as "
-            "[1 bar, 0.1 bar]."
-        )
-    return found
+def _sides(read: values.Reader, example: str) -> values.Reader:
+    def read_both(value: Any) -> list[Any]:
+        if len(found := Several(Each(read, listed=False))(value)) != 2:
+            raise InputError(f"give the left side and the right one, as {example}.")
+        return found
+
+    return read_both
+
+
+def _switch(value: Any) -> bool:
+    return Choice(("true", "false", "yes", "no"))(value) in ("true", "yes")
 
 
 def _walltime(value: Any) -> float | None:
@@ -102,6 +106,7 @@ def _walltime(value: Any) -> float | None:
 
 
 _LOADING = Real("a number of particles per cavity, from 0 to nmax", 0)
+_FREE_ENERGY = Each(formula_or(Several(values.energy)), listed=False)
 _TABLE = formula_or(values.table)
 _INSTANT = Physical(units.TIME, "a simulated time of 0 or more, as 100 or 5 ns", low=0, high=1e150)
 _ENERGY = Physical(
@@ -123,21 +128,22 @@ TRANSITION_STATE = {
 }
 # A star stands for a name of the user's.
 KEYS = {
-    "model.nmax": Key(_nmax),
-    "model.f": Key(formula_or(Several(values.energy))),
-    "model.types.*.nmax": Key(Whole(1, MAX_NMAX)),
-    "model.types.*.f": Key(formula_or(Several(values.energy))),
+    "model.species": Key(species.read_names),
+    "model.nmax": Key(Each(_nmax)),
+    "model.f": Key(_FREE_ENERGY),
+    "model.types.*.nmax": Key(Each(Whole(1, MAX_NMAX))),
+    "model.types.*.f": Key(_FREE_ENERGY),
     "model.c": Key(Real("a number, usually from 0 to 1", -100, 100)),
     "model.window": Key(_TABLE),
     "model.rates": Key(_TABLE),
-    "model.nu": Key(Physical(units.RATE, "a rate from 1e-50 to 1e50, as 1 or 2e9 1/s")),
-    "model.diffusivity": Key(Physical(units.DIFFUSIVITY, "a positive value, as 1e-11 m^2/s")),
+    "model.nu": Key(Each(Physical(units.RATE, "a rate from 1e-50 to 1e50, as 1 or 2e9 1/s"))),
+    "model.diffusivity": Key(Each(Physical(units.DIFFUSIVITY, "a positive value, as 1e-11 m^2/s"))),
     **TRANSITION_STATE,
     "model.temperature": Key(units.temperature),
     "model.energy_unit": Key(_energy_unit, "kT"),
-    "model.activation_energy": Key(_ENERGY),
-    "model.henry": Key(units.henry),
-    "model.heat_of_adsorption": Key(_ENERGY),
+    "model.activation_energy": Key(Each(_ENERGY)),
+    "model.henry": Key(Each(units.henry)),
+    "model.heat_of_adsorption": Key(Each(_ENERGY)),
     "model.reference_temperature": Key(units.temperature),
     "lattice.net": Key(nets.read_net),
     "lattice.rates.*": Key(nets.RATE),
@@ -151,16 +157,19 @@ KEYS = {
     "lattice.anisotropy": Key(Several(Real("factors from 1e-12 to 1e12", 1e-12, 1e12)), [1.0] * 3),
     "lattice.spacing": Key(Physical(units.LENGTH, "a positive length, as 1, 1.2 nm or 12 Å"), 1.0),
     "lattice.cavity_mass": Key(Physical(units.MASS, "a mass, as 1365.5 g/mol", False)),
-    "loading": Key(Several(_LOADING)),
-    "pressure": Key(Several(units.pressure)),
+    "loading": Key(Fillings(_LOADING)),
+    "pressure": Key(Fillings(units.pressure)),
+    "composition": Key(Each(_share)),
     "measure": Key(_measures),
     "transport.delta": Key(Real("a loading difference of 0 or more, or auto", 0), AUTO),
-    "transport.pressures": Key(_two_pressures),
+    "transport.pressures": Key(_sides(units.pressure, "[1 bar, 0.1 bar]")),
+    "transport.loadings": Key(_sides(_LOADING, "[4, 0.5]")),
     "drift.direction": Key(Choice(AXES), "x"),
     "drift.strength": Key(Real("a field from 1e-6 to 1, or auto", 1e-6, 1), AUTO),
+    "drift.self": Key(_switch, False),
     "tracer.memory": Key(Whole(1, 1000), 10),
     "tracer.particles": Key(_tagged, AUTO),
-    "uptake.from": Key(_start, 0.0),
+    "uptake.from": Key(Each(_start, listed=False), 0.0),
     **dict.fromkeys(REPETITIONS, Key(Whole(1, 255, ", or auto"), AUTO)),
     "snapshots": Key(lambda value: [] if value == [] else Several(_INSTANT)(value), []),
     "run.seed": Key(Whole(0, 2**63 - 1), 1),
@@ -193,9 +202,12 @@ RESUMABLE = (
 # Rival ways to say one thing: setting one on the command line drops the others from the file.
 SCALES = ("model.nu", "model.diffusivity", "model.transition_state")
 STOPS = ("run.precision", "run.time")
-FILLINGS = ("loading", "pressure", "transport.pressures")
+FILLINGS = ("loading", "pressure", *species.SIDES)
 
 _SYNONYMS = {
+    "guests": "model.species",
+    "components": "model.species",
+    "fractions": "composition",
     "size": "lattice.shape",
     "host": "lattice.net",
     "mask": "lattice.crystal",
@@ -217,7 +229,8 @@ _SYNONYMS = {
 
 
 def pattern(key: str) -> str:
-    """The key or section as `KEYS` has it, with a star for a name."""
+    """The key or section as `KEYS` has it, with a star for a name, and without a species."""
+    key = species.split_key(key)[0]
     return re.sub(r"^(model\.types|lattice\.rates)\.\w+(?=\.|$)", r"\1.*", key.replace("*", "?"))
 
 

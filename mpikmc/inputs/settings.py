@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import schema
+from mpikmc.inputs import schema, species
 from mpikmc.inputs.document import Entry, Section, parse
 from mpikmc.inputs.values import Several, key_name, show, word
 
@@ -112,15 +112,21 @@ class Settings:
             try:
                 if name == key:
                     fixed[key] = schema.read_value(key, entry.value)
-                elif key in schema.JOB_KEYS:
+                elif key in (*schema.JOB_KEYS, species.NAMES):
                     raise InputError("it holds for the whole job. Move it out of the sweep.")
                 else:
                     sweep[key] = Several(partial(schema.read_value, key))(entry.value)
             except InputError as error:
                 at_fault = entry._replace(where=error.where or entry.where)
                 raise _error(at_fault, error.message) from None
-        for key in sweep.keys() & schema.FILLINGS[:2]:
+        for key in [key for key in sweep if schema.pattern(key) in schema.FILLINGS[:2]]:
             fixed[key] = [each for some in sweep.pop(key) for each in some]
+        try:
+            settle = partial(species.settled, names=fixed.get(species.NAMES, []))
+            sweep = {key: [settle(key, each) for each in some] for key, some in sweep.items()}
+            fixed = species.with_parts({key: settle(key, each) for key, each in fixed.items()})
+        except InputError as error:
+            raise locate(error, self.origins) from None
         fillings = [key for key in schema.FILLINGS if key in fixed or key in sweep]
         if len(fillings) > 1:
             message = f"it takes the place of {fillings[0]}. Keep one of the two."

@@ -54,7 +54,12 @@ class Quantity:
 
 
 def has_unit(value: Any) -> bool:
-    return isinstance(value, Quantity)
+    """For values by species, whether any has."""
+    return (
+        any(map(has_unit, value.values()))
+        if isinstance(value, dict)
+        else isinstance(value, Quantity)
+    )
 
 
 @dataclass(frozen=True)

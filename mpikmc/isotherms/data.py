@@ -61,7 +61,7 @@ def gathered(
     for isotherm, temperature in zip(isotherms, _temperatures(isotherms, warnings), strict=True):
         own = [*isotherm.doubts * (not unit)]
         pressure, amount = _adsorption(isotherm, all_points, own)
-        loading = amount * _conversion(isotherm, unit, material, host, own)
+        loading = amount * conversion(isotherm, unit, material, host, own)
         if not 1e-6 < abs(loading).max() < 1e6 or loading.max() <= 0:
             raise InputError(
                 f"{isotherm.source}: the highest loading is {loading.max():.3g} particles a "
@@ -117,7 +117,7 @@ def _pressure_ratio(isotherm: Isotherm, first: Isotherm) -> float:
     return own[0] / wanted[0]
 
 
-def _conversion(
+def conversion(
     isotherm: Isotherm, text: str | None, material: Material, host: Host | None, warnings: list[str]
 ) -> float:
     """Particles a cavity for each unit of amount."""

@@ -5,6 +5,7 @@ from mpikmc.measures.base import Choices, Measure
 from mpikmc.measures.collective import Collective
 from mpikmc.measures.drift import Drift
 from mpikmc.measures.exchange import Exchange
+from mpikmc.measures.mixed import MIXED
 from mpikmc.measures.occupancy import Occupancy
 from mpikmc.measures.self_diffusion import SelfDiffusion
 from mpikmc.measures.tracer import Tracer
@@ -26,4 +27,5 @@ _MEASURES: dict[str, type[Measure]] = {
 
 
 def make_measure(name: str, point: Point, choices: Choices | None = None) -> Measure:
-    return _MEASURES[name](point, choices)
+    is_mixed = point.blend or (name == "drift" and point.drift_self)
+    return (MIXED[name] if is_mixed else _MEASURES[name])(point, choices)

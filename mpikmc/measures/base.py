@@ -13,8 +13,8 @@ from mpikmc.inputs import DEFAULT_PRECISION, Point
 from mpikmc.lattice.steps import Steps, flow_steps
 from mpikmc.lattice.survey import Survey, survey
 from mpikmc.measures.bonds import Currents
-from mpikmc.model import Equilibrium, hopping
-from mpikmc.model.currents import Memory, bond_memory
+from mpikmc.model import Distributed, hopping
+from mpikmc.model.currents import Among, Memory, bond_memory
 from mpikmc.model.frozen import frozen_scatter
 from mpikmc.theory import describe
 from mpikmc_analysis import files
@@ -29,20 +29,29 @@ Choices = Mapping[str, Any]
 
 
 class Measure:
-    """How a measure sets the reservoirs, and what it records. Times are simulated times."""
+    """How a measure sets the reservoirs, and what it records. Times are simulated times.
+
+    A measure of a mixture has a measure for each species as its parts. The point of a part is that
+    species `alone`, and `among` has the whole mixture.
+    """
 
     has_precision: ClassVar[bool] = True  # it gives a coefficient for `run.precision` to act on
     hops_between_samples: ClassVar[float] = 1.0  # on each bond
-    first_blocks: ClassVar[int] = 0  # the least into which even a short run must be cut
+    first_blocks = 0  # the least into which even a short run must be cut
     carry_rows = 0  # integers that `absorb_flows` keeps for each replica
     repetitions = 0  # of a transient, one a block; 0 for a steady state
     axis = 0  # along which it measures
     field = 0.0  # at the start
+    turns = 1  # the species that a field pushes, one after another
 
-    def __init__(self, point: Point, choices: Choices | None = None) -> None:
+    def __init__(
+        self, point: Point, choices: Choices | None = None, among: Among | None = None
+    ) -> None:
         self.point, self.choices = point, choices or {}
         self.model, self.lattice = point.model, point.lattice
         self.equilibrium = self.model.equilibrium(point.loading)
+        self.among = among or Among(self.model, self.equilibrium)
+        self.guests, self.state, _ = self.among  # what engines simulate, and its equilibrium
         self.typical = self.model.equilibrium(self.typical_loading())
         self.mean_rates, self.mean_rate, self.conduction = hopping(
             self.model, self.lattice, self.typical
@@ -59,15 +68,24 @@ class Measure:
         vars(other).update({name: getattr(self, name) for name in _THEORY if name in vars(self)})
         return other
 
+    @property
+    def is_part(self) -> bool:
+        return self.guests is not self.model
+
+    @property
+    def loadings(self) -> tuple[float, ...]:
+        """[species]: what a periodic lattice holds."""
+        return self.point.loadings
+
     def typical_loading(self) -> float:
         """The one that sets the time scales."""
         return self.point.loading
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir] | None:
-        return None if self.lattice.periodic else (self.reservoir(self.equilibrium),) * 2
+        return None if self.lattice.periodic else (self.reservoir(self.state),) * 2
 
-    def reservoir(self, equilibrium: Equilibrium, labelled: int = 0) -> Reservoir:
-        return Reservoir.at(self.model, equilibrium, labelled, self.lattice.flaws.surface_rate)
+    def reservoir(self, equilibrium: Distributed, labelled: int = 0) -> Reservoir:
+        return Reservoir.at(self.guests, equilibrium, labelled, self.lattice.flaws.surface_rate)
 
     @cached_property
     def survey(self) -> Survey:
@@ -91,7 +109,7 @@ class Measure:
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
         """The first state: p[plane, cavity of the cell, n], and the labelled fraction in each."""
-        return self.uniform(self.equilibrium.p, planes)
+        return self.uniform(self.state.p, planes)
 
     def uniform(self, p: np.ndarray, planes: range) -> tuple[np.ndarray, np.ndarray]:
         """The first state in which each type has its p[type, n]."""
@@ -104,15 +122,14 @@ class Measure:
 
     @cached_property
     def currents(self) -> Currents:
-        return Currents(self.model, self.lattice, self.steps)
+        return Currents(self.guests, self.among.species, self.lattice, self.steps)
 
     @cached_property
     def attempt_rate(self) -> float:
         """Λ, averaged over the windows as `mean_rate` is."""
         rates = self.lattice.net.rates
-        return float(
-            rates / rates.sum() @ attempt_rates(self.model, self.lattice, Conditions(), False)
-        )
+        each = attempt_rates(self.guests, self.lattice, Conditions(), False).reshape(-1, len(rates))
+        return float(rates / rates.sum() @ each.sum(axis=0))
 
     def scatter(self, tagged: int | None = None) -> float:
         """Of D, relative, between the replicas of a periodic lattice that falls into parts."""
@@ -146,7 +163,11 @@ class Measure:
         """For the block that follows this many. `outcome` analyses them."""
         return field
 
-    def weights_in(self, field: float) -> BondWeights | None:
+    def pushed(self, blocks: int) -> int:
+        """The species that the field acts on in the block that follows this many."""
+        return 0
+
+    def weights_in(self, field: float, pushed: int = 0) -> BondWeights | None:
         raise NotImplementedError
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
@@ -187,7 +208,8 @@ class Measure:
     @cached_property
     def memory(self) -> Memory:
         """Of the current that it measures."""
-        return bond_memory(self.model, self.lattice, self.typical, self.axis)
+        among = self.among if self.is_part else None
+        return bond_memory(self.model, self.lattice, self.typical, self.axis, among)
 
     @property
     def ratio(self) -> float:
@@ -270,9 +292,9 @@ class Measure:
         return 10 * self.memory_time(0.01)
 
     def binned(self, profile: np.ndarray) -> np.ndarray:
-        """Sum a profile [plane] into at most MAX_BINS bins."""
+        """Sum a profile [..., plane] into at most MAX_BINS bins."""
         length = self.lattice.shape[0]
-        return np.add.reduceat(profile, np.arange(0, length, -(-length // MAX_BINS)))
+        return np.add.reduceat(profile, np.arange(0, length, -(-length // MAX_BINS)), axis=-1)
 
     def profile_constants(self) -> dict[str, Any]:
         x = np.arange(1, self.lattice.shape[0] + 1)

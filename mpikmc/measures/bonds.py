@@ -1,4 +1,4 @@
-"""The mean flow through the bonds of a state, as the integer weights that engines sum."""
+"""The mean flow of one species through the bonds, as the integer weights that engines sum."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from mpikmc.engines.contract import BondWeights, Reservoir, Tally
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE, TO_RIGHT, Steps
-from mpikmc.model import Model
+from mpikmc.model import Guests
 
 Reservoirs = tuple[Reservoir, Reservoir] | None
 
@@ -16,8 +16,10 @@ class Currents:
     """Windows with the same types, rate and steps are of one kind. Tables are `BondWeights` of
     floats, in counts of the steps per unit time, and `unit` is what a weight of 1 stands for."""
 
-    def __init__(self, model: Model, lattice: Lattice, steps: Steps) -> None:
-        self._model, self._lattice, self._steps, net = model, lattice, steps, lattice.net
+    def __init__(self, model: Guests, species: int, lattice: Lattice, steps: Steps) -> None:
+        self._lattice, self._steps, net = lattice, steps, lattice.net
+        self._species, self._rates = species, model.hops[species]
+        self._held = model.states.counts[species]
         counted = steps.counts.any(axis=0) | (net.crosses & (not lattice.periodic))
         alike = np.column_stack([*net.pairs, net.rates, *steps.counts])[counted]
         _, first, kinds = np.unique(alike, axis=0, return_index=True, return_inverse=True)
@@ -26,7 +28,8 @@ class Currents:
         self._i, self._j = (types[first] for types in net.pairs)
         self._factors = (steps.counts * net.rates)[:, first]
         self._tilts = steps.counts[INSIDE, first] / steps.longest
-        self.unit = 2.0**-39 * model.attempt_rate * float(abs(self._factors).max())
+        fastest = float((self._rates + self._rates.transpose(1, 0, 3, 2)).max())
+        self.unit = 2.0**-39 * fastest * float(abs(self._factors).max())
 
     def of_all(self, reservoirs: Reservoirs, field: float = 0.0) -> BondWeights:
         (forward, back), ends = self._both_ways(), self._no_ends()
@@ -37,22 +40,22 @@ class Currents:
 
     def of_labelled(self, reservoirs: Reservoirs, fractions: np.ndarray) -> BondWeights:
         (forward, back), ends = self._both_ways(), self._no_ends()
-        present = np.arange(self._model.nmax + 1).clip(1)
+        present = self._held.clip(1)
         for side, (enter, leave) in enumerate(self._at_ends(reservoirs)):
             ends[:, side, 0], ends[:, side, 1] = fractions[side] * enter, -leave / present
         return self._scaled(np.stack([forward / present[:, None], -back / present], axis=1), ends)
 
     def _both_ways(self) -> tuple[np.ndarray, np.ndarray]:
-        rates = self._model.rates
-        return rates[self._i, self._j], rates[self._j, self._i].swapaxes(1, 2)
+        return self._rates[self._i, self._j], self._rates[self._j, self._i].swapaxes(1, 2)
 
     def _no_ends(self) -> np.ndarray:
-        return np.zeros((len(self._i), 2, 2, self._model.nmax + 1))
+        return np.zeros((len(self._i), 2, 2, len(self._held)))
 
     def _at_ends(self, reservoirs: Reservoirs) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each side, the rates [kind, n] at which a cavity gains and loses."""
         pairs = (self._j, self._i), (self._i, self._j)
-        return [(r.enter[p], r.leave[p]) for r, p in zip(reservoirs or (), pairs, strict=False)]
+        own = (reservoir.of(self._species) for reservoir in reservoirs or ())
+        return [(r.enter[p], r.leave[p]) for r, p in zip(own, pairs, strict=False)]
 
     def _scaled(self, inside: np.ndarray, inward: np.ndarray) -> BondWeights:
         ends = (self._factors[[FROM_LEFT, TO_RIGHT]].T * [1, -1])[..., None, None] * inward

@@ -18,6 +18,8 @@ from mpikmc.inputs import Point
 from mpikmc.lattice.steps import INSIDE
 from mpikmc.lattice.symmetry import rectifies
 from mpikmc.measures.base import Choices, Measure
+from mpikmc.model.chain import three_digits
+from mpikmc.model.currents import Among
 from mpikmc_analysis.estimators import LINEAR_DOUBT, TOLERATED_BIAS, Outcome, unseen
 
 ROUND = 128  # blocks
@@ -26,23 +28,46 @@ _ONE_WAY = {16: 0.5, 40: 0.5}
 _BOTH_WAYS = {14: -1.0, 28: 0.5, 44: -1.0, 60: 0.5, 94: -1.0}
 _TICK_BITS = 12
 _STRONGEST = 0.4
+_LONGEST_PUSH = 2.0  # the field times the hops round the ring, in a mixture
 _EXTRAPOLATING = 4.0  # the variance of the limit, over that of the weakest field for all the time
 
 
 class Drift(Measure):
     first_blocks = ROUND
 
-    def __init__(self, point: Point, choices: Choices | None = None) -> None:
-        super().__init__(point, choices)
+    def __init__(
+        self, point: Point, choices: Choices | None = None, among: Among | None = None
+    ) -> None:
+        super().__init__(point, choices, among)
         self.axis = point.drift_axis
         self.field = self.choices.get("strength") or point.drift_strength or _STRONGEST
+        if self.is_part and "strength" not in self.choices:
+            self.field = min(self.field, self._jam_free())
         self.both_ways = bool(self.choices.get("both_ways", rectifies(self.lattice, self.axis)))
+
+    def _jam_free(self) -> float:
+        """A species that is pushed through others jams with them, once the field times the length
+        of the ring is near 2π: sooner, if its mobility is quick to follow μ."""
+        (guests, state, species), lattice = self.among, self.lattice
+        longest = self.steps.longest * self.steps.unit
+        length = float(abs(lattice.direction(self.axis) * lattice.extents).max()) / longest
+        counts, carrying = (
+            guests.states.counts,
+            self.conduction.carrying(lattice.measured(self.axis)),
+        )
+        flows = np.einsum("ij,is,ijst,jt->ijst", carrying, state.p, guests.hops[species], state.p)
+        ends = flows.sum(axis=(1, 3)) + flows.sum(axis=(0, 2))
+        slopes = (
+            np.einsum("is,ias->a", ends, counts - (state.p @ counts.T)[..., None]) / flows.sum()
+        )
+        return three_digits(_LONGEST_PUSH / length / max(abs(slopes).max(), 1))
 
     def choose(self, replicas: int, engine: str) -> Choices:
         """The more cavities, the smaller the noise of the first round, and the bias must follow."""
         field, block = self.field, self._block
-        if self.lattice.has_closed:  # then the current settles by diffusion round them
-            loss = max(1 - self.survey.inner, 1e-9)
+        # Closed windows and other species are obstacles, round which the current settles slowly.
+        if self.lattice.has_closed or self.is_part:
+            loss = max(1 - self.survey.inner * (self.ratio if self.is_part else 1), 1e-9)
             block = max(block, self.memory_time(self.precision / 5 / loss) / 2)
         elif precision := self.point.run.precision:
             # Where few bonds are busy, a large lattice is precise long before each has hopped.
@@ -68,13 +93,19 @@ class Drift(Measure):
     def next_field(self, field: float, blocks: int, outcome: Callable[[], Outcome]) -> float:
         changes = _BOTH_WAYS if self.both_ways else _ONE_WAY
         if blocks and not blocks % ROUND:
-            return field / math.prod(changes.values()) / 2.0 ** outcome().halvings
+            halvings = 0 if self.pushed(blocks) else outcome().halvings
+            return field / math.prod(changes.values()) / 2.0**halvings
         return field * changes.get(blocks % ROUND, 1.0)
 
-    def weights_in(self, field: float) -> BondWeights | None:
+    def pushed(self, blocks: int) -> int:
+        return blocks // ROUND % self.turns
+
+    def weights_in(self, field: float, pushed: int = 0) -> BondWeights | None:
         if self.lattice.has_closed:
             return None
-        return self.currents.rounded(self.currents.of_all(None, field))
+        return self.currents.rounded(
+            self.currents.of_all(None, field * (pushed == self.among.species))
+        )
 
     def conditions(self) -> Conditions:
         weights = self.weights_in(self.field)
@@ -83,11 +114,14 @@ class Drift(Measure):
     @cached_property
     def _tick_weights(self) -> np.ndarray:
         """[window]: the flow that one of its ticks brings on average, as a whole number."""
-        conditions = Conditions(steps=self.steps.counts, field=self.field)
+        count = self.guests.states.species
+        conditions = Conditions(steps=np.tile(self.steps.counts, count), field=self.field)
         flows = (
             self.mean_rates[self.lattice.net.pairs] * self.steps.counts[INSIDE].astype(float) ** 2
         )
-        flows /= attempt_rates(self.model, self.lattice, conditions)
+        flows /= attempt_rates(self.guests, self.lattice, conditions).reshape(count, -1)[
+            self.among.species
+        ]
         weights = np.rint(np.ldexp(flows / flows.max(), _TICK_BITS)).astype(np.int64)
         return weights // np.gcd.reduce(weights)
 

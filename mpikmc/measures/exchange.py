@@ -12,7 +12,7 @@ class Exchange(Transient):
     name = "exchange"
 
     def conditions(self) -> Conditions:
-        gas = self.reservoir(self.equilibrium, LABEL_STEPS)
+        gas = self.reservoir(self.state, LABEL_STEPS)
         return Conditions((gas, gas), labels=True, profile=True, transient=True)
 
     def changes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -25,5 +25,5 @@ class Exchange(Transient):
         body = self.record.body
         spreads = bodies.like_ball(body)[1] ** 2 * np.geomspace(0.01, 100, 100)
         spread = np.interp(1 - LEFT, bodies.filling(body)(spreads), spreads)
-        ds = self.record.mean_field["Ds"] * SelfDiffusion(self.point).ratio
+        ds = self.record.mean_field["Ds"] * SelfDiffusion(self.point, None, self.among).ratio
         return float(spread) * self.lattice.spacing**2 / ds

@@ -35,7 +35,7 @@ class Flux(Measure):
         net, steps = self.lattice.net, self.steps
         squares = net.rates * steps.counts[INSIDE].astype(float) ** 2
         flow = squares @ self.pushes()[net.pairs] * steps.unit / self.lattice.measured()[0]
-        return self.currents.less(self.tables(), float(flow), self.equilibrium.p)
+        return self.currents.less(self.tables(), float(flow), self.state.p)
 
     def places(self, planes: range) -> np.ndarray:
         """[plane, cavity of the cell]: from 0 in the left reservoir to 1 in the right."""

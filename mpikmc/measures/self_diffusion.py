@@ -21,7 +21,7 @@ class SelfDiffusion(Flux):
         return np.array(self.labelled) / LABEL_STEPS
 
     def reservoirs(self) -> tuple[Reservoir, Reservoir]:
-        left, right = (self.reservoir(self.equilibrium, each) for each in self.labelled)
+        left, right = (self.reservoir(self.state, each) for each in self.labelled)
         return left, right
 
     def start(self, planes: range) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +35,7 @@ class SelfDiffusion(Flux):
 
     @cached_property
     def memory(self) -> Memory:
-        return particle_memory(self.model, self.lattice, self.equilibrium)
+        return particle_memory(self.model, self.lattice, self.equilibrium, self.among)
 
     def slow_error(self, time: float, replicas: int) -> float:
         return unseen.between_reservoirs(

@@ -11,7 +11,7 @@ from mpikmc.inputs import Point
 from mpikmc.lattice.steps import MOST_DIRECTIONS, Moves, moves
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model.currents import Memory, particle_memory
+from mpikmc.model.currents import Among, Memory, particle_memory
 from mpikmc_analysis.estimators import unseen
 
 # Bounds on the automatic number of tags, over all replicas.
@@ -21,8 +21,10 @@ _ATTEMPTS_PER_TAGGED_HOP = 100  # beyond, the tags would take most of the vector
 
 
 class Tracer(Measure):
-    def __init__(self, point: Point, choices: Choices | None = None) -> None:
-        super().__init__(point, choices)
+    def __init__(
+        self, point: Point, choices: Choices | None = None, among: Among | None = None
+    ) -> None:
+        super().__init__(point, choices, among)
         self.particles = self.lattice.particles(point.loading)
         # Files of format 1 do not say how many are tagged: all are.
         asked = (point.tagged or _ENOUGH) if choices is None else choices.get("tagged")
@@ -41,8 +43,12 @@ class Tracer(Measure):
         tagged = math.ceil(min(min(wanted, most) / replicas, worth))
         return {"tagged": self.particles if 2 * tagged > self.particles else tagged}
 
+    @property
+    def _some(self) -> int | None:
+        return self.tagged if self.tagged < self.particles else None
+
     def conditions(self) -> Conditions:
-        some = self.tagged if self.tagged < self.particles else None
+        some = (self.tagged,) if self._some else None
         return Conditions(labels=bool(some), tracer_memory=self.point.memory, tagged=some)
 
     @property
@@ -51,7 +57,7 @@ class Tracer(Measure):
 
     @cached_property
     def memory(self) -> Memory:
-        return particle_memory(self.model, self.lattice, self.equilibrium)
+        return particle_memory(self.model, self.lattice, self.equilibrium, self.among)
 
     def _window(self, precision: float) -> float:
         """Roughly the time by which the MSD will count as linear."""
@@ -73,7 +79,7 @@ class Tracer(Measure):
 
     def slow_error(self, time: float, replicas: int) -> float:
         clusters = unseen.from_clusters(self.record, replicas, time, self.ratio * self.survey.whole)
-        return math.hypot(clusters, self.exchange_error(time, replicas, self.conditions().tagged))
+        return math.hypot(clusters, self.exchange_error(time, replicas, self._some))
 
     def interval(self) -> float:
         """The mean time between those hops of one particle that take it further."""
@@ -93,7 +99,7 @@ class Tracer(Measure):
             "particles": self.particles,
             "tagged": self.tagged,
             "units": self._moves.units,
-            "scatter": self.scatter(self.conditions().tagged),
+            "scatter": self.scatter(self._some),
         }
 
     @cached_property

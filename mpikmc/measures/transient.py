@@ -14,12 +14,13 @@ import numpy as np
 from mpikmc.engines.contract import Planes, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
+from mpikmc.model.currents import Among
 from mpikmc_analysis import bodies
 from mpikmc_analysis.files import OUTSIDE
 
 SAMPLES = 40  # on the curve, up to the time that theory expects
 LEFT = 0.005  # of the step, when the lattice counts as full
-_FEWEST, _MOST = 12, 240  # samples, if it fills sooner or later than that
+FEWEST, _MOST = 12, 240  # samples, if it fills sooner or later than that
 _PICTURED = np.array([2, 6, 11, 18, 27, 47, 89])  # samples, from 0
 _PIXELS = 96  # along x and y at most
 
@@ -28,8 +29,10 @@ class Transient(Measure):
     has_precision = False
     name: str
 
-    def __init__(self, point: Point, choices: Choices | None = None) -> None:
-        super().__init__(point, choices)
+    def __init__(
+        self, point: Point, choices: Choices | None = None, among: Among | None = None
+    ) -> None:
+        super().__init__(point, choices, among)
         # On a small lattice the clock's own noise dominates, and a large one averages itself.
         volume = self.lattice.volume
         usual = 96 if volume <= 128 else 24
@@ -107,7 +110,7 @@ class Transient(Measure):
         start, step, reach = self._ends
         noise = math.sqrt(self.equilibrium.variance / cavities) / abs(step)
         is_noisy = noise > LEFT * reach  # and then theory is trusted, unless the curve lags clearly
-        if len(loadings) < (SAMPLES if is_noisy else _FEWEST):
+        if len(loadings) < (SAMPLES if is_noisy else FEWEST):
             return False
         fractions, full = (loadings - start) / step, (1 - LEFT) * reach - is_noisy * noise
         # A sample may overstate how much of the lattice can be reached.
@@ -136,14 +139,14 @@ class Transient(Measure):
 
     def absorb(self, tally: Tally, before: int) -> Tally:
         binned = self.binned(tally.pop("profile"))
-        profiles = np.zeros((self.rows, len(binned)), np.int64)
-        profiles[before] = binned
+        profiles = np.zeros((*binned.shape[:-1], self.rows, binned.shape[-1]), np.int64)
+        profiles[..., before, :] = binned
         return tally | {"profiles": profiles}
 
     def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
-        profiles = tally["profiles"][:samples]
+        profiles = tally["profiles"][..., :samples, :]
         pictures = {"pictures": tally["pictures"]} if "pictures" in tally else {}
-        return {"loadings": profiles.sum(axis=1), "profiles": profiles, **pictures}
+        return {"loadings": profiles.sum(axis=-1), "profiles": profiles, **pictures}
 
     @property
     def _has_pictures(self) -> bool:

@@ -11,14 +11,17 @@ from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices
 from mpikmc.measures.flux import Flux
 from mpikmc.model import Chain, Equilibrium
+from mpikmc.model.currents import Among
 from mpikmc.model.gradient import delta_shift
 
 _PLANES = 256  # a longer lattice starts from the mean-field profile of this many, stretched
 
 
 class Transport(Flux):
-    def __init__(self, point: Point, choices: Choices | None = None) -> None:
-        super().__init__(point, choices)
+    def __init__(
+        self, point: Point, choices: Choices | None = None, among: Among | None = None
+    ) -> None:
+        super().__init__(point, choices, among)
         if not point.delta:
             raise InputError(
                 "0 drives no flux. Give a positive δ, or use `measure: collective` for the limit.",

@@ -11,8 +11,9 @@ import numpy as np
 
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model.equilibrium import Equilibrium
-from mpikmc.model.meanfield import hopping
-from mpikmc.model.model import Model
+from mpikmc.model.meanfield import Hopping, hopping
+from mpikmc.model.mixture import Guests
+from mpikmc.model.model import Distributed, Model, both_ways
 
 _SLOWEST = 1e-14  # of the fastest rate of a cavity; rounding hides slower ones
 _NEGLIGIBLE = 1e-30  # a chance of an occupancy
@@ -50,41 +51,59 @@ class Memory(NamedTuple):
         return 1 - self.ratio + float(self.losses @ (x / 4 - (1 + np.expm1(-x) / x) / 2))
 
 
-def _modes(up: np.ndarray, down: np.ndarray, lost: Any = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The rising decay rates of a count that steps up and down, or is lost, at these rates; and
-    the modes [count, mode] times the root of its distribution."""
-    link = np.diag(np.sqrt(up[:-1]) * np.sqrt(down[1:]), -1)
-    leaving = np.append(up[:-1], 0) + np.append(0, down[1:]) + lost
-    rates, modes = np.linalg.eigh(np.diag(leaving) - link)
+class Among(NamedTuple):
+    """One species among all that the cavities hold, in their equilibrium."""
+
+    guests: Guests
+    equilibrium: Distributed
+    species: int = 0
+
+
+def _modes(
+    ups: np.ndarray, gains: np.ndarray, losses: np.ndarray, kept: np.ndarray, lost: Any = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rising decay rates of a cavity that steps up and down among the `kept` states, or is
+    lost; and the modes [kept state, mode] times the root of its distribution. The arrays that give
+    the next states and the rates are [species, state]."""
+    matrix = np.diag(lost + np.zeros(len(kept)))
+    for up, gain, loss in zip(ups, gains, losses, strict=True):
+        lower = np.flatnonzero(kept & kept[up] & (up != np.arange(len(up))))
+        upper = up[lower]
+        matrix[lower, lower] += gain[lower]
+        matrix[upper, upper] += loss[upper]
+        matrix[upper, lower] = -np.sqrt(gain[lower]) * np.sqrt(loss[upper])
+    rates, modes = np.linalg.eigh(matrix[np.ix_(kept, kept)])
     return rates.clip(_SLOWEST * rates[-1]), modes
 
 
 class _Cavities:
-    """Each type among reservoirs, without the high occupancies that never occur."""
+    """Each type among reservoirs, without the crowded states that never occur."""
 
-    def __init__(self, model: Model, lattice: Lattice, eq: Equilibrium, axis: int) -> None:
-        net, (_, rate, conduction) = lattice.net, hopping(model, lattice, eq)
-        sizes = [max(int(np.flatnonzero(p > _NEGLIGIBLE)[-1]) + 1, 2) for p in eq.p]
-        self.p = [p[:size] for p, size in zip(eq.p, sizes, strict=True)]
+    def __init__(self, found: Hopping, among: Among, axis: int) -> None:
+        (guests, eq, species), (_, rate, conduction) = among, found
+        lattice, self.states, self.p = conduction.lattice, guests.states, eq.p
+        counts = self.states.counts
+        is_under = (counts[:, :, None] <= counts[:, None]).all(axis=0)
+        self.kept = ((eq.p > _NEGLIGIBLE) | (counts.sum(axis=0) == 1)) @ is_under.T
         self.gains, self.losses = (
-            [conduction.contacts[i] @ each[i, :, :size] for i, size in enumerate(sizes)]
-            for each in model.reservoir_rates(eq)
+            np.einsum("ij,aijs->ias", conduction.contacts, each.reshape(-1, *each.shape[-3:]))
+            for each in guests.reservoir_rates(eq)
         )
         # How strongly the windows between two types drive their cavities, for their current.
-        direction = lattice.measured(axis)
+        direction, net = lattice.measured(axis), lattice.net
         flows = np.outer(net.rates * conduction.steps(direction), [1, -1]).ravel()
         alike = 2 * lattice.twins + (flows > 0)  # along a short axis, windows act as one
         squares = (flows * np.bincount(alike, flows)[alike])[::2]
         self.drives = net.by_pair(squares) / (rate * conduction.along(direction))
         self.rates = {
-            (i, j): [k[: sizes[i], : sizes[j]] for k in model.both_ways(i, j)]
+            (i, j): [k[:, self.kept[j]] for k in both_ways(guests.hops[species], i, j)]
             for i, j in np.argwhere(self.drives).tolist()
         }
-        self.modes = {i: self._of_count(i) for i, _ in self.rates}
+        self.modes = {i: self._of_state(i) for i, _ in self.rates}
 
-    def _of_count(self, i: int) -> tuple[np.ndarray, np.ndarray]:
-        rates, modes = _modes(self.gains[i], self.losses[i])
-        return rates[1:], np.sqrt(self.p[i])[:, None] * modes[:, 1:]
+    def _of_state(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        rates, modes = _modes(self.states.up, self.gains[i], self.losses[i], self.kept[i])
+        return rates[1:], np.sqrt(self.p[i, self.kept[i]])[:, None] * modes[:, 1:]
 
 
 def _memory(terms: list[tuple[np.ndarray, np.ndarray]]) -> Memory:
@@ -93,24 +112,32 @@ def _memory(terms: list[tuple[np.ndarray, np.ndarray]]) -> Memory:
     return Memory(strengths / rates, rates)
 
 
-def bond_memory(model: Model, lattice: Lattice, eq: Equilibrium, axis: int = 0) -> Memory:
-    """Of the net hops along an axis."""
-    cavities, terms = _Cavities(model, lattice, eq, axis), []
+def bond_memory(
+    model: Model, lattice: Lattice, eq: Equilibrium, axis: int = 0, among: Among | None = None
+) -> Memory:
+    """Of the net hops along an axis. In a mixture, the model is that of the species `alone`."""
+    cavities, terms = _Cavities(hopping(model, lattice, eq), among or Among(model, eq), axis), []
     for (i, j), (forward, back) in cavities.rates.items():
         (rates, modes), (other_rates, others) = cavities.modes[i], cavities.modes[j]
-        strengths = cavities.drives[i, j] * (modes.T @ (forward - back) @ others) ** 2
-        terms.append((strengths, np.add.outer(rates, other_rates)))
+        currents = modes.T @ (forward - back)[cavities.kept[i]] @ others
+        terms.append((cavities.drives[i, j] * currents**2, np.add.outer(rates, other_rates)))
     return _memory(terms)
 
 
-def particle_memory(model: Model, lattice: Lattice, eq: Equilibrium) -> Memory:
+def particle_memory(
+    model: Model, lattice: Lattice, eq: Equilibrium, among: Among | None = None
+) -> Memory:
     """The same for the hops of one particle along x."""
-    cavities, terms = _Cavities(model, lattice, eq, 0), []
+    among = among or Among(model, eq)
+    cavities, terms, species = _Cavities(hopping(model, lattice, eq), among, 0), [], among.species
+    n = cavities.states.counts[species]
     for (i, j), (forward, _) in cavities.rates.items():
-        n, (other_rates, others) = np.arange(1, len(forward)), cavities.modes[j]
-        each = cavities.losses[i][1:] / n
-        rates, own = _modes(cavities.gains[i][1:], (n - 1) * each, each)
-        own = np.sqrt(cavities.p[i][1:] / n)[:, None] * own
-        strengths = 2 * cavities.drives[i, j] * (own.T @ forward[1:] @ others) ** 2
+        kept, losses = cavities.kept[i] & (n > 0), cavities.losses[i].copy()
+        each = losses[species] / n.clip(1)
+        losses[species] = (n - 1) * each
+        rates, own = _modes(cavities.states.up, cavities.gains[i], losses, kept, each)
+        own = np.sqrt(cavities.p[i, kept] / n[kept])[:, None] * own
+        other_rates, others = cavities.modes[j]
+        strengths = 2 * cavities.drives[i, j] * (own.T @ forward[kept] @ others) ** 2
         terms.append((strengths, np.add.outer(rates, other_rates)))
     return _memory(terms)

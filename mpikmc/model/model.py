@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,19 @@ from mpikmc.model.equilibrium import (
     log_weights,
     together,
 )
+from mpikmc.model.states import States, lone_states
+
+
+class Distributed(Protocol):
+    """An equilibrium of one species or of several."""
+
+    @property
+    def p(self) -> np.ndarray: ...
+
+
+def both_ways(rates: np.ndarray, i: int, j: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of the `hops` of a species: the rates [n, m] from type i to type j, and back."""
+    return rates[i, j], rates[j, i].T
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +49,15 @@ class Model:
         """The largest of the `capacities`."""
         return self.f.shape[1] - 1
 
+    @property
+    def states(self) -> States:
+        return lone_states(self.nmax)
+
+    @property
+    def hops(self) -> np.ndarray:
+        """The `rates` of its one species, as a `Mixture` has them."""
+        return self.rates[None]
+
     @cached_property
     def capacities(self) -> np.ndarray:
         return np.isfinite(self.f).sum(axis=1) - 1
@@ -47,10 +70,6 @@ class Model:
     def full(self) -> float:
         """The loading at which no cavity has room."""
         return int(self.capacities @ self.counts) / sum(self.counts)
-
-    def both_ways(self, i: int, j: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rates [n, m] from type i with n to type j with m, and back."""
-        return self.rates[i, j], self.rates[j, i].T
 
     @cached_property
     def attempt_rate(self) -> float:
@@ -109,7 +128,7 @@ class Model:
         """⟨k⟩ [i, j]: the hops per unit time from one cavity of type i to one of type j."""
         return np.einsum("ijn,in->ij", self.reservoir_rates(taker or giver)[1], giver.p)
 
-    def reservoir_rates(self, eq: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
+    def reservoir_rates(self, eq: Distributed) -> tuple[np.ndarray, np.ndarray]:
         """[i, j, n]: at which a cavity of type i with n gains from, and loses to, a reservoir's
         cavity of type j."""
         return np.einsum("jm,jimn->ijn", eq.p, self.rates), np.einsum(

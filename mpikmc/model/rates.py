@@ -62,11 +62,10 @@ def make_model(
     if not 0 < (nu if k10 is None else k10) < math.inf:
         raise InputError("the rates must be positive and finite. Use a number like 1.", "model.nu")
     size = max(each.nmax for each in types)
-    energies = [_free_energy(each, heat) for each in types]
+    energies = [free_energy(each, heat) for each in types]
     # logs[i, j][a, b] is ln k(a + 1, b), with a and b looking on. The way back is logs[j, i][b, a].
     if rates is None:
-        barrier = _tabulate(window, size, "model.window", "nmax − 1", heat) / heat.kt
-        _require_finite(barrier, "model.window")
+        barrier = barriers(window, size, heat)
         logs = {
             (i, j): _law(energies[i], energies[j], c, barrier)
             for i, j in np.ndindex(len(types), len(types))
@@ -91,12 +90,19 @@ def make_model(
     )
 
 
+def barriers(window: Table, nmax: int, heat: Heat) -> np.ndarray:
+    """w[n, m] in kT."""
+    barrier = _tabulate(window, nmax, "model.window", "nmax − 1", heat) / heat.kt
+    _require_finite(barrier, "model.window")
+    return barrier
+
+
 def _law(giver: np.ndarray, taker: np.ndarray, c: float, barrier: np.ndarray) -> np.ndarray:
     leave = np.log(np.arange(1, len(giver))) + c * np.diff(giver)
     return leave[:, None] - (1 - c) * np.diff(taker) - barrier[: len(giver) - 1, : len(taker) - 1]
 
 
-def _free_energy(kind: Type, heat: Heat) -> np.ndarray:
+def free_energy(kind: Type, heat: Heat) -> np.ndarray:
     nmax, f, key = kind.nmax, 0.0 if kind.f is None else kind.f, kind.key("f")
     if isinstance(f, str):
         values = evaluate(f, key, heat, n=np.arange(nmax + 1))

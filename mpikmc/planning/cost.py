@@ -22,12 +22,14 @@ _SAMPLE, _LOOK, _TAGGED_HOP = 300e-9, 1.2e-9, 45e-9
 
 def hop_fraction(measure: Measure) -> float:
     """The share of the vector engine's attempts that hop."""
-    ticks = window_ticks(measure.model, measure.lattice, Conditions())
+    ticks = window_ticks(measure.guests, measure.lattice, Conditions())
     return 2 * measure.mean_rate * float(measure.lattice.net.rates.sum() / ticks.sum())
 
 
 def _attempt_seconds(measure: Measure) -> float:
-    return 0.35e-9 if measure.model.nmax <= 15 else 0.9e-9  # from shuffles, or from a table
+    """Few states have their chances from shuffles, and many from a table."""
+    states = measure.guests.states
+    return (0.35e-9 if states.size <= 16 else 0.9e-9) + 0.1e-9 * (states.species > 1)
 
 
 def _event_seconds(measure: Measure) -> float:
@@ -51,7 +53,7 @@ def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int)
     bonds = np.count_nonzero(weights.kinds >= 0) / lattice.net.size if weights else 1  # a cavity
     seconds = (_SAMPLE + cavities * bonds * _LOOK * layers) * measure.looks / measure.interval()
     if conditions.tracer_memory is not None:
-        share = (conditions.tagged or math.inf) / lattice.particles(measure.point.loading)
+        share = sum(conditions.tagged or [math.inf]) / lattice.particles(measure.point.loading)
         seconds += hops * min(share, 1) * (_TAGGED_HOP + 1e-9 * conditions.tracer_memory)
     if engine == "event":
         return seconds + hops * _event_seconds(measure)
@@ -59,5 +61,5 @@ def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int)
     effort = 1 + 0.6 * conditions.labels + 1.5 * (conditions.tracer_memory is not None)
     effort += 0.15 * (bool(lattice.crystal) + lattice.has_closed)
     row = _ROW + lanes * _attempt_seconds(measure) * effort
-    ticks = float(window_ticks(measure.model, lattice, conditions).sum())
+    ticks = float(window_ticks(measure.guests, lattice, conditions).sum())
     return seconds + ticks * math.prod(tile) * (_TICK + row * lattice.spans[0] / tile[0])

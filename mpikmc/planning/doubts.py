@@ -24,6 +24,7 @@ def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
         _closed_off,
         _separate_parts,
         _stale_delta,
+        _weaker_field,
         _idle_precision,
         _late_snapshots,
         _small_tile,
@@ -68,7 +69,7 @@ def _closed_off(assignment: Assignment) -> Iterator[str]:
 
 def _stale_delta(assignment: Assignment) -> Iterator[str]:
     task, point = assignment.task, assignment.task.point
-    if task.saved and task.name == "transport" and point.run.precision:
+    if task.saved and task.name == "transport" and point.run.precision and point.delta:
         delta = task.choices["delta"]
         bias = task.choices.get("delta_doubt", abs(delta_bias(task.record, delta)))
         if bias > point.run.precision * (0.5 if "delta_doubt" in task.choices else 1):
@@ -77,6 +78,15 @@ def _stale_delta(assignment: Assignment) -> Iterator[str]:
                 f"{100 * bias:.2g} %: too much for run.precision. Start a new output for a "
                 "smaller δ."
             )
+
+
+def _weaker_field(assignment: Assignment) -> Iterator[str]:
+    task, asked = assignment.task, assignment.task.point.drift_strength
+    if task.name == "drift" and asked and (field := task.choices["strength"]) < asked:
+        yield (
+            f"{task.label}: drift.strength {asked:g} could jam the species against each other, so "
+            f"the field is {field:g} at most. A shorter and wider lattice allows a stronger one."
+        )
 
 
 def _idle_precision(assignment: Assignment) -> Iterator[str]:
@@ -110,7 +120,7 @@ def missed_snapshots(job: Job, tasks: Sequence[Task], saved: Contents) -> Iterat
             end = ends.get(measurement_group(point.index, name), math.inf)
             if missed := [time for time in point.snapshots if time <= end and time not in taken]:
                 yield (
-                    f"snapshots: {name} at loading {point.loading:g} has none at time "
+                    f"snapshots: {name} at {point.filling} has none at time "
                     f"{missed[0]:.4g}. It ended earlier, which run.time prevents, or had passed "
                     "that time when it resumed."
                 )

@@ -88,7 +88,7 @@ def _seconds(point: Point, name: str) -> float:
 
 def _with_shape(point: Point, shape: Sequence[int], periodic: bool) -> Point:
     lattice = replace(point.lattice, shape=tuple(shape), periodic=periodic)
-    if periodic and (shape[0] == 1 or not lattice.particles(point.loading) > 0):
+    if periodic and (shape[0] == 1 or not min(map(lattice.particles, point.loadings))):
         return point
     return replace(point, lattice=lattice, run=replace(point.run, tile=None, replicas=None))
 
@@ -104,7 +104,10 @@ def _other_ways(task: Task) -> Iterator[tuple[str, Point, str]]:
             yield f"`{task.name}.repetitions=4`", fewer, task.name
         if task.replicas > 1:
             yield "`run.replicas=1`", replace(point, run=replace(run, replicas=1)), task.name
-    if lattice.crystal or lattice.is_flawed:  # another lattice would give another answer
+    is_membrane = point.blend and task.name == "transport"
+    if (
+        lattice.crystal or lattice.is_flawed or is_membrane
+    ):  # another lattice would give another answer
         return
     edge = _SMALLER[max(sum(extent > 1 for extent in lattice.shape), 1)]
     cells = np.ceil(edge / conduction(lattice).layers).astype(int).tolist()

@@ -14,7 +14,7 @@ import numpy as np
 from mpikmc.measures import Measure
 from mpikmc.measures.transient import SAMPLES, Transient
 
-MAX_BLOCKS = 256  # then neighbours merge
+MAX_BLOCKS = 256  # for each of the `turns` of a measure; then neighbours merge
 STRIDE_SECONDS = 0.05  # of estimated work on one core
 _SAMPLE_CAVITIES = 1 << 24  # a short run gets more samples while they cover no more than this
 
@@ -57,7 +57,9 @@ def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> S
             cheap = _SAMPLE_CAVITIES // (replicas * measure.lattice.cavities)
             samples = max(math.ceil(time / interval), min(cheap, MAX_BLOCKS // 2), 8)
             samples = max(samples, measure.first_blocks * block_samples)
-            merges = max(math.ceil(math.log2(samples / block_samples / MAX_BLOCKS)), 0)
+            merges = max(
+                math.ceil(math.log2(samples / block_samples / MAX_BLOCKS / measure.turns)), 0
+            )
             last = block_samples << merges
             interval = time / (math.ceil(samples / last) * last)
 
@@ -73,7 +75,7 @@ def expected_time(measure: Measure, schedule: Schedule, replicas: int) -> float:
     if not (measure.has_precision and run.precision):
         return (run.time or schedule.time) * max(measure.repetitions, 1)
     noise = run.precision**2 * measure.time_for(run.precision, replicas) * (not measure.is_cut_off)
-    first_look = schedule.interval * schedule.block_samples * MAX_BLOCKS / 2
+    first_look = schedule.interval * schedule.block_samples * MAX_BLOCKS * measure.turns / 2
     least = max(measure.settling_time(), first_look)
     needed = time_to_reach(
         run.precision, noise, partial(measure.slow_error, replicas=replicas), least

@@ -61,7 +61,7 @@ class Task:
         shape = f"{self.point.lattice.given.name} {shape}" if self.point.lattice.given else shape
         if crystal := self.point.lattice.crystal:
             shape = f"{shape} {crystal.kind}"
-        return f"{self.name}, {shape}, loading {self.point.loading:g}"
+        return f"{self.name}, {shape}, {self.point.filling}"
 
     @property
     def cavities(self) -> int:

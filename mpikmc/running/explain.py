@@ -44,7 +44,12 @@ def _task(assignment: Assignment) -> Plan:
         "label": task.label,
         "shape": list(point.lattice.shape),
         "loading": point.loading,
-        **({"delta": point.delta} if task.name == "transport" else chosen),
+        **(
+            {"species": point.blend.model.species, "loadings": point.loadings}
+            if point.blend
+            else {}
+        ),
+        **({"delta": point.delta} if point.delta and task.name == "transport" else chosen),
         "cavities": point.lattice.volume,
         "engine": task.engine,
         "engine_reason": task.reason,

@@ -27,6 +27,7 @@ from mpikmc.running.stopping import Stop
 from mpikmc.storage.folders import check_shared
 from mpikmc.storage.lock import Lock
 from mpikmc.storage.output import Output
+from mpikmc.storage.snapshots import layers
 from mpikmc.storage.xdmf import write_xdmf
 from mpikmc_analysis.files import Contents, parts_folder
 
@@ -89,7 +90,11 @@ def _sizes(tasks: list[Task], saved: Contents) -> list[float]:
     """The bytes of each unit that the output will hold in the end."""
     sizes = {unit.group: sum(map(math.prod, unit.bulk.values())) for unit in saved.units()}
     own = {task.group: task.cavities * task.bytes_per_cavity for task in tasks}
-    pictures = (task.point.lattice.cavities for task in tasks for _ in task.snapshots)
+    pictures = (
+        task.point.lattice.cavities * layers(task.point.guests.states)
+        for task in tasks
+        for _ in task.snapshots
+    )
     return [*(sizes | own).values(), *pictures]
 
 

@@ -16,7 +16,7 @@ from mpikmc.engines.start import digest, first_state, is_drawn_exactly
 from mpikmc.engines.vector.tables import make_tables
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
-from mpikmc.model import Model
+from mpikmc.model import Guests, Mixture
 from mpikmc.parallel import Team
 from mpikmc.planning.tasks import Task
 from mpikmc.running.stopping import Stop
@@ -26,15 +26,20 @@ _LONGEST_STEP = 4.0  # seconds of compiling that cannot be interrupted
 
 def _exercise(task: Task) -> None:
     """Call every kernel that the task will, on two cells along each axis at most."""
-    measure, model, lattice = task.measure(), task.point.model, task.point.lattice
+    measure, lattice = task.measure(), task.point.lattice
+    model, count = measure.guests, len(measure.loadings)
     # The same windows are left, so the conditions still fit.
     shape = tuple(min(extent, 2) for extent in lattice.shape)
+    shape = shape if count == 1 else (2 * count, *shape[1:])  # room for one of each species
     lattice, conditions = lattice.resized(shape), measure.conditions()
-    conditions = replace(conditions, tagged=1 if conditions.tagged else None)
+    conditions = replace(conditions, tagged=conditions.tagged and (1,) * len(conditions.tagged))
     setup = Setup(model, lattice, conditions, lattice.spans, Slab(shape[0]), range(1), 0)
     engine = engine_class(task.engine)(setup, unconnected)
-    start = partial(measure.uniform, model.equilibrium(0.5).p)
-    for planes in first_state(setup, start, 0.5, lambda sums: sums):
+    loadings = [1 / max(lattice.cavities, 2)] * count
+    p = (model.equilibrium(loadings) if isinstance(model, Mixture) else model.equilibrium(0.5)).p
+    for planes in first_state(
+        setup, partial(measure.uniform, p), loadings if count > 1 else 0.5, lambda sums: sums
+    ):
         engine.put(planes)
         digest(setup, planes)
     engine.start(0.0, None)
@@ -48,9 +53,15 @@ def _exercise(task: Task) -> None:
 
 def _kind(task: Task) -> tuple[object, ...]:
     """Tasks of one kind call the same kernels."""
-    model, lattice = task.point.model, task.point.lattice
-    variant = task.engine == "vector" and _is_factorised(model, lattice)
-    is_all = task.choices.get("tagged") == lattice.particles(task.point.loading)
+    model, lattice = task.point.guests, task.point.lattice
+    if task.name == "drift" and task.point.drift_self:
+        model = task.measure().guests
+    count = model.states.species
+    variant = task.engine == "vector" and (
+        _is_factorised(model, lattice),
+        count > 1 and model.states.size,
+    )
+    is_all = task.name == "tracer" and not task.measure().conditions().labels
     flaws = lattice.has_closed, lattice.flaws.surface_rate > 1
     return (
         task.engine,
@@ -59,12 +70,13 @@ def _kind(task: Task) -> tuple[object, ...]:
         flaws,
         variant,
         is_all,
-        is_drawn_exactly(lattice),
+        is_drawn_exactly(lattice, count),
+        count > 1,
     )
 
 
 @lru_cache
-def _is_factorised(model: Model, lattice: Lattice) -> bool:
+def _is_factorised(model: Guests, lattice: Lattice) -> bool:
     return make_tables(model, lattice, Conditions()).factors is not None
 
 

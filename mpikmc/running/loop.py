@@ -101,8 +101,9 @@ class Loop:
         if simulation.field and simulation.is_between_blocks:
             done = len(simulation.blocks)
             field = simulation.measure.next_field(simulation.field, done, self._rule.outcome)
-            if field != simulation.field:
-                simulation.set_field(field)
+            push = field, simulation.measure.pushed(done)
+            if push != (simulation.field, simulation.pushed):
+                simulation.set_field(*push)
         times = simulation.next_times(pace)
         strides, is_repeat = len(times), simulation.measure.repetitions and len(simulation.blocks)
         wanted = {} if is_repeat or simulation.measured < 0 else self._task.snapshots
@@ -173,6 +174,6 @@ class Loop:
         simulation, point = self._simulation, self._task.point
         self._watch.charge("compute", **simulation.engine.take_timings())
         group = files.snapshot_group(point.index, self._task.name, number)
-        bulk = {"lattice": snapshot(simulation.slabs, simulation.setup, simulation.engine)}
+        bulk = snapshot(simulation.slabs, simulation.setup, simulation.engine)
         self._enter(self._output.save(self._team, point, group, bulk, lambda: {"time": time}))
         self._watch.charge("output")

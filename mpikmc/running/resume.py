@@ -17,6 +17,7 @@ from mpikmc.inputs.points import F_STEP
 from mpikmc.inputs.schema import ALL, MEASURES, TRANSIENTS, default_of
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.storage.folders import refresh
+from mpikmc_analysis import files
 from mpikmc_analysis.files import (
     Contents,
     Tree,
@@ -26,6 +27,8 @@ from mpikmc_analysis.files import (
     parts_folder,
     read_contents,
 )
+from mpikmc_analysis.reports import format_setting
+from mpikmc_analysis.texts import one_line
 
 # What a release did that did not know a key, where today's default means something else.
 _FORMERLY = {"tracer.particles": ALL}
@@ -97,16 +100,22 @@ def _refusal(
         others, key=lambda now: (len(changes(now)), "loading" in changes(now)), default={}
     )
     key = next(iter(changes(nearest)), "sweep" if swept else "loading")
-    if key in ("loading", "sweep"):
+    if key in ("loading", "sweep", "composition"):
         lack = f"{path} has a point at loading {before['loading']:g} that the input now lacks"
-        return InputError(f"{lack}. {_CURE}", key)
+        return InputError(f"{lack}. {_CURE}", "sweep" if key == "sweep" else "loading")
     if key in ("lattice.net", "model.types"):
         other = (
             "another net, or other rates of its windows" if key == "lattice.net" else "other types"
         )
         return InputError(f"{path} was run with {other}. {_CURE}", key)
     was = before.get(key, _FORMERLY.get(key, default_of(key)))
-    return InputError(f"{path} was run with {was!r:.80}, not {nearest[key]!r:.80}. {_CURE}", key)
+    then = "without it" if was is None else f"with {_in_words(was)}"
+    now = "leaves it out" if nearest[key] is None else f"has {_in_words(nearest[key])}"
+    return InputError(f"{path} was run {then}, but the input now {now}. {_CURE}", key)
+
+
+def _in_words(value: object) -> str:
+    return one_line(format_setting("", value), 80)
 
 
 def _binds(key: str, index: int, saved: Contents) -> bool:
@@ -130,11 +139,21 @@ def _same(before: object, now: object, margin: float) -> bool:
     return before == now
 
 
+def _as_stored(point: Point, stored: files.Point) -> Point:
+    """With the very rates of the first run, which another CPU may round differently."""
+    types, mixture, blend = stored.types, stored.mixture, point.blend
+    if not np.array_equal(types.rates, point.model.rates):
+        point = replace(point, model=replace(point.model, f=types.f, rates=types.rates))
+    if blend and mixture and not np.array_equal(mixture.hops, blend.model.hops):
+        model = replace(blend.model, f=mixture.f, hops=mixture.hops)
+        point = replace(point, blend=replace(blend, model=model))
+    return point
+
+
 def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
     """None if it was finished under the same stopping rule."""
-    stored = point.index in saved.points and as_point(saved.points[point.index], 0).types
-    if stored and not np.array_equal(stored.rates, point.model.rates):  # from another CPU
-        point = replace(point, model=replace(point.model, f=stored.f, rates=stored.rates))
+    if point.index in saved.points:
+        point = _as_stored(point, as_point(saved.points[point.index], 0))
     unit = saved.measurements.get(measurement_group(point.index, name))
     if unit is None:
         return _after_snapshots(plan_task(point, name), saved)

@@ -44,7 +44,7 @@ class Rule:
             return blocks >= repetitions
         if time >= self._time * (1 - 1e-9):
             return True
-        least = MAX_BLOCKS // 2
+        least = MAX_BLOCKS // 2 * simulation.measure.turns
         is_settled = time >= self._settling or simulation.measure.first_blocks > 0
         if not (self.precision and is_settled and blocks >= least and not blocks % _LOOK_EVERY):
             return False

@@ -40,10 +40,10 @@ class Simulation:
         self._connections = Connections(slabs, slab, point.lattice.periodic)
         shared = team.on_root, self._connections.latency()
         self.setup = Setup(
-            point.model, point.lattice, conditions, task.tile, slab, batch, 0, *shared
+            self.measure.guests, point.lattice, conditions, task.tile, slab, batch, 0, *shared
         )
         self.constants["tick_rates"] = engine_class(task.engine).tick_rates(self.setup)
-        self.field = self.measure.field
+        self.field, self.pushed = self.measure.field, 0
         self.stride = 0  # the number done
         self.time = 0.0  # the engine's, which in a transient starts again with every repetition
         self.blocks = Blocks(self.schedule.block_samples)
@@ -66,16 +66,16 @@ class Simulation:
             lambda: engine_class(self.task.engine)(self.setup, self._connections)
         )
         if self.field:
-            self.set_field(self.field)
+            self.set_field(self.field, self.pushed)
 
-    def set_field(self, field: float) -> None:
-        self.field = field
-        self.engine.set_field(field, self.measure.weights_in(field))
+    def set_field(self, field: float, pushed: int) -> None:
+        self.field, self.pushed = field, pushed
+        self.engine.set_field(field, self.measure.weights_in(field, pushed), pushed)
 
     def start(self, repetition: int = 0) -> None:
         self._new_engine(repetition)
         for planes in first_state(
-            self.setup, self.measure.start, self.task.point.loading, self.slabs.sum
+            self.setup, self.measure.start, self.measure.loadings, self.slabs.sum
         ):
             self.engine.put(planes)
         self.time = 0.0
@@ -86,6 +86,7 @@ class Simulation:
         state, batch = tree["restart"], self.setup.batch
         self.stride, self.time = state["stride"], state["time"]
         self.constants, self.field = tree["constants"], state.get("field", 0.0)
+        self.pushed = state.get("pushed", 0)
         self.blocks = Blocks(state["block_samples"], tree["blocks"])
         tally = state["tally"].items()
         self._tally = {name: np.asarray(counts) * self.team.is_root for name, counts in tally}
@@ -102,6 +103,7 @@ class Simulation:
             "stride": self.stride,
             "time": self.time,
             "field": self.field,
+            "pushed": self.pushed,
             "block_samples": self.blocks.samples,
             "tally": summed(self.team, self._tally),
             "carry": self.team.sum(carry),
@@ -142,12 +144,12 @@ class Simulation:
             1 if self.measure.repetitions else self.blocks.samples
         )
         rows = self.task.replicas * (1 + self.measure.looks) if self.setup.conditions.flows else 1
-        room = _FLOWS // rows
+        room = _FLOWS // (rows * self.setup.model.states.species)
         return min(unit - self.measured % unit, max(room, 1) * self.schedule.sample_strides, _FLOWS)
 
     def next_times(self, strides: int) -> np.ndarray:
         """When each of the next strides ends: at most that many. Begins a block if one is due."""
-        if self.is_between_blocks and len(self.blocks) == MAX_BLOCKS:
+        if self.is_between_blocks and len(self.blocks) == MAX_BLOCKS * self.measure.turns:
             self.blocks.merge()
         indices = self.stride + np.arange(min(strides, self._strides_at_most()))
         if not self.measure.repetitions:
@@ -174,7 +176,9 @@ class Simulation:
             tally, self._tally = summed(self.team, self._tally), {}
             series = self.measure.series(tally, samples, self.block_time, self.task.replicas)
             if self.field:
-                series["fields"] = samples * np.array([self.field, self.field**2])
+                fields = np.zeros((self.measure.turns, 2))
+                fields[self.pushed] = samples * np.array([self.field, self.field**2])
+                series["fields"] = self.measure.guests.states.by_species(fields)
             self.blocks.append({"hops": tally["hops"], "samples": np.array(samples), **series})
 
     def _after_sample(self, measure: Transient) -> None:
@@ -185,7 +189,7 @@ class Simulation:
             add(self._tally, {"pictures": measure.pictures(sample, states)})
         if not len(self.blocks):
             cavities = self.task.replicas * self.task.point.lattice.volume
-            sums = self.team.sum(self._tally["profiles"][: sample + 1].sum(axis=1))
+            sums = self.team.sum(self._tally["profiles"][..., : sample + 1, :].sum(axis=-1))
             if measure.is_over(sums / cavities, cavities):
                 self.blocks.samples = sample + 1
                 self.constants["times"] = self.constants["times"][: sample + 1]

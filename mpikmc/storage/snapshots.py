@@ -11,16 +11,29 @@ import numpy as np
 from mpikmc.engines.contract import CHUNK, Engine, Setup
 from mpikmc.engines.start import boxes
 from mpikmc.lattice.slabs import Slab, share
+from mpikmc.model.states import States
 from mpikmc.parallel import Team
 from mpikmc.storage.writer import Bulk, Piece
+from mpikmc_analysis.files import SPECIES_BULK
 
 _LONG = 1 << 14  # bytes that are worth a write of their own
 
 
-def snapshot(slabs: Team, setup: Setup, engine: Engine) -> Bulk:
+def layers(states: States) -> int:
+    """All particles, and in a mixture those of each species."""
+    return 1 + states.species * (states.species > 1)
+
+
+def snapshot(slabs: Team, setup: Setup, engine: Engine) -> dict[str, Bulk]:
     """`slabs` are the ranks that hold this rank's batch of replicas."""
-    pieces = _pieces(slabs, setup, engine) if setup.batch.start == 0 else ()
-    return Bulk(setup.lattice.grid[::-1], pieces)
+    names = [("lattice", None), *zip(SPECIES_BULK, range(len(SPECIES_BULK)), strict=True)]
+    return {
+        name: Bulk(
+            setup.lattice.grid[::-1],
+            _pieces(slabs, setup, engine, species) if setup.batch.start == 0 else (),
+        )
+        for name, species in names[: layers(setup.model.states)]
+    }
 
 
 def _turned(block: np.ndarray) -> np.ndarray:
@@ -30,13 +43,14 @@ def _turned(block: np.ndarray) -> np.ndarray:
     return block
 
 
-def _pieces(slabs: Team, setup: Setup, engine: Engine) -> Iterator[Piece]:
+def _pieces(slabs: Team, setup: Setup, engine: Engine, species: int | None) -> Iterator[Piece]:
     thickest = setup.slab.thickest
     planes = CHUNK // (len(setup.batch) * setup.lattice.grid[2])  # with one value of y
     # All slabs must trade equally often, so then each takes all of its planes at once.
     trades = slabs.size > 1 and thickest <= min(planes, _LONG)
     for box in boxes(setup, max(min(planes, thickest), 1), max(planes // thickest, 1)):
-        piece = Piece((0, box.y.start, box.x.start), _turned(engine.get(box).particles[0]))
+        held = setup.model.states.held(engine.get(box).particles[0], species)
+        piece = Piece((0, box.y.start, box.x.start), _turned(held))
         yield _whole_lines(slabs, setup.slab, piece) if trades else piece
 
 

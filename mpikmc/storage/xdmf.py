@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from mpikmc.errors import RunError
-from mpikmc_analysis.files import Contents, Point, Unit, as_point
+from mpikmc_analysis.files import SPECIES_BULK, Contents, Point, Unit, as_point
 
 _MOST_PLACES, _AT_ONCE = 1 << 28, 1 << 20
 
@@ -43,7 +43,7 @@ def write_xdmf(path: Path, contents: Contents) -> None:
             if places not in written:
                 written.add(_write_places(places, record))
         for unit in sorted(units, key=lambda unit: unit.tree["time"]):
-            _add_frame(frames, name, unit, _readable_name(places) if places else None)
+            _add_frame(frames, name, unit, record, _readable_name(places) if places else None)
         xml.indent(root)
         target = path.with_name(f"{path.stem}.{point}-{measure}.xdmf")
         try:
@@ -92,11 +92,17 @@ def _write_places(path: Path, point: Point) -> Path:
     return path
 
 
-def _add_frame(frames: xml.Element, name: str, unit: Unit, places: str | None) -> None:
+def _add_frame(
+    frames: xml.Element, name: str, unit: Unit, point: Point, places: str | None
+) -> None:
     """Each cavity is a point at one of the `places` in that file, or else a cell of edge 1."""
     grid = xml.SubElement(frames, "Grid", Name="lattice", GridType="Uniform")
     xml.SubElement(grid, "Time", Value=repr(unit.tree["time"]))
     shape, fields = unit.bulk["lattice"], {"occupancy": f"{name}:/{unit.group}/lattice"}
+    for species, layer in zip(
+        point.mixture.names if point.mixture else (), SPECIES_BULK, strict=False
+    ):
+        fields[f"occupancy of {species}"] = f"{name}:/{unit.group}/{layer}"
     if places:
         count, fields["type"] = math.prod(shape), f"{places}:/types"
         topology = xml.SubElement(grid, "Topology", TopologyType="Polyvertex", NodesPerElement="1")

@@ -16,14 +16,26 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Model, hopping, make_model
 from mpikmc.parallel import Connections, world
 from mpikmc_analysis.files import OUTSIDE
-from nets.examples import TYPED, flawed, gases, on, random_state
+from nets.examples import (
+    MIXED_TYPES,
+    QUARTET,
+    TYPED,
+    UNLIKE,
+    WIDEST,
+    flawed,
+    gases,
+    on,
+    random_state,
+)
 from twins import (
     any_weights,
     as_stored,
-    bond_sum,
+    bond_sums,
+    by_species,
     histogram,
     rows_in_pieces,
     slab_of,
+    some_labelled,
     steps_along,
     whole,
 )
@@ -36,7 +48,7 @@ OBSERVE = (np.arange(STOPS) % 4 != 1) & (np.arange(STOPS) > 2) & (np.arange(STOP
 class Case:
     model: Model
     lattice: Lattice
-    loading: float
+    loading: float | np.ndarray
     labels: bool = False
     memory: int | None = None
     tile: tuple | None = None
@@ -60,7 +72,7 @@ class Case:
             bond_weights=None if is_crystal else any_weights(model, self.lattice, self.axis),
             flows=True,
             tracer_memory=self.memory,
-            steps=steps_along(self.lattice, self.axis) * (not is_crystal),
+            steps=steps_along(self.lattice, self.axis, model.states.species) * (not is_crystal),
             field=self.field,
             probes=self.probes,
         )
@@ -70,13 +82,16 @@ class Case:
     def first_state(self):
         rng, p = np.random.default_rng(2), self.model.equilibrium(self.loading).p
         particles = random_state(rng, self.model, self.lattice, self.replicas, p)
-        labelled = rng.binomial(particles, 0.5 * self.labels)
+        labelled = some_labelled(rng, self.model, particles, 0.5 * self.labels)
         particles = as_stored(self.lattice, particles, OUTSIDE)
         labelled = as_stored(self.lattice, labelled, 0)
         return Planes(0, particles.astype(np.uint8), labelled.astype(np.uint8))
 
     def times(self):
-        rate = hopping(self.model, self.lattice, self.model.equilibrium(self.loading)).rate
+        model, loading = self.model, np.sum(self.loading)
+        if model.states.species > 1:
+            model = model.together(model.equilibrium(self.loading))
+        rate = hopping(model, self.lattice, model.equilibrium(loading)).rate
         rate *= self.lattice.cavities * self.lattice.neighbours
         return np.linspace(0, self.hops / rate, STOPS + 1)[1:]
 
@@ -116,6 +131,13 @@ CASES = {
     "closed entrances": Case(PAIRS, flawed(on("bcc", (3, 2, 2)), None, 0.3, 0.5, 0.5), 1),
     "blocked, in a field": Case(PAIRS, flawed(Lattice((4, 3, 2), True), None, 0.3), 1, field=0.6),
     "blocked, tagged": Case(TYPED, flawed(on("sheared", (3, 2, 2), True), None, 0.3), 1, memory=2),
+    "mixture": Case(WIDEST, Lattice((4, 2)), WIDEST.full / 3, labels=True),
+    "mixture, probes": Case(QUARTET, Lattice((3, 2)), QUARTET.full / 6, probes=True),
+    "mixture in a field": Case(UNLIKE, Lattice((4, 2), True), UNLIKE.full / 3, field=0.6),
+    "mixture, tagged": Case(QUARTET, Lattice((4, 3), True), QUARTET.full / 6, True, memory=2),
+    "mixture in a sphere": Case(
+        MIXED_TYPES, flawed(on("sheared", (3, 3, 3)), "sphere", 0.2), MIXED_TYPES.full / 4, True
+    ),
 }
 
 
@@ -134,35 +156,38 @@ def expected(case, setup):
     """The last state, the rows that `advance` returns, and the tally."""
     first, tally, columns, plains = case.first_state(), {}, [], []
 
-    def add(**counts):
-        tally.update({name: tally.get(name, 0) + value for name, value in counts.items()})
+    states, counts = case.model.states, case.model.states.counts
+
+    def add(**more):
+        tally.update({name: tally.get(name, 0) + value for name, value in more.items()})
 
     for i, replica in enumerate(setup.batch):
         plain = Plain(setup, replica, first.particles[i], first.labelled[i], case.field)
         rows, mark = [], 0
         for stop, (time, kind) in enumerate(zip(case.times(), case.observe(), strict=True)):
             if stop == SWITCH and case.field:
-                plain.set_field(-case.field / 3)
+                plain.set_field(-case.field / 3, len(plain.species) - 1)
             plain.advance(time, kind == SAMPLE)
             if kind == PROBE:
-                rows.append(bond_sum(setup, plain.n, plain.labelled))
+                rows.append(bond_sums(setup, plain.n, plain.labelled))
             elif kind:
-                rows, mark = [*rows, plain.flow - mark], plain.flow
+                rows, mark = [*rows, plain.flow - mark], plain.flow.copy()
             if kind and not case.probes:
+                counted = plain.labelled if case.labels else plain.n * (plain.n < states.size)
                 add(
                     histogram=histogram(setup, plain.n),
-                    profile=(
-                        plain.labelled if case.labels else plain.n * (plain.n <= case.model.nmax)
-                    ).sum(axis=(1, 2, 3)),
-                    bond_sum=bond_sum(setup, plain.n, plain.labelled),
+                    profile=states.by_species(counts[:, counted].sum(axis=(2, 3, 4))),
+                    bond_sum=bond_sums(setup, plain.n, plain.labelled),
                 )
-        add(hops=plain.hops, flow=plain.flow, **(plain.paths.tally() if case.memory else {}))
+        add(hops=plain.hops.sum(), flow=plain.flow)
+        add(**(by_species([each.tally() for each in plain.paths]) if case.memory else {}))
+        add(**({"own_hops": plain.hops} if states.species > 1 else {}))
         columns.append([*rows, plain.flow - mark])
         plains.append(plain)
-    states = [np.array([getattr(plain, name) for plain in plains]) for name in ("n", "labelled")]
+    layers = [np.array([getattr(plain, name) for plain in plains]) for name in ("n", "labelled")]
     return (
-        [each.reshape(len(each), *case.lattice.grid) for each in states],
-        np.transpose(columns),
+        [each.reshape(len(each), *case.lattice.grid) for each in layers],
+        np.moveaxis(columns, 0, 2).reshape(len(columns[0]), -1),
         tally,
     )
 
@@ -181,7 +206,8 @@ def check(case, team):
             time, private = times[stretch.start - 1], engine.private()
             engine = started(setup, engine.get(whole(setup)), connect, time, private, case.field)
         if stretch.start == SWITCH and case.field:
-            engine.set_field(-case.field / 3, setup.conditions.bond_weights)
+            last = case.model.states.species - 1
+            engine.set_field(-case.field / 3, setup.conditions.bond_weights, last)
         pieces.append(engine.advance(times[stretch], observe[stretch]))
         tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
     tally = {name: sum(team.gather(counts)) for name, counts in tally.items()}

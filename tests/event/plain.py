@@ -9,10 +9,13 @@ import numpy as np
 
 from mpikmc.engines.random import make_key
 from twins import (
-    Paths,
+    all_paths,
     attempt_rate,
     branch,
     by_cell,
+    changed,
+    channels,
+    held,
     is_closed,
     neighbour,
     rate,
@@ -58,10 +61,10 @@ class Plain:
         self.setup, self.replica, self.lattice = setup, replica, setup.lattice
         self.net = setup.lattice.net
         self.n, self.labelled = by_cell(self.lattice, particles), by_cell(self.lattice, labelled)
-        self.paths = None
+        self.paths, self.species = [], range(setup.model.states.species)
         if setup.conditions.tracer_memory:
-            self.paths = Paths(setup, self.labelled if setup.conditions.labels else self.n)
-        self.hops = self.flow = 0
+            self.paths = all_paths(setup, self.labelled if setup.conditions.labels else self.n)
+        self.hops, self.flow = np.zeros((2, len(self.species)), int)
         self.across = np.array(self.lattice.padded(setup.tile).extents[1:])
         self.count = setup.slab.count
         self.parts = [
@@ -69,8 +72,8 @@ class Plain:
             for i in range(self.count)
         ]
         self.set_field(field)
-        self.crossing = [w for w, crosses in enumerate(self.net.crosses) if crosses]
-        rates = (attempt_rate(setup, w) * self.net.rates[w] for w in self.crossing)
+        self.crossing = [(a, w) for a, w in channels(setup) if self.net.crosses[w]]
+        rates = (attempt_rate(setup, a, w) * self.net.rates[w] for a, w in self.crossing)
         self.sums = list(itertools.accumulate(rates))
         self.tick_rate = self.sums[-1] * (setup.tile[1] * setup.tile[2])
         self.ticks, self.due = defaultdict(int), {}
@@ -78,8 +81,8 @@ class Plain:
             bits = make_key(make_key(setup.key, "cut", cut), "first tick")
             self.due[cut] = -math.log((bits + 0.5) / 2**64) / self.tick_rate
 
-    def set_field(self, field):
-        self.field = field
+    def set_field(self, field, pushed=0):
+        self.field, self.pushed = field, pushed
         for part in self.parts:
             part.bins, part.levels = defaultdict(list), {}
             planes = range(part.planes.start - (not self.lattice.periodic), part.planes.stop)
@@ -96,12 +99,13 @@ class Plain:
         cell -= self.across * (cell + self.net.offsets[window, 1:] == self.across)
         return (source[0], *cell.tolist(), source[3])
 
-    def both_ways(self, behind, window):
-        ahead, tilt = self.step(behind, 2 * window), tilt_of(self.setup, window, self.field)
+    def both_ways(self, behind, window, species):
+        ahead = self.step(behind, 2 * window)
+        tilt = tilt_of(self.setup, window, self.field * (species == self.pushed))
         if is_closed(self.setup, window, behind, ahead):
             return 0.0, 0.0
         forward, back = (
-            rate(self.setup, self.n, *ends) for ends in ((behind, ahead), (ahead, behind))
+            rate(self.setup, self.n, *ends, species) for ends in ((behind, ahead), (ahead, behind))
         )
         return (1 + tilt) * forward, (1 - tilt) * back
 
@@ -116,7 +120,8 @@ class Plain:
         own = sum(end[0] in part.planes for end in ends)
         if not own or own + sum(not 0 <= end[0] < len(self.n) for end in ends) < 2:
             return None, 0
-        return level_and_weight(self.net.rates[bond[1]] * sum(self.both_ways(*bond)))
+        total = sum(sum(self.both_ways(*bond, a)) for a in self.species)
+        return level_and_weight(self.net.rates[bond[1]] * total)
 
     def file(self, part, bond):
         old, new = part.levels.get(bond), self.entry(part, bond)[0]
@@ -130,29 +135,35 @@ class Plain:
     def part_of(self, cavity):
         return next(part for part in self.parts if cavity[0] in part.planes)
 
-    def hop(self, source, way, bits):
+    def hop(self, species, source, way, bits):
         by, target, giver = (-1) ** way, self.step(source, way), self.reservoir(source)
-        among, marked = (8, giver.labelled) if giver else (self.n[source], self.labelled[source])
+
+        def own(cavity, layer=self.n):
+            return held(self.setup, layer[cavity], species)
+
+        among, marked = (8, giver.labelled) if giver else (own(source), own(source, self.labelled))
         chosen = below(bits, among)
         carried = int(self.setup.conditions.labels and chosen < marked)
-        self.hops += 1
+        self.hops[species] += 1
         counts = carried if self.setup.conditions.labels else 1
-        self.flow += by * step_of(self.setup, way // 2, *(source, target)[::by]) * counts
+        self.flow[species] += (
+            by * step_of(self.setup, species, way // 2, *(source, target)[::by]) * counts
+        )
         for cavity, gain in ((source, -1), (target, 1)):
             if not self.reservoir(cavity):
-                self.n[cavity] += gain
-                self.labelled[cavity] += gain * carried
+                for layer, more in ((self.n, gain), (self.labelled, gain * carried)):
+                    layer[cavity] = changed(self.setup, layer[cavity], species, more)
                 for out in self.net.exits[cavity[-1]].tolist():
                     behind = self.step(cavity, out) if out % 2 else cavity
                     self.file(self.part_of(cavity), (behind, out // 2))
         if not (self.paths and counts):
             return
-        self.paths.move(source, chosen, target, way)
-        self.paths.neighbours[0, self.n[target], self.n[source]] += 1
+        self.paths[species].move(source, chosen, target, way)
+        self.paths[species].neighbours[0, own(target), own(source)] += 1
         for out in self.net.exits[target[-1]]:
             other = self.step(target, out)
             if other != source and self.part_of(other) is self.part_of(target):
-                self.paths.neighbours[1, self.n[target], self.n[other]] += 1
+                self.paths[species].neighbours[1, own(target), own(other)] += 1
 
     def run(self, part, until):
         remaining, part.time = until - part.time, until
@@ -177,11 +188,17 @@ class Plain:
                 if branch(key, draw + 1) >> 33 < self.entry(part, bond)[1]:
                     break
             ahead, bits = self.step(behind, 2 * window), branch(key, 2)
-            forward, back = self.both_ways(behind, window)
+            rates = [sum(self.both_ways(behind, window, a)) for a in self.species]
+            species = next(
+                a
+                for a, draw in ((a, branch(bits, a)) for a in self.species)
+                if fraction(draw) * sum(rates[a + 1 :]) < fraction(~draw) * rates[a]
+            )
+            forward, back = self.both_ways(behind, window, species)
             if fraction(bits) * back < fraction(~bits) * forward:
-                self.hop(behind, 2 * window, branch(key, 3))
+                self.hop(species, behind, 2 * window, branch(key, 3))
             else:
-                self.hop(ahead, 2 * window + 1, branch(key, 3))
+                self.hop(species, ahead, 2 * window + 1, branch(key, 3))
 
     def tick(self, cut):
         setup, (_, edge_y, edge_z) = self.setup, self.setup.tile
@@ -191,22 +208,22 @@ class Plain:
             self.run(part, self.due[cut])
         bits, x = branch(clock, 2 * number + 1), (self.parts[cut].planes.start - 1) % len(self.n)
         drawn = fraction(branch(bits, 0)) * self.sums[-1]
-        window = next(
+        species, window = next(
             w for w, total in zip(self.crossing, self.sums, strict=True) if total >= drawn
         )
         (y, z), attempts_rate = (
             divmod(below(bits, edge_y * edge_z), edge_z),
-            attempt_rate(setup, window),
+            attempt_rate(setup, species, window),
         )
         rows = range(y, self.across[0], edge_y), range(z, self.across[1], edge_z)
         for lane, across in enumerate(itertools.product(*rows)):
             behind, key = (x, *across, int(self.net.sources[window])), branch(attempts, lane)
             behind = self.unwrapped(behind, window)
-            forward, back = self.both_ways(behind, window)
+            forward, back = self.both_ways(behind, window, species)
             if fraction(key) * attempts_rate < forward:
-                self.hop(behind, 2 * window, branch(key, 0))
+                self.hop(species, behind, 2 * window, branch(key, 0))
             elif fraction(~key) * attempts_rate < back:
-                self.hop(self.step(behind, 2 * window), 2 * window + 1, branch(key, 0))
+                self.hop(species, self.step(behind, 2 * window), 2 * window + 1, branch(key, 0))
         self.ticks[cut] += 1
         self.due[cut] -= math.log(fraction(branch(clock, 2 * number + 2))) / self.tick_rate
 
@@ -215,5 +232,5 @@ class Plain:
             self.tick(min(self.due, key=self.due.get))
         for part in self.parts:
             self.run(part, time)
-        if observe and self.paths:
-            self.paths.observe()
+        for paths in self.paths if observe else ():
+            paths.observe()

@@ -8,7 +8,7 @@ import pytest
 
 from mpikmc.errors import InputError
 from mpikmc.exact_solver.diffusion import collective_diffusion, self_diffusion, transport_diffusion
-from mpikmc.exact_solver.states import States, count_states
+from mpikmc.exact_solver.states import Space, States, count_states
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model, mean_field
 
@@ -101,11 +101,15 @@ def test_one_vacancy_approaches_the_square_lattice_correlation_factor():
     assert (4 * large - small) / 3 == pytest.approx(1 / (math.pi - 1), rel=1e-3)
 
 
-@pytest.mark.parametrize(("nmax", "cavities", "particles"), [(2, 5, None), (3, 6, 7), (1, 70, 68)])
-def test_states_are_counted_without_listing_them(nmax, cavities, particles):
-    occupancy = States([nmax] * cavities, particles).occupancy
-    assert count_states([nmax] * cavities, particles, False) == occupancy.shape[1]
-    assert count_states([nmax] * cavities, particles, True) == np.count_nonzero(occupancy)
+@pytest.mark.parametrize(
+    ("nmax", "cavities", "particles", "count"),
+    [(2, 5, None, 243), (3, 6, 7, 456), (1, 70, 68, 2415)],
+)
+def test_states_are_counted_without_listing_them(nmax, cavities, particles, count):
+    space = Space.of(make_model(nmax), [0] * cavities, particles and (particles,))
+    occupancy = States(space).occupancy
+    assert count_states(space, False) == occupancy.shape[1] == count
+    assert count_states(space, True) == np.count_nonzero(occupancy)
 
 
 @pytest.mark.parametrize("periodic", [False, True])

@@ -4,14 +4,14 @@ from scipy.optimize import fsolve
 
 from mpikmc.exact_solver.diffusion import transport_diffusion
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import Chain, default_delta, make_model, mean_field
+from mpikmc.model import Chain, both_ways, default_delta, make_model, mean_field
 
 CLUSTERING = make_model(13, "-0.2*n**2")
 TABULATED = make_model(13, [0, 0, 0, 0, -0.2, -0.6, -4, -0.6, -0.2, 0, 0, 0, 0, 0])
 
 
 def current(model, a, b):
-    return a @ np.subtract(*model.both_ways(0, 0)) @ b
+    return a @ np.subtract(*both_ways(model.rates, 0, 0)) @ b
 
 
 def gradient_profile(model, left, right, length):

@@ -13,6 +13,7 @@ from mpikmc.lattice.geometry import Flaws, Lattice
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import named_net
 from mpikmc.model import Type, make_model
+from mpikmc.model.mixing import MixedType, make_mixture
 
 ROWS = json.loads(Path(__file__).with_name("values.json").read_text())["nets"]
 CORRELATION_FACTORS = {
@@ -69,6 +70,15 @@ def untyped(net):
 _POINT = point_of(TWO_TYPES, SHEARED, (2, 2, 2))
 TYPED = _POINT.model
 ROOMY_TYPES = make_model([Type(20, "0.02*n**2", "cage", 2), Type(5, "-n", "pocket", 1)])
+WIDEST = make_mixture("AB", [MixedType((21, 21), "-0.02*n**2 + 0.03*n1*n2")], 0.5, [1, 0.4])
+UNLIKE = make_mixture("AB", [MixedType((4, 2), "0.1*n**2 - 0.5*n2**2")], 1, [3, 1])
+QUARTET = make_mixture("ABCD", [MixedType((3, 3, 2, 4), "0.2*n1*n3")], 0.3, [1, 2, 0.5, 1])
+MIXED_TYPES = make_mixture(
+    "AB",
+    [MixedType((5, 3), ("-0.1*n**2", "0.2*n**2"), "cage", 2), MixedType((1, 4), "-n1", "pocket")],
+    0.5,
+    [1, 2],
+)
 
 
 def on(name, shape, periodic=False):
@@ -80,9 +90,10 @@ def on(name, shape, periodic=False):
 
 def random_state(rng, model, lattice, replicas, p=None):
     """[replica, x, y, z × cavity], evenly drawn or from p[type, n]."""
-    p = np.isfinite(model.f) / (model.capacities + 1)[:, None] if p is None else p
+    fits = np.isfinite(model.f)
+    p = fits / fits.sum(axis=1, keepdims=True) if p is None else p
     size = (replicas, *lattice.extents)
-    cavities = [rng.choice(model.nmax + 1, size, p=p[kind]) for kind in lattice.net.types]
+    cavities = [rng.choice(model.states.size, size, p=p[kind]) for kind in lattice.net.types]
     return np.stack(cavities, axis=-1).reshape(replicas, *lattice.grid)
 
 
@@ -98,5 +109,7 @@ def gases(model, lattice, left, right):
     if lattice.periodic:
         return None
     ends = ((left, 8),) * 2 if lattice.crystal else ((left, 7), (right, 2))
+    if model.states.species > 1:  # then a gas labels all or none
+        ends = [(n / 2, 8 * (labelled > 4)) for n, labelled in ends]
     rate = lattice.flaws.surface_rate
     return tuple(Reservoir.at(model, model.equilibrium(n), labelled, rate) for n, labelled in ends)

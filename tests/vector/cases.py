@@ -11,16 +11,29 @@ from mpikmc.lattice.slabs import Slab
 from mpikmc.model import make_model
 from mpikmc.parallel import Connections
 from mpikmc_analysis.files import OUTSIDE
-from nets.examples import ROOMY_TYPES, TYPED, flawed, gases, on, random_state
+from nets.examples import (
+    MIXED_TYPES,
+    QUARTET,
+    ROOMY_TYPES,
+    TYPED,
+    UNLIKE,
+    WIDEST,
+    flawed,
+    gases,
+    on,
+    random_state,
+)
 from support import once
 from twins import (
     any_weights,
     as_stored,
-    bond_sum,
+    bond_sums,
     by_cell,
+    by_species,
     histogram,
     rows_in_pieces,
     slab_of,
+    some_labelled,
     steps_along,
     whole,
 )
@@ -36,7 +49,7 @@ def _case(model, lattice, tile, replicas, labels, axis=0, **more):
         gases(model, lattice, 0.7 * model.full, 0.4 * model.full),
         labels,
         bond_weights=None if lattice.crystal else any_weights(model, lattice, axis),
-        steps=steps_along(lattice, axis) * (not lattice.crystal),
+        steps=steps_along(lattice, axis, model.states.species) * (not lattice.crystal),
         histogram="probes" not in more,
         flows="tracer_memory" not in more,
         **more,
@@ -117,6 +130,17 @@ CASES = {
         False,
         tracer_memory=2,
     ),
+    "mixture": _case(WIDEST, Lattice((5, 6, 4)), (3, 2, 2), 7, False, probes=True),
+    "mixture, labelled": _case(WIDEST, Lattice((5, 4, 6)), (3, 2, 2), 6, True),
+    "mixture in a field": _case(
+        UNLIKE, on("bcc", (6, 4, 2), True), (3, 2, 2), 20, False, field=0.6
+    ),
+    "mixture, tagged": _case(
+        QUARTET, Lattice((6, 4, 4), True), (3, 2, 2), 3, True, tracer_memory=2
+    ),
+    "mixture in a sphere": _case(
+        MIXED_TYPES, flawed(on("sheared", (6, 5, 4)), "sphere", 0.2, 0.3), (3, 2, 2), 6, True
+    ),
 }
 
 
@@ -125,9 +149,10 @@ def compare_with_plain(case, team, **changes):
     setup = replace(CASES[case], **changes)
     lattice, conditions, rng = setup.lattice, setup.conditions, np.random.default_rng(1)
     particles = random_state(rng, setup.model, lattice, len(setup.batch))
-    labelled = rng.binomial(particles, 0.5) if conditions.labels else None
+    labelled = some_labelled(rng, setup.model, particles, 0.5) if conditions.labels else None
     particles, labelled = as_stored(lattice, particles, OUTSIDE), as_stored(lattice, labelled, 0)
-    time = ATTEMPTS / (setup.model.attempt_rate * lattice.neighbours / 2 * particles.size)
+    fastest = sum((k + k.transpose(1, 0, 3, 2)).max() for k in setup.model.hops)
+    time = ATTEMPTS / (fastest * lattice.neighbours / 2 * particles.size)
     looks = PROBE if conditions.probes else SAMPLE
     stretches = [
         (
@@ -145,12 +170,12 @@ def compare_with_plain(case, team, **changes):
     own = np.s_[:, slab.planes.start : slab.planes.stop]
     layers = (None if layer is None else layer[own] for layer in (particles, labelled))
     state, now, private, pieces, tally = Planes(slab.planes.start, *layers), 0.0, None, [], {}
-    for field, times, kinds in stretches:
+    for turn, (field, times, kinds) in enumerate(stretches):
         connections = Connections(team, slab, lattice.periodic)
         engine = VectorEngine(replace(setup, slab=slab), connections)
         engine.put(state)
         engine.start(now, private)
-        engine.set_field(field, conditions.bond_weights)
+        engine.set_field(field, conditions.bond_weights, turn % setup.model.states.species)
         pieces.append(engine.advance(times, kinds))
         tally = {name: tally.get(name, 0) + counts for name, counts in engine.take().items()}
         state, now = engine.get(whole(replace(setup, slab=slab))), times[-1]
@@ -176,26 +201,28 @@ def compare_with_plain(case, team, **changes):
 
 def _run_plain(plain, stretches):
     setup, rows, mark, total, counts = plain.setup, [], 0, 0, 0
-    for plain.field, times, kinds in stretches:
+    for turn, (plain.field, times, kinds) in enumerate(stretches):
+        plain.pushed = turn % setup.model.states.species
         for time, kind in zip(times, kinds, strict=True):
             plain.run(time)
             labelled = plain.particles if plain.labelled is None else plain.labelled
-            sums = [bond_sum(setup, *each) for each in zip(plain.particles, labelled, strict=True)]
+            sums = [bond_sums(setup, *each) for each in zip(plain.particles, labelled, strict=True)]
             if kind == PROBE:
-                rows.append(sums)
+                rows.append(np.transpose(sums).ravel())
             elif kind:
                 rows, mark, total = (
-                    [*rows, plain.flows - mark],
+                    [*rows, (plain.flows - mark).ravel()],
                     plain.flows.copy(),
                     total + sum(sums),
                 )
                 counts += histogram(setup, plain.particles)
-                if plain.paths:
-                    plain.paths.observe()
-    tally = {"hops": plain.hops, "flow": plain.flows.sum()}
+                for paths in plain.paths:
+                    paths.observe()
+    tally = {"hops": plain.hops.sum(), "flow": plain.flows.sum(axis=1)}
+    tally |= {"own_hops": plain.hops} if len(plain.hops) > 1 else {}
     tally |= {} if setup.conditions.probes else {"bond_sum": total, "histogram": counts}
     if not setup.conditions.bond_weights:
         del tally["bond_sum"]
-    tally |= {"ticks": plain.ticks * len(setup.batch)} if setup.conditions.field else {}
-    tally |= plain.paths.tally() | {"flow": 0} if plain.paths else {}
-    return [*rows, plain.flows - mark], tally, (plain.particles, plain.labelled)
+    tally |= {"ticks": plain.ticks.ravel() * len(setup.batch)} if setup.conditions.field else {}
+    tally |= by_species([each.tally() for each in plain.paths]) | {"flow": 0} if plain.paths else {}
+    return [*rows, (plain.flows - mark).ravel()], tally, (plain.particles, plain.labelled)

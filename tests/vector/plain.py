@@ -8,10 +8,13 @@ import numpy as np
 from mpikmc.engines.random import make_key
 from twins import (
     M64,
-    Paths,
+    all_paths,
     attempt_rate,
     branch,
     by_cell,
+    changed,
+    channels,
+    held,
     is_closed,
     neighbour,
     rate,
@@ -45,31 +48,33 @@ class Plain:
         self.particles, self.labelled = (
             by_cell(self.lattice, each) for each in (particles, labelled)
         )
-        self.field, self.done, self.paths = 0.0, 0, None
+        self.field, self.pushed, self.done, self.paths = 0.0, 0, 0, []
         if setup.conditions.tracer_memory:
-            self.paths = Paths(setup, self.particles if labelled is None else self.labelled)
-        self.attempt_rates = [attempt_rate(setup, w, 0.75) for w in range(len(self.net.rates))]
-        self.hops, self.flows = 0, np.zeros(len(particles), int)
-        self.ticks = np.zeros(len(self.net.rates), int)
+            self.paths = all_paths(setup, self.particles if labelled is None else self.labelled)
+        self.attempt_rates = {each: attempt_rate(setup, *each, 0.75) for each in channels(setup)}
+        count = setup.model.states.species
+        self.hops, self.flows = np.zeros(count, int), np.zeros((count, len(particles)), int)
+        self.ticks = np.zeros((count, len(self.net.rates)), int)
         names = ("clock", "attempts", "hops", "labels")
         self.keys = {name: make_key(setup.key, name) for name in names}
 
     def run(self, time):
-        weights, tile = self.net.rates * self.attempt_rates, self.setup.tile
+        weights = np.array([self.net.rates[w] * k for (_, w), k in self.attempt_rates.items()])
+        tile, known = self.setup.tile, list(self.attempt_rates)
         first, self.done = self.done, int(time * math.fsum(weights * math.prod(tile)))
         for tick in range(first, self.done):
             u = branch(self.keys["clock"], 2 * tick) / 2**64 * sum(weights)
-            window = int(np.searchsorted(np.cumsum(weights), u, side="right"))
+            channel = known[np.searchsorted(np.cumsum(weights), u, side="right")]
             offset = branch(self.keys["clock"], 2 * tick + 1) * math.prod(tile) >> 64
-            self.tick(tick, window, *map(int, np.unravel_index(offset, tile)))
+            self.tick(tick, *channel, *map(int, np.unravel_index(offset, tile)))
 
-    def tick(self, tick, window, *offset):
+    def tick(self, tick, species, window, *offset):
         """The offset has the x of the window's target, and the y and z of its source."""
         lattice, (ex, ey, ez) = self.lattice, self.setup.tile
         lx, ly, lz = lattice.padded(self.setup.tile).extents
         tick_key, arrivals = branch(self.keys["attempts"], tick), []
         source, _, crosses, dy, dz = self.net.windows[window].tolist()
-        self.ticks[window] += 1
+        self.ticks[species, window] += 1
         for x in range(offset[0], lattice.spans[0] if crosses else lx, ex):
             key = branch(tick_key, x)
             lanes = itertools.product(
@@ -82,32 +87,35 @@ class Plain:
                 right = neighbour(lattice, left, 2 * window)
                 if is_closed(self.setup, window, left, right):
                     continue
-                moved = self.attempt(left, right, window, key, lane)
-                self.flows[r] += moved * step_of(self.setup, window, left, right)
+                moved = self.attempt(left, right, species, window, key, lane)
+                self.flows[species, r] += moved * step_of(self.setup, species, window, left, right)
                 if moved and self.paths:
                     giver, taker = (left, right)[::moved]
                     own_lane = (r * (ly // ey) + giver[2] // ey) * (lz // ez) + giver[3] // ez
                     bits = branch(branch(tick_key, -2 - giver[1]), own_lane)
-                    index = bits * len(self.paths.residents[giver]) >> 64
-                    self.paths.move(giver, index, taker, 2 * window + (moved < 0))
+                    index = bits * len(self.paths[species].residents[giver]) >> 64
+                    self.paths[species].move(giver, index, taker, 2 * window + (moved < 0))
                     arrivals.append((giver, taker))
         for giver, taker in arrivals if tick % 8 == 0 else ():
-            n = self.particles[taker]
-            self.paths.neighbours[0, n, self.particles[giver]] += 1
+            n, left = (held(self.setup, self.particles[c], species) for c in (taker, giver))
+            self.paths[species].neighbours[0, n, left] += 1
             for way in self.net.exits[taker[-1]]:
                 other = neighbour(lattice, taker, way)
-                self.paths.neighbours[1, n, self.particles[other]] += other != giver
+                m = held(self.setup, self.particles[other], species)
+                self.paths[species].neighbours[1, n, m] += other != giver
 
     def is_real(self, cavity):
         return not reservoir_at(self.setup, cavity)
 
-    def attempt(self, left, right, window, key, lane):
+    def attempt(self, left, right, species, window, key, lane):
         """Returns the (labelled) particles that went from left to right."""
         word = scramble(lane_key(self.keys["hops"], lane // 2) ^ key & M32) >> 16 * (lane % 2)
         u = (word & 0x7FFF) << 49 | branch(key, 2 * lane) >> 15
-        tilt, attempts = tilt_of(self.setup, window, self.field), self.attempt_rates[window]
+        tilt = tilt_of(self.setup, window, self.field * (species == self.pushed))
+        attempts = self.attempt_rates[species, window]
         ahead, back = (
-            rate(self.setup, self.particles, *ends) for ends in ((left, right), (right, left))
+            rate(self.setup, self.particles, *ends, species)
+            for ends in ((left, right), (right, left))
         )
         if u < int(ahead * (1 + tilt) / attempts * 2**64):
             giver, taker, step = left, right, 1
@@ -115,13 +123,16 @@ class Plain:
             giver, taker, step = right, left, -1
         else:
             return 0
-        self.hops += 1
+        self.hops[species] += 1
         layers = [self.particles]
         if self.labelled is not None:
             byte = scramble(lane_key(self.keys["labels"], lane // 4) ^ key >> 32) >> 8 * (lane % 4)
             v = (byte & 0xFF) << 56 | branch(key, 2 * lane + 1) >> 8
             if self.is_real(giver):
-                present, labelled = int(self.particles[giver]), self.labelled[giver]
+                present, labelled = (
+                    held(self.setup, each[giver], species)
+                    for each in (self.particles, self.labelled)
+                )
             else:
                 present, labelled = 8, reservoir_at(self.setup, giver).labelled
             if v * present >> 64 < labelled:
@@ -131,5 +142,5 @@ class Plain:
         for layer in layers:
             for cavity, change in ((giver, -1), (taker, 1)):
                 if self.is_real(cavity):
-                    layer[cavity] += change
+                    layer[cavity] = changed(self.setup, layer[cavity], species, change)
         return step

@@ -14,7 +14,7 @@ from mpikmc.engines.vector import VectorEngine, tables
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.lattice.steps import INSIDE
-from mpikmc.model import make_model
+from mpikmc.model import both_ways, make_model
 from vector.plain import M32, branch, scramble
 
 RARE = make_model(2, [0, 0, math.log(1e-9)], c=1)  # a pair parts at 1e-9 Λ
@@ -53,7 +53,7 @@ def unscramble(h):
 @pytest.mark.parametrize("model", [RARE, make_model(40, "-0.5*n**2"), make_model(255, "0.05*n**2")])
 def test_thresholds_hold_to_a_millionth_down_to_1e_minus_12(model):
     exact, size = tables.make_tables(model, PAIR, Conditions()).exact[0], model.nmax + 1
-    for way, rates in enumerate(model.both_ways(0, 0)):
+    for way, rates in enumerate(both_ways(model.rates, 0, 0)):
         chances = rates / attempt_rate(model)
         counted = chances >= 1e-12
         assert chances[counted].min() < 2e-9

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from ..errors import AnalysisError
 from ..files.records import Measurement, Point
-from . import exchange, flaws, retention, unseen, uptake
+from . import exchange, flaws, mixed, retention, unseen, uptake
 from .drift import LINEAR_DOUBT, TOLERATED_BIAS, along
 from .outcome import Outcome
 from .relaxation import cavity_time
@@ -23,6 +23,7 @@ __all__ = [
     "evaluate",
     "exchange",
     "flaws",
+    "mixed",
     "retention",
     "unseen",
     "uptake",
@@ -39,5 +40,10 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
         )
     if not measurement.length:
         return Outcome({})
-    outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
+    if point.mixture:
+        return mixed.evaluate(point, measurement, evaluate)
+    if measurement.name == "drift" and "guests" in measurement.constants:
+        outcome = mixed.labelled_drift(point, measurement)
+    else:
+        outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
     return flaws.judged(point, measurement, retention.widened(point, measurement, outcome))

@@ -27,53 +27,110 @@ _TOLERATED_BIAS = 0.7  # standard errors, for a bias that is extrapolated on the
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
-    constants = measurement.constants
+    constants, slopes = measurement.constants, Slopes(point, measurement)
     particles = constants["particles_per_cavity"] * constants["bonds"]
-    times = np.asarray(constants["window_times"])
-    slopes = counted = _slopes(measurement.blocks["squares"], measurement.blocks["windows"], times)
-    if not slopes or not particles:
+    if not slopes.series or not particles:
         return Outcome({"Dms": UNKNOWN, "Dt": UNKNOWN, "window": None})
-    scale = point.spacing**2 / (2 * particles)
-    floors = np.zeros(len(slopes))
-    if "current_squares" in measurement.blocks:
-        slopes, floors = _mixed(point, measurement, counted, times)
-    ladder = Estimate(*np.array([_plain_mean(slope) for slope in slopes]).T)
-    ladder = Estimate(ladder.value, np.hypot(ladder.error, floors))
-    # The time in which a cavity forgets its occupancy: memory may hide in the noise until then.
-    exchange_time = (point.net.gap * point.spacing) ** 2 / (2 * point.mean_field["Dt"])
-    first = int(np.searchsorted(times, exchange_time / 2))
-    level = _choose_level(slopes, ladder.error, first, _FASTEST_DECAY[point.boundary])
-    reached = level < len(slopes)
-    level = min(level, len(slopes) - 1)
-    mean = mean_of_blocks(slopes[level])
-    if len(slopes[level]) < _FEW_BLOCKS:
-        # Windows longer than the memory are independent, and so few could not show otherwise.
-        # Their scatter can be low by chance, but a longer window is never the less noisy one.
-        mean = mean._replace(error=float(ladder.error[: level + 1].max()))
-    count = mean_of_blocks(counted[level])
-    if floors[level]:
-        # Where J hardly ever varies, its blocks can show no convergence. The hops can.
-        converged = count.converged if mean.error < 2 * floors[level] else mean.converged
-        agree = abs(count.value - mean.value) <= _CONTRADICTION * count.error
-        error = mean.error / (EXCESS if len(slopes[level]) >= _FEW_BLOCKS else 1)
-        mean = Mean(mean.value, math.hypot(error, floors[level]), converged and agree)
+    scale, reached = point.spacing**2 / (2 * particles), slopes.enough() < len(slopes.series)
+    level = min(slopes.enough(), len(slopes.series) - 1)
+    mean, count = slopes.at(level)
     dms = mean.estimate.scaled(scale)
     quantities = {
         "Dms": dms,
         "Dt": dms.scaled(point.gamma),
         "Dt_count": count.estimate.scaled(scale * point.gamma),
-        "window": float(times[level]),
-        "windows": times[: len(slopes)],
-        "Dms_by_window": ladder.scaled(scale),
+        "window": float(slopes.times[level]),
+        "windows": slopes.times[: len(slopes.series)],
+        "Dms_by_window": slopes.ladder.scaled(scale),
     }
     return Outcome(quantities, reached and mean.converged and dms.value > 0, dms.relative_error)
 
 
-def _slopes(squares: np.ndarray, windows: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
-    """For each level, a series whose mean is the slope of Var Q from that window to the next.
+class Slopes:
+    """For each level, a `series` whose mean is the slope of Var Q from that window to the next.
 
-    Blocks are joined until each holds a window of the next level. Levels with too few are left out.
+    Given those of two species, it is the slope of their covariance, which has no term without
+    memory. The blocks then hold products in place of squares.
     """
+
+    def __init__(
+        self, point: Point, measurement: Measurement, pair: "tuple[Slopes, Slopes] | None" = None
+    ) -> None:
+        blocks, constants, self._point = measurement.blocks, measurement.constants, point
+        self.times = np.asarray(constants["window_times"])
+        self.series = self._counted = _slopes(blocks["squares"], blocks["windows"], self.times)
+        self._floors = np.zeros(len(self.series))
+        if "current_squares" in blocks:
+            # Few blocks give rough variances. Those of Gaussian windows go as their mean squares.
+            self._quiet = blocks["current_squares"].sum(axis=0) / blocks["squares"].sum(
+                axis=0
+            ).clip(1)
+            free = constants.get("free") or (
+                2 * constants["mean_rate"] * constants["bonds"] * point.anisotropy[0]
+            )
+            rare = unseen.from_rare_states(point, measurement, 0, 2)
+            self._missed = free * (rare + constants["current_rounding"])
+            if pair:
+                self._quiet = np.sqrt(pair[0]._quiet * pair[1]._quiet)
+                self._missed, free = math.sqrt(pair[0]._missed * pair[1]._missed), 0.0
+            self.series, self._floors = self._mixed(measurement, free)
+
+    @property
+    def ladder(self) -> Estimate:
+        value, error = np.array([_plain_mean(slope) for slope in self.series]).T
+        return Estimate(value, np.hypot(error, self._floors))
+
+    def enough(self) -> int:
+        """The first level that is long enough; past the last, if there is none."""
+        # The time in which a cavity forgets its occupancy: memory may hide in the noise until then.
+        point = self._point
+        exchange_time = (point.net.gap * point.spacing) ** 2 / (2 * point.mean_field["Dt"])
+        first = int(np.searchsorted(self.times, exchange_time / 2))
+        return _choose_level(self.series, self.ladder.error, first, _FASTEST_DECAY[point.boundary])
+
+    def at(self, level: int) -> tuple[Mean, Mean]:
+        """The best estimate, and the one from the hops alone."""
+        mean, count = mean_of_blocks(self.series[level]), mean_of_blocks(self._counted[level])
+        is_few = len(self.series[level]) < _FEW_BLOCKS
+        if is_few:
+            # Windows longer than the memory are independent, and so few could not show otherwise.
+            # Their scatter can be low by chance, but a longer window is never the less noisy one.
+            mean = mean._replace(error=float(self.ladder.error[: level + 1].max()))
+        if floor := self._floors[level]:
+            # Where J hardly ever varies, its blocks can show no convergence. The hops can.
+            converged = count.converged if mean.error < 2 * floor else mean.converged
+            agree = abs(count.value - mean.value) <= _CONTRADICTION * count.error
+            error = math.hypot(mean.error / (1 if is_few else EXCESS), floor)
+            mean = Mean(mean.value, error, converged and agree)
+        return mean, count
+
+    def _mixed(self, measurement: Measurement, free: float) -> tuple[list[np.ndarray], np.ndarray]:
+        """The best mix of both estimates at each level, and the error that no block shows."""
+        blocks, times = measurement.blocks, self.times
+        squares, windows = blocks["current_squares"], blocks["windows"]
+        # The two probes of a sample differ by chance, which adds (J₁ − J₂)² to each of its windows.
+        # And evenly spaced ticks, unlike Poisson ones, leave out J² for the length of a tick.
+        ticks = np.sum(measurement.constants["tick_rates"]) * times[0]
+        excess = blocks["probe_squares"] * (2 - (2 / ticks if ticks else 0))
+        excess = (excess - squares[:, 0]) / windows[:, 0] / times[0]
+        mixed, floors = [], []
+        for level, (first, probed) in enumerate(
+            zip(self._counted, _slopes(squares, windows, times), strict=True)
+        ):
+            ends = np.flatnonzero(windows[:, level + 1]) + 1
+            joined = np.diff(excess.cumsum()[ends - 1], prepend=0) / np.diff(ends, prepend=0)
+            second, noise = free - (probed - joined), first.var() / len(first)
+            gaussian = self._quiet[level + 1] ** 2 * noise
+            total = noise + max(second.var() / len(first), gaussian) + self._missed**2
+            share = noise / total if noise else 0.0
+            mixed.append(first + share * (second - first))
+            floors.append(share * self._missed)
+        return mixed, np.array(floors)
+
+
+def _slopes(squares: np.ndarray, windows: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
+    """Blocks are joined until each holds a window of the next level. Levels with too few are left
+    out."""
     squares, windows = squares.astype(float), windows.astype(float)
     slopes = []
     for level in range(len(times) - 1):
@@ -88,43 +145,6 @@ def _slopes(squares: np.ndarray, windows: np.ndarray, times: np.ndarray) -> list
         series = variance + (sums - counts * variance) / counts.mean(axis=0)
         slopes.append((series[:, 1] - series[:, 0]) / (times[level + 1] - times[level]))
     return slopes
-
-
-def _mixed(
-    point: Point, measurement: Measurement, counted: list[np.ndarray], times: np.ndarray
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """The best mix of both estimates at each level, and the error that its blocks cannot show."""
-    blocks, constants = measurement.blocks, measurement.constants
-    free = (
-        constants.get("free")
-        or 2 * constants["mean_rate"] * constants["bonds"] * point.anisotropy[0]
-    )
-    missed = free * (
-        unseen.from_rare_states(point, measurement, 0, 2) + constants["current_rounding"]
-    )
-    # The two probes of a sample differ by chance, which adds (J₁ − J₂)² to each of its windows.
-    # And evenly spaced ticks, unlike Poisson ones, leave out J² for the length of a tick.
-    ticks = np.sum(constants["tick_rates"]) * times[0]
-    excess = blocks["probe_squares"] * (2 - (2 / ticks if ticks else 0))
-    excess = (excess - blocks["current_squares"][:, 0]) / blocks["windows"][:, 0] / times[0]
-    squares, windows = blocks["current_squares"], blocks["windows"]
-    mixed, floors = [], []
-    for level, (first, probed) in enumerate(
-        zip(counted, _slopes(squares, windows, times), strict=True)
-    ):
-        ends = np.flatnonzero(windows[:, level + 1]) + 1
-        joined = np.diff(excess.cumsum()[ends - 1], prepend=0) / np.diff(ends, prepend=0)
-        second = free - (probed - joined)
-        # Few blocks give rough variances. Those of Gaussian windows go as their mean squares.
-        gaussian = (
-            squares[:, level + 1].sum() / max(blocks["squares"][:, level + 1].sum(), 1)
-        ) ** 2
-        noise = first.var() / len(first)
-        total = noise + max(second.var() / len(first), gaussian * noise) + missed**2
-        share = noise / total if noise else 0.0
-        mixed.append(first + share * (second - first))
-        floors.append(share * missed)
-    return mixed, np.array(floors)
 
 
 def _plain_mean(series: np.ndarray) -> tuple[float, float]:

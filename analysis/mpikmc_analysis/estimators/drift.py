@@ -7,6 +7,7 @@ rectifies, D(e) is the mean of the fields e and −e, which has no odd terms.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -43,15 +44,30 @@ def along(point: Point, axis: int) -> dict[str, Any]:
     return {"direction": "xyz"[axis], "mean_field": mean_field}
 
 
+class Response(NamedTuple):
+    """The flow over the field, as the field vanishes."""
+
+    outcome: Outcome  # with its `Dms`
+    noises: np.ndarray  # [block]: what is random in it
+
+
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
     facts = along(point, int(measurement.constants["axis"]))
-    mean_field = facts["mean_field"]
-    series = _Series(point, measurement, mean_field["Ds"])
+    outcome = response(point, measurement, facts["mean_field"]["Ds"]).outcome
+    found = {"Dms": outcome.quantities["Dms"], "Dt": outcome.quantities["Dms"].scaled(point.gamma)}
+    return replace(outcome, quantities=found | facts | outcome.quantities)
+
+
+def response(
+    point: Point, measurement: Measurement, mean_field: float, own: bool = True
+) -> Response:
+    """`own` says that the field pushes the particles that flow, and not another species."""
+    series = _Series(point, measurement, mean_field)
     found = series.settled()
     if found is None:
-        return Outcome({"Dms": UNKNOWN, "Dt": UNKNOWN, **facts})
+        return Response(Outcome({"Dms": UNKNOWN}), series.noises())
     by_field, fit, shift = found
-    (value, noise), ratio = fit.limit, fit.limit.value / mean_field["Ds"]
+    (value, noise), ratio = fit.limit, fit.limit.value / mean_field if own else 1.0
     slow = partial(unseen.from_clusters, point, measurement.replicas, ratio=ratio)
     noise = math.hypot(noise, value * slow(measurement.time))
     dms = Estimate(value, math.hypot(noise, fit.bias, shift))
@@ -59,8 +75,6 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     values, errors, _ = np.array(list(by_field.values())).T
     quantities = {
         "Dms": dms,
-        "Dt": dms.scaled(point.gamma),
-        **facts,
         "strength": float(fit.fields[0]),
         "field_bias": fit.bias / abs(value) if value else None,
         "fields": np.array(list(by_field)),
@@ -73,7 +87,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     cautious = max(dms.error, 5 * fit.bias * (fit.bias > _NOTABLE_BIAS * noise))
     error = Estimate(value, cautious).relative_error
     halvings = _halvings(_fits(by_field, series.lingering)[-1], noise)
-    return Outcome(quantities, converged, error, slow, frozen, halvings)
+    return Response(Outcome(quantities, converged, error, slow, frozen, halvings), series.noises())
 
 
 class _Series:
@@ -91,7 +105,9 @@ class _Series:
         if constants.get("both_ways"):  # the flow of a merged block says nothing of D
             fields = np.where(is_pure, fields, np.inf)
         steps = np.arange(len(fields))
-        changes = np.where(np.diff(self.fields, prepend=-1) != 0, steps, 0)
+        changes = np.where(
+            (np.diff(self.fields, prepend=-1) != 0) | blocks.get("fresh", False), steps, 0
+        )
         self.ages = np.where(is_pure, steps - np.maximum.accumulate(changes), -1)
         self.lingering = unseen.lingering(point, (self.ages.max() + 1) * measurement.block_time)
 
@@ -116,15 +132,16 @@ class _Series:
         missed = unseen.from_rare_states(point, measurement, axis, 1) * mean_field
         weakest = abs(fields).min()
         missed += constants["current_rounding"] / weakest * mean_field
-        noises = [self._noise(each) for each in (count, current)]
+        noises = [float((self.noises(each) ** 2).mean()) for each in (count, current)]
         total = sum(noises) + (missed * weakest) ** 2 * len(fields)
         self.share = noises[0] / total if total else 0.0
         self.mixed, self.floor = count - self.share * self.gap, self.share * missed
 
-    def _noise(self, series: np.ndarray) -> float:
-        """The variance of field × series about the mean of each field."""
-        groups = (series[self.fields == field] * field for field in np.unique(self.fields))
-        return float(sum(((each - each.mean()) ** 2).sum() for each in groups) / len(series))
+    def noises(self, series: np.ndarray | None = None) -> np.ndarray:
+        """Field × series, about the mean of each field; by default of the mix."""
+        scaled = (self.mixed if series is None else series) * self.fields
+        _, which, counts = np.unique(self.fields, return_inverse=True, return_counts=True)
+        return scaled - (np.bincount(which, scaled) / counts)[which]
 
     def _blocks(self, field: float, skip: int) -> np.ndarray:
         return (self.fields == field) & (self.ages >= skip)

@@ -75,6 +75,7 @@ def _alike(
         arrays = point.types.f, point.types.rates, net.cell, net.windows, net.rates, net.types
         model = *(array.tobytes() for array in arrays), net.name, point.loading
         model += point.flaws.settings
+        model += tuple(point.mixture.loadings.tolist()) if point.mixture else ()
         groups.setdefault((lattice, model, json.dumps(swept, sort_keys=True)), []).append(index)
     return list(groups.values())
 

@@ -25,10 +25,13 @@ class Outcome:
     hindrance: str = ""  # why it hardly falls
     halvings: int = 0  # of the field, which is too strong for a longer run
     caution: float = 1.0  # a factor in `relative_error` that falls to 1 as 1 / time
+    shown: float | None = None  # the `shown_error`, where that is of no single Ds or Dt
 
     @property
     def shown_error(self) -> float:
         """The relative error as the table has it."""
+        if self.shown is not None:
+            return self.shown
         found = (self.quantities.get(key) for key in ("Ds", "Dt"))
         return next(
             (e.relative_error for e in found if isinstance(e, Estimate)), self.relative_error

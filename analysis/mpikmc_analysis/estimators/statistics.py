@@ -37,7 +37,9 @@ class Estimate(NamedTuple):
 
     @property
     def relative_error(self) -> float:
-        """Of a number; infinite if it is not known."""
+        """Infinite if it is not known. Of an array, the largest."""
+        if np.ndim(self.value):
+            return max(Estimate(*each).relative_error for each in zip(*self, strict=True))
         known = self.value != 0 and math.isfinite(self.value) and math.isfinite(self.error)
         return abs(self.error / self.value) if known else math.inf
 
@@ -107,15 +109,33 @@ def best_combination(first: np.ndarray, second: np.ndarray, memory: float = 0) -
     if count < MIN_BLOCKS:
         return mean_of_blocks(first, memory)
     gap = first - second
-    modes = min(count - 1, max(16, count // 8))
-    slow_gap, slow_second = np.array([gap - gap[0], second - second[0]]) @ _cosines(count)[1:].T
-    slow_gap, slow_second = slow_gap[:modes], slow_second[:modes]
-    power = slow_gap @ slow_gap
-    weight = -(slow_gap @ slow_second) / power if power else 1.0
-    mean = mean_of_blocks(second + weight * gap, memory)
+    modes, power = len(slow := slow_waves(gap)), slow @ slow
+    mean = mean_of_blocks(combined(first, second), memory)
     penalty = math.sqrt((modes - 1) / (modes - 2))  # the noise that a fitted weight adds
     agree = abs(gap.mean()) <= _student(5.0, modes) * math.sqrt(power / modes / count)
     return Mean(mean.value, mean.error * penalty, bool(mean.converged and agree))
+
+
+def slow_waves(series: np.ndarray) -> np.ndarray:
+    """The amplitudes [..., mode] of the slowest cosines in series [..., block]."""
+    count = series.shape[-1]
+    return (series - series[..., :1]) @ _cosines(count)[1 : max(16, count // 8) + 1].T
+
+
+def combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The series behind `best_combination`."""
+    slow_gap, slow_second = slow_waves(np.array([first - second, second]))
+    power = slow_gap @ slow_gap
+    return second + (first - second) * (-(slow_gap @ slow_second) / power if power else 1.0)
+
+
+def covariance_of(noises: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Of estimates with these errors, that are correlated as their noises [estimate, draw] are."""
+    norms = np.linalg.norm(noises, axis=1, keepdims=True)
+    units = noises / np.where(norms > 0, norms, 1)
+    correlations = units @ units.T
+    np.fill_diagonal(correlations, 1)
+    return correlations * np.outer(errors, errors)
 
 
 def chi_squared_tail(chi_squared: float, freedom: int) -> float:

@@ -40,7 +40,7 @@ def from_clusters(point: Point, replicas: int, time: float, ratio: float) -> flo
     """Where particles cluster, cavities stay full or empty for long, and the bonds act as random
     resistors. Their relative variance, over the dimension, is what D loses on mean field."""
     dimensions = np.count_nonzero(point.net.weights)
-    bonds = dimensions * _loss(point, ratio) * unseen_share(np.array([time / _flip(point)]))[0]
+    bonds = dimensions * _loss(point, ratio) * unseen_share(np.array([time / flip_time(point)]))[0]
     return math.sqrt(bonds / (replicas * point.cavities))
 
 
@@ -59,13 +59,13 @@ def lingering(point: Point, time: float) -> float:
     axes = point.net.weights > 0
     speeds = point.mean_rate / point.variance * point.net.weights[axes]
     round_trips = point.net.spans[axes] ** 2 / (8 * np.pi**2 * speeds)
-    spread = np.minimum(round_trips, time).clip(_flip(point)) / _flip(point)
+    spread = np.minimum(round_trips, time).clip(flip_time(point)) / flip_time(point)
     return float(_LINGERING / np.sqrt(spread.prod()) * np.exp(-time / (4 * round_trips.max())))
 
 
 def is_frozen(point: Point, time: float) -> bool:
     """Whether most cavities stay as full or as empty as they are, while the particles hop on."""
-    return _flip(point) > max(
+    return flip_time(point) > max(
         time, 100 * (point.net.gap * point.spacing) ** 2 / point.mean_field["Ds"]
     )
 
@@ -106,9 +106,10 @@ def _loss(point: Point, ratio: float) -> float:
     return min(max(1 - ratio / point.flaws.conduction, 0), 1)
 
 
-def _flip(point: Point) -> float:
+def flip_time(point: Point) -> float:
     """The time in which a cavity fills or empties."""
-    return cavity_time(point.types.p, point.types.rates, point.types.shares, point.net.contacts)
+    types = point.types
+    return max(cavity_time(types.p, types.rates, types.shares, point.net.contacts), point.lag)
 
 
 def unseen_share(spans: np.ndarray) -> np.ndarray:

@@ -25,22 +25,25 @@ from .records import (
     Flaws,
     Laboratory,
     Measurement,
+    Mixture,
     Net,
     Point,
     Types,
 )
-from .tree import Tree, read_attributes, read_tree, sealed, text, unsealed, write_tree
+from .tree import SPECIES_BULK, Tree, read_attributes, read_tree, sealed, text, unsealed, write_tree
 
 __all__ = [
     "FORMAT",
     "FORMAT_VERSION",
     "OUTSIDE",
     "SIMPLE",
+    "SPECIES_BULK",
     "Body",
     "Contents",
     "Flaws",
     "Laboratory",
     "Measurement",
+    "Mixture",
     "Net",
     "Point",
     "Tree",

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .records import SIMPLE, Body, Flaws, Laboratory, Measurement, Net, Point, Types
+from .records import SIMPLE, Body, Flaws, Laboratory, Measurement, Mixture, Net, Point, Types
 from .tree import Tree
 
-T = TypeVar("T", Body, Flaws, Laboratory, Measurement, Net, Point, Types)
+T = TypeVar("T", Body, Flaws, Laboratory, Measurement, Mixture, Net, Point, Types)
 
 
 def as_record(kind: type[T], tree: Tree, **defaults: Any) -> T:
@@ -33,6 +33,10 @@ def point_tree(point: Point) -> Tree:
     left_out = ["measurements", "number", "swept", "types" * (point.types.names == ("",))]
     left_out += "crystal" * (not point.crystal), "flaws" * (not point.flaws.any)
     left_out.append("laboratory" * (point.laboratory == Laboratory()))
+    left_out += "mixture" * (not point.mixture), "lag" * (not point.lag)
+    if point.mixture:
+        guests = {str(a): point_tree(guest) for a, guest in enumerate(point.mixture.guests)}
+        own["mixture"] = tree(point.mixture) | {"guests": guests}
     return {key: value for key, value in own.items() if key not in left_out}
 
 
@@ -43,6 +47,10 @@ def as_point(tree: Tree, number: int) -> Point:
     more = {"swept": json.loads(tree["swept"]), "number": number, "net": net, "types": types}
     more["crystal"] = as_record(Body, tree["crystal"]) if "crystal" in tree else None
     more["laboratory"] = as_record(Laboratory, tree.get("laboratory", {}))
+    if "mixture" in tree:
+        trees = (each for _, each in sorted(tree["mixture"]["guests"].items()))
+        guests = tuple(as_point(each | {"swept": tree["swept"]}, number) for each in trees)
+        more["mixture"] = as_record(Mixture, tree["mixture"] | {"guests": guests})
     return as_record(Point, tree | more | {"flaws": as_record(Flaws, tree.get("flaws", {}))})
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = "mpikmc results"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 OUTSIDE = 255  # what the lattice of a crystal holds where there is gas
 SIMPLE = ("chain", "square", "cubic")  # the nets of an input that names none
 
@@ -161,6 +161,29 @@ class Laboratory:
 
 
 @dataclass(frozen=True, eq=False)
+class Mixture:
+    """Several species. A cavity of a stored lattice holds the number of its state.
+
+    Each of the `guests` is one species seen alone: a point whose f, p and rates are averaged over
+    whatever else the cavities hold. Its loading and its mean-field Ds are those of the species.
+    """
+
+    names: tuple[str, ...]
+    counts: np.ndarray  # [species, state]
+    f: np.ndarray  # [type, state]; infinite for one that does not fit
+    p: np.ndarray  # [type, state]
+    hops: np.ndarray  # [species, from type, to type, from state, to state]
+    mu: np.ndarray  # [species]
+    gamma: np.ndarray  # [species, species]
+    guests: tuple["Point", ...]
+    pressures: np.ndarray | None = None  # [species], in the unit of the `Laboratory`
+
+    @property
+    def loadings(self) -> np.ndarray:
+        return np.array([guest.loading for guest in self.guests])
+
+
+@dataclass(frozen=True, eq=False)
 class Point:
     """One model, lattice and loading, with its theory and whatever was measured there.
 
@@ -169,6 +192,9 @@ class Point:
     rates of the windows. `mean_field` holds Ds and Dt along x. `swept` maps each key of the sweep
     to its value here. `units` is "reduced", or "SI" for metres and seconds. `number` is that of its
     group in the file.
+
+    With a `mixture`, all this is of its particles together. For one of its guests, `lag` is the
+    time in which the slowest species fills or empties a cavity.
     """
 
     loading: float
@@ -192,6 +218,8 @@ class Point:
     laboratory: Laboratory = Laboratory()
     measurements: dict[str, Measurement] = field(default_factory=dict)
     number: int = 0
+    mixture: Mixture | None = None
+    lag: float = 0.0
 
     @property
     def nmax(self) -> int:

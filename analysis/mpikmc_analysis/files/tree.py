@@ -8,7 +8,8 @@ import numpy as np
 
 Tree = dict[str, Any]
 
-BULK = ("lattice", "labelled", "private")
+SPECIES_BULK = tuple(f"species_{number}" for number in range(4))  # of a snapshot
+BULK = ("lattice", "labelled", "private", *SPECIES_BULK)
 """Datasets as large as the lattice. They are no part of a tree, and are read in pieces."""
 
 

@@ -13,7 +13,18 @@ from ..errors import AnalysisError
 from ..files.records import Point, Results
 from ..reports.formats import format_setting
 from ..texts.measured import Measured
-from . import arrhenius, convergence, diffusion, equilibrium, filling, lattice, net, style, tracer
+from . import (
+    arrhenius,
+    convergence,
+    diffusion,
+    equilibrium,
+    filling,
+    lattice,
+    mixtures,
+    net,
+    style,
+    tracer,
+)
 from .cases import Item, apart, items_of, spread
 from .style import Panel
 
@@ -71,6 +82,8 @@ def plot(
 def plot_theory(points: Sequence[Point], path: str | Path | None = None) -> dict[str, Figure]:
     """Equilibrium and mean field, with `path` as for `plot`."""
     items = items_of(points)
+    if points[0].mixture:
+        return _draw(items, path, (), (), None)
     return _draw(items, path, _THEORY + ("arrhenius",) * bool(arrhenius.arrhenius(items)), (), None)
 
 
@@ -127,6 +140,12 @@ def _panels(
             "Run with a unit on lattice.spacing, such as 1.47 nm, and model.nu in 1/s."
         )
     makers = FIGURES | {"diffusion": partial(diffusion.diffusion, measured=measured)}
+    if any(item.point.mixture for item in items):
+        if len({item.entry.get("species") for item in items}) > 1 or measured:
+            raise AnalysisError(
+                "A mixture is drawn only beside results for the same species. Plot it apart."
+            )
+        makers = {name: partial(_of_mixture, name) for name in FIGURES}
     panels = {name: makers[name](items) for name in names or FIGURES}
     if missing := [name for name in names if not panels[name]]:
         offered = ", ".join(name for name, maker in makers.items() if maker(items))
@@ -136,10 +155,18 @@ def _panels(
         not names
         and not measured
         and one_loading
+        and not items[0].point.mixture
         and any(panels[n] for n in ("length", "size", "sweep", "arrhenius"))
     ):
         del panels["diffusion"]  # a single column of dots, which those figures spread out
     return {name: each for name, each in panels.items() if each}
+
+
+def _of_mixture(name: str, items: Sequence[Item]) -> list[Panel]:
+    panels = mixtures.FIGURES[name](items) if name in mixtures.FIGURES else []
+    if name in mixtures.ONE_AT_A_TIME:
+        panels += FIGURES[name](mixtures.by_species(items))
+    return panels + (FIGURES[name](items) if name == "slice" else [])
 
 
 def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:

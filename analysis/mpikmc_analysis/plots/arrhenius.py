@@ -38,6 +38,7 @@ def _panel(name: str, lines: list[_Line], axes: Axes) -> None:
         ends = np.array([fit["temperatures"].min(), fit["temperatures"].max()])
         line = fit["prefactor"].value * np.exp(-energy.value / (GAS_CONSTANT * ends))
         axes.plot(1000 / ends, line, color=look["color"], linewidth=1)
-    words = named([name], items) if name in SYMBOLS else "apparent $D$" + unit(items, "m²/s")
+    words = ("Onsager $L$" if name == "onsager" else "apparent $D$") + unit(items, "m²/s")
+    words = named([name], items) if name in SYMBOLS else words
     axes.set(xlabel="1000 K / temperature", ylabel=words, yscale="log")
     style.legend(axes, "activation energy (kJ/mol)")

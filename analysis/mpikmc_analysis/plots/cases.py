@@ -63,6 +63,23 @@ def items_of(points: Sequence[Point], results: Results | None = None) -> list[It
             settings["loading"] = "{:g} {}".format(
                 *in_bar(entry["pressure"], entry["pressure_unit"])
             )
+        if point.mixture:
+            amounts, unit = point.mixture.loadings, ""
+            if point.laboratory.by_pressure:
+                amounts, unit = in_bar(entry["pressures"], entry["pressure_unit"])
+            each = zip(amounts, point.mixture.names, strict=True)
+            settings["loading"] = " + ".join(
+                f"{x:.4g} {unit}".strip() + f" {name}" for x, name in each
+            )
+            if (
+                drops := entry.get("transport", {}).get("drops")
+            ) is not None and "pressures" in entry:
+                drops, unit = in_bar(drops, entry["pressure_unit"])
+                each = zip(drops, point.mixture.names, strict=True)
+                settings["loading"] = "drop " + " + ".join(
+                    f"{x:.3g} {unit} {name}" for x, name in each
+                )
+                settings.pop("transport.pressures", None)
         items.append(Item(point, entry, settings, results, index, entry["given"]))
     return items
 
@@ -136,7 +153,7 @@ def _phrase(name: str, value: Any, text: str, dimensions: bool) -> str:
         return f"{len(value)}D ({text})" if dimensions else text if value[1:] else f"L = {text}"
     if name == "f":
         text = text.replace("**2", "²").replace("**3", "³").replace("*n", "n").replace("-", "−")
-    if name in ("file", "boundary", "net", "crystal"):
+    if name in ("file", "species", "boundary", "net", "crystal"):
         return printable(text)
     if name == "temperature":
         return f"{text} K"
@@ -147,6 +164,8 @@ def _phrase(name: str, value: Any, text: str, dimensions: bool) -> str:
 
 def plain_name(key: str) -> str:
     """Of a key of the input, for an axis."""
+    if key.startswith("composition."):
+        return f"mole fraction of {literal(printable(key.partition('.')[2]))}"
     return _NAMES.get(key) or literal(printable(key))
 
 

@@ -42,7 +42,9 @@ def crystal(items: Sequence[Item]) -> list[Panel]:
         if "pictures" in measurement.blocks
     ]
     panels: list[Panel] = []
-    for label, point, name in spread(found, 2, "crystals"):
+    for label, point, name in spread(
+        found, max(len({i.settings.get("species") for i in items}), 2), "crystals"
+    ):
         times, *kinds = pictures(point.measurements[name])
         # The last shows a crystal that is all but full.
         last = len(times) - 1 - (len(times) > _MOMENTS)

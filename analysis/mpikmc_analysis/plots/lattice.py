@@ -40,8 +40,18 @@ def lattice_slice(items: Sequence[Item]) -> list[Panel]:
         measure = next(name for name, each in item.point.measurements.items() if each.finished)
         if item.results:
             cavities = read_slice(item.results, item.index, measure)
-            panels.append(partial(_slice, cavities, item.point, label))
+            panels += [partial(_slice, *each) for each in _by_species(cavities, item.point, label)]
     return panels
+
+
+def _by_species(
+    cavities: np.ndarray, point: Point, label: str
+) -> list[tuple[np.ndarray, Point, str]]:
+    if not (mixture := point.mixture):
+        return [(cavities, point, label)]
+    counts = np.pad(mixture.counts, ((0, 0), (0, 256 - len(mixture.f.T))), constant_values=OUTSIDE)
+    titles = (", ".join(filter(None, [name, label])) for name in mixture.names)
+    return list(zip(counts[:, cavities], mixture.guests, titles, strict=True))
 
 
 def _profiles(measure: str, title: str, cases: list[Case], axes: Axes) -> None:

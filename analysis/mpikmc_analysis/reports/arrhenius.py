@@ -10,12 +10,13 @@ import numpy as np
 
 from ..estimators import MEASURES
 from ..estimators.statistics import Estimate, chi_squared_tail
+from .species import of_species
 
 Tree = dict[str, Any]
 
 GAS_CONSTANT = 8.314462618e-3  # kJ/(mol K)
 TEMPERATURES = ("model.temperature", "model.transition_state.temperature")
-_COEFFICIENTS = ("Ds", "Dt", "Dms", "D_apparent")
+_COEFFICIENTS = ("Ds", "Dt", "Dms", "D_apparent", "onsager", "permeance")
 _BAD_FIT = 0.01
 
 
@@ -30,21 +31,24 @@ def activation_energies(entries: list[Tree]) -> list[Tree]:
     for index, entry in enumerate(entries):
         if temperature_of(entry):
             others = {key: x for key, x in entry["swept"].items() if key not in TEMPERATURES}
-            groups[
-                entry["given"], entry[entry["given"]], json.dumps(others, sort_keys=True)
-            ].append(index)
-    return [
-        {given: value} | fit
-        for (given, value, _), group in groups.items()
-        for fit in _fits(entries, group)
-    ]
+            given, each = entry["given"], tuple(entry.get(f"{entry['given']}s", ()))
+            if "species" in entry and "transport" in entry:  # the input gave its two sides
+                given, each = "sides", ()
+            groups[given, entry.get(given), each, json.dumps(others, sort_keys=True)].append(index)
+    found = []
+    for (given, value, *_), group in groups.items():
+        for a, name in enumerate(entries[group[0]].get("species", [None])):
+            own = {i: of_species(entries[i], a) if name else entries[i] for i in group}
+            heading = {given: value} | ({"species": [name]} if name else {})
+            found += [heading | fit for fit in _fits(own)]
+    return found
 
 
 def in_mean_field(entry: Tree, measure: str, coefficient: str) -> float:
     own = entry.get(measure, {})
     if coefficient == "D_apparent":
-        return own["D_mean_field"]
-    return own.get("mean_field", entry["mean_field"])["Dt" if coefficient == "Dt" else "Ds"]
+        return own.get("D_mean_field", math.nan)
+    return own.get("mean_field", entry["mean_field"])["Ds" if coefficient == "Dms" else coefficient]
 
 
 def estimate_of(entry: Tree, measure: str, coefficient: str) -> Estimate | None:
@@ -53,7 +57,8 @@ def estimate_of(entry: Tree, measure: str, coefficient: str) -> Estimate | None:
     return found if found and found.value > 0 and math.isfinite(found.error) else None
 
 
-def _fits(entries: list[Tree], group: list[int]) -> Iterator[Tree]:
+def _fits(entries: dict[int, Tree]) -> Iterator[Tree]:
+    group = list(entries)
     measures = [name for name in MEASURES if any(name in entries[i] for i in group)]
     for measure in measures or ["mean_field"]:
         for coefficient in _COEFFICIENTS:

@@ -4,6 +4,7 @@ The tables, the CSV and the plots are all views of this tree. Its leaves are Est
 and plain values.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,15 +16,17 @@ from ..estimators.extrapolation import Series, extrapolate, size_of, size_series
 from ..estimators.statistics import Estimate
 from ..files.records import Measurement, Point
 from .arrhenius import activation_energies
+from .species import described, element
 
 Tree = dict[str, Any]
 
 # The measures that give each coefficient.
 SOURCES = {
-    "Ds": ("self", "tracer"),
+    "Ds": ("self", "tracer", "drift"),
     "Dt": ("transport", "collective", "drift"),
     "Dms": ("transport", "collective", "drift"),
 }
+_EXTRAPOLATED = SOURCES | {"onsager": ("collective", "drift")}
 
 
 def findings(
@@ -82,6 +85,10 @@ def _describe(point: Point, results: Callable[[Point, Measurement], Tree]) -> Tr
         entry["mmol_per_g"] = 1000 * point.loading / laboratory.cavity_mass
     if any(point.types.names):
         entry["types"] = _types(point)
+    if point.mixture:
+        entry |= described(point)
+        axes = [_axes(guest, guest.mean_field["Ds"]) for guest in point.mixture.guests]
+        entry["mean_field_axes"] = {"Ds": np.array(axes)}
     if point.crystal:
         entry["crystal"] = point.crystal.name
     if (flaws := point.flaws).any:
@@ -107,6 +114,8 @@ def _types(point: Point) -> list[Tree]:
         found.append(
             {"name": name, "share": share, "nmax": nmax, "loading": loading, "p": p[: nmax + 1]}
         )
+        if point.mixture:
+            found[-1]["loadings"] = point.mixture.counts @ point.mixture.p[len(found) - 1]
     return found
 
 
@@ -114,10 +123,12 @@ def add_derived(entry: Tree) -> None:
     """Add what follows from a point's measures: ratios to mean field, and correlations."""
     for coefficient, names in SOURCES.items():
         for name in names:
-            if (found := estimate_in(entry, name, coefficient)) and mean_field(entry, coefficient):
+            if (found := estimate_in(entry, name, coefficient)) and np.all(
+                mean_field(entry, coefficient)
+            ):
                 ratio = found.scaled(1 / mean_field(entry, coefficient, name))
                 entry[name][f"{coefficient}_over_mean_field"] = ratio
-    if correlations := _correlations(entry):
+    if "species" not in entry and (correlations := _correlations(entry)):
         entry["correlations"] = correlations
 
 
@@ -152,7 +163,7 @@ def delta_bias_left(result: Tree) -> float:
 
 
 def _ds_along(result: Tree, direction: str) -> Estimate | None:
-    if direction == "x":
+    if direction == result.get("direction", "x"):
         return result["Ds"]
     axes, axis = result.get("Ds_axes"), "xyz".index(direction)
     return Estimate(axes.value[axis], axes.error[axis]) if axes and axes.value[axis] > 0 else None
@@ -182,21 +193,24 @@ def _correlations(entry: Tree) -> Tree | None:
 def _limits(points: Sequence[Point], entries: list[Tree], series: Series) -> list[Tree]:
     limits, (variable, group) = [], series
     sizes = {i: size_of(points[i], variable) for i in group}
-    for name in MEASURES:
-        for coefficient in (key for key, names in SOURCES.items() if name in names):
-            used = [i for i in group if estimate_in(entries[i], name, coefficient)]
-            found = [entries[i][name][coefficient] for i in used]
-            fit = extrapolate([sizes[i] for i in used], found)
-            if fit is None:
+    for name, coefficient in itertools.product(MEASURES, _EXTRAPOLATED):
+        used = [i for i in group if estimate_in(entries[i], name, coefficient)]
+        if name not in _EXTRAPOLATED[coefficient] or not used:
+            continue
+        first, found = entries[used[0]], [entries[i][name][coefficient] for i in used]
+        for index in np.ndindex(np.shape(found[0].value)):
+            fit = extrapolate([sizes[i] for i in used], [element(each, *index) for each in found])
+            if fit is None or index != tuple(sorted(index)):
                 continue
             chosen = [i for i in used if sizes[i] in fit.lengths]
             kept = [entries[i][name] for i in chosen]
             limits.append(
                 {
-                    "loading": entries[used[0]]["loading"],
+                    "loading": first["loading"],
                     "points": used,
                     "measure": name,
                     "coefficient": coefficient,
+                    **({"species": [first["species"][a] for a in index]} if index else {}),
                     "limit": fit.limit,
                     "slope": fit.slope,
                     "variable": variable,

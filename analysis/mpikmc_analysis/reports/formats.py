@@ -1,12 +1,14 @@
 """Numbers and swept values as people read them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..estimators.statistics import Estimate
 
 MISSING = "–"
+_OF_SPECIES = r"\b(composition|from|nmax|f|nu|diffusivity|henry|\w+_energy|\w+_adsorption)\.[^.]+$"
 
 
 def format_number(value: float | None, digits: int = 4) -> str:
@@ -62,8 +64,9 @@ def printable(text: str) -> str:
 
 
 def short_keys(keys: Sequence[str]) -> dict[str, str]:
-    """The last part of each dotted key, unless two would then be alike."""
-    tails = [key.rpartition(".")[2] for key in keys]
+    """The last part of each dotted key, unless two would then be alike. The name of a species
+    keeps what it is the value of."""
+    tails = [".".join(key.split(".")[-2 if re.search(_OF_SPECIES, key) else -1 :]) for key in keys]
     return {
         key: printable(tail if tails.count(tail) == 1 else key)
         for key, tail in zip(keys, tails, strict=True)

@@ -29,6 +29,9 @@ def shared_setting(entries: list[Tree]) -> str:
     types = {
         " and ".join(f"{t['nmax']} in {t['name']}" for t in e.get("types", ())) for e in entries
     }
+    names = entries[0].get("species")
+    if names and nmax:
+        nmax = " or ".join(f"{n} {printable(name)}" for n, name in zip(nmax, names, strict=True))
     nmax = (types.pop() or nmax) if len(types) == 1 else None
     parts: list[Any] = [
         net and net not in SIMPLE and f"net {printable(net)}",
@@ -70,16 +73,21 @@ def key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
     swept = dict.fromkeys(key for entry in entries for key in entry["swept"] if key != "loading")
     columns, legend = [], []
     for key, name in short_keys(list(swept)).items():
-        cells = [format_setting(key, entry["swept"].get(key, MISSING)) for entry in entries]
+        values = [entry["swept"].get(key, MISSING) for entry in entries]
+        if key == "transport.pressures" and "species" in entries[0]:
+            unit = entries[0]["pressure_unit"]
+            name, values = f"sides ({in_bar(0, unit)[1]})", [_scaled(each, unit) for each in values]
+        cells = [format_setting(key, value) for value in values]
         if max(map(len, cells)) > _LONGEST_SETTING:
             numbers = {cell: f"#{i}" for i, cell in enumerate(dict.fromkeys(cells), 1)}
             legend += [f"{name} {number} = {cell}" for cell, number in numbers.items()]
             cells = [numbers[cell] for cell in cells]
         columns.append(Column("T (K)" if key in TEMPERATURES else name, cells))
+    if "species" in entries[0]:
+        is_membrane = all("transport" in entry for entry in entries)  # it has two compositions
+        return columns + _composition(entries) * (not is_membrane), legend
     loadings = [entry["loading"] for entry in entries]
-    digits = next(
-        d for d in range(6, 18) if len({f"{x:.{d}g}" for x in loadings}) == len(set(loadings))
-    )
+    digits = _digits(loadings, 6)
     is_derived = all(entry["given"] == "pressure" for entry in entries)
     filling = [Column("loading", [f"{x:.{4 if is_derived else digits}g}" for x in loadings])]
     if len(units := {entry.get("pressure_unit") for entry in entries}) == 1 and None not in units:
@@ -91,17 +99,51 @@ def key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
     return columns + filling, legend
 
 
-def mean_field_along(entry: Tree, key: str, axis: int) -> float:
-    return float(np.append(entry["mean_field_axes"][key], [math.nan] * 2)[axis])
+def _scaled(pressures: Any, unit: str) -> Any:
+    if isinstance(pressures, dict):
+        return {name: _scaled(each, unit) for name, each in pressures.items()}
+    if isinstance(pressures, list):
+        return [_scaled(each, unit) for each in pressures]
+    return in_bar(pressures, unit)[0]
+
+
+def _digits(values: list[float], least: int) -> int:
+    """Enough to tell them apart."""
+    return next(
+        d for d in range(least, 18) if len({f"{x:.{d}g}" for x in values}) == len(set(values))
+    )
+
+
+def _composition(entries: list[Tree]) -> list[Column]:
+    """The loading or the partial pressure of each species, whichever the input gave."""
+    amounts, unit = np.array([entry["loadings"] for entry in entries]), ""
+    if all(entry["given"] == "pressure" for entry in entries):
+        pressures = np.array([entry["pressures"] for entry in entries])
+        amounts, unit = in_bar(pressures, entries[0]["pressure_unit"])
+    return [
+        Column(
+            printable(name) + f" ({unit})" * bool(unit), [f"{x:.{_digits(own, 4)}g}" for x in own]
+        )
+        for name, own in zip(entries[0]["species"], amounts.T.tolist(), strict=True)
+    ]
+
+
+def mean_field_along(entry: Tree, key: str, axis: int) -> Any:
+    """For a mixture, [species]."""
+    values = entry["mean_field_axes"][key]
+    return values[..., axis][()] if axis < values.shape[-1] else math.nan
 
 
 def other_axes(entries: list[Tree]) -> list[int]:
     """Those along which mean field is not what it is along x."""
+    key = "Ds" if "species" in entries[0] else "Dt"
     return [
         axis
         for axis in range(3)
         if any(
-            abs(mean_field_along(e, "Dt", axis) - mean_field(e, "Dt")) > 1e-6 * mean_field(e, "Dt")
+            np.any(
+                abs(mean_field_along(e, key, axis) - mean_field(e, key)) > 1e-6 * mean_field(e, key)
+            )
             for e in entries
         )
     ]

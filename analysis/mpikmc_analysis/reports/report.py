@@ -4,7 +4,7 @@ import csv
 import math
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -14,11 +14,12 @@ from ..estimators.statistics import Estimate
 from ..files.records import SIMPLE, Point
 from .findings import Tree, estimate_in, findings
 from .formats import format_setting
+from .species import named
 from .table import Title, table_lines
 
 _ASCII = str.maketrans(
     {"±": "+-", "─": "-", "–": "-", "−": "-", "×": "x", "†": "+", "²": "2", "∞": "inf"}
-    | {"Γ": "Gamma", "δ": "delta", "μ": "mu", "χ": "chi"}
+    | {"Γ": "Gamma", "δ": "delta", "μ": "mu", "χ": "chi", "Đ": "D"}
 )
 
 
@@ -77,16 +78,20 @@ def rows(points: Sequence[Point]) -> list[dict[str, Any]]:
     tree = findings(points)
     flat = [_row(entry) for entry in tree["points"]]
     for limit in reversed(tree.get("extrapolations", [])):  # one in 1/L outranks one in 1/N
-        key = f"{limit['measure']}.{limit['coefficient']}_infinite"
+        key = f"{_key_of(limit)}_infinite"
         for index in limit["points"]:
             flat[index] |= _cells(key, limit["limit"])
             flat[index] |= {f"{key}_{fact}": limit[fact] for fact in ("p_value", "converged")}
     for fit in tree.get("activation_energies", []):
         for index in fit["points"]:
-            key = f"{fit['measure']}.{fit['coefficient']}_activation_energy"
+            key = f"{_key_of(fit)}_activation_energy"
             flat[index] |= _cells(key, fit["energy"])
     keys = dict.fromkeys(key for row in flat for key in row)
     return [{key: jsonable(row.get(key)) for key in keys} for row in flat]
+
+
+def _key_of(fit: Tree) -> str:
+    return ".".join([fit["measure"], fit["coefficient"], *fit.get("species", ())])
 
 
 def write_csv(points: Sequence[Point], file: TextIO) -> None:
@@ -103,12 +108,16 @@ def _row(entry: Tree) -> dict[str, Any]:
         for key, value in settings.items()
     }
     row |= {"length": entry["shape"][0]}
-    row |= {key: entry[key] for key in ("boundary", "nmax", "units", "mu", "gamma")}
+
+    def add(prefix: str, tree: Tree, keys: Iterable[str]) -> None:
+        for key in (key for key in keys if key in tree):
+            for name, value in named(entry.get("species", ()), key, tree[key]):
+                row.update(_cells(prefix + name, value))
+
+    add("", entry, ("loadings", "boundary", "nmax", "units", "mu", "gamma"))
     for section in ("mean_field", *MEASURES, "correlations"):
-        for key, value in entry.get(section, {}).items():
-            row |= _cells(f"{section}.{key}", value)
-    laboratory = "temperature", "pressure", "pressure_unit", "mmol_per_g"
-    row |= {key: entry[key] for key in laboratory if key in entry}
+        add(f"{section}.", entry.get(section, {}), entry.get(section, {}))
+    add("", entry, ("temperature", "pressure", "pressures", "pressure_unit", "mmol_per_g"))
     if "crystal" in entry:
         row |= {key: entry[key] for key in ("crystal", "cavities")}
     if "flaws" in entry:
@@ -117,11 +126,16 @@ def _row(entry: Tree) -> dict[str, Any]:
         row |= {key: entry[key] for key in ("net", "cavities", "parts")}
         row |= {f"types.{each['name']}.loading": each["loading"] for each in entry.get("types", ())}
         for axis, name in enumerate("xyz"[: len(entry["shape"])]):
-            row |= {
-                f"mean_field.{key}_{name}": x[axis] for key, x in entry["mean_field_axes"].items()
+            along = {
+                f"mean_field.{key}": x[..., axis][()] for key, x in entry["mean_field_axes"].items()
             }
             if found := estimate_in(entry, "tracer", "Ds_axes"):
-                row |= _cells(f"tracer.Ds_{name}", Estimate(found.value[axis], found.error[axis]))
+                along["tracer.Ds"] = Estimate(
+                    found.value[..., axis][()], found.error[..., axis][()]
+                )
+            for key, values in along.items():
+                for own, value in named(entry.get("species", ()), "Ds", values):
+                    row |= _cells(f"{key}_{name}{own.removeprefix('Ds')}", value)
     return row
 
 

@@ -3,13 +3,14 @@
 import itertools
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..estimators import MEASURES
 from ..estimators.statistics import Estimate
+from . import mixtures
 from .findings import Tree, delta_bias_left, estimate_in, mean_field
 from .formats import format_estimate, format_number, format_setting, printable
 from .headings import key_columns, mean_field_along, other_axes, shared_setting
@@ -81,7 +82,11 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
     keys, legend = key_columns(entries)
     notes = [shared_setting(entries), *legend]
     yield from (line for note in notes for line in _wrapped(note, width))
-    if not any(name in entry for entry in entries for name in MEASURES):
+    is_mixed = "species" in entries[0]
+    is_theory = not any(name in entry for entry in entries for name in MEASURES)
+    if is_theory and is_mixed:
+        yield from _by_species(mixtures.theory_sections(entries), keys, entries, width)
+    elif is_theory:
         yield from _section("Equilibrium and mean field", keys, _theory(entries), entries, width)
     shown: list[Tree] = []
     for name in (*MEASURES, "correlations"):
@@ -89,10 +94,15 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
         if not rows:
             continue
         chosen = [entries[i] for i in rows]
-        title, columns = _columns(name, chosen)
         results = [entry[name] for entry in chosen]
         shown += results
-        yield from _section(title, _rows(keys, rows), columns, results, width)
+        if is_mixed and name != "occupancy":
+            yield from _by_species(
+                mixtures.sections(name, chosen), _rows(keys, rows), results, width
+            )
+        else:
+            title, columns = _columns(name, chosen)
+            yield from _section(title, _rows(keys, rows), columns, results, width)
         for note in dict.fromkeys(result.get("note") for result in results):
             yield from _wrapped(printable(note or ""), width)
         yield from _wrapped(_delta_note(results), width)
@@ -114,21 +124,35 @@ def table_lines(tree: Tree, width: int) -> Iterator[str]:
         yield from ("", *notes)
 
 
+def _by_species(
+    sections: Iterable[mixtures.Section], keys: list[Column], results: list[Tree], width: int
+) -> Iterator[str]:
+    for title, rows, names, columns in sections:
+        own = [results[i] for i in rows]
+        yield from _section(title, [*_rows(keys, rows), names], columns, own, width)
+
+
+def _coefficient(fit: Tree) -> str:
+    name = fit["coefficient"].replace("D_apparent", "apparent D").replace("onsager", "Onsager")
+    return f"{name} {printable(', '.join(fit.get('species', ())))}".strip()
+
+
 def _activation(
     keys: list[Column], entries: list[Tree], energies: list[Tree], width: int
 ) -> Iterator[str]:
     given = entries[0]["given"]
+    fixed = "between fixed sides" if "sides" in energies[0] else f"at a fixed {given}"
     varying = ("T (K)", *(("loading", "mmol/g") if given == "pressure" else ("p (bar)", "p/p0")))
     others = [column for column in keys if column.heading not in varying]
     others = _rows(others, [each["points"][0] for each in energies])
     others.append(Column("measure", [each["measure"].replace("_", " ") for each in energies]))
     columns = [
-        Column("", [each["coefficient"].replace("D_apparent", "apparent D") for each in energies]),
+        Column("", list(map(_coefficient, energies))),
         Column("energy", [format_estimate(each["energy"]) for each in energies]),
         Column("mean field", [format_number(each["mean_field"]) for each in energies]),
         Column("prefactor", [format_estimate(each["prefactor"]) for each in energies]),
     ]
-    title = f"Activation energies in kJ/mol, at a fixed {given}"
+    title = f"Activation energies in kJ/mol, {fixed}"
     yield from _section(title, others, columns, energies, width)
     if any(each["p_value"] is not None and each["p_value"] < 0.01 for each in energies):
         note = "Some points miss the Arrhenius line. The errors of those energies are widened."
@@ -192,6 +216,8 @@ def _columns(name: str, entries: list[Tree]) -> tuple[str, list[Column]]:
     if name == "occupancy":
         return "Occupancy, beside equilibrium", _occupancy(entries)
     title, keys = _SECTIONS[name]
+    if name == "drift" and any("Ds" in entry[name] for entry in entries):
+        keys = keys | {"Ds": "Ds", "Ds / mean field": "Ds_over_mean_field"}
     directions = {entry[name].get("direction", "x") for entry in entries}
     if len(directions) == 1 and directions != {"x"}:  # several are swept, and have their column
         title += f" along {directions.pop()}"
@@ -256,7 +282,7 @@ def _occupancy(entries: list[Tree]) -> list[Column]:
 
 def _fits(limits: Sequence[Tree]) -> list[Column]:
     return [
-        Column("", [limit["coefficient"] for limit in limits]),
+        Column("", list(map(_coefficient, limits))),
         Column("limit", [format_estimate(limit["limit"]) for limit in limits]),
         Column(
             limits[0]["variable"], [f"{each['sizes'][0]}–{each['sizes'][-1]}" for each in limits]

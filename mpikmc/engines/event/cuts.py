@@ -1,9 +1,9 @@
 """The bonds across a cut, on a clock that the two slabs share.
 
-Each cut has its own Poisson clock. A tick picks a window that crosses it and a cell of the tile,
-and that bond makes one attempt in every tile and replica. The slabs swap those cavities, and both
-resolve the attempts with the same random numbers. Particles that keep their identity follow in a
-second message.
+Each cut has its own Poisson clock. A tick picks a window that crosses it, a species and a cell of
+the tile, and that bond makes one attempt in every tile and replica. The slabs swap those cavities,
+and both resolve the attempts with the same random numbers. Particles that keep their identity
+follow in a second message.
 """
 
 import math
@@ -12,16 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint64
 
+from mpikmc.engines.changes import GAINS, HOLDS, LOSES
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
-from mpikmc.engines.event.hops import Replicas, change, welcome
-from mpikmc.engines.event.rules import Rules, fraction, is_closed, neighbour, rate, slots_of
+from mpikmc.engines.event.hops import Replicas, change, relabel, welcome
+from mpikmc.engines.event.rules import Rules, fraction, is_closed, neighbour, rate, slots_of, step
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.needs import attempt_rates, record_size
 from mpikmc.engines.random import branch, make_key
-from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate
+from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate, place_of
 from mpikmc.lattice.steps import INSIDE, moves
 
 
@@ -32,9 +33,11 @@ class Cuts(NamedTuple):
     attempts: np.ndarray  # uint64 [side, replica]: keys
     first: int  # the side that goes first in a tie: the same order on all slabs cannot deadlock
     tick_rate: float
-    bounds: np.ndarray  # [crossing window]: the share of the ticks that it and those before have
-    attempt_rates: np.ndarray  # [crossing window]: Λ
-    sources: np.ndarray  # int64 [crossing window, 2]: its source in the cell, and its slot there
+    bounds: np.ndarray  # [crossing channel]: the share of the ticks that it and those before have
+    attempt_rates: np.ndarray  # [crossing channel]: Λ
+    sources: (
+        np.ndarray
+    )  # int64 [crossing channel, 3]: its source in the cell, its slot, its species
     offsets: np.ndarray  # int64 [side, offset]: the cells of the first tile just before the cut
     lanes: np.ndarray  # int64 [lane]: from the first tile to each tile of the plane
     hopped: np.ndarray  # int64: room for the (labelled) hops of a tick, as replica × lanes + lane
@@ -54,8 +57,10 @@ def make_cuts(setup: Setup, connect: Connect) -> Cuts:
     size = record_size(len(moves(lattice).axes), memory or 0)
     numbers = [(slab.index + side) % slab.count for side in (LEFT, RIGHT)]
     attempts = [[make_key(setup.key, "cut", cut, r) for r in setup.batch] for cut in numbers]
-    rates = attempt_rates(setup.model, lattice, conditions, in_lockstep=False)[net.crosses]
-    sums = np.cumsum(np.append(0, rates * net.rates[net.crosses]))
+    crossing = np.flatnonzero(np.tile(net.crosses, setup.model.states.species))
+    species, windows = np.divmod(crossing, len(net.rates))
+    rates = attempt_rates(setup.model, lattice, conditions, in_lockstep=False)[crossing]
+    sums = np.cumsum(np.append(0, rates * net.rates[windows]))
     return Cuts(
         due=np.full(2, math.inf),
         ticks=np.zeros(2, np.int64),
@@ -65,7 +70,7 @@ def make_cuts(setup: Setup, connect: Connect) -> Cuts:
         tick_rate=float(sums[-1]) * len(offsets),
         bounds=sums[1:] / sums[-1],
         attempt_rates=rates,
-        sources=np.column_stack([net.sources, slots_of(net)])[net.crosses],
+        sources=np.column_stack([net.sources[windows], slots_of(net)[windows], species]),
         offsets=np.add.outer([0, lattice.plane * len(slab.planes)], offsets),
         lanes=lanes,
         hopped=np.zeros(bonds, np.int64),
@@ -106,6 +111,7 @@ class Bond(NamedTuple):
     source: int
     slot: int
     way: int
+    species: int
     attempt_rate: float
 
 
@@ -116,9 +122,8 @@ def _bond(rules: Rules, cuts: Cuts, side: int) -> Bond:
         window += 1
     source = cuts.offsets[side, below(bits, cuts.offsets.shape[1])] + cuts.sources[window, 0]
     slot = cuts.sources[window, 1]
-    return Bond(
-        source, slot, int64(rules.slots[rules.sites[source], slot].way), cuts.attempt_rates[window]
-    )
+    way = int64(rules.slots[rules.sites[source], slot].way)
+    return Bond(source, slot, way, cuts.sources[window, 2], cuts.attempt_rates[window])
 
 
 @inlined
@@ -145,8 +150,8 @@ def _resolve(
     if side == LEFT:
         n, m = m, n
     key = branch(branch(cuts.attempts[side, replica], cuts.ticks[side]), lane)
-    forward = fraction(key) * bond.attempt_rate < rate(rules, bond.way, n, m)
-    back = fraction(~key) * bond.attempt_rate < rate(rules, bond.way + 1, m, n)
+    forward = fraction(key) * bond.attempt_rate < rate(rules, bond.species, bond.way, n, m)
+    back = fraction(~key) * bond.attempt_rate < rate(rules, bond.species, bond.way + 1, m, n)
     return (int64(forward) - int64(back)) * (1 - 2 * side), branch(key, 0)
 
 
@@ -165,23 +170,25 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
                 mine[bonds + replica * lanes.size + lane] = labelled[replica, cavity]
     _swap(cuts.occupancies, side)
 
-    hops = 0
+    hops, own = 0, rules.changes[bond.species]
     for replica in range(len(states)):
         for lane in range(lanes.size):
             gain, bits = _resolve(rules, cuts, side, bond, replica, lane)
             if not gain or is_closed(rules, bond.source + lanes[lane], bond.slot):
                 continue
             i, cavity = replica * lanes.size + lane, _cavities(rules, cuts, side, bond, lane)[0]
-            count = change(rules, bins, states[replica], uint64(replica), cavity, gain, int64(0))
+            to = own[GAINS if gain > 0 else LOSES]
+            count = change(rules, bins, states[replica], uint64(replica), cavity, to, int64(0))
             rebin(bins, uint64(replica), count)
             carried = gain
             if labelled.size:
                 giver = theirs if gain > 0 else mine
-                carried *= below(bits, int64(giver[i])) < giver[bonds + i]
-                labelled[replica, cavity] += carried * (mine[i] <= rules.nmax)
+                carried *= below(bits, int64(own[HOLDS, giver[i]])) < own[HOLDS, giver[bonds + i]]
+                relabel(to, labelled[replica], cavity, abs(carried) & (mine[i] <= rules.nmax))
             if side == LEFT:
-                replicas.hops[replica] += 1
-                replicas.flows[replica] += carried * rules.steps[INSIDE, bond.way >> 1]
+                replicas.hops[bond.species, replica] += 1
+                flow = carried * step(rules, int64(INSIDE), bond.species, bond.way)
+                replicas.flows[bond.species, replica] += flow
             cuts.hopped[hops] = i
             hops += carried != 0
     return hops
@@ -193,6 +200,7 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
     keep_small()
     theirs = cuts.occupancies.inbox[side]
     bond, size = _bond(rules, cuts, side), cuts.record_size
+    own = rules.changes[bond.species]
     for start in range(0, hops, PARCEL):
         for receiving in range(2):
             if receiving:
@@ -203,12 +211,15 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
                 gain, bits = _resolve(rules, cuts, side, bond, replica, lane)
                 (cavity, ghost), r = _cavities(rules, cuts, side, bond, lane), uint64(replica)
                 if gain < 0 and not receiving:
-                    index = below(bits, int64(states[r, cavity] + 1))
-                    record = depart(tracers, replica * states.shape[1] + cavity, index)
+                    index = below(bits, int64(own[HOLDS, states[r, cavity]] + 1))
+                    here = place_of(tracers, replica * states.shape[1] + cavity, bond.species)
+                    record = depart(tracers, here, index)
                     emigrate(tracers, record, cuts.parcels.outbox[side, place * size :])
                 elif gain > 0 and receiving:
-                    record = immigrate(tracers, cuts.parcels.inbox[side, place * size :])
-                    hop = bond.way + side, ghost, cavity, theirs[i] - 1
+                    record = immigrate(
+                        tracers, cuts.parcels.inbox[side, place * size :], bond.species
+                    )
+                    hop = bond.way + side, ghost, cavity, int64(own[LOSES, theirs[i]])
                     welcome(rules, tracers, states[r], r, record, *hop)
 
 

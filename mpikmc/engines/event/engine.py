@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpikmc.engines import gas, needs, observer, tracers
+from mpikmc.engines.changes import reservoir_byte
 from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import (
     PROBE,
@@ -47,8 +48,8 @@ class EventEngine:
             labelled=np.zeros((count, len(rules.sites) * conditions.labels), np.uint8),
             streams=np.array(streams, np.uint64),
             events=np.zeros(count, np.int64),
-            hops=np.zeros(count, np.int64),
-            flows=np.zeros(count, np.int64),
+            hops=np.zeros((len(rules.changes), count), np.int64),
+            flows=np.zeros((len(rules.changes), count), np.int64),
             partial=np.zeros(len(rules.scales)),
         )
         if setup.lattice.crystal:
@@ -58,7 +59,8 @@ class EventEngine:
             replicas.states[ghosts] = rules.nmax + CUT
             if conditions.reservoirs and beyond[side] is None:
                 replicas.states[ghosts] = rules.nmax + 1 + side
-                replicas.labelled[ghosts] = conditions.reservoirs[side].labelled
+                eighths = conditions.reservoirs[side].labelled
+                replicas.labelled[ghosts] = reservoir_byte(setup.model.states, eighths)
         width = count * plane * needs.is_observed(conditions)
         self.state = loop.State(
             rules=rules,
@@ -76,11 +78,11 @@ class EventEngine:
 
     @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:
-        return np.zeros(len(setup.lattice.net.rates))
+        return np.zeros(setup.model.states.species * len(setup.lattice.net.rates))
 
-    def set_field(self, field: float, weights: BondWeights | None) -> None:
+    def set_field(self, field: float, weights: BondWeights | None, pushed: int = 0) -> None:
         observer.set_weights(self.state.observer, weights)
-        rules = make_rules(self.setup, field, self.state.rules.closed)
+        rules = make_rules(self.setup, field, self.state.rules.closed, pushed)
         is_running = self.state.bins.sizes.any()
         replicas = self.state.replicas._replace(partial=np.zeros(len(rules.scales)))
         # The old bins go before the new ones come.
@@ -126,7 +128,7 @@ class EventEngine:
 
     def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
         times, observe = np.array(times, float), np.array(observe, np.uint8)
-        totals = self.state.replicas.flows[: None if self.setup.conditions.flows else 0]
+        totals = self.state.replicas.flows.ravel()[: None if self.setup.conditions.flows else 0]
         rows = np.zeros((len(times) + 2, len(totals)), np.int64)
         rows[0], stop = totals, 0
         while (stop := loop.advance(self.state, times, observe, rows[1:], stop)) < len(times):
@@ -138,11 +140,11 @@ class EventEngine:
         return rows[1:]
 
     def take(self) -> Tally:
-        replicas = self.state.replicas
-        tally = {"hops": np.array(replicas.hops.sum()), "flow": np.array(replicas.flows.sum())}
+        replicas, states = self.state.replicas, self.setup.model.states
+        tally = observer.count_hops(states, replicas.hops, replicas.flows)
         replicas.hops[:] = replicas.flows[:] = 0
         observations = observer.take_observations(self.state.observer, self.setup)
-        return tally | observations | tracers.take_tracks(self.state.tracers)
+        return tally | observations | tracers.take_tracks(self.state.tracers, states)
 
     def take_timings(self) -> dict[str, float]:
         cuts = self.state.cuts
@@ -180,7 +182,8 @@ class EventEngine:
             return np.zeros(0, np.int64)
         counts = (replicas.labelled if conditions.labels else replicas.states)[replica]
         cavities = plane + np.flatnonzero(counts[plane:-plane])
-        return np.repeat(replica * len(counts) + cavities, counts[cavities])
+        numbers = replica * len(counts) + cavities
+        return tracers.places_in(self.setup.model.states, numbers, counts[cavities])
 
     def _save(self, replica: int) -> np.ndarray:
         _, bins, replicas, tagged, cuts = self.state[:5]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint32, uint64
 
+from mpikmc.engines.changes import GAINS, HOLDS, LOSES
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import LABEL_STEPS
 from mpikmc.engines.event.bins import (
@@ -17,10 +18,18 @@ from mpikmc.engines.event.bins import (
     rebin,
     source_and_slot,
 )
-from mpikmc.engines.event.rules import Rules, closed_exits, fraction, is_closed, neighbour, rate
+from mpikmc.engines.event.rules import (
+    Rules,
+    closed_exits,
+    fraction,
+    is_closed,
+    neighbour,
+    rate,
+    step,
+)
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch
-from mpikmc.engines.tracers import Tracers, arrive, depart
+from mpikmc.engines.tracers import Tracers, arrive, depart, note_neighbour, place_of
 from mpikmc.lattice.steps import FROM_LEFT, TO_RIGHT
 
 # What each branch below the key of an event decides. Tries at a bond take two each, from BOND on.
@@ -32,20 +41,20 @@ class Replicas(NamedTuple):
     labelled: np.ndarray  # uint8 [replica, cavity]: eighths in a ghost; no columns without labels
     streams: np.ndarray  # uint64 [replica]: keys
     events: np.ndarray  # int64 [replica]: how many were drawn from the stream
-    hops: np.ndarray  # int64 [replica]
-    flows: np.ndarray  # int64 [replica]
+    hops: np.ndarray  # int64 [species, replica]
+    flows: np.ndarray  # int64 [species, replica]
     partial: np.ndarray  # [level]: room for `accumulate`
 
 
 @inlined
 def change(
-    rules: Rules, bins: Bins, states: Any, replica: Any, cavity: int, by: int, count: int
+    rules: Rules, bins: Bins, states: Any, replica: Any, cavity: int, to: np.ndarray, count: int
 ) -> int:
-    """Add to the particles of a cavity, and note its bonds after the `count` changes so far."""
+    """Take a cavity `to` [state] its next, and note its bonds after the `count` changes so far."""
     old = states[uint64(cavity)]
     if old > rules.nmax:
         return count
-    states[uint64(cavity)] = new = uint64(old + by)
+    states[uint64(cavity)] = new = uint64(to[old])
     site, first = rules.sites[uint64(cavity)], uint32(cavity << bins.bits)
     links, before, after = rules.links[site], rules.entries[old], rules.entries[new]
     degree = uint64(rules.degrees[site])
@@ -56,6 +65,13 @@ def change(
         note(bins, replica, count, uint32(first + link.bond), before[column], after[column])
         count += int64(~shut >> i & uint64(1))
     return count
+
+
+@inlined
+def relabel(to: np.ndarray, labelled: np.ndarray, cavity: int, is_due: Any) -> None:
+    """With no branch to mispredict."""
+    old = labelled[uint64(cavity)]
+    labelled[uint64(cavity)] = old + is_due * (int64(to[old]) - old)
 
 
 @inlined
@@ -71,13 +87,14 @@ def welcome(
     left_behind: int,
 ) -> None:
     """Follow a tagged particle into a cavity, once `states` [cavity] shows it there."""
-    arrive(tracers, record, int64(replica) * states.size + cavity, way)
+    species = int64(tracers.species[uint64(record)])
+    arrive(tracers, record, place_of(tracers, int64(replica) * states.size + cavity, species), way)
     n, site = states[uint64(cavity)], rules.sites[uint64(cavity)]
-    tracers.neighbours[0, n, left_behind] += 1
+    note_neighbour(tracers, species, int64(0), n, left_behind)
     for i in range(uint64(rules.degrees[site])):
         other = neighbour(cavity, rules.links[site, i])
-        if states[uint64(other)] <= rules.nmax:
-            tracers.neighbours[1, n, states[uint64(other)]] += other != source
+        if states[uint64(other)] <= rules.nmax and other != source:
+            note_neighbour(tracers, species, int64(1), n, states[uint64(other)])
 
 
 @inlined
@@ -103,14 +120,27 @@ def _pick_bond(rules: Rules, bins: Bins, states: Any, replica: Any, level: Any, 
         draw += 2
 
 
+@inlined
+def _pick_species(rules: Rules, way: int, n: Any, m: Any, key: Any) -> int:
+    """In proportion to their rates on a bond: each in turn against all later ones."""
+    last = len(rules.changes) - 1
+    for species in range(last):
+        own = rate(rules, species, way, n, m) + rate(rules, species, way + 1, m, n)
+        rest, bits = 0.0, branch(key, species)
+        for later in range(species + 1, last + 1):
+            rest += rate(rules, later, way, n, m) + rate(rules, later, way + 1, m, n)
+        if fraction(bits) * rest < fraction(~bits) * own:
+            return species
+    return last
+
+
 @inner
 def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration: float) -> None:
     """Hop for a time. Waiting times have no memory, so the event that falls beyond is dropped."""
     keep_small()
     for replica in range(uint64(len(replicas.states))):
         states, labelled = replicas.states[replica], replicas.labelled[replica]
-        stream, first = replicas.streams[replica], replicas.events[replica]
-        event, flow, remaining = first, 0, duration
+        stream, event, remaining = replicas.streams[replica], replicas.events[replica], duration
         while True:
             key = branch(stream, event)
             total = accumulate(bins, replica, rules.scales, replicas.partial)
@@ -121,29 +151,32 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
             level = find_level(replicas.partial, total * fraction(branch(key, LEVEL)))
             behind, ahead, way = _pick_bond(rules, bins, states, replica, level, key)
             n, m, bits = states[behind], states[ahead], branch(key, DIRECTION)
-            forward, backward = rate(rules, way, n, m), rate(rules, way + 1, m, n)
+            species = _pick_species(rules, way, n, m, bits)
+            forward, backward = rate(rules, species, way, n, m), rate(rules, species, way + 1, m, n)
             role = FROM_LEFT * (n > rules.nmax) + TO_RIGHT * (m > rules.nmax)
             back = fraction(bits) * backward >= fraction(~bits) * forward
             source, target = (ahead, behind) if back else (behind, ahead)
             n, m = states[source], states[target]
 
-            carried = 1
+            own, carried = rules.changes[uint64(species)], 1
+            chosen = 0
+            if labelled.size or tracers.heads.size:
+                among = own[HOLDS, n] if n <= rules.nmax else LABEL_STEPS
+                chosen = below(branch(key, PARTICLE), int64(among))
             if labelled.size:
-                among = n if n <= rules.nmax else LABEL_STEPS
-                carried = below(branch(key, PARTICLE), int64(among)) < labelled[source]
-                labelled[source] -= carried * (n <= rules.nmax)
-                labelled[target] += carried * (m <= rules.nmax)
-            flow += carried * (1 - 2 * back) * rules.steps[uint64(role), uint64(way >> 1)]
-            count = change(rules, bins, states, replica, source, int64(-1), int64(0))
-            rebin(bins, replica, change(rules, bins, states, replica, target, int64(1), count))
+                carried = chosen < own[HOLDS, labelled[source]]
+                relabel(own[LOSES], labelled, source, carried & (n <= rules.nmax))
+                relabel(own[GAINS], labelled, target, carried & (m <= rules.nmax))
+            replicas.hops[uint64(species), replica] += 1
+            flow = carried * (1 - 2 * back) * step(rules, role, species, way)
+            replicas.flows[uint64(species), replica] += flow
+            count = change(rules, bins, states, replica, source, own[LOSES], int64(0))
+            rebin(bins, replica, change(rules, bins, states, replica, target, own[GAINS], count))
             if tracers.heads.size and carried:
-                index = below(branch(key, PARTICLE), int64(n))
-                record = depart(tracers, int64(replica) * states.size + source, index)
-                hop = way + back, source, target, int64(n - 1)
-                welcome(rules, tracers, states, replica, record, *hop)
+                place = place_of(tracers, int64(replica) * states.size + source, species)
+                hop = way + back, source, target, int64(own[LOSES, n])
+                welcome(rules, tracers, states, replica, depart(tracers, place, chosen), *hop)
         replicas.events[replica] = event + 1
-        replicas.hops[replica] += event - first
-        replicas.flows[replica] += flow
 
 
 @kernel

@@ -46,7 +46,7 @@ def _gather(rules: Rules, cavities: np.ndarray, view: np.ndarray) -> None:
 def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: int) -> int:
     """Go on from times[stop], and return the next stop: short of the end if tracers need room.
 
-    flows[stop] gets the flow of each replica so far, or what a probe finds, if it has columns.
+    flows[stop] gets the flows [species × replica] so far, or what a probe finds, if it has columns.
     """
     keep_small()
     rules, bins, replicas, tracers, cuts, observer, views, time = state
@@ -81,7 +81,7 @@ def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: i
         else:
             if looks and views[0].size:
                 observe(observer, views[0], views[1])
-            for replica in range(flows.shape[1]):
-                flows[stop, replica] = replicas.flows[replica]
+            for column in range(flows.shape[1]):
+                flows[stop, column] = replicas.flows.flat[column]
         stop += 1
     return stop

@@ -13,6 +13,7 @@ import numpy as np
 from numba import int64, uint32, uint64
 
 from mpikmc.engines import needs
+from mpikmc.engines.changes import make_changes
 from mpikmc.engines.compiling import inlined
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import encode
@@ -36,7 +37,9 @@ class Link:
 
 
 class Rules(NamedTuple):
-    nmax: int
+    nmax: int  # the last state that is no ghost
+    changes: np.ndarray  # see changes.py
+    ways: int  # of the net; the arrays over them go on with the next species
     plane: int  # cavities at one x
     size: int  # and in a cell
     sites: np.ndarray  # uint16 [cavity]: its number in the cell, followed by the _FACES it lies on
@@ -44,43 +47,49 @@ class Rules(NamedTuple):
     degrees: np.ndarray  # uint8 [site]
     links: np.ndarray  # Link [site, exit]
     slots: np.ndarray  # Link [site, slot]
-    rates: np.ndarray  # [pair of types, state, state]: k(n, m), before the window's rate
+    rates: np.ndarray  # [species × pair of types, state, state]: k(n, m), before the window's rate
     pairs: np.ndarray  # int64 [way]: of the types that it leads from and to
     tilts: np.ndarray  # [way]: the field's factor on the rates
-    steps: np.ndarray  # int64 [role, window]: of the flow
+    steps: np.ndarray  # int64 [role, channel]: of the flow
     entries: np.ndarray  # uint64 [own state, kind × other state]: level and weight; see bins.py
     scales: np.ndarray  # [level]: the rate of a unit of weight
 
 
-def make_rules(setup: Setup, field: float = 0.0, shut: np.ndarray | None = None) -> Rules:
+def make_rules(
+    setup: Setup, field: float = 0.0, shut: np.ndarray | None = None, pushed: int = 0
+) -> Rules:
     """`shut` is their `closed`, if that is known already."""
     model, lattice, net = setup.model, setup.lattice, setup.lattice.net
-    types, real = len(model.f), slice(model.nmax + 1)
-    rates = np.zeros((types, types, *(model.nmax + CUT + 1,) * 2))
-    rates[..., real, real] = model.rates
-    for ghost, reservoir in enumerate(setup.conditions.reservoirs or (), model.nmax + 1):
-        rates[..., ghost, real] = reservoir.enter.swapaxes(0, 1)
-        rates[..., real, ghost] = reservoir.leave
-
+    types, count, size = len(model.f), model.states.species, model.states.size
+    rates = np.zeros((count, types, types, size + CUT, size + CUT))
+    rates[..., :size, :size] = model.hops
+    for ghost, reservoir in enumerate(setup.conditions.reservoirs or (), size):
+        rates[..., ghost, :size] = reservoir.enter.swapaxes(-2, -3)
+        rates[..., :size, ghost] = reservoir.leave
     ends, numbers = net.types[net.ways[:, :2]], dict[tuple[Any, ...], int]()
-    tilts = np.outer(setup.conditions.tilts(lattice, field), [1, -1]).ravel() + 0.0  # no −0
-    alike = zip(*ends.T, net.rates.repeat(2), tilts, strict=True)
+    tilts = np.outer(setup.conditions.tilts(lattice, field, count, pushed), [1, -1]).ravel() + 0.0
+    alike = zip(*ends.T, net.rates.repeat(2), *tilts.reshape(count, -1), strict=True)
     kinds = np.array([numbers.setdefault(kind, len(numbers)) for kind in alike])
-    entries, scales = encode(
-        np.array([w * ((1 + e) * rates[i, j] + (1 - e) * rates[j, i].T) for i, j, w, e in numbers])
-    )
+
+    def of_bond(i: int, j: int, factor: float, *own: float) -> np.ndarray:
+        each = ((1 + e) * k[i, j] + (1 - e) * k[j, i].T for k, e in zip(rates, own, strict=True))
+        return factor * np.sum(list(each), axis=0)
+
+    entries, scales = encode(np.array([of_bond(*kind) for kind in numbers]))
     return Rules(
-        model.nmax,
+        size - 1,
+        make_changes(model.states),
+        len(ends),
         lattice.plane,
         net.size,
         _sites(setup),
         _closed(setup) if shut is None else shut,
         np.repeat(list(map(len, net.exits)), 1 << _FACES).astype(np.uint8),
         *_links(setup, kinds * entries.shape[2]),
-        rates.reshape(-1, *rates.shape[2:]),
-        ends @ [types, 1],
+        rates.reshape(-1, *rates.shape[3:]),
+        np.add.outer(types**2 * np.arange(count), ends @ [types, 1]).ravel(),
         1 + tilts,
-        np.ascontiguousarray(setup.conditions.steps_on(lattice)),
+        np.ascontiguousarray(setup.conditions.steps_on(lattice, count)),
         np.ascontiguousarray(np.hstack(list(entries))),
         scales,
     )
@@ -159,9 +168,15 @@ def is_closed(rules: Rules, source: Any, slot: Any) -> Any:
 
 
 @inlined
-def rate(rules: Rules, way: Any, n: Any, m: Any) -> float:
+def rate(rules: Rules, species: int, way: Any, n: Any, m: Any) -> float:
     """Of a hop from a cavity with n to one with m, in the field, and before the window's rate."""
+    way += species * rules.ways
     return rules.tilts[uint64(way)] * rules.rates[uint64(rules.pairs[uint64(way)]), n, m]
+
+
+@inlined
+def step(rules: Rules, role: Any, species: int, way: Any) -> int:
+    return rules.steps[uint64(role), uint64(way + species * rules.ways >> 1)]
 
 
 @inlined

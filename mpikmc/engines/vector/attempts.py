@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import from_dtype, int8, int32, int64, uint8, uint32, uint64
 
+from mpikmc.engines.changes import GAINS, HOLDS, LOSES
 from mpikmc.engines.compiling import by_address, inlined, inner
 from mpikmc.engines.native import below, call
 from mpikmc.engines.random import branch
@@ -25,6 +26,10 @@ _YES: Any = np.True_  # for True and False, numba would compile a callee twice
 _NO: Any = np.False_
 
 
+BY_ONE, BY_SHIFT, BY_TABLE = range(3)
+"""How a hop changes a byte. Only in the first case is the byte a count."""
+
+
 class Variant(NamedTuple):
     """What a row kernel is compiled for."""
 
@@ -32,6 +37,7 @@ class Variant(NamedTuple):
     labels: bool
     gas: bool
     closed: bool
+    moves: int
 
 
 @inlined
@@ -58,17 +64,23 @@ def _settle(
     step = int64(u < thresholds[0]) - int64(~u < thresholds[1])
     if step == 0:
         return 0
-    gives, takes = int64(n != rules.gas), int64(m != rules.gas)
-    ns[lane], ms[lane] = n - step * gives, m + step * takes
+    changes = pointer(table_at(table, 0).changes, uint8)
+    of_n, of_m = (256 * LOSES, 256 * GAINS) if step > 0 else (256 * GAINS, 256 * LOSES)
+    if n != rules.gas:
+        ns[lane] = changes[of_n + n]
+    if m != rules.gas:
+        ms[lane] = changes[of_m + m]
 
     if rules.labels:
         ns, ms = pointer(left.labelled, uint8), pointer(right.labelled, uint8)
         leading = _scramble(pointer(rules.label_keys, uint32)[lane >> 2] ^ key >> uint64(32))
         v = leading >> uint64(8 * (lane & 3)) << uint64(56) | branch(key, further + 1) >> uint64(8)
         present, labelled = (n, ns[lane]) if step > 0 else (m, ms[lane])
-        step *= below(v, present) < labelled
-        ns[lane] -= step * gives
-        ms[lane] += step * takes
+        step *= below(v, int64(changes[256 * HOLDS + present])) < changes[256 * HOLDS + labelled]
+        if step and n != rules.gas:
+            ns[lane] = changes[of_n + ns[lane]]
+        if step and m != rules.gas:
+            ms[lane] = changes[of_m + ms[lane]]
     pointer(flow, int8)[lane] += step
     return 1
 
@@ -87,6 +99,33 @@ def _product(factors: Any, n: Any, m: Any) -> Any:
 
 
 @inlined
+def _looked_up(pieces: tuple[Address, int], first: int, x: Any, second: int, y: Any) -> Any:
+    """Two of the `changes`, for two vectors of states."""
+    of_x = of_y = simd.bytes_of(0)
+    for at in range(pieces[0], pieces[0] + 3 * WIDTH * pieces[1], 3 * WIDTH):
+        of_x = of_x | simd.lookup_or_zero(load(at + first * WIDTH), x)
+        of_y = of_y | simd.lookup_or_zero(load(at + second * WIDTH), y)
+        x, y = x - simd.bytes_of(16), y - simd.bytes_of(16)
+    return of_x, of_y
+
+
+@inlined
+def _shifts(pieces: tuple[Address, int], shift: Any, moves: int, step: Any, n: Any, m: Any) -> Any:
+    """What a step of 1, 0 or -1 takes from the byte n, and adds to m."""
+    if moves == BY_ONE:
+        return step, step
+    zero = simd.bytes_of(0)
+    stays = simd.equal(step, zero)
+    if moves == BY_SHIFT:
+        both = simd.unless(stays, simd.where(step, zero - shift, shift))
+        return both, both
+    giver, taker = simd.where(step, m, n), simd.where(step, n, m)
+    less, more = _looked_up(pieces, LOSES, giver, GAINS, taker)
+    taken, added = n - simd.where(step, more, less), simd.where(step, less, more) - m
+    return simd.unless(stays, taken), simd.unless(stays, added)
+
+
+@inlined
 def _attempt(
     rules: Rules,
     table: Address,
@@ -97,12 +136,12 @@ def _attempt(
     i: int,
     closed: Address,
     sources: Any,
-    variant: tuple[bool, ...],
+    variant: tuple[int, ...],
     partial: bool,
 ) -> int:
     """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
-    rough, forward_factors, backward_factors, hop_keys, label_keys, gas = sources
-    factorised, labels, has_gas, has_closed = variant
+    rough, forward_factors, backward_factors, hop_keys, label_keys, gas, pieces, shift = sources
+    factorised, labels, has_gas, has_closed, moves = variant
     n, m = load(left.particles + i), load(right.particles + i)
     n_stays = m_stays = idle = simd.bytes_of(0)
     if has_gas:
@@ -131,6 +170,8 @@ def _attempt(
         n_labelled, m_labelled = load(left.labelled + i), load(right.labelled + i)
         present = (forward & n) | (backward & m)
         labelled = simd.where(forward, n_labelled, m_labelled)
+        if moves != BY_ONE:
+            present, labelled = _looked_up(pieces, HOLDS, present, HOLDS, labelled)
         zero, v = simd.bytes_of(0), simd.random_bytes(label_keys + i, key >> uint64(32))
         room = simd.excess(simd.join(zero, labelled), simd.join(v, zero) * simd.join(present, zero))
         surely, never = simd.at_most(present, room), simd.at_most(room, zero)
@@ -150,13 +191,15 @@ def _attempt(
         hopped &= ~pending
 
     # A vector that overhangs a short row can overlap the other row, which is then read afresh.
-    store(left.particles + i, n - simd.unless(n_stays, step))
+    taken, added = _shifts(pieces, shift, moves, step, n, m)
+    store(left.particles + i, n - simd.unless(n_stays, taken))
     m = load(right.particles + i) if partial else m
-    store(right.particles + i, m + simd.unless(m_stays, step))
+    store(right.particles + i, m + simd.unless(m_stays, added))
     if labels:
-        store(left.labelled + i, n_labelled - simd.unless(n_stays, carried))
+        taken, added = _shifts(pieces, shift, moves, carried, n_labelled, m_labelled)
+        store(left.labelled + i, n_labelled - simd.unless(n_stays, taken))
         m_labelled = load(right.labelled + i) if partial else m_labelled
-        store(right.labelled + i, m_labelled + simd.unless(m_stays, carried))
+        store(right.labelled + i, m_labelled + simd.unless(m_stays, added))
     store(flow + i, load(flow + i) + carried)
 
     hops = simd.count_bits(hopped)
@@ -189,8 +232,9 @@ def row_kernel(wanted: Variant) -> Any:
         # Read once, into registers: the compiler cannot know that no attempt changes these.
         rough = table_at(table, 0).rough
         factors = _factors(rough), _factors(rough + 4 * WIDTH)
-        gas = simd.bytes_of(rules.gas)
-        sources = (rough, *factors, rules.hop_keys_as_words, rules.label_keys, gas)
+        gas, pieces = simd.bytes_of(rules.gas), (table_at(table, 0).pieces, rules.pieces)
+        shift = simd.bytes_of(table_at(table, 0).shift)
+        sources = (rough, *factors, rules.hop_keys_as_words, rules.label_keys, gas, pieces, shift)
         lanes, stride, hops = rules.lanes, rules.stride, 0
         key = branch(tick_key, x)
         for done in range(1, count + 1):
@@ -248,4 +292,5 @@ def attempt_rows(
     `closed` has the bits of the first pair.
     """
     rows = left.particles, left.labelled, right.particles, right.labelled
-    return call(rules.kernel, (rules.address, table, *rows, flow, key, x, count, *upcoming, closed))
+    kernel = table_at(table, 0).kernel
+    return call(kernel, (rules.address, table, *rows, flow, key, x, count, *upcoming, closed))

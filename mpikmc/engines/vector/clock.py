@@ -20,7 +20,7 @@ RING = 2 * (LONGEST_STRETCH + 1)
 class Tick(NamedTuple):
     """Its bonds join `row` to `other`. If it `crosses`, `row` lies in the plane before."""
 
-    window: int
+    window: int  # the channel
     crosses: int
     turn: int  # 1 or 2 if `other` is in the next or the last tile along y; 4 or 8 for z
     first: int  # how many planes after the slab's first it has a bond

@@ -7,11 +7,12 @@ from contextlib import suppress
 import numpy as np
 
 from mpikmc.engines import gas, needs
+from mpikmc.engines.changes import make_changes, reservoir_byte
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.random import make_key
 from mpikmc.engines.records import Address, dtype_of
 from mpikmc.engines.vector import tables
-from mpikmc.engines.vector.attempts import Variant, row_kernel
+from mpikmc.engines.vector.attempts import BY_ONE, BY_SHIFT, BY_TABLE, Variant, row_kernel
 from mpikmc.engines.vector.slab import Slab, Stream, Table, Window
 from mpikmc.lattice.bonds import closed
 from mpikmc.lattice.crystal import pieces
@@ -50,9 +51,10 @@ class Description:
         self.layers = particles, labelled
         if lattice.crystal:
             particles[:], labelled[:] = gas.state(setup), gas.labelled(setup)
-        self.flow = np.zeros(self.lanes, np.int64)
+        count = setup.model.states.species
+        self.flow = np.zeros((count, self.lanes), np.int64)
         self.slabs = np.zeros(1, dtype_of(Slab))
-        self.windows = np.zeros(len(lattice.net.rates), dtype_of(Window))
+        self.windows = np.zeros(count * len(lattice.net.rates), dtype_of(Window))
         self._held: list[np.ndarray] = []
         self._tables: list[np.ndarray] = []
         for describe in (self._slab, self._rules, self._clock, self._faces, self._flows):
@@ -71,9 +73,9 @@ class Description:
     def _row(self) -> Address:
         return self.address(np.zeros(self.lanes, np.uint8))
 
-    def set_field(self, field: float) -> None:
+    def set_field(self, field: float, pushed: int = 0) -> None:
         setup, self._tables = self._setup, []
-        made = tables.make_tables(setup.model, setup.lattice, setup.conditions, field)
+        made = tables.make_tables(setup.model, setup.lattice, setup.conditions, field, pushed)
         records = np.zeros(len(made.exact), dtype_of(Table))
         for name, kinds in (
             ("exact", made.exact),
@@ -82,19 +84,32 @@ class Description:
             records[name] = self.address(kinds, self._tables) + kinds[0].nbytes * np.arange(
                 len(kinds)
             )
+        labels, flaws = (
+            setup.conditions.labels,
+            (bool(setup.lattice.crystal), setup.lattice.has_closed),
+        )
+        for species, changes in enumerate(make_changes(states := setup.model.states)):
+            shifts = np.setdiff1d(states.up[species] - np.arange(states.size), 0)
+            moves = BY_ONE if states.species == 1 else BY_SHIFT if len(shifts) == 1 else BY_TABLE
+            own, variant = (
+                made.species == species,
+                Variant(made.factors is not None, labels, *flaws, moves),
+            )
+            records["kernel"][own], records["shift"][own] = row_kernel(variant).address, shifts[0]
+            records["changes"][own] = self.address(changes, self._tables)
+            records["pieces"][own] = self.address(tables.in_pieces(changes), self._tables)
         self.windows["tables"] = self.address(records, self._tables) + records.itemsize * made.kinds
-        flaws = bool(setup.lattice.crystal), setup.lattice.has_closed
-        kernel = row_kernel(Variant(made.factors is not None, setup.conditions.labels, *flaws))
-        self.slabs[0]["rules"]["kernel"] = kernel.address
 
     def _slab(self, slab: np.void) -> None:
         setup, lattice, planes = self._setup, self._setup.lattice, self._setup.slab.planes
-        net, windows = lattice.net, self.windows
-        windows["source"], windows["target"], windows["offset"] = (
-            net.sources,
-            net.targets,
-            net.offsets,
-        )
+        net, windows, states = lattice.net, self.windows, setup.model.states
+        windows["species"], windows["number"] = np.divmod(range(len(windows)), len(net.rates))
+        for name, values in (
+            ("source", net.sources),
+            ("target", net.targets),
+            ("offset", net.offsets),
+        ):
+            windows[name] = values[windows["number"]]
         slab["windows"] = windows.ctypes.data
         slab["layers"] = [layer.ctypes.data for layer in self.layers]
         slab["reservoir"] = self._row(), self._row()
@@ -103,8 +118,9 @@ class Description:
         slab["plane_bytes"] = self.layers[0].shape[1]
         slab["span"], slab["periodic"] = lattice.spans[0], lattice.periodic
         slab["tile"], slab["size"] = setup.tile, net.size
-        if setup.conditions.reservoirs:
-            slab["labelled"] = [reservoir.labelled for reservoir in setup.conditions.reservoirs]
+        if reservoirs := setup.conditions.reservoirs:
+            slab["filled"] = reservoir_byte(states)
+            slab["labelled"] = [reservoir_byte(states, each.labelled) for each in reservoirs]
 
     def _rules(self, slab: np.void) -> None:
         setup, rules = self._setup, slab["rules"]
@@ -113,6 +129,7 @@ class Description:
         rules["lanes"], rules["first_lane"] = self.lanes, first
         rules["edge"], rules["stride"] = setup.tile[0], setup.tile[0] * self.layers[0].shape[1]
         rules["labels"], rules["gas"] = setup.conditions.labels, gas.state(setup)
+        rules["pieces"] = setup.model.states.size // 16 + 1
         rules["address"] = self.slabs["rules"].ctypes.data
         hop_keys = tables.lane_keys(make_key(setup.key, "hops"), lanes, 2)
         rules["hop_keys"] = self.address(hop_keys)
@@ -163,19 +180,17 @@ class Description:
         flows, conditions = slab["flows"], self._setup.conditions
         is_tagged, stride = conditions.tracer_memory is not None, -(-self.lanes // _LINE) * _LINE
         slab["rules"]["flow_stride"] = stride * is_tagged
-        steps = conditions.steps_on(self._setup.lattice).T * (not is_tagged)
-        numbers = {step: i for i, step in enumerate(dict.fromkeys([0, *steps.ravel().tolist()]))}
+        steps = conditions.steps_on(self._setup.lattice, len(self.flow)).T * (not is_tagged)
+        keys = zip(steps.ravel().tolist(), self.windows["species"].repeat(3).tolist(), strict=True)
+        numbers = {(0, 0): 0}
+        own = [numbers.setdefault(key, len(numbers)) if key[0] else 0 for key in keys]
         rows = slab["whole_tiles"] + 1 if is_tagged else len(numbers)
-        streams, flows["uncounted"] = (
-            np.zeros(len(numbers), dtype_of(Stream)),
-            self.address(np.zeros((rows, stride), np.uint8)),
-        )
-        streams["step"], streams["recent"] = (
-            list(numbers),
-            flows["uncounted"] + stride * np.arange(len(numbers)),
-        )
+        flows["uncounted"] = self.address(np.zeros((rows, stride), np.uint8))
+        streams = np.zeros(len(numbers), dtype_of(Stream))
+        streams["step"], species = np.transpose(list(numbers))
+        streams["total"] = self.flow.ctypes.data + self.flow.strides[0] * species
+        streams["recent"] = flows["uncounted"] + stride * np.arange(len(numbers))
         flows["streams"], flows["count"] = self.address(streams), len(streams)
-        self.windows["streams"] = flows["streams"] + streams.itemsize * np.vectorize(numbers.get)(
-            steps
-        )
-        flows["total"], flows["on_ghosts"] = self.flow.ctypes.data, self._row()
+        self.windows["streams"] = flows["streams"] + streams.itemsize * np.reshape(own, steps.shape)
+        flows["total"], flows["species"] = self.flow.ctypes.data, len(self.flow)
+        flows["on_ghosts"] = self._row()

@@ -11,6 +11,7 @@ from mpikmc.engines.random import make_key
 from mpikmc.engines.vector import paths
 from mpikmc.engines.vector.cuts import make_cuts
 from mpikmc.engines.vector.describing import Description
+from mpikmc.engines.vector.spreading import Spreading
 from mpikmc.engines.vector.tags import make_tags
 from mpikmc.engines.vector.ticks import run_ticks
 
@@ -19,11 +20,12 @@ class VectorEngine:
     """See `contract.Engine`."""
 
     def __init__(self, setup: Setup, connect: Connect) -> None:
-        setup = self._setup = gas.padded(setup)
+        self._spreading = Spreading(gas.padded(setup))
+        setup = self._setup = self._spreading.setup
         self._described = Description(setup)
         self._layers, lanes = self._described.layers, self._described.lanes
         self._tick_rate = math.fsum(self.tick_rates(setup))
-        self._time, self._flow_taken = 0.0, 0
+        self._time, self._flow_taken = 0.0, np.zeros(setup.model.states.species, np.int64)
         self._cuts = make_cuts(setup, lanes, connect)
         self._observer = observer.make_observer(setup, setup.tile[1:], connect)
         is_tagged = setup.conditions.tracer_memory is not None
@@ -34,9 +36,9 @@ class VectorEngine:
         ticks = needs.window_ticks(setup.model, setup.lattice, setup.conditions)
         return ticks * math.prod(setup.tile)
 
-    def set_field(self, field: float, weights: BondWeights | None) -> None:
-        observer.set_weights(self._observer, weights)
-        self._described.set_field(field)
+    def set_field(self, field: float, weights: BondWeights | None, pushed: int = 0) -> None:
+        observer.set_weights(self._observer, self._spreading.weights(weights))
+        self._described.set_field(field, pushed)
 
     def _plain(self, layer: int, box: Box) -> np.ndarray:
         """A view as [replica, x, y tile, y in tile, z tile, z in tile, cavity of the cell]."""
@@ -48,7 +50,7 @@ class VectorEngine:
         return stored.transpose(4, 0, 5, 1, 6, 2, 3)[:, :, tile : tile + tiles, y : y + len(box.y)]
 
     def put(self, planes: Planes) -> None:
-        planes = gas.held(self._setup, planes)
+        planes = gas.held(self._setup, self._spreading.renumbered(planes))
         for layer, values in enumerate((planes.particles, planes.labelled)):
             if values is not None:
                 view = self._plain(layer, planes.box)
@@ -64,7 +66,7 @@ class VectorEngine:
             self._plain(1, box).copy().reshape(shape) if labels else None,
             box.y.start,
         )
-        return gas.plain(self._setup, held)
+        return self._spreading.renumbered(gas.plain(self._setup, held), back=True)
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         self._time = time
@@ -99,7 +101,7 @@ class VectorEngine:
 
     def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
         observe = np.asarray(observe, np.uint8)
-        columns = len(self._setup.batch) * self._setup.conditions.flows
+        columns = len(self._flow_taken) * len(self._setup.batch) * self._setup.conditions.flows
         rows = np.zeros((np.count_nonzero(observe) + 1, columns), np.int64)
         ticks, done = self._ticks(times), 0
         while True:
@@ -113,21 +115,26 @@ class VectorEngine:
             more = tracers.grown(self._tags.tracers, self._tags.crossing.size)
             self._tags = self._tags._replace(tracers=more)
         self._time = float(times[-1])
-        self._flow_taken += int(rows.sum(axis=1)[np.append(observe[observe > 0], 0) != PROBE].sum())
+        flows = rows[np.append(observe[observe > 0], 0) != PROBE].sum(axis=0)
+        self._flow_taken += flows.reshape(len(self._flow_taken), -1).sum(axis=1)
         return rows
 
     def take(self) -> Tally:
         setup, described = self._setup, self._described
-        slab, ticks = described.slabs[0], described.windows["ticks"]
-        tally = {
-            "hops": np.array(slab["hops"]),
-            "flow": np.array(described.flow.sum() + self._flow_taken),
-        }
+        hops, ticks, states = (
+            described.windows["hops"],
+            described.windows["ticks"],
+            setup.model.states,
+        )
+        tally = observer.count_hops(states, hops, described.flow.sum(axis=1) + self._flow_taken)
         if setup.conditions.field:
             tally["ticks"] = ticks * len(setup.batch) * (not setup.slab.index)
-        slab["hops"] = ticks[:] = described.flow[:] = self._flow_taken = 0
-        tally |= tracers.take_tracks(self._tags.tracers) if self._tags else {}
-        return tally | observer.take_observations(self._observer, setup)
+        hops[:] = ticks[:] = described.flow[:] = self._flow_taken[:] = 0
+        tally |= tracers.take_tracks(self._tags.tracers, states) if self._tags else {}
+        tally |= observer.take_observations(self._observer, setup)
+        if "histogram" in tally:
+            tally["histogram"] = self._spreading.by_state(tally["histogram"])
+        return tally
 
     def take_timings(self) -> dict[str, float]:
         more = (self._tags.parcels, self._tags.beyond) if self._tags else ()

@@ -27,8 +27,11 @@ def _places(setup: Setup, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     x, y, z, cavity, replica, tile_y, tile_z = np.unravel_index(cavities, stored)
     planes, held = replica * len(counts) + x, counts.ravel()[cavities]
     order = np.lexsort((cavity, z, tile_z, y, tile_y, planes))
-    totals = np.bincount(planes, held, len(setup.batch) * len(counts)).astype(np.int64)
-    return np.repeat(cavities[order], held[order]), totals.reshape(len(setup.batch), -1)
+    states = setup.model.states
+    totals = np.bincount(planes, states.held(held), len(setup.batch) * len(counts)).astype(np.int64)
+    return tracers.places_in(states, cavities[order], held[order]), totals.reshape(
+        len(setup.batch), -1
+    )
 
 
 def save(setup: Setup, counts: np.ndarray, tagged: Tracers) -> list[np.ndarray]:

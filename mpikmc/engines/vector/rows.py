@@ -3,7 +3,6 @@
 from numba import int8, int32, int64, uint32
 
 from mpikmc.engines.compiling import inlined, inner
-from mpikmc.engines.contract import LABEL_STEPS
 from mpikmc.engines.records import Address
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.attempts import attempt_rows
@@ -29,7 +28,7 @@ def _closed_at(slab: Slab, tick: Tick, x: int) -> Address:
     plane = x - closed.first
     plane += slab.periodic * slab.span * (int64(plane < 0) - int64(plane >= slab.span))
     cell = int64(uint32(tick.row) // uint32(slab.size))
-    row = cell * closed.cell_bytes + tick.window * closed.row_bytes
+    row = cell * closed.cell_bytes + window_at(slab.windows, tick.window).number * closed.row_bytes
     return closed.bits + plane * closed.plane_bytes + row
 
 
@@ -37,7 +36,7 @@ def _closed_at(slab: Slab, tick: Tick, x: int) -> Address:
 def _collect(slab: Slab, stream: Stream) -> None:
     recent, total, step = (
         pointer(stream.recent, int8),
-        pointer(slab.flows.total, int64),
+        pointer(stream.total, int64),
         stream.step,
     )
     for lane in range(slab.rules.lanes):
@@ -109,14 +108,17 @@ def attempt_pair(
 @inner
 def at_end(slab: Slab, tick: Tick, role: int, left: Row, right: Row, x: int) -> None:
     """The attempts on one row of bonds at an end of the slab."""
-    slab.hops += attempt_pair(slab, tick, role, left, right, _flow_of(slab, tick, role, 0, 1), x)
+    flow = _flow_of(slab, tick, role, 0, 1)
+    window_at(slab.windows, tick.window).hops += attempt_pair(
+        slab, tick, role, left, right, flow, x
+    )
 
 
 @inner
 def with_reservoir(slab: Slab, tick: Tick, side: int, x: int) -> None:
     reservoir = Row(slab.reservoir[0], slab.reservoir[1])
     for i in range(0, slab.rules.lanes, WIDTH):
-        store(reservoir.particles + i, simd.bytes_of(LABEL_STEPS))
+        store(reservoir.particles + i, simd.bytes_of(slab.filled))
         store(reservoir.labelled + i, simd.bytes_of(slab.labelled[side]))
     left = row_at(slab, slab.planes - 1, tick.row) if side else reservoir
     right = reservoir if side else row_at(slab, 0, tick.other)
@@ -133,7 +135,8 @@ def _on_face(slab: Slab, tick: Tick, first: int, bonds: int) -> None:
     for bond in range(first, bonds):
         plane, role = tick.first + bond * slab.rules.edge, int64(INSIDE)
         (left, right), flow = _pair(slab, tick, plane), _flow_of(slab, tick, role, bond, 1)
-        slab.hops += attempt_pair(slab, tick, role, left, right, flow, slab.start + plane)
+        hops = attempt_pair(slab, tick, role, left, right, flow, slab.start + plane)
+        window_at(slab.windows, tick.window).hops += hops
 
 
 @inlined
@@ -147,14 +150,14 @@ def inside(slab: Slab, tick: Tick, next_tick: Tick) -> None:
     if tick.turn:
         _on_face(slab, tick, bond, bonds)
         return
-    rules, table = slab.rules, window_at(slab.windows, tick.window).tables[INSIDE]
+    rules, window = slab.rules, window_at(slab.windows, tick.window)
     next_left, next_right = _pair(slab, next_tick, next_tick.first)
     while bond < bonds:
         run, plane = min(bonds - bond, _MOST_ROWS), tick.first + bond * rules.edge
         (left, right), flow = _pair(slab, tick, plane), _flow_of(slab, tick, INSIDE, bond, run)
         x, upcoming = slab.start + plane, (next_left.particles, next_right.particles)
         closed = _closed_at(slab, tick, x)
-        slab.hops += attempt_rows(
-            rules, table, left, right, flow, tick.key, x, run, upcoming, closed
+        window.hops += attempt_rows(
+            rules, window.tables[INSIDE], left, right, flow, tick.key, x, run, upcoming, closed
         )
         bond += run

@@ -268,13 +268,32 @@ def lookup(b: Any, table: Any, index: Any) -> Any:
     return _call(b, IN_USE.shuffle, table.type, table, index)
 
 
+@_operation(Bytes, Bytes, Bytes)
+def lookup_or_zero(b: Any, table: Any, index: Any) -> Any:
+    """Like `lookup`, with 0 for any other index."""
+    if IN_USE.shuffle is None:
+        found = _constant(table, 0)
+        for lane in map(_I32, range(WIDTH)):
+            place = b.and_(b.extract_element(index, lane), _I8(15))
+            found = b.insert_element(found, b.extract_element(table, place), lane)
+        return b.and_(found, b.sext(b.icmp_unsigned("<", index, _constant(index, 16)), table.type))
+    if "x86" in IN_USE.shuffle:  # which gives 0 only where the top bit is set
+        index = _elementwise(b, "uadd.sat", index, _constant(index, 0x70))
+    return _call(b, IN_USE.shuffle, table.type, table, index)
+
+
 @_operation(types.UniTuple(Words, 2), _ADDRESS, Words)
 def gather(b: Any, table: Any, index: Any) -> Any:
     """Both words of table[index], in a table of pairs of words."""
     base = b.inttoptr(table, _I32.as_pointer())
     pairs = ir.Constant(_vector(_I32), ir.Undefined)
+    # Loading each index takes fewer vector operations than extracting it. The empty assembly
+    # keeps LLVM from turning the one into the other.
+    b.store(index, room := cgutils.alloca_once(b, index.type))
+    words = b.bitcast(room, _I16.as_pointer())
+    b.asm(ir.FunctionType(ir.VoidType(), [words.type]), "", "r,~{memory}", [words], True)
     for lane in map(_I32, range(WIDTH)):
-        entry = b.gep(base, [b.zext(b.extract_element(index, lane), _I64)])
+        entry = b.gep(base, [b.zext(b.load(b.gep(words, [lane])), _I64)])
         pairs = b.insert_element(pairs, b.load(entry), lane)
     halves = pairs, b.lshr(pairs, _constant(pairs, 16))
     return cgutils.pack_array(b, [b.trunc(half, index.type) for half in halves])

@@ -24,13 +24,17 @@ class Table:
 
     exact: Address
     rough: Address  # or their factors
+    kernel: Address  # of the `row_kernel`
+    shift: int  # what a particle of its species adds to a byte, if that is always the same
+    changes: Address  # those of its species; see changes.py
+    pieces: Address  # the same for vectors: [16 states, GAINS or LOSES or HOLDS, WIDTH]
 
 
 class Rules:
     """All that an attempt reads, besides its rows and its table."""
 
     address: Address  # of these rules
-    kernel: Address  # of the `row_kernel`
+    pieces: int  # that cover all states
     lanes: int
     edge: int  # of a tile along x, in planes
     stride: int  # the same in bytes
@@ -45,28 +49,32 @@ class Rules:
 
 
 class Stream:
-    """The recent net hops over all bonds that have one step."""
+    """The recent net hops of one species over all bonds that have one step."""
 
     step: int
+    total: Address  # int64 [lane]
     rows: int  # that have been added up
     recent: Address  # int8 [lane]; with tags, [bond of the tick, lane]
 
 
 class Window:
-    """One of the net. The arrays run over INSIDE, FROM_LEFT and TO_RIGHT."""
+    """One of the net, for one species. The arrays run over INSIDE, FROM_LEFT and TO_RIGHT."""
 
+    number: int  # in the net
+    species: int
     source: int
     target: int
     offset: Three
     tables: Three  # the address of each Table
     streams: Three  # and of each Stream
     ticks: int  # so far
+    hops: int
 
 
 class Clock:
     key: Key
     attempts_key: Key
-    bounds: Address  # uint64 [window]: 63 random bits pick the last that is not above them
+    bounds: Address  # uint64 [channel]: 63 random bits pick the last that is not above them
     half: int  # of their number, which is filled up to a power of two
     phases: Pair  # x within its tile of the first plane, and of the last + 1
     drawn: int  # the tick after the last that is in the ring
@@ -85,7 +93,8 @@ class Faces:
 class Flows:
     streams: Address  # Stream [count]; the first has the step 0
     count: int
-    total: Address  # int64 [lane]
+    total: Address  # int64 [species, lane]
+    species: int
     uncounted: Address  # the `recent` of the first stream
     on_ghosts: Address  # int8 [lane], for hops beyond the cuts
 
@@ -106,10 +115,11 @@ class Slab:
     faces: Faces
     flows: Flows
     closed: Closed
-    windows: Address  # Window [window]
+    windows: Address  # Window [channel]
     layers: Pair  # the addresses of the particles and of the labelled ones
     reservoir: Pair  # the same of a row that plays one
-    labelled: Pair  # in each reservoir
+    filled: int  # the byte of its particles
+    labelled: Pair  # and of the labelled ones, on each side
     start: int  # the first plane
     planes: int
     whole_tiles: int  # the planes over the tile's edge
@@ -119,7 +129,6 @@ class Slab:
     periodic: int
     tile: Three
     size: int  # the cavities of a cell
-    hops: int
 
 
 table_at, stream_at, window_at = reader_of(Table), reader_of(Stream), reader_of(Window)

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpikmc.engines.contract import LABEL_STEPS, Conditions
-from mpikmc.engines.needs import attempt_rates
+from mpikmc.engines.changes import reservoir_byte
+from mpikmc.engines.contract import Conditions
+from mpikmc.engines.needs import attempt_rates, channels
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
-from mpikmc.model import Model
+from mpikmc.model import Guests, both_ways
 
 LEADING_BITS = 15
 ROUGHNESS = 3
@@ -25,26 +26,29 @@ ROUGHNESS = 3
 class Tables(NamedTuple):
     """Bonds that have the same chances are of one kind."""
 
-    kinds: np.ndarray  # [window, INSIDE or FROM_LEFT or TO_RIGHT]
+    kinds: np.ndarray  # [channel, INSIDE or FROM_LEFT or TO_RIGHT]
+    species: np.ndarray  # [kind]
     exact: np.ndarray  # uint64 [kind, n, 256 m, forward or backward]
     rough: np.ndarray  # uint16, the same axes
     factors: np.ndarray | None  # uint8 [kind, forward or backward, giver or taker, byte, WIDTH]
 
 
 def make_tables(
-    model: Model, lattice: Lattice, conditions: Conditions, field: float = 0.0
+    model: Guests, lattice: Lattice, conditions: Conditions, field: float = 0.0, pushed: int = 0
 ) -> Tables:
     net, numbers = lattice.net, dict[tuple[Any, ...], int]()
-    kinds = np.zeros((len(net.rates), 3), np.int64)
+    kinds = np.zeros((model.states.species * len(net.rates), 3), np.int64)
     alike = zip(
-        *net.pairs,
-        conditions.tilts(lattice, field),
+        *channels(model, lattice),
+        conditions.tilts(lattice, field, model.states.species, pushed),
         attempt_rates(model, lattice, conditions),
         strict=True,
     )
-    for window, kind in enumerate(alike):
-        for role in range(3 if conditions.reservoirs and net.crosses[window] else 1):
-            kinds[window, role] = numbers.setdefault((role, *kind), len(numbers))
+    for channel, kind in enumerate(alike):
+        for role in range(
+            3 if conditions.reservoirs and net.crosses[channel % len(net.rates)] else 1
+        ):
+            kinds[channel, role] = numbers.setdefault((role, *kind), len(numbers))
     has_gas = bool(lattice.crystal)
     chances = np.array([_chances(model, conditions, has_gas, *kind) for kind in numbers])
     size = chances.shape[1]
@@ -53,16 +57,17 @@ def make_tables(
     exact[..., 1] = np.minimum(exact[..., 1], ~exact[..., 0])  # rounding must not let them overlap
     rough = (exact >> np.uint64(64 - LEADING_BITS)).astype(np.uint16)
     shuffles = IN_USE.shuffle is not None and size <= 16
-    gas = model.nmax + 1 if has_gas else None
+    gas = model.states.size if has_gas else None
     factors = _factors(chances, rough[:, :, :size], gas) if shuffles else None
-    return Tables(kinds, exact, rough, factors)
+    return Tables(kinds, np.array([kind[1] for kind in numbers]), exact, rough, factors)
 
 
 def _chances(
-    model: Model,
+    model: Guests,
     conditions: Conditions,
     has_gas: bool,
     role: int,
+    species: int,
     i: int,
     j: int,
     tilt: float,
@@ -70,22 +75,22 @@ def _chances(
 ) -> np.ndarray:
     """[n of type i on the left, m of type j on the right, forward or backward]
 
-    A reservoir is played by a cavity that holds LABEL_STEPS particles.
+    A reservoir is played by a cavity with the `reservoir_byte`.
     """
-    count = model.nmax + 1
-    rates = np.zeros((*[max(count + has_gas, LABEL_STEPS + 1)] * 2, 2))
+    count, played = model.states.size, reservoir_byte(model.states)
+    rates = np.zeros((*[max(count + has_gas, played + 1)] * 2, 2))
     if role == INSIDE or not conditions.reservoirs:
-        rates[:count, :count] = np.stack(model.both_ways(i, j), axis=-1)
+        rates[:count, :count] = np.stack(both_ways(model.hops[species], i, j), axis=-1)
         if has_gas and conditions.reservoirs:
-            enter, leave, _ = conditions.reservoirs[0]
+            enter, leave, _ = conditions.reservoirs[0].of(species)
             rates[count, :count] = np.column_stack([enter[j, i], leave[j, i]])
             rates[:count, count] = np.column_stack([leave[i, j], enter[i, j]])
     elif role == FROM_LEFT:
-        enter, leave, _ = conditions.reservoirs[0]
-        rates[LABEL_STEPS, :count] = np.column_stack([enter[j, i], leave[j, i]])
+        enter, leave, _ = conditions.reservoirs[0].of(species)
+        rates[played, :count] = np.column_stack([enter[j, i], leave[j, i]])
     else:
-        enter, leave, _ = conditions.reservoirs[1]
-        rates[:count, LABEL_STEPS] = np.column_stack([leave[i, j], enter[i, j]])
+        enter, leave, _ = conditions.reservoirs[1].of(species)
+        rates[:count, played] = np.column_stack([leave[i, j], enter[i, j]])
     return rates * [1 + tilt, 1 - tilt] / attempts
 
 
@@ -108,6 +113,11 @@ def _factors(chances: np.ndarray, rough: np.ndarray, gas: int | None) -> np.ndar
         words[kind, way, :, : len(table)] = of_n, of_m
     low_and_high = words.view(np.uint8).reshape(len(chances), 2, 2, 16, 2).swapaxes(-1, -2)
     return np.ascontiguousarray(np.tile(low_and_high, WIDTH // 16))
+
+
+def in_pieces(changes: np.ndarray) -> np.ndarray:
+    """The `changes` of one species as [16 states, table, WIDTH], for `simd.lookup_or_zero`."""
+    return np.tile(changes.reshape(3, 16, 16).swapaxes(0, 1), WIDTH // 16)
 
 
 def lane_keys(key: int, lanes: range, sharing: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Following tagged particles through the hops of a tick.
 
 The attempts leave the net labelled hops of each bond and lane in rows of their own. Only the lanes
-that are not 0 there take this scalar path. A cavity's place is its offset in the slab.
+that are not 0 there take this scalar path. A cavity's number is its offset in the slab.
 """
 
 from typing import NamedTuple
@@ -24,12 +24,14 @@ from mpikmc.engines.tracers import (
     emigrate,
     immigrate,
     make_tracers,
+    note_neighbour,
+    place_of,
 )
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.clock import Tick, moved
 from mpikmc.engines.vector.rows import row_at
 from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.slab import Slab
+from mpikmc.engines.vector.slab import Slab, window_at
 
 WATCHED = 8  # one tick in this many looks at the neighbours, which near a cut takes a message
 
@@ -84,7 +86,7 @@ def has_room(slab: Slab, tags: Tags) -> bool:
 
 
 @inlined
-def _place(slab: Slab, cavity: Cavity) -> int:
+def _offset(slab: Slab, cavity: Cavity) -> int:
     return cavity[0] * slab.plane_bytes + cavity[1] * slab.rules.lanes + cavity[2]
 
 
@@ -118,8 +120,9 @@ def _plane(slab: Slab, tags: Tags, plane: int) -> int:
 def _look_around(slab: Slab, tags: Tags, tick: Tick, cavity: Cavity, back: int) -> None:
     """Tally the neighbours of a particle that has just hopped into this cavity."""
     keep_small()
-    particles, source = pointer(slab.layers[0], uint8), 2 * tick.window + 1 - back
-    n, (y, z) = particles[_place(slab, cavity)], divmod(cavity[1] // slab.size, slab.tile[2])
+    window = window_at(slab.windows, tick.window)
+    particles, source = pointer(slab.layers[0], uint8), 2 * window.number + 1 - back
+    n, (y, z) = particles[_offset(slab, cavity)], divmod(cavity[1] // slab.size, slab.tile[2])
     for way in tags.exits[tags.ways[source, 0]]:
         if way < 0 or (way != source and tags.twins[way] == tags.twins[source]):
             continue
@@ -129,31 +132,34 @@ def _look_around(slab: Slab, tags: Tags, tick: Tick, cavity: Cavity, back: int) 
             _turned(slab, turn, cavity[2]),
         )
         if 0 <= plane < slab.planes:
-            m = particles[_place(slab, (plane, row, lane))]
+            m = particles[_offset(slab, (plane, row, lane))]
         else:
             beyond = tags.beyond.inbox[
                 int64(plane > 0), (1 - back) * tags.beyond.inbox.shape[1] // 2 :
             ]
             m = beyond[tags.slots[way] * slab.rules.lanes + lane]
-        tags.tracers.neighbours[int64(way != source), n, m] += 1
+        note_neighbour(tags.tracers, window.species, int64(way != source), n, m)
 
 
 @inlined
 def _leave(slab: Slab, tags: Tags, tick: Tick, cavity: Cavity) -> int:
     """The record of any one of the tagged particles that the cavity held."""
-    place = _place(slab, cavity)
-    held, index = pointer(slab.layers[slab.rules.labels], uint8)[place] + 1, 0
+    offset, species = _offset(slab, cavity), window_at(slab.windows, tick.window).species
+    state = pointer(slab.layers[slab.rules.labels], uint8)[offset]
+    held, index = tags.tracers.holds[uint64(species), state] + 1, 0
     if held > 1:
         key = branch(tick.key, -2 - slab.start - cavity[0])  # the attempts take those from 0 up
         index = below(branch(key, slab.rules.first_lane + cavity[2]), int64(held))
-    return depart(tags.tracers, place, index)
+    return depart(tags.tracers, place_of(tags.tracers, offset, species), index)
 
 
 @inlined
 def _enter(
     slab: Slab, tags: Tags, tick: Tick, record: int, cavity: Cavity, back: int, watched: bool
 ) -> None:
-    arrive(tags.tracers, record, _place(slab, cavity), 2 * tick.window + back)
+    window = window_at(slab.windows, tick.window)
+    place = place_of(tags.tracers, _offset(slab, cavity), window.species)
+    arrive(tags.tracers, record, place, 2 * window.number + back)
     if watched:
         _look_around(slab, tags, tick, cavity, back)
 
@@ -191,6 +197,7 @@ def _migrate(slab: Slab, tags: Tags, tick: Tick, watched: bool) -> None:
     """Send and receive the particles that crossed a cut. Both slabs list the same hops."""
     keep_small()
     parcels, size = tags.parcels, tags.record_size
+    species = window_at(slab.windows, tick.window).species
     for start in range(0, max(tags.crossings[LEFT], tags.crossings[RIGHT]), PARCEL):
         for receiving in range(2):
             for side in (LEFT, RIGHT):
@@ -206,7 +213,7 @@ def _migrate(slab: Slab, tags: Tags, tick: Tick, watched: bool) -> None:
                         record = _leave(slab, tags, tick, own)
                         emigrate(tags.tracers, record, parcels.outbox[side, i * size :])
                     elif back == side and receiving:
-                        record = immigrate(tags.tracers, parcels.inbox[side, i * size :])
+                        record = immigrate(tags.tracers, parcels.inbox[side, i * size :], species)
                         _enter(slab, tags, tick, record, own, back, watched)
                 if count > 0 and not receiving:
                     post(parcels, side, count * size, count * size)

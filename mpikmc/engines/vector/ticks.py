@@ -81,7 +81,7 @@ def _run(slab: Slab, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> in
 def _take_flow(slab: Slab, flows: np.ndarray) -> None:
     if flows.size:
         collect_flow(slab)
-        gather_lanes(pointer(slab.flows.total, int64), slab.rules.lanes, flows)
+        gather_lanes(pointer(slab.flows.total, int64), slab.flows.species * slab.rules.lanes, flows)
 
 
 @kernel

@@ -9,14 +9,14 @@ from pathlib import Path
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers.instruments import from_instrument
 from mpikmc.isotherms.readers.isotherm import Isotherm
-from mpikmc.isotherms.readers.json_files import from_json
+from mpikmc.isotherms.readers.json_files import from_json, mixture_from_json
 from mpikmc.isotherms.readers.tables import from_table, split_head
 from mpikmc.isotherms.readers.workbooks import XLS, XLSX, sheets_of
 from mpikmc.isotherms.units import find_unit, kelvins
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.texts import as_text, one_line, read_bytes
 
-__all__ = ["Isotherm", "read_isotherms"]
+__all__ = ["Isotherm", "read_isotherms", "read_mixture"]
 
 
 def read_isotherms(
@@ -51,6 +51,12 @@ def read_isotherms(
     if failure and not all(find_unit(each.unit or "") for each in tables):
         raise failure  # the numbers in an instrument's file may be anything
     return tables
+
+
+def read_mixture(path: str | Path) -> dict[str, Isotherm]:
+    """A mixture in the JSON of NIST ISODB, as the isotherm of each guest by its name."""
+    source = one_line(str(path), 400)
+    return mixture_from_json(as_text(read_bytes(path), source), source)
 
 
 def _from_workbook(

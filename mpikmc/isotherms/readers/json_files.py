@@ -4,11 +4,17 @@ import json
 import re
 from typing import Any
 
+import numpy as np
+
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers.isotherm import DESORPTION, Isotherm, from_head, numbers
+from mpikmc_analysis.texts import one_line
+
+_FRACTIONS = ("molefraction", "moleratio", "volumefraction")  # all the same for an ideal gas
 
 
-def from_json(text: str, source: str) -> Isotherm:
+def _read(text: str, source: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The whole record, and its points."""
     try:
         record = json.loads(re.sub(r"(?m)^[ \t]*//.*$", "", text), strict=False)
     except json.JSONDecodeError as error:
@@ -28,9 +34,17 @@ def from_json(text: str, source: str) -> Isotherm:
         raise InputError(
             f"{source} has no list 'isotherm_data'. Give one isotherm of NIST ISODB or pyGAPS."
         )
+    return record, points
+
+
+def from_json(text: str, source: str) -> Isotherm:
+    record, points = _read(text, source)
     guests = _records(record.get("adsorbates"))
     if len(guests) > 1 or any(len(_records(point.get("species_data"))) > 1 for point in points):
-        raise InputError(f"{source} is for a mixture. Give the isotherm of one pure guest.")
+        raise InputError(
+            f"{source} is for a mixture. Give the isotherm of one pure guest. "
+            "`mpikmc mix --measured` compares a mixture with two fits."
+        )
     rows = {}
     for i, point in enumerate(points, 1):
         if not (DESORPTION.fullmatch(str(point.get("branch"))) or point.get("branch") == 1):
@@ -46,6 +60,51 @@ def from_json(text: str, source: str) -> Isotherm:
     head = record | {key: found[0] for key, found in names.items() if found}
     del head["isotherm_data"]
     return from_head(source, head, numbers(rows, source), len(rows) < len(points))
+
+
+def mixture_from_json(text: str, source: str) -> dict[str, Isotherm]:
+    """Of each guest of an ISODB file by its name, against its partial pressure. All have the same
+    points, with NaN for an amount that the file leaves out."""
+    record, points = _read(text, source)
+    guests = _records(record.get("adsorbates"))
+    keys, names = (
+        [one_line(str(each.get(key))) for each in guests] for key in ("InChIKey", "name")
+    )
+    if len({*names}) < max(len(guests), 2) or not points:
+        raise InputError(f"{source} holds no points of a mixture. Give a mixture of NIST ISODB.")
+    if (kind := record.get("compositionType")) not in _FRACTIONS:
+        raise InputError(
+            f"{source} gives its composition as {one_line(str(kind), 40)!r}. Only the mole "
+            "fractions of a gas can be read."
+        )
+    values = np.full((2, len(guests), len(points)), np.nan)
+    for i, point in enumerate(points):
+        for each in _records(point.get("species_data")):
+            if (key := one_line(str(each.get("InChIKey")))) not in keys:
+                raise InputError(
+                    f"{source}, point {i + 1}: {key!r:.40} is none of its adsorbates. Correct it."
+                )
+            for column, name in enumerate(("composition", "adsorption")):
+                if each.get(name) not in (None, ""):
+                    values[column, keys.index(key), i] = numbers({i + 1: (each[name], 0)}, source)[
+                        0
+                    ][0]
+    fractions, amounts = values
+    fractions = np.where(np.isnan(fractions), 1 - np.nansum(fractions, axis=0), fractions).clip(0)
+    totals = numbers(
+        {i: (point.get("pressure", "none"), 0) for i, point in enumerate(points, 1)}, source
+    )[0]
+    is_odd = (abs(fractions.sum(axis=0) - 1) > 0.02) | (np.isnan(values[0]).sum(axis=0) > 1)
+    if is_odd.any() or len(totals) < len(points) or totals.min() < 0:
+        raise InputError(
+            f"{source}, point {is_odd.argmax() + 1}: it needs a pressure of 0 or more, and mole "
+            "fractions that add up to 1. Correct it, or remove the point."
+        )
+    head = record | {"material": record.get("adsorbent"), "isotherm_data": None}
+    return {
+        name: from_head(source, head, (totals * share / fractions.sum(axis=0), amount), False)
+        for name, share, amount in zip(names, fractions, amounts, strict=True)
+    }
 
 
 def _records(value: Any) -> list[dict[str, Any]]:
