@@ -181,8 +181,10 @@ class Measure:
 
     @property
     def hop_time(self) -> float:
-        """The mean time between hops on a bond of the average rate."""
-        return 1 / (2 * self.mean_rate * float(self.lattice.net.rates.mean()))
+        """The mean time between hops on a bond of the average rate. For a part, it is that if all
+        particles were of its species: a rare one is no slower for being rare."""
+        share = self.point.loading / float(self.state.loadings.sum()) if self.is_part else 1
+        return share / (2 * self.mean_rate * float(self.lattice.net.rates.mean()))
 
     def interval(self) -> float:
         """The longest time between samples."""
@@ -195,7 +197,8 @@ class Measure:
 
     def best_interval(self, variance: Callable[[float], float], looks: int) -> float:
         """The time between samples that gives the least `variance` for the work."""
-        attempts = min(self.attempt_rate / self.mean_rate / 2, 600)  # or it takes events
+        rate = self.attempt_rate * float(self.lattice.net.rates.mean())
+        attempts = min(rate * self.hop_time, 600)  # or it takes events
         look = 3 * looks * float(np.mean(self.currents.kinds >= 0)) / attempts  # in hop times
         shares = 2.0 ** np.arange(2 - looks + 1, -5, -1)
         best = min(shares, key=lambda share: variance(share * self.hop_time) * (1 + look / share))

@@ -14,7 +14,7 @@ import numpy as np
 from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE, BondWeights, Conditions, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model import Composition, Mixture
+from mpikmc.model import Mixture
 from mpikmc.model.canonical import mean_rates_at, mixed_rates_at
 from mpikmc.model.currents import Among
 
@@ -47,7 +47,6 @@ class Collective(Measure):
             return self.mean_rates
         if not isinstance(guests, Mixture):
             return mean_rates_at(guests, lattice.cavities, lattice.particles(self.point.loading))
-        assert isinstance(state, Composition)
         particles = tuple(map(lattice.particles, state.loadings.tolist()))
         found = mixed_rates_at(guests, lattice.cavities, particles)
         return None if found is None else found[species]

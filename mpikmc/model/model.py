@@ -24,6 +24,9 @@ class Distributed(Protocol):
     @property
     def p(self) -> np.ndarray: ...
 
+    @property
+    def loadings(self) -> np.ndarray: ...
+
 
 def both_ways(rates: np.ndarray, i: int, j: int) -> tuple[np.ndarray, np.ndarray]:
     """Of the `hops` of a species: the rates [n, m] from type i to type j, and back."""

@@ -67,6 +67,8 @@ def test_every_newer_key_is_known_to_leave_an_older_file_as_it_was(tmp_path):
     thermal = "temperature activation_energy henry heat_of_adsorption reference_temperature"
     harmless |= {f"model.{key}": None for key in thermal.split()} | {"model.energy_unit": "kT"}
     harmless |= dict.fromkeys(("lattice.cavity_mass", "pressure", "transport.pressures"))
+    harmless |= dict.fromkeys(("model.species", "composition", "transport.loadings"))
+    harmless |= {"drift.self": False}
     path, _ = unpacked(Path(__file__).with_name("v1-open.yaml"), tmp_path)
     known = json.loads(read_contents(path).points[0]["identity"])
     newer = KEYS.keys() - known.keys() - set(RESUMABLE) - _FORMERLY.keys()
@@ -77,7 +79,7 @@ def test_a_key_that_the_file_lacks_cannot_change_its_physics_or_engine(tmp_path)
     path, source = unpacked(Path(__file__).with_name("v1-periodic.yaml"), tmp_path)
     settings = yaml.safe_load(source.read_text())
     settings["run"]["time"] *= 2
-    with pytest.raises(InputError, match=r"tracer\.particles.*'all', not 3"):
+    with pytest.raises(InputError, match=r"tracer\.particles.*with all, but the input now has 3"):
         simulate(path, settings | {"tracer": {"particles": 3}}, resume=True)
     for point in simulate(path, settings, resume=True):
         assert point["tracer"]["engine"] == "event"

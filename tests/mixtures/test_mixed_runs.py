@@ -150,11 +150,11 @@ def test_a_jam_gives_no_result(tmp_path, monkeypatch):
     monkeypatch.setattr("mpikmc.measures.drift._LONGEST_PUSH", 1e3)
     settings = {
         "model": {"species": ["A", "B"], "nmax": 1},
-        "lattice": {"shape": [32, 3], "boundary": "periodic"},
+        "lattice": {"shape": [96, 8], "boundary": "periodic"},
         "loading": {"A": 0.375, "B": 0.375},
         "drift": {"strength": 0.8},
     }
-    found = run(tmp_path, settings, "drift", time=50_000, replicas=64)
+    found = run(tmp_path, settings, "drift", time=20_000, replicas=32)
     assert found["onsager"]["value"] == [[None] * 2] * 2
     assert "jam" in found["note"]
     assert not found["converged"]
@@ -258,3 +258,25 @@ def test_the_fast_guest_of_the_example_overshoots(tmp_path):
     assert value[0] - 4 * error[0] > 2
     assert np.isnan(value[1])
     assert {"uptake", "crystal"} <= mpikmc.plot(tmp_path / "out.h5").keys()
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(
+    ("settings", "measure", "key"),
+    [
+        (ROWS[1]["input"], "drift", "onsager"),
+        (ROWS[1]["input"], "collective", "onsager"),
+        (MEMBRANE, "transport", "flux"),
+    ],
+)
+def test_errors_are_honest_over_200_seeds(tmp_path, settings, measure, key):
+    """A bias that the program allowed for makes them a little too wide."""
+    more = {"run": {"precision": 0.02, "replicas": 64}, "sweep": {"run.seed": list(range(200))}}
+    points = simulate(tmp_path / "out.h5", settings | more | {"measure": measure})
+    value, error = (
+        np.array([p[measure][key][part] for p in points]) for part in ("value", "error")
+    )
+    scores = (value - solved(settings, measure)[key].value) / error
+    assert (abs(scores.mean(axis=0)) < 4 / np.sqrt(200)).all()
+    assert ((scores.std(axis=0) > 0.75) & (scores.std(axis=0) < 1 + 3.5 / np.sqrt(400))).all()

@@ -87,7 +87,7 @@ def assert_same_as_alone(settings, slabs, world, folder):
         with h5py.File(folder / "shared.h5") as ours, h5py.File(folder / "alone.h5") as theirs:
             names = []
             theirs.visit(names.append)
-            lattices = [name for name in names if name.endswith(("/lattice", "/labelled"))]
+            lattices = [name for name in names if name.endswith(("/lattice", "/labelled", "_1"))]
             assert lattices
             for name in lattices:
                 np.testing.assert_array_equal(ours[name], theirs[name])
@@ -122,6 +122,29 @@ def test_slabs_of_a_net(net, boundary, world, mpi_tmp_path):
     )
     (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
     assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
+
+
+@pytest.mark.parametrize("boundary", ["reservoirs", "periodic", "crystal"])
+def test_slabs_of_a_mixture(boundary, world, mpi_tmp_path):
+    settings = {
+        "model": {"species": ["A", "B"], "nmax": [6, 4], "f": "0.2*n1*n2", "nu": [1, 0.5]},
+        "lattice": {"shape": [6, 4, 4], "boundary": boundary},
+        "measure": {
+            "reservoirs": OPEN[:4],
+            "periodic": PERIODIC,
+            "crystal": ["uptake", "exchange"],
+        }[boundary],
+        "tracer": {"particles": 20},
+        "snapshots": 0.2,
+        "run": {"time": 0.3, "warmup": 0.1, "tile": [2, 2, 2], "replicas": 3},
+    }
+    settings |= {name: {"repetitions": 2} for name in ("uptake", "exchange")}
+    if boundary == "reservoirs":
+        settings["transport"] = {"loadings": [{"A": 3, "B": 1}, {"B": 0.5}]}
+    else:
+        settings["loading"] = {"A": 2, "B": 1}
+    (point,) = assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
+    assert all(point[name]["slabs"] == world.size for name in settings["measure"])
 
 
 @pytest.mark.parametrize(

@@ -128,9 +128,10 @@ class MixedCollective(Mixed):
         return series | {"own_hops": tally["own_hops"]}
 
     def time_for(self, precision: float, replicas: int) -> float:
-        """All take the window that the slowest needs."""
+        """All take the window that the slowest needs, and a rare one must hop often enough."""
         window = max(part.window(precision) for part in self._own)
-        return max(
+        hops = min(p.currents.squares(p.mean_rates) for p in self.parts) / self.steps.longest**2
+        return 1 / (hops * replicas * precision**2) + max(
             part.time_for(precision, replicas) * window / part.window(precision)
             for part in self._own
         )

@@ -17,7 +17,7 @@ from ..statistics import UNKNOWN, Estimate, covariance_of
 from .species import guests_of, largest, notes, part, side_by_side
 
 _RESOLVED = 3.0  # standard errors
-_JAMMED = 0.6  # of the response to the weakest field
+_JAMMED = 0.8  # of the response to the weakest field
 _JAM = (
     "The species jam: the current falls as the field grows, so there is no result yet. Lower "
     "drift.strength, use a shorter and wider lattice, or measure collective."
@@ -196,7 +196,7 @@ def _columns(
     )
     if any(map(_is_jammed, outcomes)):
         quantities |= {"note": _JAM, "onsager_measured": Estimate(*(found := found * math.nan))}
-        judged = Outcome(quantities, hindrance=_JAM, halvings=3)
+        judged = Outcome(quantities, hindrance=_JAM, halvings=1)
     return found[0], covariance.reshape(count**2, -1), held, judged
 
 
@@ -220,12 +220,13 @@ def _response(
 
 
 def _is_jammed(outcome: Outcome) -> bool:
-    """Judged on the fields that the limit rests on."""
+    """Judged on the fields that the limit rests on. A jam makes its own field noisy, so that error
+    does not count."""
     if (found := outcome.quantities.get("Dms_by_field")) is None:
         return False
     used = outcome.quantities["fields"] <= outcome.quantities["strength"]
-    (value, error), weakest = found, found.value[-1] - _RESOLVED * found.error[-1]
-    return bool((value + _RESOLVED * error)[used].min() < _JAMMED * weakest)
+    weakest = found.value[-1] - _RESOLVED * found.error[-1]
+    return bool(weakest > 0 and found.value[used].min() < _JAMMED * weakest)
 
 
 def from_drift(point: Point, measurement: Measurement) -> Outcome:
