@@ -11,9 +11,10 @@ from mpikmc.errors import InputError
 from mpikmc.formula import Heat
 from mpikmc.inputs import schema, units
 from mpikmc.inputs.schema import Values
-from mpikmc.inputs.units import BOLTZMANN, Quantity, has_unit
+from mpikmc.inputs.units import Quantity, has_unit
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.model import Model
+from mpikmc_analysis.constants import BOLTZMANN
 
 _OWN, _OF_STATE = "model.temperature", "model.transition_state.temperature"
 _DIGITS = 10  # of a loading from a pressure, so that all CPUs agree on it

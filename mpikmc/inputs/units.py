@@ -9,9 +9,8 @@ from typing import Any
 
 from mpikmc.errors import InputError
 from mpikmc.inputs.values import NUMBER, show, to_float, word, wrong
+from mpikmc_analysis.constants import AVOGADRO, BOLTZMANN
 
-BOLTZMANN = 1.380649e-23
-AVOGADRO = 6.02214076e23
 ELECTRON_VOLT = 1.602176634e-19
 
 # Each table is in lower case, and starts with the SI unit and then the usual one.

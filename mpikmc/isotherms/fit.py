@@ -8,9 +8,10 @@ import numpy as np
 
 from mpikmc.isotherms.data import Data
 from mpikmc.isotherms.rivals import UNDECIDED, Contest, Range
-from mpikmc.isotherms.solution import GAS_CONSTANT, Solution
+from mpikmc.isotherms.solution import Solution
 from mpikmc.isotherms.template import input_text, model_keys
 from mpikmc.lattice.hosts import Host
+from mpikmc_analysis.constants import GAS_CONSTANT
 from mpikmc_analysis.estimators import Estimate
 from mpikmc_analysis.reports import format_estimate
 

@@ -8,7 +8,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from mpikmc.isotherms.data import Data
 from mpikmc.isotherms.rivals import Contest
-from mpikmc.isotherms.solution import GAS_CONSTANT, Solution
+from mpikmc.isotherms.solution import Solution
+from mpikmc_analysis.constants import GAS_CONSTANT
 from mpikmc_analysis.estimators import Estimate
 from mpikmc_analysis.plots import style
 from mpikmc_analysis.plots.cases import LOADING

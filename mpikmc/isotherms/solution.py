@@ -12,7 +12,6 @@ import numpy as np
 
 from mpikmc.model.equilibrium import chemical_potential, log_weights
 
-GAS_CONSTANT = 8.314462618e-3  # kJ/(mol K)
 TABLE, SMOOTHEST = "table", "smoothest"
 
 

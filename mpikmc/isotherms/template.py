@@ -9,10 +9,11 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.isotherms.data import Data
-from mpikmc.isotherms.solution import GAS_CONSTANT, Solution
+from mpikmc.isotherms.solution import Solution
 from mpikmc.isotherms.units import pressure_size
 from mpikmc.lattice.hosts import Host
 from mpikmc.model import Model, make_model
+from mpikmc_analysis.constants import GAS_CONSTANT
 from mpikmc_analysis.texts import one_line
 
 LOADINGS = 6

@@ -6,12 +6,13 @@ import unicodedata
 from dataclasses import dataclass, fields
 
 from mpikmc.errors import InputError
+from mpikmc.inputs.units import PRESSURE
+from mpikmc_analysis.constants import AVOGADRO
 
 PER_CAVITY = "molecules/cavity"
 # An ideal gas at 273.15 K and 1 atm.
 _CM3_PER_MOLE = 22413.97
 
-_AVOGADRO = 6.02214076e23
 
 _VOLUMES = {"cm3": 1, "cc": 1, "ml": 1, "dm3": 1e3, "l": 1e3, "m3": 1e6}
 _MOLES = {"kmol": 1e3, "mol": 1.0, "mmol": 1e-3, "μmol": 1e-6, "umol": 1e-6}
@@ -37,16 +38,9 @@ _COUNTS = (
     r"|#|[nq]|mol(ec(ule)?s?)?|(particle|atom|guest|number)s?|loading|uptake|amount|occupancy"
     r"|adsorbed|h2o|co2?|[nho]2|ar|kr|xe|c\d*h\d+(oh)?"
 )
-_PASCALS = {"pa": 1.0, "hpa": 100.0, "kpa": 1e3, "mpa": 1e6, "megapa": 1e6, "atm": 101325.0}
-_PASCALS |= {
-    "bar": 1e5,
-    "bara": 1e5,
-    "mbar": 100.0,
-    "mbara": 100.0,
-    "psi": 6894.757,
-    "psia": 6894.757,
-}
-_PASCALS |= {"torr": 101325 / 760, "mtorr": 101.325 / 760, "mmhg": 133.322387}
+_SPELLINGS = {"megapa": "mpa", "bara": "bar", "mbara": "mbar", "psia": "psi"}
+_PASCALS = PRESSURE | {name: PRESSURE[usual] for name, usual in _SPELLINGS.items()}
+_PASCALS["mtorr"] = PRESSURE["torr"] / 1000
 
 
 @dataclass(frozen=True)
@@ -101,7 +95,7 @@ class Unit:
 
 def density_of(cavity_mass: float, cavity_volume: float) -> float:
     """In g/cm³, from g/mol and Å³."""
-    return cavity_mass / _AVOGADRO / (1e-24 * cavity_volume)
+    return cavity_mass / AVOGADRO / (1e-24 * cavity_volume)
 
 
 def _spelt(text: str) -> str:

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..constants import GAS_CONSTANT
 from ..estimators.statistics import Estimate
-from ..reports.arrhenius import GAS_CONSTANT, TEMPERATURES, Tree, activation_energies, estimate_of
+from ..reports.arrhenius import TEMPERATURES, Tree, activation_energies, estimate_of
 from ..reports.formats import format_estimate
 from . import style
 from .cases import Item, group, spread, unit

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..constants import GAS_CONSTANT
 from ..estimators import MEASURES
 from ..estimators.statistics import Estimate, chi_squared_tail
 from .species import of_species
 
 Tree = dict[str, Any]
 
-GAS_CONSTANT = 8.314462618e-3  # kJ/(mol K)
 TEMPERATURES = ("model.temperature", "model.transition_state.temperature")
 _COEFFICIENTS = ("Ds", "Dt", "Dms", "D_apparent", "onsager", "permeance")
 _BAD_FIT = 0.01

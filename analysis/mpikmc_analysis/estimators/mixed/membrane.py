@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ...constants import AVOGADRO
 from ...files.records import Measurement, Point
 from .. import flux, unseen
 from ..outcome import Outcome
 from ..statistics import Estimate, combined, covariance_of, slow_waves
 from .species import guests_of, largest, part, side_by_side
-
-AVOGADRO = 6.02214076e23
 
 
 def evaluate(point: Point, measurement: Measurement) -> Outcome:
