@@ -78,6 +78,7 @@ class Progress:
 class _Bar(Progress):
     def __init__(self, planned: Sequence[float], display: Any) -> None:
         super().__init__(planned)
+        self._share = 0.0
         self._display, self._bar = (
             display,
             display.add_task("", total=1, done="", left="", detail=""),
@@ -85,10 +86,15 @@ class _Bar(Progress):
 
     def _show(self, status: Status) -> None:
         if (now := time.monotonic()) > self._said + 0.1:
-            self._said, left = now, self._left()
+            # The bar covers what it lacks in the time that is left, so it slows but never recedes.
+            passed, left = now - self._said, self._left()
+            self._said, self._share = (
+                now,
+                self._share + (1 - self._share) * passed / (passed + left),
+            )
             self._display.update(
                 self._bar,
-                completed=(now - self._began) / (now - self._began + left),
+                completed=self._share,
                 done=f"{self._finished}/{self._tasks}",
                 left=f"{format_duration(left)} left",
                 detail=f"{status.label}: {status.detail}",

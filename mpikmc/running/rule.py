@@ -43,6 +43,8 @@ class Rule:
             self._expected = repetitions * simulation.block_time
             return blocks >= repetitions
         if time >= self._time * (1 - 1e-9):
+            if self._error < math.inf:  # the last line of progress gives the error of the table
+                self._error = self.outcome().shown_error
             return True
         least = MAX_BLOCKS // 2 * simulation.measure.turns
         is_settled = time >= self._settling or simulation.measure.first_blocks > 0

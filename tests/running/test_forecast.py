@@ -2,6 +2,9 @@
 
 import json
 import logging
+from itertools import count
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
@@ -100,6 +103,26 @@ def test_progress_gives_the_time_left_and_warns_once_of_a_surprise(caplog, monke
     for _ in range(2):
         shown.update(0, Status("first", "± 2 %", 7200, 60, 1, "It is frozen."))
     assert caplog.text.count("far longer than planned. It is frozen.") == 1
+
+
+def test_the_bar_does_not_recede_when_the_forecast_grows(monkeypatch):
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=count().__next__))
+    bar = progress._Bar([10], display := Mock())
+    for left in (8, 4, 0.1, 60, 50, 0):
+        bar.update(0, Status("first", "± 2 %", left, 10, 1))
+    shares = [call.kwargs["completed"] for call in display.update.call_args_list]
+    assert len(shares) == 6 and shares == sorted(shares) and shares[-1] == pytest.approx(1)
+
+
+def test_progress_ends_on_the_error_of_the_table(tmp_path, caplog, monkeypatch):
+    caplog.set_level(logging.INFO, "mpikmc")
+    details = []
+    monkeypatch.setattr(Progress, "_show", lambda _, status: details.append(status.detail))
+    settings = {"model": {"nmax": 2}, "lattice": {"shape": [8]}, "loading": 1, "measure": "self"}
+    # The time ends the run, between two looks at the error.
+    run = {"precision": 1e-6, "time": 5000, "replicas": 1}
+    ds = simulate(tmp_path / "out.h5", settings | {"run": run})[0]["self"]["Ds"]
+    assert details[-1] == f"± {100 * ds['error'] / ds['value']:.2g} %"
 
 
 @pytest.mark.parametrize(
