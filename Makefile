@@ -8,7 +8,7 @@ READY := $(VENV)/.installed
 # The mpich wheel brings its own launcher; without it, the system's is used.
 MPIEXEC ?= $(if $(findstring mpich,$(EXTRAS)),$(BIN)/mpiexec,mpiexec)
 
-.PHONY: run paper install test test-slow lint clean
+.PHONY: run paper bench install test test-slow lint clean
 
 run: $(READY)  ## Ds and Dt of a 3D example, on two ranks
 	mkdir -p results
@@ -24,6 +24,9 @@ results/paper/%.txt: input/paper/%.yaml | $(READY)
 	mkdir -p $(@D)
 	$(MPIEXEC) -n $(RANKS) $(BIN)/mpikmc run $< -o $(@:.txt=.h5) --resume > $@.part
 	mv $@.part $@
+
+bench: $(READY)  ## Builds the baseline in C, and prints the speed beside it
+	$(BIN)/python benchmarks/targets.py
 
 install: $(READY)
 

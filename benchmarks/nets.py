@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The vector engine on nets and crystals, over the flawless cubic lattice of about their size.
+"""The vector engine on nets, crystals and a mixture, over one species on a flawless cubic lattice.
 
 Each runs in turn with the cubic lattice, and a row gives the median of their ratios. It takes
 about five minutes. Run nothing else meanwhile.
@@ -13,7 +13,7 @@ from commands import print_table
 
 from mpikmc.bench.cases import CASES, Case, measure_case
 
-PAIRS = {name: (case, CASES["medium"]) for name, case in CASES.items() if case.net}
+PAIRS = {name: (case, CASES["medium"]) for name, case in CASES.items() if case.net or case.mixed}
 PAIRS["crystal"] = CASES["crystal"], CASES["large"]
 PAIRS["labelled-crystal"] = (
     CASES["crystal"]._replace(measure="exchange"),
@@ -43,7 +43,7 @@ def main() -> None:
     if args.repeats < 2 or not args.seconds > 0:
         parser.error("--repeats must be 2 or more, and --seconds above 0")
     rows = (row(name, args.repeats, args.seconds) for name in args.rows)
-    print_table(("Lattice", "Cells", "Hops/s over cubic", "Quartiles", "Bytes a cavity"), rows)
+    print_table(("Case", "Cells", "Hops/s over cubic", "Quartiles", "Bytes a cavity"), rows)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ c = 1/2 and a half-full lattice. It is divided by the speed of BASELINE on the s
 The repeats are interleaved, and a row gives the median of their ratios.
 All rows take about three minutes. Run nothing else meanwhile.
 
-BASELINE is a serial, rejection-free (n-fold way) program for a periodic lattice with f = a n².
-It is called as
+BASELINE is a serial, rejection-free (n-fold way) program for a periodic lattice with f = a n². By
+default it is nfold.c, beside this file, which is built with $CC or cc. It is called as
 
     BASELINE nmax a c loading Lx Ly Lz seconds
 
@@ -15,6 +15,7 @@ and must simulate for that many seconds, then print JSON with the key "hops_per_
 """
 
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -168,7 +169,7 @@ def cells(row: Row, taken: Mapping[Run | Baseline | Start, list[float]]) -> list
 def arguments(rows: Sequence[Row]) -> tuple[Namespace, list[Row]]:
     parser = ArgumentParser(description=__doc__, formatter_class=RawDescriptionHelpFormatter)
     add = parser.add_argument
-    add("baseline", type=Path, metavar="BASELINE", help="the path of the executable")
+    add("baseline", type=Path, nargs="?", metavar="BASELINE", help="another executable")
     names = ", ".join(row.name for row in rows)
     add("--rows", nargs="+", metavar="TEXT", help=f"only rows whose name holds one: {names}")
     add("--repeats", type=int, default=3, help="of all but the compilations (default: 3)")
@@ -176,12 +177,18 @@ def arguments(rows: Sequence[Row]) -> tuple[Namespace, list[Row]]:
     args = parser.parse_args()
     if args.repeats < 1 or not args.scale > 0:
         parser.error("--repeats and --scale must be above 0")
-    if not shutil.which(args.baseline.absolute()):
+    if args.baseline and not shutil.which(args.baseline.absolute()):
         parser.error(f"{args.baseline} is not an executable")
     for text in args.rows or ():
         if not any(text in row.name for row in rows):
             parser.error(f"no row's name holds {text!r}. They are: {names}")
     return args, [row for row in rows if any(text in row.name for text in args.rows or [""])]
+
+
+def built(folder: Path) -> Path:
+    source, program = Path(__file__).with_name("nfold.c"), folder / "nfold"
+    output_of([os.environ.get("CC", "cc"), "-O3", "-march=native", source, "-o", program, "-lm"])
+    return program
 
 
 def main() -> None:
@@ -192,6 +199,7 @@ def main() -> None:
     # What is compared runs close together in time.
     order = sorted(taken, key=lambda item: getattr(item, "shape", ()))
     with tempfile.TemporaryDirectory() as folder:
+        args.baseline = args.baseline or built(Path(folder))
         for repeat in range(1, args.repeats + 1):
             for item in order:
                 if repeat == 1 or not (isinstance(item, Start) and item.cold):

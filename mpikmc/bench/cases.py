@@ -36,6 +36,7 @@ class Case(NamedTuple):
     engines: tuple[str, ...] = ("vector", "event")
     net: str | None = None
     crystal: bool = False  # a box with a barrier, and a tenth of its windows closed
+    mixed: bool = False  # two species share the loading
 
 
 CASES = {
@@ -50,6 +51,9 @@ CASES = {
     "fcc": Case(13, _CLUSTERING, 6.5, (80, 80, 80), engines=("vector",), net="fcc"),
     "diamond": Case(13, _CLUSTERING, 6.5, (64, 64, 64), engines=("vector",), net="diamond"),
     "crystal": Case(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",), crystal=True),
+    "mixture": Case(
+        13, f"{_CLUSTERING} + 0.02*n1*n2", 6.5, (128,) * 3, engines=("vector",), mixed=True
+    ),
 }
 
 
@@ -57,13 +61,15 @@ def _task(case: Case, engine: str) -> Task:
     boundary = "periodic" if case.measure == "occupancy" else "reservoirs"
     flaws = {"boundary": "crystal", "surface": {"rate": 0.1}, "blocked": 0.1}
     lattice = {"shape": list(case.shape), "boundary": boundary, "net": case.net}
-    settings = {
+    settings: dict[str, Any] = {
         "model": {"nmax": case.nmax, "f": case.f},
         "lattice": lattice | flaws if case.crystal else lattice,
         "loading": case.loading,
         "measure": case.measure,
         "run": {"engine": engine, "time": 1},
     }
+    if case.mixed:
+        settings |= {"model.species": ["A", "B"], "composition": [0.5, 0.5]}
     return plan_task(make_job(settings).points[0], case.measure)
 
 
@@ -88,7 +94,8 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
         * lattice.section
         * np.where(lattice.net.crosses, lattice.spans[0], lattice.shape[0])
     )
-    attempts = bonds @ window_ticks(task.point.model, lattice, Conditions())  # in a unit of time
+    ticks = window_ticks(task.point.guests, lattice, Conditions())
+    attempts = bonds @ ticks.reshape(-1, len(bonds)).sum(axis=0)  # in a unit of time
     step = _LEAST_WORK / attempts / (fraction if task.engine == "event" else 1)
     time, hops = 0.0, 0
 
