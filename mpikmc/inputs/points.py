@@ -249,7 +249,7 @@ class PointMaker:
             return values, loading_at(filling, "pressure")
         key = next(key for key in species.SIDES if values[key])
         if not float(values[key][0]) > float(values[key][1]) > 0:
-            raise InputError("give the higher one on the left, and one above 0 on the right.", key)
+            raise InputError("give the left one first, then a lower one that is above 0.", key)
         if values["transport.delta"] != AUTO or "transport" not in values["measure"]:
             raise InputError("it needs `measure: transport`, and no transport.delta.", key)
         left, right = (loading_at(pressure, key) for pressure in values[key])

@@ -108,7 +108,7 @@ def _settled(value: Any, names: list[str], key: str) -> Any:
     if 0 in value:
         if len(value) != len(names):
             wanted = f"one for each of {', '.join(names)}" if names else f"one, or add {NAMES}"
-            raise InputError(f"the list has {len(value)} values. Give {wanted}.", key)
+            raise InputError(f"a list of {len(value)} does not fit. Give {wanted}.", key)
         value = dict(zip(names, value.values(), strict=True))
     found = {_known(name, names, key): each for name, each in value.items()}
     if not found or (key not in (*AMOUNTS, *SIDES) and len(found) < len(names)):

@@ -1,6 +1,7 @@
 """A task is one measure at one point. This fixes how it is simulated, whatever the ranks."""
 
 import math
+import textwrap
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from mpikmc.planning.schedule import Schedule, expected_time, make_schedule
 from mpikmc.theory import describe
 from mpikmc_analysis import files
 from mpikmc_analysis.files import Unit, measurement_group
-from mpikmc_analysis.reports import format_duration
+from mpikmc_analysis.reports import format_duration, format_setting
 
 _AUTO_CAVITIES = 1 << 26  # automatic replicas fill no more memory than this
 _WAITING_SECONDS = 1.0  # nor, beyond the least that fill the lanes, take longer to settle
@@ -61,7 +62,12 @@ class Task:
         shape = f"{self.point.lattice.given.name} {shape}" if self.point.lattice.given else shape
         if crystal := self.point.lattice.crystal:
             shape = f"{shape} {crystal.kind}"
-        return f"{self.name}, {shape}, {self.point.filling}"
+        swept = (
+            f"{key} {textwrap.shorten(format_setting(key, value), 40, placeholder='…')}"
+            for key, value in self.point.swept.items()
+            if key != "lattice.shape"
+        )
+        return ", ".join([self.name, shape, *swept, self.point.filling])
 
     @property
     def cavities(self) -> int:

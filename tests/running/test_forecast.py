@@ -8,6 +8,7 @@ from unittest.mock import Mock
 
 import pytest
 
+import mpikmc
 from mpikmc.cli import main
 from mpikmc.inputs import make_job
 from mpikmc.running import progress
@@ -103,6 +104,15 @@ def test_progress_gives_the_time_left_and_warns_once_of_a_surprise(caplog, monke
     for _ in range(2):
         shown.update(0, Status("first", "± 2 %", 7200, 60, 1, "It is frozen."))
     assert caplog.text.count("far longer than planned. It is frozen.") == 1
+
+
+def test_the_tasks_of_a_sweep_are_named_apart():
+    settings = {"model": {"nmax": 2}, "lattice": {"shape": [8]}, "loading": 1, "measure": "self"}
+    plan = mpikmc.check(settings | {"sweep": {"model.c": [0, 0.5]}})
+    assert [task["label"] for task in plan["tasks"]] == [
+        "self, 8, model.c 0, loading 1",
+        "self, 8, model.c 0.5, loading 1",
+    ]
 
 
 def test_the_bar_does_not_recede_when_the_forecast_grows(monkeypatch):

@@ -10,7 +10,9 @@ import pytest
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.contract import Box, Conditions, Planes, Setup
 from mpikmc.engines.needs import attempt_rates
+from mpikmc.engines.records import dtype_of
 from mpikmc.engines.vector import VectorEngine, tables
+from mpikmc.engines.vector.slab import Table
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.lattice.steps import INSIDE
@@ -39,7 +41,10 @@ def attempt_once(engine, key):
     """One attempt on each lane, straight through the compiled kernel. Returns the hops."""
     slab, table = engine._described.slabs[0], engine._described.windows["tables"][0, INSIDE]
     rules, (left, right) = slab["rules"], (row.ctypes.data for row in engine._layers[0])
-    kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 12)(int(rules["kernel"]))
+    (record,) = np.frombuffer(
+        ctypes.string_at(int(table), dtype_of(Table).itemsize), dtype_of(Table)
+    )
+    kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 12)(int(record["kernel"]))
     rows = left, 0, right, 0, slab["flows"]["uncounted"]
     return kernel(rules["address"], table, *rows, key, 0, 1, left, right)
 
