@@ -11,7 +11,7 @@ import pytest
 import mpikmc
 from mixtures.cases import MEMBRANE, OPEN, PAIR, RING, ROWS, TYPED, misses, solved
 from mpikmc.cli import main
-from mpikmc.running.stopping import Stop
+from stops import StopAfter
 from support import ROOT, simulate, simulate_on, without_timings
 
 
@@ -177,24 +177,13 @@ def test_a_periodic_lattice_holds_its_numbers(tmp_path, nmax, f, loadings):
     assert (np.rint(np.multiply(loadings, 100)) == held.sum(axis=(2, 3, 4)).T).all()
 
 
-class StopSoon(Stop):
-    def __init__(self, stretches):
-        super().__init__()
-        self.left = stretches
-
-    def is_due(self, saving):
-        self.left -= 1
-        self.reason = "a test" if self.left < 0 else None
-        return self.left < 0
-
-
 @pytest.mark.parametrize("engine", ["vector", "event"])
 def test_stops_change_nothing(tmp_path, engine):
     run_keys = {"time": 600, "replicas": 8, "engine": engine}
     settings = RING | {"measure": ["drift", "collective", "tracer"], "run": run_keys}
     whole, stops = simulate(tmp_path / "whole.h5", settings), 0
     while True:
-        stop = StopSoon(129)  # once in each round of the drift
+        stop = StopAfter(129)  # once in each round of the drift
         pieces = simulate(tmp_path / "pieces.h5", settings, resume=stops > 0, stop=stop)
         if stop.left >= 0:
             break

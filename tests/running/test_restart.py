@@ -10,9 +10,9 @@ import pytest
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job
 from mpikmc.inputs.schema import MEASURES
-from mpikmc.running.stopping import Stop
 from mpikmc_analysis import AnalysisError, load
 from mpikmc_analysis.files import point_tree
+from stops import StopAfter
 from support import kill, launch, mpikmc, results, simulate, without_timings, write_input
 
 BASE = {
@@ -28,17 +28,6 @@ SPHERE = {"boundary": "crystal", "crystal": "sphere", "blocked": 0.1, "surface":
 
 def changed(run=(), **settings):
     return BASE | settings | {"run": BASE["run"] | dict(run)}
-
-
-class StopAfter(Stop):
-    def __init__(self, stretches):
-        super().__init__()
-        self.left = stretches
-
-    def is_due(self, saving):
-        self.left -= 1
-        self.reason = "a test" if self.left < 0 else None
-        return self.left < 0
 
 
 def in_pieces(path, settings, stretches):
