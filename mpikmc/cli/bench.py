@@ -22,6 +22,7 @@ PARTS = (
     "fcc",
     "diamond",
     "crystal",
+    "mixture",
     "exchange",
 )
 

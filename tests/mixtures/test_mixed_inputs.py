@@ -28,7 +28,7 @@ def changed(text):
         ("{model: {species: [A, B, C, D], nmax: 255}, loading: {A: 1}}", "183,181,376 ways"),
         ("model: {species: [A, B, C, D, E]}", "limit of 4"),
         ("model: {species: [co2, CO2]}", "same name"),
-        ("model: {nmax: [3, 3, 3]}", "3 values.*CO2, CH4"),
+        ("model: {nmax: [3, 3, 3]}", "list of 3.*CO2, CH4"),
         ("model: {nmax: .inf}", "finite nmax"),
         ("model: {nu: {CO2: 1}}", "no value for CH4"),
         ("model: {nu: {CO2: 1, CH3: 1}}", "no species. Did you mean CH4"),

@@ -122,6 +122,7 @@ def _curves(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
         axes.set(xscale="log", xlim=(min(ends) / 40, None))
     else:
         axes.set_xlim(left=0)
+        axes.locator_params(axis="x", nbins=4)  # in seconds the labels are long
     axes.set_ylim(bottom=0)
     style.title(axes, title)
     style.legend(axes)
