@@ -16,7 +16,8 @@ from mpikmc.inputs.schema import KEYS, RESUMABLE, TRANSIENTS
 from mpikmc.running.resume import _FORMERLY
 from mpikmc_analysis.files.reader import read_contents
 from mpikmc_analysis.files.records import FORMAT_VERSION
-from support import results, simulate
+from support import mpiexec, results, simulate, write_input
+from support import mpikmc as command
 
 INPUTS = sorted(Path(__file__).parent.glob("v*.yaml"))
 
@@ -83,3 +84,17 @@ def test_a_key_that_the_file_lacks_cannot_change_its_physics_or_engine(tmp_path)
         simulate(path, settings | {"tracer": {"particles": 3}}, resume=True)
     for point in simulate(path, settings, resume=True):
         assert point["tracer"]["engine"] == "event"
+
+
+@pytest.mark.launcher
+def test_a_program_for_the_first_release_still_runs(tmp_path):
+    settings = {"model": {"nmax": 2}, "lattice": {"shape": [8]}, "loading": 1, "measure": "self"}
+    source = write_input(tmp_path / "in.yaml", settings | {"run": {"time": 100, "replicas": 1}})
+    for ranks in (1, 2):
+        options = "-o", tmp_path / f"{ranks}.h5", "--set", f"run.slabs={ranks}"
+        assert command(ranks, "run", source, *options).returncode == 0
+    done = mpiexec(0, Path(__file__).with_name("release_1.py"), "1.h5", "2.h5", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    now = json.loads(done.stdout)
+    for name, keys in json.loads(Path(__file__).with_name("release_1.json").read_text()).items():
+        assert set(keys) - set(now[name]) == set(), name
