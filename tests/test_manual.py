@@ -1,16 +1,19 @@
 """The commands and code in the docs, run as they stand."""
 
+import json
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 
 import mpikmc
-from support import ROOT, mpiexec, results
+from support import ROOT, mpiexec, results, sigmas
 
 
 def blocks(page, language):
@@ -19,19 +22,24 @@ def blocks(page, language):
     )
 
 
-@pytest.mark.timeout(620)
-def test_the_tutorial(tmp_path):
+def followed(page, folder):
+    """What the commands of a page print."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        ["timeout", "600", "bash", "-euc", blocks("docs/tutorial.md", "sh")],
-        cwd=tmp_path,
+        ["timeout", "600", "bash", "-euc", blocks(page, "sh")],
+        cwd=folder,
         env=os.environ | {"PATH": path},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert "m²/s" in done.stdout
+    return done.stdout
+
+
+@pytest.mark.timeout(620)
+def test_the_tutorial(tmp_path):
+    assert "m²/s" in followed("docs/tutorial.md", tmp_path)
     for name in ("fit.png", "diffusion.png", "uptake.png", "uptake.0000-uptake.xdmf"):
         assert (tmp_path / name).stat().st_size > 0
     fit = mpikmc.fit_isotherm(tmp_path / "synthetic.csv", 6)
@@ -42,6 +50,46 @@ def test_the_tutorial(tmp_path):
     assert ratio[1] > 1 > ratio[-1]
     apparent = results(tmp_path / "uptake.h5")[0]["uptake"]["D_apparent"]["value"]
     assert 0.3 * table["mean_field.Dt"].min() < apparent < 1e-11
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(620)
+def test_the_crystal_tutorial(tmp_path):
+    assert "cannot be reached" in followed("docs/tutorial-crystal.md", tmp_path)
+    plain, barred = (point["uptake"] for point in results(tmp_path / "ball.h5"))
+    assert abs(sigmas(plain["D_apparent"], 1e-11)) < 4
+    assert barred["D_apparent"]["value"] < 0.3e-11 < barred["D_with_barrier"]["value"]
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(620)
+def test_the_mixture_tutorial(tmp_path):
+    followed("docs/tutorial-mixture.md", tmp_path)
+    assert results(tmp_path / "membrane.h5")[0]["transport"]["selectivity"]["value"][0][1] < 1
+    assert results(tmp_path / "crystal.h5")[0]["uptake"]["overshoot"]["value"][1] > 1.5
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(620)
+def test_the_cluster_tutorial(tmp_path):
+    (tmp_path / "jobs").symlink_to(ROOT / "jobs")
+    assert "efficiency" in followed("docs/tutorial-cluster.md", tmp_path)
+    assert results(tmp_path / "large.h5")[0]["self"]["finished"]
+    assert (tmp_path / "study/scaling.png").stat().st_size
+
+
+def test_the_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tour.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=500)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    (misses,) = re.findall(r"exact Ds: (.*)", "".join(each.get("text", "") for each in outputs))
+    assert max(map(abs, json.loads(misses))) < 4
+
+
+def test_the_gallery_has_every_shipped_input():
+    shown = re.findall(r"(?m)^## (.*)", (ROOT / "docs/gallery.md").read_text("utf-8"))
+    assert sorted(shown) == sorted(path.stem for path in (ROOT / "input").glob("*.yaml"))
 
 
 @pytest.mark.launcher
