@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse, stats
+from scipy import linalg, sparse, special
 
 from mpikmc.errors import InputError
 from mpikmc.exact_solver.master import Master
@@ -86,4 +86,5 @@ def _evolved(
         while len(by_tick) <= ticks[-1]:
             by_tick.append((counts * state).sum(axis=1))
             state = chances @ state
-        yield stats.poisson.pmf(ticks, mean) @ by_tick[ticks[0] : ticks[-1] + 1]
+        poisson = np.exp(special.xlogy(ticks, mean) - special.gammaln(ticks + 1) - mean)
+        yield poisson @ by_tick[ticks[0] : ticks[-1] + 1]

@@ -56,7 +56,7 @@ class Task:
     def group(self) -> str:
         return measurement_group(self.point.index, self.name)
 
-    @property
+    @cached_property
     def label(self) -> str:
         shape = "×".join(map(str, self.point.lattice.shape))
         shape = f"{self.point.lattice.given.name} {shape}" if self.point.lattice.given else shape
