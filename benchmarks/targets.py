@@ -127,10 +127,9 @@ def all_rows() -> Iterator[Row]:
             targets = (must / 2, aim * 2 / 3) if flux else (must, aim)
             name, label = f"{measure}-{size}", f"{title}, `{measure}`"
             rows.append(Row(name, label, run, Baseline(shape), *targets))
-    yield from rows
+    yield from rows if IN_USE != AVX2 else ()  # their targets are for wider vectors
     for row in rows:
         assert isinstance(row.ours, Run) and row.aim
-        # Where AVX2 is all there is, this is the same run, and is taken once.
         run = replace(row.ours, avx2=IN_USE == AVX512)
         if IN_USE in (AVX2, AVX512):
             name, label = f"avx2-{row.name}", f"AVX2: {row.label}"
@@ -211,7 +210,7 @@ def main() -> None:
     print_table(headings, (cells(row, taken) for row in rows))
     print(f"\nInstruction set: {IN_USE.name}. Repeats: {args.repeats}.")
     if IN_USE == AVX2:
-        print("This CPU has nothing wider, so the AVX2 rows are the same runs, not further ones.")
+        print("This CPU has no AVX-512, so those rows are left out.")
     elif IN_USE != AVX512:
         print("This CPU has no AVX2, so those rows are left out.")
 
