@@ -8,7 +8,7 @@ READY := $(VENV)/.installed
 # The mpich wheel brings its own launcher; without it, the system's is used.
 MPIEXEC ?= $(if $(findstring mpich,$(EXTRAS)),$(BIN)/mpiexec,mpiexec)
 
-.PHONY: run paper bench install test test-slow lint clean
+.PHONY: run paper bench install test test-extended test-slow lint clean
 
 run: $(READY)  ## Ds and Dt of a 3D example, on two ranks
 	mkdir -p results
@@ -35,12 +35,23 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	touch $@
 
-test: $(READY)  ## All but the slow tests; those that start several ranks get the cores to themselves
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(RANKS) --dist worksteal -m 'not slow and not launcher'
-	$(BIN)/python -m pytest -q -m 'launcher and not slow'
+# Tests that start several ranks get the cores to themselves, and the others run side by side.
+# Bytecode spares each process that they start from compiling the package.
+define tests
+	export OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MPIKMC_TEST_SCRATCH=$$(mktemp -d); failed=0; \
+	$(BIN)/python -m pytest -q -rs -m '$(1) and not launcher' -n $(RANKS) --dist worksteal || failed=1; \
+	$(BIN)/python -m pytest -q -rs -m '$(1) and launcher' || failed=1; \
+	rm -r "$$MPIKMC_TEST_SCRATCH"; exit $$failed
+endef
+
+test: $(READY)  ## The tests to run after every change
+	$(call tests,not extended and not slow)
+
+test-extended: $(READY)  ## More cases, ranks and instruction sets; CI runs them too
+	$(call tests,extended and not slow)
 
 test-slow: $(READY)  ## The long statistical checks
-	$(BIN)/python -m pytest -q -m slow
+	$(call tests,slow)
 
 lint: $(READY)
 	$(BIN)/ruff check .

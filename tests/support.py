@@ -115,6 +115,18 @@ def simulate(path, settings, team=None, resume=False, stop=None):
     return results(path)
 
 
+def over_seeds(path, settings, measure, seeds):
+    """The results of a measure for each seed, as the run found them: estimates are pairs."""
+    from mpikmc.inputs import make_job
+    from mpikmc.parallel import Team
+    from mpikmc.running.job import run_job
+    from mpikmc.running.stopping import Stop
+
+    job = make_job(settings | {"measure": measure, "sweep": {"run.seed": list(seeds)}})
+    points = run_job(Team(None), job, path, Stop(), False, True).ledger.findings()["points"]
+    return [point[measure] for point in points]
+
+
 def simulate_on(ranks, folder, settings):
     """Like `simulate`, under a launcher."""
     path = folder / "out.h5"

@@ -37,6 +37,8 @@ def followed(page, folder):
     return done.stdout
 
 
+@pytest.mark.extended
+@pytest.mark.launcher
 @pytest.mark.timeout(620)
 def test_the_tutorial(tmp_path):
     assert "m²/s" in followed("docs/tutorial.md", tmp_path)
@@ -58,6 +60,7 @@ def test_the_crystal_tutorial(tmp_path):
     assert "cannot be reached" in followed("docs/tutorial-crystal.md", tmp_path)
     plain, barred = (point["uptake"] for point in results(tmp_path / "ball.h5"))
     assert abs(sigmas(plain["D_apparent"], 1e-11)) < 4
+    assert plain["surface_permeability"] is None
     assert barred["D_apparent"]["value"] < 0.3e-11 < barred["D_with_barrier"]["value"]
 
 
@@ -70,6 +73,7 @@ def test_the_mixture_tutorial(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.launcher
 @pytest.mark.timeout(620)
 def test_the_cluster_tutorial(tmp_path):
     (tmp_path / "jobs").symlink_to(ROOT / "jobs")
@@ -78,6 +82,7 @@ def test_the_cluster_tutorial(tmp_path):
     assert (tmp_path / "study/scaling.png").stat().st_size
 
 
+@pytest.mark.extended
 def test_the_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "docs/tour.ipynb", 4)
     nbclient.execute(notebook, cwd=tmp_path, timeout=500)
@@ -92,6 +97,7 @@ def test_the_gallery_has_every_shipped_input():
     assert sorted(shown) == sorted(path.stem for path in (ROOT / "input").glob("*.yaml"))
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_the_python_page_on_two_ranks_and_on_one(tmp_path):
     script = blocks("docs/python.md", "python") + "print('Ds is', value, error)"

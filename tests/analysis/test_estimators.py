@@ -114,6 +114,7 @@ def test_a_long_plane_sheet_is_the_textbook_one():
     assert plane_sheet(9999, np.array([0.04918e8]))[0] == pytest.approx(0.5, abs=2e-4)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("start", [0.2, 1.8])
 def test_uptake_gives_the_diffusivity_with_honest_errors(start):
     rng = np.random.default_rng(5)

@@ -62,6 +62,7 @@ def test_periodic_lattices_that_grow_form_a_series_in_n():
     assert not size_series(between_reservoirs)
 
 
+@pytest.mark.extended
 def test_the_limit_in_n_of_exclusion_is_the_bare_rate(tmp_path):
     """On V cavities, Dt is V / (V − 1)."""
     settings = {"model": {"nmax": 1}, "lattice": {"boundary": "periodic"}, "loading": 0.5}

@@ -54,6 +54,7 @@ def test_an_estimate_shows_two_digits_of_its_error(value, error, text):
     assert format_estimate(Estimate(value, error)) == text
 
 
+@pytest.mark.extended
 def test_derived_quantities_have_the_right_values_and_honest_errors():
     """Over 200 runs the mean score is known to 0.07 and its deviation to 0.05."""
     (point,) = synthetic.points()

@@ -40,6 +40,7 @@ def assert_honest(scores):
     assert 0.85 < scores.std() < 1.2
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("kind", "count"),
     [(kind, count) for kind in SERIES for count in (128, 256)]
@@ -53,6 +54,7 @@ def test_errors_are_honest_and_false_alarms_are_rare(kind, count):
     assert converged > (0.9 if count == 8 or "strongly" in kind else 0.95)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "kind", [k if k == "differenced" else pytest.param(k, marks=pytest.mark.slow) for k in SERIES]
 )
@@ -74,6 +76,7 @@ def test_errors_stay_honest_when_the_run_stops_once_precise(kind):
     assert_honest(judge([run(*pair) for pair in zip(runs, targets, strict=True)])[0])
 
 
+@pytest.mark.extended
 def test_chance_does_not_pass_for_a_slow_anticorrelation():
     """A run that stops once precise would stop on the smallest of such errors."""
     first, second = np.random.default_rng(9).normal(size=(2, 1000, 192))
@@ -81,6 +84,7 @@ def test_chance_does_not_pass_for_a_slow_anticorrelation():
     assert np.percentile(errors, 0.5) > 0.7 * math.sqrt(0.9 / 192)
 
 
+@pytest.mark.extended
 def test_a_slow_anticorrelation_counts_within_the_memory():
     """What enters leaves again three blocks later, on average."""
     rng = np.random.default_rng(10)

@@ -38,12 +38,14 @@ def test_the_fit_gives_back_latency_and_bandwidth():
     assert fit_line(sizes, 1e-3 - sizes / 5e9)[1] is None
 
 
+@pytest.mark.extended
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
 def test_a_large_lattice_takes_one_byte_a_cavity():
     case = Case(1, "0", 0.5, (512, 256, 256), engines=("vector",))
     assert 0.99 < measure_case(case, 0.01, 1e9)["vector"]["bytes_per_cavity"] < 1.25
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_two_ranks_report_engines_limits_and_exchange():
     done = mpikmc(2, "bench", "--json", "--seconds", 0.05, "--only", "small", "exchange")

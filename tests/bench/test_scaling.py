@@ -140,6 +140,7 @@ def test_options_that_do_not_go_together_are_refused(capsys, command, cure):
     assert cure in capsys.readouterr().err
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_the_model_counts_what_the_engine_sends(mpiexec):
     done = mpiexec(2, Path(__file__).with_name("count_exchanges.py"))

@@ -17,6 +17,7 @@ def executable(path, text):
     return path
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_one_command_runs_and_reports_a_study(mpiexec, tmp_path):
     folder = tmp_path / "my $study"

@@ -26,6 +26,7 @@ def callee():
 CALL = "from mpikmc.engines.toy.caller import caller as f; print(f(), len(f.stats.cache_hits))"
 
 
+@pytest.mark.extended
 def test_an_upgrade_with_no_home_to_write_in(tmp_path):
     """numba's own cache would miss the change, which is to another file than the kernel's."""
     engines = tmp_path / "site/mpikmc/engines"
@@ -52,7 +53,7 @@ def test_an_upgrade_with_no_home_to_write_in(tmp_path):
     assert not list(engines.rglob("__pycache__"))
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_many_ranks_compile_once(tmp_path):
     short = "--set", "run.time=10", "run.warmup=1", "run.slabs=2"

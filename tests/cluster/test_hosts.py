@@ -16,7 +16,7 @@ import pytest
 from mpikmc_analysis import load
 from support import MPIEXEC, finish, kill, results, simulate, without_timings, write_input
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.extended, pytest.mark.launcher, pytest.mark.timeout(900)]
 
 ADDRESSES = {"a": "10.213.0.1", "b": "10.213.0.2"}
 # In place of ssh: [-x] ADDRESS COMMAND...

@@ -9,7 +9,8 @@ import pytest
 from support import mpiexec, mpikmc, write_input
 
 pytestmark = [
-    pytest.mark.slow,
+    pytest.mark.extended,
+    pytest.mark.launcher,
     pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc"),
 ]
 

@@ -28,6 +28,7 @@ def on_two_slabs(folder, settings, *more, **options):
     return mpikmc(2, *command, timeout=400, **options)
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 @pytest.mark.parametrize(
     "more", [{}, {"loading": [4, 6.5], "snapshots": [9]}], ids=["one", "parts"]
@@ -45,6 +46,7 @@ def test_a_node_that_remembers_an_older_output_resumes_from_the_newest(tmp_path,
     assert not list(tmp_path.glob("out.h5.*"))
 
 
+@pytest.mark.extended
 def test_no_name_but_the_output_s_is_used_twice(tmp_path, monkeypatch):
     names, replace = [], Path.replace
     monkeypatch.setattr(Path, "replace", lambda *pair: (names.extend(pair), replace(*pair)))

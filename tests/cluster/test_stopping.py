@@ -82,8 +82,8 @@ def test_a_signal_to_the_launcher(tmp_path, start, number):
     ("number", "points"),
     [
         (signal.SIGUSR1, 2),
-        pytest.param(signal.SIGTERM, 1, marks=pytest.mark.slow),
-        pytest.param(signal.SIGINT, 1, marks=pytest.mark.slow),
+        pytest.param(signal.SIGTERM, 1, marks=pytest.mark.extended),
+        pytest.param(signal.SIGINT, 1, marks=pytest.mark.extended),
     ],
 )
 def test_a_signal_to_one_rank(tmp_path, start, number, points):
@@ -100,7 +100,7 @@ def test_the_wall_time(tmp_path, command):
     assert_saved(tmp_path)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_second_job_is_refused_and_the_first_goes_on(tmp_path, command, start):
     first = start()
     second = mpikmc(2, *command, "--overwrite")
@@ -110,6 +110,7 @@ def test_a_second_job_is_refused_and_the_first_goes_on(tmp_path, command, start)
     assert_saved(tmp_path)
 
 
+@pytest.mark.extended
 def test_the_wall_time_cuts_compiling_short(tmp_path, command):
     cache = tmp_path / "cache"
     done = mpikmc(2, *command, "--set", "run.walltime=1", env={"NUMBA_CACHE_DIR": str(cache)})

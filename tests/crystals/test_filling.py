@@ -10,6 +10,7 @@ from mpikmc.inputs import make_job
 from mpikmc.solving import solve
 from nets.examples import SHEARED, TWO_TYPES, settings_of
 from support import sigmas, simulate
+from tiers import extended_except
 
 EXCLUSION, FREE = {"nmax": 1}, {"nmax": ".inf", "c": 1}
 PAIRS = {"nmax": 2, "f": [0, 0, -1.5]}
@@ -24,16 +25,20 @@ def assert_follows(curve, truth, sharper_than):
 
 @pytest.mark.parametrize(
     ("kind", "rate", "measure", "engine"),
-    [
-        ("box", 1, "uptake", "vector"),
-        ("box", 0.1, "uptake", "vector"),
-        ("sphere", 1, "uptake", "vector"),
+    extended_except(
+        [
+            ("box", 1, "uptake", "vector"),
+            ("box", 0.1, "uptake", "vector"),
+            ("sphere", 1, "uptake", "vector"),
+            ("sphere", 0.1, "uptake", "vector"),
+            ("cylinder", 0.3, "uptake", "event"),
+            ("box", 0.4, "exchange", "vector"),
+            ("sphere", 1, "exchange", "vector"),
+            ("sphere", 1, "exchange", "event"),
+        ],
         ("sphere", 0.1, "uptake", "vector"),
-        ("cylinder", 0.3, "uptake", "event"),
-        ("box", 0.4, "exchange", "vector"),
-        ("sphere", 1, "exchange", "vector"),
         ("sphere", 1, "exchange", "event"),
-    ],
+    ),
 )
 def test_it_follows_the_diffusion_equation(kind, rate, measure, engine, tmp_path):
     shape, replicas = ((7, 6, 5), 64 if engine == "vector" else 8)
@@ -54,6 +59,7 @@ def test_it_follows_the_diffusion_equation(kind, rate, measure, engine, tmp_path
     assert half == pytest.approx(0.5, abs=4 * max(found["fraction"]["error"]))
 
 
+@pytest.mark.extended
 def test_a_mask_follows_it_too(tmp_path):
     cells = np.ones((9, 8, 7), bool)
     cells[3:, 4:], cells[0] = False, False
@@ -65,6 +71,7 @@ def test_a_mask_follows_it_too(tmp_path):
     assert found["D_apparent"]["value"] == pytest.approx(1, rel=0.05)  # a ball stands in for it
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("net", "edge"), [("sc", 48), ("bcc", 32)])
 def test_a_large_sphere_gives_back_its_d_from_few_repetitions(net, edge, tmp_path):
     settings = crystal(EXCLUSION, [edge] * 3, 0.9, {"crystal": "sphere", "net": net})
@@ -94,6 +101,7 @@ def test_a_step_ends_when_it_is_done_and_lies_near_mean_field(start, end, tmp_pa
     assert 0.75 < found["D_over_mean_field"]["value"] < 1.25
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["vector", "event"])
 @pytest.mark.parametrize(
     "settings",
@@ -125,6 +133,7 @@ def test_the_master_equation_of_exclusion_is_the_diffusion_equation(shape, rate)
     assert truth[-1] >= 0.995 and truth[-2] < 0.995
 
 
+@pytest.mark.extended
 def test_errors_of_few_repetitions_are_honest(tmp_path):
     """All tiles share a clock. With four repetitions, the error is widened for its own scatter."""
     settings = crystal(EXCLUSION, [12] * 3, 0.9, uptake={"repetitions": 4})
@@ -144,6 +153,7 @@ def test_more_repetitions_can_be_added(tmp_path):
     assert points[0]["uptake"]["fraction"] == whole[0]["uptake"]["fraction"]
 
 
+@pytest.mark.extended
 def test_a_crystal_stays_in_equilibrium_with_its_gas(tmp_path):
     lattice = {"crystal": "sphere", "blocked": 0.2, "surface": {"rate": 3}}
     settings = crystal(PAIRS, [5, 4, 6], 0.8, lattice, measure="occupancy", snapshots=1)
@@ -154,6 +164,7 @@ def test_a_crystal_stays_in_equilibrium_with_its_gas(tmp_path):
         assert ((frame["lattice"][()] != 255) == cells_of("sphere", (5, 4, 6)).T).all()
 
 
+@pytest.mark.extended
 def test_pictures_add_up_to_the_curve(tmp_path):
     from mpikmc_analysis.estimators.curves import pictures
 

@@ -71,6 +71,7 @@ def test_paths_end_where_the_resistors_stop_conducting(boundary):
     assert all(crossed[:3]) and not any(crossed[-3:])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
 def test_where_no_path_crosses_d_is_zero_at_once(boundary, tmp_path, caplog):
     measures = ["self", "transport"] if boundary == "reservoirs" else ["tracer", "drift"]
@@ -84,6 +85,7 @@ def test_where_no_path_crosses_d_is_zero_at_once(boundary, tmp_path, caplog):
     assert mpikmc.plot(tmp_path / "out.h5")
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["vector", "event"])
 @pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
 def test_interacting_particles_meet_the_master_equation(boundary, engine, tmp_path):
@@ -100,6 +102,7 @@ def test_interacting_particles_meet_the_master_equation(boundary, engine, tmp_pa
         assert abs(sigmas(point[name][MEASURED[name]], exact)) < 4
 
 
+@pytest.mark.extended
 def test_a_crystal_fills_as_far_as_it_can_be_reached(tmp_path, caplog):
     settings = crystal({"nmax": 1}, [8] * 3, 1, {"blocked": 0.7}, run={"replicas": 16})
     found = simulate(tmp_path / "out.h5", settings)[0]["uptake"]
@@ -108,6 +111,7 @@ def test_a_crystal_fills_as_far_as_it_can_be_reached(tmp_path, caplog):
     assert "cannot be reached" in found["note"] and "cannot be reached" in caplog.text
 
 
+@pytest.mark.extended
 def test_a_sealed_crystal_says_so(tmp_path):
     lattice, measures = {"surface": {"blocked": 1}}, ["uptake", "exchange"]
     (point,) = simulate(tmp_path / "out.h5", crystal(PAIRS, [6] * 3, 1, lattice, measure=measures))
@@ -116,6 +120,7 @@ def test_a_sealed_crystal_says_so(tmp_path):
     assert mpikmc.plot(tmp_path / "out.h5")
 
 
+@pytest.mark.extended
 def test_closed_pockets_stay_empty(tmp_path):
     windows = [{"from": 0, "to": 0, "cell": 1}]
     net = {"cell": [[1]], "cavities": [{"at": 0}, {"at": 0.5}], "windows": windows}

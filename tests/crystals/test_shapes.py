@@ -65,6 +65,7 @@ def test_bad_masks(cells, words, tmp_path):
         lattice_of((2, 2), crystal=str(path))
 
 
+@pytest.mark.extended
 def test_a_run_resumes_with_its_mask_moved_but_not_with_another(tmp_path):
     def run(name, cells):
         np.save(tmp_path / name, cells)

@@ -140,6 +140,19 @@ CASES = {
     ),
 }
 
+QUICK = (
+    "one cavity",
+    "chain",
+    "window",
+    "some tagged",
+    "field along x",
+    "probes",
+    "bcc",
+    "closed entrances",
+    "box",
+    "mixture",
+)
+
 
 def started(setup, planes, connect=unconnected, time=0.0, private=None, field=0.0):
     engine = EventEngine(setup, connect)

@@ -1,9 +1,10 @@
-"""The event engine in plain Python: one replica, all its slabs, and no tables or running sums."""
+"""The event engine in plain Python: one replica, all its slabs, and no running sums."""
 
 import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 
@@ -59,7 +60,8 @@ class Part:
 class Plain:
     def __init__(self, setup, replica, particles, labelled, field=0.0):
         self.setup, self.replica, self.lattice = setup, replica, setup.lattice
-        self.net = setup.lattice.net
+        self.net, self.step = setup.lattice.net, cache(partial(neighbour, setup.lattice))
+        self.reservoir = cache(partial(reservoir_at, setup))
         self.n, self.labelled = by_cell(self.lattice, particles), by_cell(self.lattice, labelled)
         self.paths, self.species = [], range(setup.model.states.species)
         if setup.conditions.tracer_memory:
@@ -82,7 +84,7 @@ class Plain:
             self.due[cut] = -math.log((bits + 0.5) / 2**64) / self.tick_rate
 
     def set_field(self, field, pushed=0):
-        self.field, self.pushed = field, pushed
+        self.field, self.pushed, self.known = field, pushed, {}
         for part in self.parts:
             part.bins, part.levels = defaultdict(list), {}
             planes = range(part.planes.start - (not self.lattice.periodic), part.planes.stop)
@@ -109,19 +111,16 @@ class Plain:
         )
         return (1 + tilt) * forward, (1 - tilt) * back
 
-    def step(self, cavity, way):
-        return neighbour(self.lattice, cavity, way)
-
-    def reservoir(self, cavity):
-        return reservoir_at(self.setup, cavity)
-
     def entry(self, part, bond):
         ends = bond[0], self.step(bond[0], 2 * bond[1])
         own = sum(end[0] in part.planes for end in ends)
         if not own or own + sum(not 0 <= end[0] < len(self.n) for end in ends) < 2:
             return None, 0
-        total = sum(sum(self.both_ways(*bond, a)) for a in self.species)
-        return level_and_weight(self.net.rates[bond[1]] * total)
+        key = bond, *(self.reservoir(end) is None and self.n[end] for end in ends)
+        if key not in self.known:
+            total = sum(sum(self.both_ways(*bond, a)) for a in self.species)
+            self.known[key] = level_and_weight(self.net.rates[bond[1]] * total)
+        return self.known[key]
 
     def file(self, part, bond):
         old, new = part.levels.get(bond), self.entry(part, bond)[0]
@@ -175,14 +174,14 @@ class Plain:
                 sum(self.entry(part, bond)[1] for bond in part.bins[level]) * 2.0 ** (level - 31)
                 for level in levels
             ]
-            partial = list(itertools.accumulate(sums))
+            running = list(itertools.accumulate(sums))
             if not any(sums):
                 return
-            remaining += math.log(fraction(branch(key, 0))) / partial[-1]
+            remaining += math.log(fraction(branch(key, 0))) / running[-1]
             if remaining <= 0:
                 return
-            drawn = partial[-1] * fraction(branch(key, 1))
-            bonds = part.bins[next(k for k, p in zip(levels, partial, strict=True) if p >= drawn)]
+            drawn = running[-1] * fraction(branch(key, 1))
+            bonds = part.bins[next(k for k, p in zip(levels, running, strict=True) if p >= drawn)]
             for draw in itertools.count(4, 2):
                 behind, window = bond = bonds[below(branch(key, draw), len(bonds))]
                 if branch(key, draw + 1) >> 33 < self.entry(part, bond)[1]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from event.cases import CASES, CLUSTERING, OBSERVE, Case, check, started
+from event.cases import CASES, CLUSTERING, OBSERVE, QUICK, Case, check, started
 from mpikmc.engines.contract import Planes
 from mpikmc.engines.event import EventEngine
 from mpikmc.engines.event.bins import contents, encode
@@ -17,15 +17,18 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model
 from mpikmc.parallel import Team
 from support import ROOT
+from tiers import extended_except
 from twins import whole
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", extended_except(CASES, *QUICK))
 def test_same_bits_as_plain_python_with_restarts(name):
     check(CASES[name], Team(None))
 
 
-@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.slow), 3])
+@pytest.mark.extended
+@pytest.mark.launcher
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_same_bits_as_plain_python_across_cuts(ranks, mpiexec):
     check(CASES["one cavity"], Team(None))  # so that the ranks find the kernels compiled
     done = mpiexec(ranks, "-m", "event.cases", cwd=ROOT / "tests")
@@ -33,6 +36,7 @@ def test_same_bits_as_plain_python_across_cuts(ranks, mpiexec):
     assert done.stdout.count("same") == sum(c.lattice.shape[0] >= ranks for c in CASES.values())
 
 
+@pytest.mark.launcher
 def test_two_cuts_between_the_same_two_slabs(mpiexec):
     done = mpiexec(2, "-m", "event.cases", "pair", "single file", cwd=ROOT / "tests")
     assert (done.returncode, done.stdout.count("same")) == (0, 2), done.stderr

@@ -13,6 +13,7 @@ def scores(shape, amplitude, replicas, seeds):
     return np.array([(value - 0.45) / error for value, error in found])
 
 
+@pytest.mark.extended
 def test_the_tail_of_a_long_chain_leaves_no_bias():
     z = scores((4000,), 0.5, 1, 16)
     assert abs(z.mean()) < 3 / 16**0.5

@@ -18,6 +18,7 @@ def points_of(model, first, last, count):
     return np.exp(mu), np.arange(model.nmax + 1) @ model.distributions(mu)[0]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("count", [10, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.timeout(900)
 def test_the_range_holds_the_true_ds_of_a_half_saturated_isotherm(count):
@@ -53,6 +54,7 @@ def test_mean_field_of_a_fit_is_that_of_its_input():
         assert found[name] == pytest.approx(theory[f"mean_field.{name}"], rel=1e-4)
 
 
+@pytest.mark.extended
 def test_a_stiff_fit_offers_a_smoother_one():
     """A step that is sharper than the points are dense says little of the f in between."""
     pressure = np.geomspace(0.1, 10, 14)
@@ -85,6 +87,7 @@ def loadings_of(model, kelvins):
 LOADINGS = [loadings_of(TRUTH, kelvins) for kelvins in KELVINS]
 
 
+@pytest.mark.extended
 def test_several_temperatures_give_back_one_model(tmp_path):
     paths = [tmp_path / f"{kelvins}.csv" for kelvins in KELVINS]
     for path, loadings, unit, size in zip(

@@ -43,6 +43,7 @@ def test_an_isotherm_that_stops_short_of_saturation():
     assert not doubted["decided"][-1] and doubted["Ds"][-1] < 0.4 < 0.95 < doubted["Ds_high"][-1]
 
 
+@pytest.mark.extended
 def test_the_others():
     with pytest.raises(InputError, match="cannot convert 'ang3"):
         fit_isotherm(FILES / "volume-per-cell.json", 8, cavities_per_cell=1)

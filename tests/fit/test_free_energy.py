@@ -56,6 +56,7 @@ def test_a_smoothed_table_follows_a_large_cavity():
     np.testing.assert_allclose(fit_free_energy(pressure, loading, 60, "table").f, f, atol=0.01)
 
 
+@pytest.mark.extended
 def test_errors_match_the_scatter_over_noisy_isotherms():
     pressure, loading, f = isotherm(8, "-0.3*n**2 + 0.02*n**3")
     rng, repeats = np.random.default_rng(1), 100

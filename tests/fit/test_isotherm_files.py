@@ -92,6 +92,7 @@ def test_every_form_gives_the_same_fit(write, name):
     np.testing.assert_array_equal([data.pressure, data.loading], [PRESSURE, LOADING])
 
 
+@pytest.mark.extended
 def test_arrays_give_the_same_fit_as_a_file(write):
     for fit in (
         fit_isotherm(write(table())),
@@ -203,6 +204,7 @@ def test_refusals_name_the_cause(write, text, message):
         fit_isotherm(write(text), NMAX)
 
 
+@pytest.mark.extended
 def test_options_settle_doubts(write):
     fit = fit_isotherm(write(lines(UP, "1,{1},{0}")), NMAX, columns=(3, 2), unit="molecules/cage")
     np.testing.assert_array_equal(fit.loading, LOADING)
@@ -237,6 +239,7 @@ def test_the_slope_of_the_data_is_the_inverse_thermodynamic_factor(write):
     np.testing.assert_allclose(slope, 1 - loading, atol=1e-3)
 
 
+@pytest.mark.extended
 def test_too_high_an_nmax_still_gives_an_input_that_runs(write):
     langmuir = [(p, round(4 * p / (1 + p), 3)) for p in np.geomspace(0.01, 100, 25)]
     fit = fit_isotherm(write(table(langmuir)), 8)
@@ -262,6 +265,7 @@ def test_the_command_writes_an_input_that_holds_the_fit(write, tmp_path, capsys)
     assert "$\\x$" in plot.read_text(encoding="utf-8")
 
 
+@pytest.mark.extended
 def test_stiff_rates_get_a_smaller_lattice(write):
     weights = WEIGHTS * np.exp(0.7 * N * (N - 1)) * 0.02**N
     steep = zip(PRESSURE, weights @ N / weights.sum(axis=1), strict=True)

@@ -18,6 +18,7 @@ from mpikmc_analysis.files.reader import read_contents
 from mpikmc_analysis.files.records import FORMAT_VERSION
 from support import mpiexec, results, simulate, write_input
 from support import mpikmc as command
+from tiers import extended_except
 
 INPUTS = sorted(Path(__file__).parent.glob("v*.yaml"))
 
@@ -46,6 +47,9 @@ def test_it_gives_the_same_numbers(stored):
         assert list(table[key]) == expected, key
 
 
+@pytest.mark.parametrize(
+    "stored", extended_except(INPUTS, *INPUTS[:2]), indirect=True, ids=lambda path: path.stem
+)
 def test_it_runs_on_for_longer(stored):
     path, source = stored
     settings, before = yaml.safe_load(source.read_text()), results(path)
@@ -86,6 +90,7 @@ def test_a_key_that_the_file_lacks_cannot_change_its_physics_or_engine(tmp_path)
         assert point["tracer"]["engine"] == "event"
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_a_program_for_the_first_release_still_runs(tmp_path):
     settings = {"model": {"nmax": 2}, "lattice": {"shape": [8]}, "loading": 1, "measure": "self"}

@@ -106,6 +106,7 @@ def test_a_sweep_says_what_it_leaves_as_it_is(caplog):
     assert "one hop a second" in caplog.text
 
 
+@pytest.mark.extended
 def test_a_sweep_of_temperatures_gives_activation_energies(tmp_path, capsys):
     """For nmax = 1, Dt has that of the hops. At a fixed pressure Ds has less room when cold."""
     model = LANGMUIR | {"heat_of_adsorption": "15 kJ/mol", "reference_temperature": "300 K"}

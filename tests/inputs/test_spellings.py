@@ -176,6 +176,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.extended
 @seeded
 @given(
     st.lists(
@@ -194,6 +195,7 @@ def test_any_setting_gives_a_message_or_a_job_that_reads_back(read, clean, chang
         assert meaning(read(job.text)) == meaning(job)
 
 
+@pytest.mark.extended
 @seeded
 @given(
     st.integers(0, 140),

@@ -12,7 +12,8 @@ import mpikmc
 from mixtures.cases import MEMBRANE, OPEN, PAIR, RING, ROWS, TYPED, misses, solved
 from mpikmc.cli import main
 from stops import StopAfter
-from support import ROOT, simulate, simulate_on, without_timings
+from support import ROOT, over_seeds, simulate, simulate_on, without_timings
+from tiers import extended_except
 
 
 def run(folder, settings, measure, **keys):
@@ -20,7 +21,7 @@ def run(folder, settings, measure, **keys):
 
 
 @pytest.mark.parametrize("measure", ["drift", "collective"])
-@pytest.mark.parametrize("row", ROWS)
+@pytest.mark.parametrize("row", extended_except(ROWS, ROWS[1]))
 def test_the_onsager_matrix_meets_the_reference(tmp_path, row, measure):
     found = run(tmp_path, row["input"], measure, precision=0.003)
     value, error = map(np.array, found["onsager"].values())
@@ -36,6 +37,7 @@ def test_the_onsager_matrix_meets_the_reference(tmp_path, row, measure):
         assert (value != value.T).any()
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_on_two_slabs(tmp_path):
     settings = ROWS[2]["input"] | {"measure": ["drift", "collective"]}
@@ -55,14 +57,24 @@ BLOCKED = RING | {"lattice": RING["lattice"] | {"blocked": 0.2}}
         (OPEN, "self", ["Ds"], "vector"),
         (OPEN, "self", ["Ds"], "event"),
         (TYPED, "self", ["Ds"], "vector"),
-        (RING, "tracer", ["Ds"], "vector"),
-        (RING | {"tracer": {"particles": 2}}, "tracer", ["Ds"], "event"),
-        (OPEN, "collective", ["onsager", "friction"], "event"),
-        (TYPED, "collective", ["onsager"], "vector"),
-        (PERIODIC, "collective", ["onsager"], "vector"),
-        (PERIODIC, "drift", ["onsager"], "vector"),
-        (BLOCKED, "drift", ["onsager"], "vector"),
-        (RING, "drift", ["onsager", "maxwell_stefan"], "event"),
+        pytest.param(RING, "tracer", ["Ds"], "vector", marks=pytest.mark.extended),
+        pytest.param(
+            RING | {"tracer": {"particles": 2}},
+            "tracer",
+            ["Ds"],
+            "event",
+            marks=pytest.mark.extended,
+        ),
+        pytest.param(
+            OPEN, "collective", ["onsager", "friction"], "event", marks=pytest.mark.extended
+        ),
+        pytest.param(TYPED, "collective", ["onsager"], "vector", marks=pytest.mark.extended),
+        pytest.param(PERIODIC, "collective", ["onsager"], "vector", marks=pytest.mark.extended),
+        pytest.param(PERIODIC, "drift", ["onsager"], "vector", marks=pytest.mark.extended),
+        pytest.param(BLOCKED, "drift", ["onsager"], "vector", marks=pytest.mark.extended),
+        pytest.param(
+            RING, "drift", ["onsager", "maxwell_stefan"], "event", marks=pytest.mark.extended
+        ),
         (MEMBRANE, "transport", ["flux", "permeance", "profile"], "vector"),
         (MEMBRANE, "transport", ["flux"], "event"),
     ],
@@ -95,6 +107,7 @@ CRYSTAL = {
 }
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("measure", "start", "engine"),
     [("uptake", 0, "vector"), ("uptake", {"A": 1.2}, "event"), ("exchange", 0, "vector")],
@@ -115,6 +128,7 @@ def test_filling_meets_the_master_equation(tmp_path, measure, start, engine):
         assert found["overshoot"]["value"][1] is found["D_apparent"]["value"][0] is None
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("loading", [1, 7 / 6])
 def test_drift_gives_one_species_its_ds(tmp_path, loading):
     settings = RING | {
@@ -146,6 +160,7 @@ def test_a_field_that_would_jam_is_weakened():
     assert short["tasks"][0]["strength"] == 0.1
 
 
+@pytest.mark.extended
 def test_a_jam_gives_no_result(tmp_path, monkeypatch):
     monkeypatch.setattr("mpikmc.measures.drift._LONGEST_PUSH", 1e3)
     settings = {
@@ -177,6 +192,7 @@ def test_a_periodic_lattice_holds_its_numbers(tmp_path, nmax, f, loadings):
     assert (np.rint(np.multiply(loadings, 100)) == held.sum(axis=(2, 3, 4)).T).all()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["vector", "event"])
 def test_stops_change_nothing(tmp_path, engine):
     run_keys = {"time": 600, "replicas": 8, "engine": engine}
@@ -197,6 +213,7 @@ def test_stops_change_nothing(tmp_path, engine):
 NAMES = ["=CO₂", r"$\bad$ <x>"]
 
 
+@pytest.mark.extended
 def test_tables_plots_and_snapshots_name_the_species(tmp_path, capsys):
     path, model = tmp_path / "out.h5", PAIR | {"species": NAMES}
     loading = dict(zip(NAMES, ([0.25, 0.5], 0.75), strict=True))
@@ -234,6 +251,7 @@ def test_tables_plots_and_snapshots_name_the_species(tmp_path, capsys):
     assert [field.get("Name") for field in fields][1:] == [f"occupancy of {name}" for name in NAMES]
 
 
+@pytest.mark.extended
 def test_the_fast_guest_of_the_example_overshoots(tmp_path):
     arguments = [
         "--set",
@@ -261,11 +279,9 @@ def test_the_fast_guest_of_the_example_overshoots(tmp_path):
 )
 def test_errors_are_honest_over_200_seeds(tmp_path, settings, measure, key):
     """A bias that the program allowed for makes them a little too wide."""
-    more = {"run": {"precision": 0.02, "replicas": 64}, "sweep": {"run.seed": list(range(200))}}
-    points = simulate(tmp_path / "out.h5", settings | more | {"measure": measure})
-    value, error = (
-        np.array([p[measure][key][part] for p in points]) for part in ("value", "error")
-    )
+    more = {"run": {"precision": 0.02, "replicas": 64}}
+    found = over_seeds(tmp_path / "out.h5", settings | more, measure, range(200))
+    value, error = np.swapaxes([each[key] for each in found], 0, 1)
     scores = (value - solved(settings, measure)[key].value) / error
     assert (abs(scores.mean(axis=0)) < 4 / np.sqrt(200)).all()
     assert ((scores.std(axis=0) > 0.75) & (scores.std(axis=0) < 1 + 3.5 / np.sqrt(400))).all()

@@ -10,7 +10,8 @@ from mpikmc.running.job import run_job
 from mpikmc.running.stopping import Stop
 from nets.examples import SHEARED, TWO_TYPES, settings_of
 from support import results, simulate, without_timings
-from vector.cases import CASES, compare_with_plain
+from tiers import extended_except
+from vector.cases import CASES, QUICK, compare_with_plain
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(400)]
 
@@ -19,11 +20,12 @@ OPEN = ["self", "transport", "collective", "occupancy", "uptake"]
 PERIODIC = ["occupancy", "collective", "drift", "tracer"]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", extended_except(CASES, *QUICK))
 def test_cuts_match_plain_python(name, world):
     compare_with_plain(name, world)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("latency", [0, 1])
 @pytest.mark.parametrize("name", ["deep ghosts", "sheared", "sheared, roomy"])
 def test_any_size_of_message_will_do(name, latency, world, monkeypatch):
@@ -32,6 +34,7 @@ def test_any_size_of_message_will_do(name, latency, world, monkeypatch):
     compare_with_plain(name, world, latency=latency)
 
 
+@pytest.mark.extended
 def test_tiles_with_more_rows_than_the_tables_of_a_cut(world, mpi_tmp_path):
     settings = {
         "model": MODEL,
@@ -45,6 +48,7 @@ def test_tiles_with_more_rows_than_the_tables_of_a_cut(world, mpi_tmp_path):
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("chunk", [20, 100, 500])
 @pytest.mark.parametrize("shape", [[6, 8, 3], [7, 12], [60]], ids=str)
 def test_lattices_go_in_pieces_smaller_than_a_plane(shape, chunk, world, mpi_tmp_path, monkeypatch):
@@ -95,7 +99,9 @@ def assert_same_as_alone(settings, slabs, world, folder):
     return points
 
 
-@pytest.mark.parametrize("tile", ["auto", [2, 3, 2]], ids=["whole", "tiled"])
+@pytest.mark.parametrize(
+    "tile", extended_except(["auto", [2, 3, 2]], [2, 3, 2]), ids=["whole", "tiled"]
+)
 @pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
 def test_slabs(boundary, tile, world, mpi_tmp_path):
     measures = OPEN if boundary == "reservoirs" else PERIODIC
@@ -111,6 +117,7 @@ def test_slabs(boundary, tile, world, mpi_tmp_path):
     assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
 @pytest.mark.parametrize("net", ["bcc", "diamond", SHEARED], ids=["bcc", "diamond", "sheared"])
 def test_slabs_of_a_net(net, boundary, world, mpi_tmp_path):
@@ -124,6 +131,7 @@ def test_slabs_of_a_net(net, boundary, world, mpi_tmp_path):
     assert all(point[name]["slabs"] == world.size and point[name]["hops"] for name in measures)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("boundary", ["reservoirs", "periodic", "crystal"])
 def test_slabs_of_a_mixture(boundary, world, mpi_tmp_path):
     settings = {
@@ -147,6 +155,7 @@ def test_slabs_of_a_mixture(boundary, world, mpi_tmp_path):
     assert all(point[name]["slabs"] == world.size for name in settings["measure"])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("crystal", "net"), [("sphere", "sc"), ("cylinder", "bcc"), ("mask", SHEARED)], ids=range(3)
 )
@@ -168,12 +177,14 @@ def test_slabs_of_a_crystal(crystal, net, world, mpi_tmp_path):
     assert all(point[name]["slabs"] == world.size for name in settings["measure"])
 
 
+@pytest.mark.extended
 def test_slabs_agree_on_when_a_crystal_is_full(world, mpi_tmp_path):
     settings = settings_of({"nmax": 2}, "sc", [8, 8, 8], 1, "crystal", run={"replicas": 64})
     settings["lattice"] |= {"crystal": "sphere"}
     assert_same_as_alone(settings | {"uptake": {"repetitions": 2}}, world.size, world, mpi_tmp_path)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("boundary", ["reservoirs", "periodic"])
 def test_slabs_close_the_same_windows(boundary, world, mpi_tmp_path):
     measures = ["self", "transport", "collective"] if boundary == "reservoirs" else PERIODIC
@@ -183,6 +194,7 @@ def test_slabs_close_the_same_windows(boundary, world, mpi_tmp_path):
     assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("direction", "tagged"), [("y", 1), ("z", 40)])
 def test_a_field_along_the_cuts_and_a_few_tags(direction, tagged, world, mpi_tmp_path):
     settings = {
@@ -197,6 +209,7 @@ def test_a_field_along_the_cuts_and_a_few_tags(direction, tagged, world, mpi_tmp
     assert_same_as_alone(settings, world.size, world, mpi_tmp_path)
 
 
+@pytest.mark.extended
 def test_tagged_particles_resume_on_other_slabs(world, mpi_tmp_path):
     settings = {
         "model": MODEL,
@@ -230,6 +243,7 @@ def test_batches_of_replicas_under_the_precision_rule(world, mpi_tmp_path):
         assert file["points/0000/measures/self"].attrs["ranks"] > 1
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("slabs", ["auto", 2])
 def test_teams_share_a_sweep(slabs, world, mpi_tmp_path):
     settings = {
@@ -242,6 +256,7 @@ def test_teams_share_a_sweep(slabs, world, mpi_tmp_path):
     assert len(assert_same_as_alone(settings, slabs, world, mpi_tmp_path)) == 12
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["vector", "event"])
 def test_ranks_whose_cpus_round_differently_still_agree(engine, world, mpi_tmp_path, monkeypatch):
     """The other ranks' exp, matrix products and Poisson numbers are far off, not by a digit."""

@@ -170,6 +170,7 @@ def test_lattices_with_other_rates_are_not_extrapolated_together():
     assert [series.indices for series in size_series(points(1) + points(0.1))] == [[0, 1], [2, 3]]
 
 
+@pytest.mark.extended
 def test_check_lists_the_names_says_that_there_are_parts_and_draws(tmp_path, capsys):
     settings = PLAIN | {"sweep": {"lattice.net": ["UiO-66", "MFI", "RHO"]}}
     source = str(write_input(tmp_path / "in.yaml", settings))

@@ -20,7 +20,8 @@ from nets.examples import (
     untyped,
     with_pocket,
 )
-from support import sigmas, simulate, simulate_on, without_timings
+from support import sigmas, simulate, without_timings
+from tiers import extended_except
 
 PAIRS = {"nmax": 2, "f": [0, 0, -2], "c": 1}
 PERIODIC = ["drift", "collective", "tracer"]
@@ -38,7 +39,8 @@ def assert_meets(point, row):
 
 
 @pytest.mark.parametrize(
-    ("index", "engine"), [(0, "vector"), (3, "event"), (6, "vector"), (5, "event")]
+    ("index", "engine"),
+    extended_except([(0, "vector"), (3, "event"), (6, "vector"), (5, "event")], (6, "vector")),
 )
 def test_independent_values(index, engine, tmp_path):
     settings = ROWS[index]["input"] | {"measure": PERIODIC, "run": {"engine": engine}}
@@ -47,13 +49,14 @@ def test_independent_values(index, engine, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("slabs", [1, 2])
 @pytest.mark.parametrize("row", ROWS, ids=range(len(ROWS)))
-def test_independent_values_sharply(row, slabs, tmp_path):
-    settings = row["input"] | {"measure": PERIODIC, "run": {"precision": 0.003, "slabs": slabs}}
-    assert_meets(simulate_on(slabs, tmp_path, settings)[0], row)
+def test_independent_values_sharply(row, tmp_path):
+    """On several slabs this engine gives the same bits; see tests/mpi."""
+    settings = row["input"] | {"measure": PERIODIC, "run": {"precision": 0.003, "engine": "vector"}}
+    assert_meets(simulate(tmp_path / "out.h5", settings)[0], row)
 
 
+@pytest.mark.extended
 def test_a_net_that_rectifies_gets_its_field_both_ways(tmp_path):
     """On this staircase, one way alone gave 0.8 % too little."""
     types = {name: {"nmax": 1, "f": [0, -2 * step]} for step, name in enumerate("abc")}
@@ -69,6 +72,7 @@ def test_a_net_that_rectifies_gets_its_field_both_ways(tmp_path):
     assert len(fields) == 6 and fields == {-field for field in fields}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("measure", ["drift", "collective"])
 def test_errors_allow_for_pockets_that_are_slower_than_the_run(measure, tmp_path):
     settings = settings_of(
@@ -82,6 +86,7 @@ def test_errors_allow_for_pockets_that_are_slower_than_the_run(measure, tmp_path
     assert abs(z.mean()) < 4 / 12**0.5 and z.std() < 1.8
 
 
+@pytest.mark.extended
 def test_uptake_waits_for_slow_pockets_or_says_that_it_did_not(tmp_path):
     settings = settings_of(
         {"nmax": 1}, with_pocket(0.005), [4], 0.8, "reservoirs", measure="uptake"
@@ -111,6 +116,7 @@ def test_two_types_between_reservoirs(engine, tmp_path):
         assert not any(value[count:])
 
 
+@pytest.mark.extended
 def test_exclusion_has_the_mean_field_dt_on_every_net(tmp_path):
     flat = ["triangular", "honeycomb"]
     solid = [name for name in (*NETS, *HOSTS) if name not in flat] + [untyped(SHEARED)]
@@ -122,6 +128,7 @@ def test_exclusion_has_the_mean_field_dt_on_every_net(tmp_path):
                 assert abs(sigmas(point["transport"][key], point["mean_field"]["Dt"])) < 4
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("net", ["bcc", "diamond"])
 def test_uptake_of_exclusion_gives_back_its_dt(net, tmp_path):
     settings = settings_of({"nmax": 1}, net, (4, 4, 4), 0.9, "reservoirs", measure="uptake")
@@ -168,6 +175,7 @@ def test_a_nearly_full_lattice_has_the_correlation_factor(name, tmp_path):
     assert factor["value"] == pytest.approx(CORRELATION_FACTORS[name], rel=0.01)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["vector", "event"])
 def test_a_net_resumes_and_only_as_the_same_net(engine, tmp_path):
     from mpikmc.running.stopping import Stop
@@ -193,6 +201,7 @@ def test_a_net_resumes_and_only_as_the_same_net(engine, tmp_path):
         simulate(path, settings, resume=True)
 
 
+@pytest.mark.extended
 def test_all_figures_are_drawn_for_two_types(tmp_path):
     run = {"time": 30, "replicas": 4}
     results = [

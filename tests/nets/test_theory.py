@@ -39,6 +39,7 @@ def test_exact_meets_independent_values(row):
     assert point["collective"]["Dms"].value == pytest.approx(row["Dms"][0], rel=1e-6)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "shapes"),
     [

@@ -7,6 +7,7 @@ from mpikmc.errors import InputError
 from mpikmc.exact_solver import diffusion as exact
 from mpikmc.inputs import make_job
 from support import sigmas, simulate, simulate_on
+from tiers import extended_except
 
 CLUSTERING = {"nmax": 13, "f": "-0.2*n**2"}
 PAIRS = {"nmax": 2, "f": [0, 0, -3], "c": 1}
@@ -37,7 +38,7 @@ SMALL = {
 
 
 @pytest.mark.parametrize(("engine", "precision"), [("vector", 0.003), ("event", 0.015)])
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("name", extended_except(SMALL, "clustering", "along y"))
 def test_it_meets_the_master_equation(name, engine, precision, run):
     settings = job(*SMALL[name], engine=engine, precision=precision)
     point = run(settings)
@@ -56,6 +57,7 @@ def test_the_event_engine_on_two_slabs(tmp_path):
     assert abs(sigmas(found["Dms"], exact_dms(settings))) < 4
 
 
+@pytest.mark.extended
 def test_a_field_that_is_too_strong_is_weakened_until_its_bias_is_gone(run):
     settings = job(PAIRS, [10], 1, strength=1, precision=0.002)
     found, dms = run(settings)["drift"], exact_dms(settings)
@@ -77,6 +79,7 @@ def test_exclusion_on_tiles_has_the_bare_rate_in_physical_units(run):
     assert found["Dt_over_mean_field"]["value"] == pytest.approx(1, abs=0.004)
 
 
+@pytest.mark.extended
 def test_a_cubic_lattice_of_clusters(run):
     """The reference is from a separate program."""
     found = run(job(CLUSTERING, [32, 32, 32], 6.5, precision=0.001))["drift"]
@@ -84,6 +87,7 @@ def test_a_cubic_lattice_of_clusters(run):
     assert found["hops"] < 4e9
 
 
+@pytest.mark.extended
 def test_it_is_the_source_of_dt_beside_ds(run):
     settings = job(PAIRS, [3, 4], 1, (1, 2, 1), "y") | {"measure": ["tracer", "drift"]}
     point = run(settings)

@@ -30,6 +30,7 @@ def test_one_cavity_is_mean_field(run):
     assert abs(sigmas(point["transport"]["Dt"], point["mean_field"]["Dt"])) < 4
 
 
+@pytest.mark.extended
 def test_with_its_own_delta_the_program_gives_the_limit(run):
     """A zero-range process has no noise to hide a bias, and its limit is mean field."""
     model = {"nmax": ".inf", "f": "0.1*n**2", "c": 1}
@@ -65,6 +66,7 @@ def test_dt_of_exclusion_is_the_bare_rate(run, shape, tile):
     assert count["error"] < 0.01 * 9.0
 
 
+@pytest.mark.extended
 def test_a_zero_range_process_is_mean_field(run):
     model = {"nmax": ".inf", "f": "0.05*n**2", "c": 1}
     point = run(model, [6], 2, "self", time=3000)
@@ -100,6 +102,7 @@ def test_other_label_fractions_give_the_same_ds(run, monkeypatch, engine):
     assert abs(sigmas(found["Ds_count"], 0.5765171)) < 4
 
 
+@pytest.mark.extended
 @BOTH
 def test_collective_is_the_limit_of_transport(run, engine):
     model, precision = {"nmax": 2, "f": [0, 0, -3], "c": 1}, 0.003 if engine == "vector" else 0.01
@@ -126,6 +129,7 @@ def test_the_mean_current_sharpens_collective_near_mean_field(run, engine):
     assert (found["Dt_count"]["error"] / found["Dt"]["error"]) ** 2 > 100
 
 
+@pytest.mark.extended
 @BOTH
 @pytest.mark.parametrize(
     ("nmax", "shape", "before", "after"), [(1, [8, 4], 0, 0.7), (1, [5], 1, 0), (15, [6], 1.5, 0.5)]
@@ -145,6 +149,7 @@ def test_uptake_follows_the_discrete_diffusion_equation(run, engine, nmax, shape
     assert curve["error"].max() < 0.03
 
 
+@pytest.mark.extended
 @BOTH
 @pytest.mark.parametrize(("before", "after"), [(1, 0), (0, 1)])
 def test_uptake_between_empty_and_full_needs_no_settings(run, engine, before, after):
@@ -153,6 +158,7 @@ def test_uptake_between_empty_and_full_needs_no_settings(run, engine, before, af
     assert abs(sigmas(found["D_apparent"], 1)) < 4
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("model", "loading", "delta", "gain"), [({"nmax": 2}, 1, 0.1, 30), (CLUSTERING, 6.5, 1, 1.5)]
 )

@@ -43,6 +43,7 @@ def test_the_plan_as_json(check):
     assert (one["warnings"], one["seconds_doubt"]) == ([], None)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("model", "shape", "measure", "loading", "run"),
     [
@@ -79,6 +80,7 @@ def test_awkward_extents_get_a_hint(check):
     assert "[101, 56, 48] would do better" in warning
 
 
+@pytest.mark.extended
 def test_frozen_clusters_are_named_before_and_after(check, tmp_path):
     plan = check(FROZEN, [15, 6, 6], "self")
     assert "frozen" in plan["seconds_doubt"] and "frozen" in plan["warnings"][0]

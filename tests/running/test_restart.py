@@ -49,11 +49,13 @@ def test_a_run_in_pieces_ends_like_an_unbroken_one(measure, engine, tmp_path, mo
     settings = changed({"engine": engine}, measure=measure)
     if MEASURES[measure] == ("periodic",):
         settings |= {"lattice": RING, "tracer": {"particles": 20}, "drift": {"direction": "y"}}
+    settings |= {"uptake": {"repetitions": 4}, "exchange": {"repetitions": 4}}
     whole = simulate(tmp_path / "whole.h5", settings)
     pieces = in_pieces(tmp_path / "pieces.h5", settings, lambda stops: 3**stops - 1)
     assert without_timings(pieces) == without_timings(whole)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["vector", "event"])
 def test_a_crystal_in_pieces_is_full_at_the_same_time(engine, tmp_path, monkeypatch):
     monkeypatch.setattr("mpikmc.running.loop.STRETCH_SECONDS", 0)
@@ -68,6 +70,7 @@ def test_a_crystal_in_pieces_is_full_at_the_same_time(engine, tmp_path, monkeypa
     )
 
 
+@pytest.mark.extended
 def test_a_sweep_in_pieces_under_the_precision_rule(tmp_path):
     settings = BASE | {"loading": [1, 2], "snapshots": [1, 30], "run": {"precision": 0.004}}
     whole = simulate(tmp_path / "whole.h5", settings)
@@ -113,6 +116,7 @@ def test_a_delta_that_is_too_large_for_the_new_precision_is_named(tmp_path, capl
     assert point["transport"]["Dt"]["error"] > 5e-5 * point["transport"]["Dt"]["value"]
 
 
+@pytest.mark.extended
 def test_drift_in_pieces_weakens_its_field_at_the_same_blocks(tmp_path):
     settings = BASE | {"lattice": RING | {"shape": [10]}, "measure": "drift", "loading": 1}
     settings |= {"model": {"nmax": 2, "f": [0, 0, -3], "c": 1}, "drift": {"strength": 1}}
@@ -211,6 +215,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 @pytest.mark.timeout(1500)
 @pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.slow)])

@@ -32,6 +32,7 @@ def test_a_snapshot_is_the_lattice_at_that_time(engine, tmp_path):
             np.testing.assert_array_equal(frames["0000/lattice"][()].T, short[final][0])
 
 
+@pytest.mark.extended
 def test_a_snapshot_after_the_end_earns_a_warning(tmp_path, caplog):
     simulate(tmp_path / "out.h5", SETTINGS | {"snapshots": [1, 6]})
     assert "snapshots" in caplog.text

@@ -35,6 +35,7 @@ def everything(path):
     return found
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("sweep", [{}, {"sweep": {"model.c": [0.5, 1]}}], ids=["plain", "swept"])
 def test_loadings_can_be_added_anywhere(tmp_path, sweep):
     path, loadings = tmp_path / "out.h5", [0.5, 2, 1.5, 1, 2.5]
@@ -62,6 +63,7 @@ class NoTimeToJoin(Stop):
         return lambda: True
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("large", [0, 300, joining.LARGE], ids=["large", "mixed", "small"])
 def test_parts_that_were_not_joined_lose_nothing(tmp_path, monkeypatch, caplog, large):
     expected = without_timings(simulate(tmp_path / "whole.h5", BASE))
@@ -87,6 +89,7 @@ def test_parts_that_were_not_joined_lose_nothing(tmp_path, monkeypatch, caplog, 
         np.testing.assert_equal(everything(each), everything(tmp_path / "whole.h5"))
 
 
+@pytest.mark.extended
 def test_the_newer_of_two_parts_counts(tmp_path):
     path = tmp_path / "out.h5"
     simulate(path, BASE, stop=NoTimeToJoin())
@@ -99,6 +102,7 @@ def test_the_newer_of_two_parts_counts(tmp_path):
     assert results(path) == simulate(path, longer, resume=True) == expected
 
 
+@pytest.mark.extended
 @pytest.mark.launcher
 def test_the_table_of_a_run_is_that_of_its_file(tmp_path):
     command = "run", write_input(tmp_path / "in.yaml", BASE), "-o", tmp_path / "out.h5", "--resume"

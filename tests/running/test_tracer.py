@@ -7,7 +7,8 @@ import pytest
 
 from mpikmc.exact_solver import diffusion as exact
 from mpikmc.inputs import make_job
-from support import sigmas, simulate, simulate_on
+from support import over_seeds, sigmas, simulate, simulate_on
+from tiers import extended_except
 
 
 def job(shape, loading, model, anisotropy=(1, 1, 1), memory=3, **run):
@@ -42,7 +43,7 @@ BOTH = pytest.mark.parametrize("engine", ["vector", "event"])
 
 
 @pytest.mark.parametrize(("engine", "tagged"), [("vector", "all"), ("vector", 3), ("event", 3)])
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("name", extended_except(SMALL, "chain", "exclusion"))
 def test_ds_of_a_small_lattice_is_that_of_the_master_equation(name, engine, tagged, run):
     settings = job(*SMALL[name], precision=0.015, engine=engine)
     settings["tracer"]["particles"] = tagged
@@ -59,6 +60,7 @@ def test_particles_keep_their_identity_across_cuts(tmp_path):
     assert abs(sigmas(found["Ds"], exact_ds(settings))) < 4
 
 
+@pytest.mark.extended
 @BOTH
 def test_free_particles_have_no_memory(engine, run):
     settings = job([6, 6, 6], 1, {"nmax": 15}, (1, 1, 4), time=400, replicas=1, engine=engine)
@@ -100,6 +102,7 @@ def test_neighbours_just_after_a_hop(shape, left, engine, run):
     assert (abs(value[1:] - p) > 10 * error[1:]).any()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("shape", "factor"), [([24, 24], 0.4669), ([8, 8, 8], 0.6531)])
 def test_correlation_factor_of_a_nearly_full_lattice(shape, factor, run):
     vacant = 0.01
@@ -109,6 +112,7 @@ def test_correlation_factor_of_a_nearly_full_lattice(shape, factor, run):
     assert abs(value - factor - vacant * (1 - factor)) < 4 * error < 0.06 * factor
 
 
+@pytest.mark.extended
 def test_a_single_file_grows_as_the_root_of_time_and_has_no_ds(run):
     found = run(job([2000], 0.5, {"nmax": 1}, precision=0.02, replicas=1))
     assert found["converged"] and found["finished"]
@@ -135,16 +139,23 @@ def test_a_short_run_has_not_converged(run):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(3600)
-@pytest.mark.parametrize("rule", [{"precision": 0.03}, {"time": 4000}])
+@pytest.mark.timeout(1800)
 @pytest.mark.parametrize("name", SMALL)
-def test_errors_are_honest(name, rule, run):
-    """The deviation is known to 0.035, and on white noise the errors are wide by about 0.07."""
-    truth = exact_ds(job(*SMALL[name]))
-    z = [sigmas(run(job(*SMALL[name], seed=seed, **rule))["Ds"], truth) for seed in range(400)]
-    print(f"mean {np.mean(z):+.2f}, standard deviation {np.std(z):.2f}")
-    assert abs(np.mean(z)) < 0.25
-    assert 0.85 < np.std(z) < 1.2
+def test_errors_are_honest(name, tmp_path):
+    """200 seeds under each stopping rule. Over both, the deviation is known to 0.035.
+
+    On white noise the errors are wide by about 0.07, too near the lower limit for one rule alone.
+    """
+    rules = {"precision": 0.03, "replicas": 64}, {"time": 4000, "replicas": 16}
+    found = [
+        over_seeds(tmp_path / "out.h5", job(*SMALL[name], **rule), "tracer", seeds)
+        for rule, seeds in zip(rules, np.arange(400).reshape(2, -1).tolist(), strict=True)
+    ]
+    value, error = np.moveaxis([[each["Ds"] for each in runs] for runs in found], 2, 0)
+    z = (value - exact_ds(job(*SMALL[name]))) / error
+    print(f"means {z.mean(axis=1).round(2)}, standard deviations {z.std(axis=1).round(2)}")
+    assert (abs(z.mean(axis=1)) < 0.25).all() and (z.std(axis=1) < 1.2).all()
+    assert z.std() > 0.85
 
 
 @pytest.mark.slow

@@ -143,6 +143,22 @@ CASES = {
     ),
 }
 
+# Between them they have every feature, in as few variants of the kernel as will do.
+QUICK = (
+    "chain",
+    "tile faces",
+    "open, tiled",
+    "no product",
+    "probes",
+    "field along x, tiled",
+    "deep ghosts",
+    "some tagged",
+    "bcc",
+    "sheared",
+    "sphere",
+    "mixture in a field",
+)
+
 
 def compare_with_plain(case, team, **changes):
     """Run one slab a rank, with a restart halfway, and check every cavity and count."""

@@ -10,7 +10,8 @@ from mpikmc.engines.compiling import target
 from mpikmc.engines.vector import instructions
 from mpikmc.parallel import Team
 from support import ROOT, mpiexec
-from vector.cases import CASES, compare_with_plain
+from tiers import extended_except
+from vector.cases import CASES, QUICK, compare_with_plain
 
 needs_avx2 = pytest.mark.skipif("+avx2" not in target()[2], reason="this CPU has no AVX2")
 
@@ -24,7 +25,7 @@ print(IN_USE.name)
 """
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", extended_except(CASES, *QUICK))
 def test_matches_plain_python(name):
     compare_with_plain(name, Team(None))
 
@@ -35,17 +36,22 @@ def run_cases(prelude="", **env):
     return done.stdout.strip()
 
 
+@pytest.mark.extended
 @needs_avx2
+@pytest.mark.skipif(instructions.IN_USE.name == "AVX2", reason="all other tests run on AVX2")
 def test_held_to_avx2():
     assert run_cases(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2") == "AVX2"
 
 
+@pytest.mark.extended
 def test_generic_cpu():
     expected = "NEON" if platform.machine() in ("aarch64", "arm64") else "portable"
     assert run_cases(NUMBA_CPU_NAME="generic") == expected
 
 
+@pytest.mark.extended
 @needs_avx2
+@pytest.mark.skipif(instructions.IN_USE.name == "AVX-512", reason="all other tests run on it")
 def test_64_lanes(tmp_path):
     assert run_cases("import vector.emulate_avx512\n", NUMBA_CACHE_DIR=str(tmp_path)) == "AVX-512"
 
