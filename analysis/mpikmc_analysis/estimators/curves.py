@@ -19,6 +19,8 @@ from .statistics import MIN_FOR_ERROR, UNKNOWN, Estimate, mean_of_repeats
 _NEARLY_ALL = 0.9  # of the step
 _NOTICEABLE = 1e-3  # a share that cannot be reached
 _STEP = 1e-4  # for derivatives
+# How far the fit with a barrier misreads noiseless curves; see `_misfit`.
+_STAIRS, _UNEVEN = 0.25, 0.1
 
 
 class Curve(NamedTuple):
@@ -55,6 +57,11 @@ def read(point: Point, curve: Curve, mean_field: float) -> dict[str, Any]:
         reach = float(fraction.value[-1]) if is_open else reach
         found |= _fits(point, curve._replace(fractions=curve.fractions / reach))
         found["half_time"] = _half_time(curve.times, curve.fractions / reach)
+        if point.body.name == "mask" and found["surface_permeability"].value > 0:
+            notes.append(
+                "The fit with a barrier takes the mask for a ball. If it has thick and thin parts, "
+                "the D with a barrier may be too low by more than its error."
+            )
         if fraction.value[-1] + 3 * np.nan_to_num(fraction.error[-1]) < _NEARLY_ALL * curve.reach:
             notes.append(
                 f"The curve ends at {100 * fraction.value[-1]:.0f} % of its step, so the apparent "
@@ -154,6 +161,7 @@ def _with_barrier(point: Point, curve: Curve, apparent: float) -> dict[str, Esti
     if is_too_quick or point.cavities == 1 or not np.linalg.cond(slopes) < 1e4:
         return {}
     errors = mean_of_repeats(curve.fractions @ np.linalg.pinv(slopes).T).error
+    errors = np.hypot(errors, _misfit(point, *fit.x))
     found = {"surface_resistance": Estimate(fit.x[1] * unit, errors[1] * unit)}
     for key, share, error, scale in zip(
         ("D_with_barrier", "surface_permeability"), fit.x, errors, (apparent, 1 / unit), strict=True
@@ -161,6 +169,22 @@ def _with_barrier(point: Point, curve: Curve, apparent: float) -> dict[str, Esti
         if share > 100 * least and not share < 3 * error:
             found[key] = Estimate(scale / share, scale * error / share**2)
     return found
+
+
+def _misfit(point: Point, bulk: float, surface: float) -> tuple[float, float]:
+    """The doubt about those two shares that comes of taking a round crystal for a smooth ball.
+
+    Its face has steps, which pass for a weak barrier. And behind a barrier its thin parts fill
+    before its thick ones, which passes for slow diffusion.
+    """
+    if not point.body.dimension:
+        return 0.0, 0.0
+    (dimension, radius), net = bodies.like_ball(point.body), point.net
+    stairs = _STAIRS * (dimension + 2) * (net.gap / radius) ** 1.5
+    axes = [a for a in range(point.body.name == "cylinder", len(point.shape)) if net.along[a] > 0]
+    lengths = [point.shape[a] * np.linalg.norm(net.cell[a]) / math.sqrt(net.along[a]) for a in axes]
+    uneven = _UNEVEN * math.log(max(lengths, default=1) / min(lengths, default=1)) ** 2
+    return math.hypot(stairs * bulk, uneven * surface), stairs * bulk
 
 
 def pictures(measurement: Measurement) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
