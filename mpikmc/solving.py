@@ -16,7 +16,7 @@ from mpikmc.measures.mixed import Membrane, MixedExchange
 from mpikmc.measures.transient import Transient
 from mpikmc.model import Distributed
 from mpikmc.theory import describe
-from mpikmc_analysis.estimators import Estimate, along, exchange, flaws, mixed, uptake
+from mpikmc_analysis.estimators import Estimate, along, exchange, mixed, percolation, uptake
 from mpikmc_analysis.files import Tree
 from mpikmc_analysis.reports import add_derived, findings, with_energies
 
@@ -53,7 +53,7 @@ def _solve(point: inputs.Point, name: str) -> Tree:
     facts: Tree = {"converged": True, "finished": True}
     if name in TRANSIENTS:
         return _curve(point, name) | facts
-    if note := flaws.in_words(describe(point), point.drift_axis * (name == "drift")):
+    if note := percolation.in_words(describe(point), point.drift_axis * (name == "drift")):
         facts["note"] = note
     if name in _TAGGED:
         ds = _ds(point)

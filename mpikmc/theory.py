@@ -7,23 +7,23 @@ import numpy as np
 
 from mpikmc import inputs
 from mpikmc.lattice.body import body_of
+from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.conduction import Conduction
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.parts import count_parts
 from mpikmc.lattice.steps import moves, repeat_chances
 from mpikmc.lattice.survey import survey
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.model import hopping, mean_field
 from mpikmc.model.meanfield import conduction_at
 from mpikmc_analysis import files
-from mpikmc_analysis.estimators import unseen
+from mpikmc_analysis.estimators import slow_errors
 
 
-def describe(point: inputs.Point) -> files.Point:
+def describe(point: inputs.Point) -> files.PointRecord:
     """The point's equilibrium and mean field, as a record with no measurements."""
     model, lattice = point.model, point.lattice
     eq, conduction = model.equilibrium(point.loading), conduction_at(model, lattice, point.loading)
-    return files.Point(
+    return files.PointRecord(
         loading=point.loading,
         shape=lattice.shape,
         boundary=lattice.boundary,
@@ -47,13 +47,13 @@ def describe(point: inputs.Point) -> files.Point:
     )
 
 
-def _mixture(point: inputs.Point) -> files.Mixture | None:
+def _mixture(point: inputs.Point) -> files.MixtureRecord | None:
     if not (blend := point.blend):
         return None
     model, eq = blend.model, blend.model.equilibrium(blend.loadings)
     guests = [describe(point.alone(a, blend.loadings)) for a in range(len(model.species))]
-    lag = max((unseen.flip_time(guest) for guest in guests if guest.loading), default=0.0)
-    return files.Mixture(
+    lag = max((slow_errors.flip_time(guest) for guest in guests if guest.loading), default=0.0)
+    return files.MixtureRecord(
         names=model.species,
         counts=model.states.counts,
         f=model.f,
@@ -66,17 +66,17 @@ def _mixture(point: inputs.Point) -> files.Mixture | None:
     )
 
 
-def _flaws(lattice: Lattice) -> files.Flaws:
+def _flaws(lattice: Lattice) -> files.FlawsRecord:
     found = survey(lattice)
     paths, reached = tuple(found.paths.tolist()), tuple(found.reached.tolist())
-    return files.Flaws(*lattice.flaws, found.is_exact, paths, reached, found.whole)
+    return files.FlawsRecord(*lattice.flaws, found.is_exact, paths, reached, found.whole)
 
 
 @lru_cache(256)
-def _net(lattice: Lattice, conduction: Conduction, memory: int) -> files.Net:
+def _net(lattice: Lattice, conduction: Conduction, memory: int) -> files.NetRecord:
     net, hops, axes = lattice.net, moves(lattice), range(len(lattice.shape))
     x = lattice.measured()
-    return files.Net(
+    return files.NetRecord(
         name=net.name,
         cell=net.cell,
         positions=net.positions,

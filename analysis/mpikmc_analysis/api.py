@@ -10,7 +10,7 @@ import numpy as np
 from .files.reader import load
 from .files.records import Results
 from .reports import report
-from .reports.findings import findings
+from .reports.results import findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

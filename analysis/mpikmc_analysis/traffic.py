@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .files.records import Point
+from .files.records import PointRecord
 
 LONGEST_STRETCH = 2047  # ticks
 _MESSAGE_BYTES = 1 << 15  # MPI libraries send longer ones in several steps
@@ -71,7 +71,7 @@ class Workload(NamedTuple):
 
     @classmethod
     def of(
-        cls, point: Point, measure: str, engine: str, tile: Sequence[int], sample_rate: float
+        cls, point: PointRecord, measure: str, engine: str, tile: Sequence[int], sample_rate: float
     ) -> "Workload":
         net, rates, (x, y, z) = point.net, point.types.rates, (*tile, 1, 1)[:3]
         crossing = max(float(net.rates @ net.windows[:, 2]) / net.size, 1e-9 * net.neighbours)

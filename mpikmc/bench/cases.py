@@ -12,8 +12,8 @@ import numpy as np
 
 from mpikmc.bench.limits import rewritten_bytes_per_second
 from mpikmc.bench.timing import rate
+from mpikmc.engines.attempt_rates import window_ticks
 from mpikmc.engines.contract import Conditions
-from mpikmc.engines.needs import window_ticks
 from mpikmc.inputs import make_job
 from mpikmc.measures import make_measure
 from mpikmc.parallel import Team

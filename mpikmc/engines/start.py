@@ -10,11 +10,11 @@ from numba import int64, uint64
 from mpikmc.engines.changes import GAINS, HOLDS, make_changes
 from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
-from mpikmc.engines.mending import draw_until_exact, mend, mend_mixture, occupancy
+from mpikmc.engines.particle_count import draw_until_exact, mend, mend_mixture, occupancy
 from mpikmc.engines.random import branch, make_key
 from mpikmc.errors import InputError
+from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.parts import count_parts
 from mpikmc.model.states import States
 from mpikmc_analysis.files import OUTSIDE
 

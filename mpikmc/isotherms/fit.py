@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpikmc.isotherms.data import Data
-from mpikmc.isotherms.rivals import UNDECIDED, Contest, Range
+from mpikmc.isotherms.model_selection import UNDECIDED, Contest, Range
 from mpikmc.isotherms.solution import Solution
 from mpikmc.isotherms.template import input_text, model_keys
 from mpikmc.lattice.hosts import Host

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.isotherms import doubts
+from mpikmc.isotherms import warnings as warn
 from mpikmc.isotherms.data import Data, gathered
 from mpikmc.isotherms.fit import Fit
+from mpikmc.isotherms.model_selection import Contest, polynomials
 from mpikmc.isotherms.readers import Isotherm, read_isotherms
-from mpikmc.isotherms.rivals import Contest, polynomials
 from mpikmc.isotherms.solution import SMOOTHEST
 from mpikmc.isotherms.solver import Problem, fit_free_energy, require_points
 from mpikmc.isotherms.template import loadings_within
@@ -106,11 +106,11 @@ def _fitted(data: Data, nmax: int | None, form: int | str, warnings: list[str]) 
     solution, tried = fit_free_energy(data, size, form)
     contest = Contest(data, [*others, *tried], nmax or 1)
     found = contest.range(solution, loadings := loadings_within(data, size, with_top=True))
-    warnings += doubts.of_nmax(contest, solution, nmax is None)
-    warnings += [*doubts.of_residuals(data, solution), *doubts.of_reach(data, solution, found)]
-    if solution.hop_fraction(loadings) < doubts.TOO_STIFF and data.loading.max() > 0.01:
+    warnings += warn.of_nmax(contest, solution, nmax is None)
+    warnings += [*warn.of_residuals(data, solution), *warn.of_reach(data, solution, found)]
+    if solution.hop_fraction(loadings) < warn.TOO_STIFF and data.loading.max() > 0.01:
         smoothest = solution if form == SMOOTHEST else Problem(data, size).smoothest(solution)
-        warnings.append(doubts.of_stiffness(solution, smoothest, loadings))
+        warnings.append(warn.of_stiffness(solution, smoothest, loadings))
     return Fit(tuple(warnings), data, solution, contest, found)
 
 

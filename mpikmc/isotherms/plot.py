@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from mpikmc.isotherms.data import Data
-from mpikmc.isotherms.rivals import Contest
+from mpikmc.isotherms.model_selection import Contest
 from mpikmc.isotherms.solution import Solution
 from mpikmc_analysis.constants import GAS_CONSTANT
 from mpikmc_analysis.estimators import Estimate

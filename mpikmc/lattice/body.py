@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from mpikmc.lattice.bonds import GAS, open_bonds
+from mpikmc.lattice.components import is_all_open
 from mpikmc.lattice.conduction import Conduction, conduction_with
 from mpikmc.lattice.crystal import Crystal, Mask
 from mpikmc.lattice.geometry import FLAWLESS, Lattice
 from mpikmc.lattice.net import Window, make_net
-from mpikmc.lattice.parts import is_all_open
 from mpikmc.lattice.survey import potentials_for, smaller
 from mpikmc_analysis import bodies, files
 

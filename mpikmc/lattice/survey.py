@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpikmc.lattice.bonds import GAS, Bonds, open_bonds
+from mpikmc.lattice.components import is_all_open
 from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.geometry import FLAWLESS, Flaws, Lattice
-from mpikmc.lattice.parts import is_all_open
 
 _SEARCHED, _SAMPLED, _SOLVED = 1 << 20, 1 << 18, 1 << 14  # cavities
 _UNKNOWN = 0.03  # stands for a conduction of which only so much is known that it is poor

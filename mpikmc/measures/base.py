@@ -7,18 +7,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from mpikmc.engines.attempt_rates import attempt_rates
 from mpikmc.engines.contract import BondWeights, Conditions, Reservoir, Tally
-from mpikmc.engines.needs import attempt_rates
 from mpikmc.inputs import DEFAULT_PRECISION, Point
 from mpikmc.lattice.steps import Steps, flow_steps
 from mpikmc.lattice.survey import Survey, survey
 from mpikmc.measures.bonds import Currents
 from mpikmc.model import Distributed, hopping
-from mpikmc.model.currents import Among, Memory, bond_memory
 from mpikmc.model.frozen import frozen_scatter
+from mpikmc.model.memory_correction import Among, Memory, bond_memory
 from mpikmc.theory import describe
 from mpikmc_analysis import files
-from mpikmc_analysis.estimators import Outcome, cavity_time, flaws, retention
+from mpikmc_analysis.estimators import Outcome, cavity_time, percolation, retention
 
 MAX_BINS = 4096  # of a stored profile
 # No choice changes these.
@@ -102,7 +102,9 @@ class Measure:
     def patience(self) -> float:
         """How many times the expected time a run may take. Near a percolation threshold, D can be
         too small for any run to reach a relative precision."""
-        return 10.0 if self.lattice.has_closed and self.survey.whole < flaws.POOR else math.inf
+        return (
+            10.0 if self.lattice.has_closed and self.survey.whole < percolation.POOR else math.inf
+        )
 
     def conditions(self) -> Conditions:
         raise NotImplementedError
@@ -205,7 +207,7 @@ class Measure:
         return float(best * self.hop_time)
 
     @cached_property
-    def record(self) -> files.Point:
+    def record(self) -> files.PointRecord:
         return describe(self.point)
 
     @cached_property

@@ -16,7 +16,7 @@ from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
 from mpikmc.model import Mixture
 from mpikmc.model.canonical import mean_rates_at, mixed_rates_at
-from mpikmc.model.currents import Among
+from mpikmc.model.memory_correction import Among
 
 _FINE_BITS = 12  # of a probe's typical value
 _LEAST_SHIFT = 16  # leaves the largest weight 23 bits, so that a square cannot overflow

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from mpikmc.engines.attempt_rates import attempt_rates
 from mpikmc.engines.contract import BondWeights, Conditions, Tally
-from mpikmc.engines.needs import attempt_rates
 from mpikmc.inputs import Point
 from mpikmc.lattice.steps import INSIDE
 from mpikmc.lattice.symmetry import rectifies
 from mpikmc.measures.base import Choices, Measure
 from mpikmc.model.chain import three_digits
-from mpikmc.model.currents import Among
-from mpikmc_analysis.estimators import LINEAR_DOUBT, TOLERATED_BIAS, Outcome, unseen
+from mpikmc.model.memory_correction import Among
+from mpikmc_analysis.estimators import LINEAR_DOUBT, TOLERATED_BIAS, Outcome, slow_errors
 
 ROUND = 128  # blocks
 # The blocks of a round before which the field is multiplied, and by what.
@@ -168,7 +168,9 @@ class Drift(Measure):
         return self._variance(field) / (replicas * precision**2)
 
     def slow_error(self, time: float, replicas: int) -> float:
-        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio * self.survey.whole)
+        clusters = slow_errors.from_clusters(
+            self.record, replicas, time, self.ratio * self.survey.whole
+        )
         return math.hypot(clusters, self.exchange_error(time, replicas))
 
     def constants(self, interval: float) -> dict[str, Any]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mpikmc.engines.contract import LABEL_STEPS, BondWeights, Reservoir
 from mpikmc.measures.flux import Flux
-from mpikmc.model.currents import Memory, particle_memory
-from mpikmc_analysis.estimators import unseen
+from mpikmc.model.memory_correction import Memory, particle_memory
+from mpikmc_analysis.estimators import slow_errors
 
 _FILE_NOISE = 0.25  # measured on a half-full chain of 100
 
@@ -38,7 +38,7 @@ class SelfDiffusion(Flux):
         return particle_memory(self.model, self.lattice, self.equilibrium, self.among)
 
     def slow_error(self, time: float, replicas: int) -> float:
-        return unseen.between_reservoirs(
+        return slow_errors.between_reservoirs(
             self.record, replicas, time, self.ratio * self.survey.whole
         )
 

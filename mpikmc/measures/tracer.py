@@ -11,8 +11,8 @@ from mpikmc.inputs import Point
 from mpikmc.lattice.steps import MOST_DIRECTIONS, Moves, moves
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model.currents import Among, Memory, particle_memory
-from mpikmc_analysis.estimators import unseen
+from mpikmc.model.memory_correction import Among, Memory, particle_memory
+from mpikmc_analysis.estimators import slow_errors
 
 # Bounds on the automatic number of tags, over all replicas.
 _ENOUGH = 1 << 14  # for good curves, however loose the precision
@@ -78,7 +78,9 @@ class Tracer(Measure):
         )
 
     def slow_error(self, time: float, replicas: int) -> float:
-        clusters = unseen.from_clusters(self.record, replicas, time, self.ratio * self.survey.whole)
+        clusters = slow_errors.from_clusters(
+            self.record, replicas, time, self.ratio * self.survey.whole
+        )
         return math.hypot(clusters, self.exchange_error(time, replicas, self._some))
 
     def interval(self) -> float:

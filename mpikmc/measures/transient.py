@@ -14,7 +14,7 @@ import numpy as np
 from mpikmc.engines.contract import Planes, Tally
 from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model.currents import Among
+from mpikmc.model.memory_correction import Among
 from mpikmc_analysis import bodies
 from mpikmc_analysis.files import OUTSIDE
 

@@ -11,8 +11,8 @@ from mpikmc.inputs import Point
 from mpikmc.measures.base import Choices
 from mpikmc.measures.flux import Flux
 from mpikmc.model import Chain, Equilibrium
-from mpikmc.model.currents import Among
 from mpikmc.model.gradient import delta_shift
+from mpikmc.model.memory_correction import Among
 
 _PLANES = 256  # a longer lattice starts from the mean-field profile of this many, stretched
 

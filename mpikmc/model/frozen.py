@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from mpikmc.lattice.components import copies
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.parts import copies
 from mpikmc.lattice.survey import survey
 from mpikmc.model.meanfield import hopping
 from mpikmc.model.model import Model

@@ -10,8 +10,8 @@ from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.survey import survey
 from mpikmc.lattice.symmetry import rectifies
 from mpikmc.model.chain import Chain, three_digits
-from mpikmc.model.currents import bond_memory
 from mpikmc.model.meanfield import hopping, mean_field
+from mpikmc.model.memory_correction import bond_memory
 from mpikmc.model.model import Model
 
 _PLANES = 255  # stand in for a longer lattice

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from mpikmc.engines.attempt_rates import window_ticks
 from mpikmc.engines.contract import Conditions
-from mpikmc.engines.needs import window_ticks
 from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.measures import Measure

@@ -14,7 +14,7 @@ from mpikmc.lattice.tiles import faster_shape
 from mpikmc.planning.cost import START_SECONDS
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.planning.teams import Phase
-from mpikmc_analysis.estimators import flaws, unseen
+from mpikmc_analysis.estimators import percolation, slow_errors
 from mpikmc_analysis.reports import format_duration
 
 LONG_SECONDS = 300.0  # a wait that is worth a warning
@@ -42,7 +42,7 @@ def wall_seconds(phases: Sequence[Phase]) -> float:
 def unsure(task: Task) -> str | None:
     """Why theory cannot tell how long this task will take, if it cannot."""
     measure, run = task.measure(), task.point.run
-    if measure.lattice.has_closed and measure.survey.inner < flaws.POOR and not run.time:
+    if measure.lattice.has_closed and measure.survey.inner < percolation.POOR and not run.time:
         return "it lies near or beyond its percolation threshold"
     if not (measure.has_precision and run.precision) or run.time:
         return None
@@ -77,7 +77,7 @@ def of_time(phases: Sequence[Phase]) -> Iterator[str]:
 def _is_frozen(task: Task) -> bool:
     measure = task.measure()
     is_judged = measure.has_precision and task.point.run.precision
-    return bool(is_judged) and unseen.is_frozen(measure.record, measure.settling_time())
+    return bool(is_judged) and slow_errors.is_frozen(measure.record, measure.settling_time())
 
 
 def _seconds(point: Point, name: str) -> float:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpikmc.engines.needs import bytes_per_cavity
+from mpikmc.engines.memory import bytes_per_cavity
 from mpikmc.errors import InputError
 from mpikmc.inputs import Point
 from mpikmc.lattice.geometry import Triple
@@ -49,7 +49,7 @@ class Task:
         return make_measure(self.name, self.point, self.choices)
 
     @cached_property
-    def record(self) -> files.Point:
+    def record(self) -> files.PointRecord:
         return describe(self.point)
 
     @property

@@ -11,14 +11,14 @@ import numba
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job
+from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.hosts import HOSTS
-from mpikmc.lattice.parts import count_parts
 from mpikmc.parallel import Team, library_name
 from mpikmc.planning import forecast
-from mpikmc.planning.doubts import warnings
 from mpikmc.planning.memory import in_words
 from mpikmc.planning.teams import Assignment, Phase
+from mpikmc.planning.warnings import warnings
 from mpikmc.running.plan import make_plan, room_per_rank
 from mpikmc.storage.folders import is_caching
 from mpikmc.storage.writer import route

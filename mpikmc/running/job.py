@@ -12,9 +12,9 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import Job
 from mpikmc.parallel import Team
 from mpikmc.parallel.team import EXPECTED
-from mpikmc.planning.doubts import missed_snapshots, warnings
 from mpikmc.planning.tasks import Task
 from mpikmc.planning.teams import Phase
+from mpikmc.planning.warnings import missed_snapshots, warnings
 from mpikmc.running.dispatch import Client, Queue
 from mpikmc.running.kernels import prepare_kernels
 from mpikmc.running.ledger import Ledger

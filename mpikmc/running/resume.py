@@ -139,7 +139,7 @@ def _same(before: object, now: object, margin: float) -> bool:
     return before == now
 
 
-def _as_stored(point: Point, stored: files.Point) -> Point:
+def _as_stored(point: Point, stored: files.PointRecord) -> Point:
     """With the very rates of the first run, which another CPU may round differently."""
     types, mixture, blend = stored.types, stored.mixture, point.blend
     if not np.array_equal(types.rates, point.model.rates):

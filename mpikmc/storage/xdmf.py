@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from mpikmc.errors import RunError
-from mpikmc_analysis.files import SPECIES_BULK, Contents, Point, Unit, as_point
+from mpikmc_analysis.files import SPECIES_BULK, Contents, PointRecord, Unit, as_point
 
 _MOST_PLACES, _AT_ONCE = 1 << 28, 1 << 20
 
@@ -71,7 +71,7 @@ def _readable_name(path: Path) -> str:
     return link.name
 
 
-def _write_places(path: Path, point: Point) -> Path:
+def _write_places(path: Path, point: PointRecord) -> Path:
     """Of all cavities, in spacings, in the order of a snapshot; and their types."""
     lx, ly, lz = (*point.shape, 1, 1)[:3]
     try:
@@ -93,7 +93,7 @@ def _write_places(path: Path, point: Point) -> Path:
 
 
 def _add_frame(
-    frames: xml.Element, name: str, unit: Unit, point: Point, places: str | None
+    frames: xml.Element, name: str, unit: Unit, point: PointRecord, places: str | None
 ) -> None:
     """Each cavity is a point at one of the `places` in that file, or else a cell of edge 1."""
     grid = xml.SubElement(frames, "Grid", Name="lattice", GridType="Uniform")

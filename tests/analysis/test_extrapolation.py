@@ -3,8 +3,8 @@ import pytest
 
 import mpikmc
 from analysis import synthetic
-from mpikmc_analysis.estimators.extrapolation import extrapolate, length_series, size_series
-from mpikmc_analysis.estimators.statistics import Estimate
+from mpikmc_analysis.statistics.blocks import Estimate
+from mpikmc_analysis.statistics.finite_size import extrapolate, length_series, size_series
 from support import sigmas, simulate
 
 LENGTHS = np.array([1, 2, 3, 5, 10, 20, 50, 100, 200])

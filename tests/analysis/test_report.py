@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from analysis import synthetic
-from mpikmc_analysis.estimators.statistics import Estimate
 from mpikmc_analysis.reports.formats import format_estimate
 from mpikmc_analysis.reports.report import print_table, summary, write_csv
+from mpikmc_analysis.statistics.blocks import Estimate
 
 
 def simulate(points, seed=1, **options):

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from analysis.synthetic import autoregressive
-from mpikmc_analysis.estimators.statistics import (
+from mpikmc_analysis.statistics.blocks import (
     best_combination,
     chi_squared_tail,
     mean_of_blocks,

@@ -54,7 +54,7 @@ from mpikmc.inputs import make_job
 from mpikmc.planning import {modules}
 point = make_job({SETTINGS}).points[0]
 planned = [tasks.plan_task(point, name) for name in ("self", "collective")]
-doubts.warnings(teams.make_phases(planned, 4, 1e10), 4)
+warnings.warnings(teams.make_phases(planned, 4, 1e10), 4)
 print(sorted(sys.modules.keys() & {HEAVY}))
 """
     done = mpiexec(0, "-c", script)

@@ -11,7 +11,7 @@ from mpikmc.engines.contract import Planes
 from mpikmc.engines.event import EventEngine
 from mpikmc.engines.event.bins import contents, encode
 from mpikmc.engines.event.cuts import plain_log
-from mpikmc.engines.needs import bytes_per_cavity
+from mpikmc.engines.memory import bytes_per_cavity
 from mpikmc.errors import InputError
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model

@@ -8,8 +8,8 @@ import pytest
 from mpikmc.exact_solver import diffusion as exact
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import canonical, make_model
-from mpikmc.model.currents import bond_memory, particle_memory
 from mpikmc.model.gradient import delta_shift, sure_delta
+from mpikmc.model.memory_correction import bond_memory, particle_memory
 
 
 @pytest.mark.parametrize(("cavities", "particles"), [(2, 3), (5, 1), (6, 9), (6, 17)])

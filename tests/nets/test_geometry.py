@@ -12,11 +12,11 @@ from mpikmc.exact_solver.states import bonds
 from mpikmc.inputs import make_job
 from mpikmc.lattice import tiles
 from mpikmc.lattice.bonds import GAS
+from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.net import Window, make_net
-from mpikmc.lattice.parts import count_parts
 from mpikmc.lattice.steps import flow_steps, moves, repeat_chances
 from mpikmc.lattice.symmetry import like_axes, rectifies
 from mpikmc.theory import describe

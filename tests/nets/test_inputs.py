@@ -13,7 +13,7 @@ from mpikmc.errors import InputError
 from mpikmc.inputs import make_job, read_job
 from mpikmc.model import mean_field
 from mpikmc.theory import describe
-from mpikmc_analysis.estimators.extrapolation import size_series
+from mpikmc_analysis.statistics.finite_size import size_series
 from nets.examples import SHEARED, TWO_TYPES, point_of, settings_of
 from support import write_input
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from mpikmc.engines.attempt_rates import attempt_rates
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.contract import Box, Conditions, Planes, Setup
-from mpikmc.engines.needs import attempt_rates
 from mpikmc.engines.records import dtype_of
 from mpikmc.engines.vector import VectorEngine, tables
 from mpikmc.engines.vector.slab import Table

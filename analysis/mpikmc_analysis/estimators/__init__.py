@@ -3,12 +3,12 @@
 from importlib import import_module
 
 from ..errors import AnalysisError
-from ..files.records import Measurement, Point
-from . import exchange, flaws, mixed, retention, unseen, uptake
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import Estimate
+from . import exchange, mixed, percolation, retention, slow_errors, uptake
 from .drift import LINEAR_DOUBT, TOLERATED_BIAS, along
 from .outcome import Outcome
 from .relaxation import cavity_time
-from .statistics import Estimate
 from .transport import delta_bias
 
 __all__ = [
@@ -22,17 +22,17 @@ __all__ = [
     "delta_bias",
     "evaluate",
     "exchange",
-    "flaws",
     "mixed",
+    "percolation",
     "retention",
-    "unseen",
+    "slow_errors",
     "uptake",
 ]
 
 MEASURES = ("self", "transport", "collective", "drift", "tracer", "uptake", "exchange", "occupancy")
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     """The results of a measurement, however few its blocks."""
     if measurement.name not in MEASURES:
         raise AnalysisError(
@@ -46,4 +46,4 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
         outcome = mixed.labelled_drift(point, measurement)
     else:
         outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
-    return flaws.judged(point, measurement, retention.widened(point, measurement, outcome))
+    return percolation.judged(point, measurement, retention.widened(point, measurement, outcome))

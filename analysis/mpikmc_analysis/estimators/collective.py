@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from ..files.records import Measurement, Point
-from . import unseen
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import EXCESS, MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from . import slow_errors
 from .outcome import Outcome
-from .statistics import EXCESS, MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
 
 _FEW_BLOCKS = 64
 _SIGNIFICANT = 3.0  # standard errors at which a fall of the slope counts as memory
@@ -26,7 +26,7 @@ _FASTEST_DECAY = {"periodic": 0.4, "reservoirs": 0.6}  # their slow tail can hid
 _TOLERATED_BIAS = 0.7  # standard errors, for a bias that is extrapolated on the safe side
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     constants, slopes = measurement.constants, Slopes(point, measurement)
     particles = constants["particles_per_cavity"] * constants["bonds"]
     if not slopes.series or not particles:
@@ -54,7 +54,10 @@ class Slopes:
     """
 
     def __init__(
-        self, point: Point, measurement: Measurement, pair: "tuple[Slopes, Slopes] | None" = None
+        self,
+        point: PointRecord,
+        measurement: Measurement,
+        pair: "tuple[Slopes, Slopes] | None" = None,
     ) -> None:
         blocks, constants, self._point = measurement.blocks, measurement.constants, point
         self.times = np.asarray(constants["window_times"])
@@ -68,7 +71,7 @@ class Slopes:
             free = constants.get("free") or (
                 2 * constants["mean_rate"] * constants["bonds"] * point.anisotropy[0]
             )
-            rare = unseen.from_rare_states(point, measurement, 0, 2)
+            rare = slow_errors.from_rare_states(point, measurement, 0, 2)
             self._missed = free * (rare + constants["current_rounding"])
             if pair:
                 self._quiet = np.sqrt(pair[0]._quiet * pair[1]._quiet)

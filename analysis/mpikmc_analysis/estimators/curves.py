@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import bodies
-from ..files.records import Measurement, Point
-from . import flaws
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import MIN_FOR_ERROR, UNKNOWN, Estimate, mean_of_repeats
+from . import percolation
 from .outcome import Outcome
-from .statistics import MIN_FOR_ERROR, UNKNOWN, Estimate, mean_of_repeats
 
 _NEARLY_ALL = 0.9  # of the step
 _NOTICEABLE = 1e-3  # a share that cannot be reached
@@ -32,24 +32,26 @@ class Curve(NamedTuple):
     guess: float
 
 
-def model_curve(point: Point, times: np.ndarray, d: float, resistance: float = 0.0) -> np.ndarray:
+def model_curve(
+    point: PointRecord, times: np.ndarray, d: float, resistance: float = 0.0
+) -> np.ndarray:
     """Of the point's body. `resistance` is one over the permeability of its surface."""
     filling = _filling(point, resistance * d / (point.net.gap * point.spacing))
     return filling(times * d / point.spacing**2)
 
 
 @lru_cache(8)
-def _filling(point: Point, resistance: float) -> Any:
+def _filling(point: PointRecord, resistance: float) -> Any:
     return bodies.filling(point.body, max(resistance, bodies.LEAST_RESISTANCE), point.net.gap)
 
 
-def read(point: Point, curve: Curve, mean_field: float) -> dict[str, Any]:
+def read(point: PointRecord, curve: Curve, mean_field: float) -> dict[str, Any]:
     """`mean_field` is the apparent D that mean field gives the flawless body."""
     found: dict[str, Any] = dict.fromkeys(
         ("D_apparent", "half_time", "D_with_barrier", "surface_resistance", "surface_permeability"),
         UNKNOWN,
     )
-    fraction, notes = mean_of_repeats(curve.fractions), [flaws.in_words(point)]
+    fraction, notes = mean_of_repeats(curve.fractions), [percolation.in_words(point)]
     reach = curve.reach
     if reach > 0 and fraction.value.max() > 0:
         # Where a sample had to stand in for the lattice, only the curve knows where it ends.
@@ -112,7 +114,7 @@ def _half_time(times: np.ndarray, fractions: np.ndarray) -> Estimate:
     return Estimate(time, float(2 * time * noise / (slope * root)))
 
 
-def _fits(point: Point, curve: Curve) -> dict[str, Estimate]:
+def _fits(point: PointRecord, curve: Curve) -> dict[str, Estimate]:
     """Plain least squares: for D alone, and for D and a barrier."""
     times, mean = curve.times, curve.fractions.mean(axis=0)
     d, influence = constant_d(lambda d: model_curve(point, times, d), mean, curve.guess)
@@ -139,7 +141,7 @@ def constant_d(curve_for: Any, mean: np.ndarray, d: float) -> tuple[float, np.nd
     return math.nan, 0 * mean
 
 
-def _with_barrier(point: Point, curve: Curve, apparent: float) -> dict[str, Estimate]:
+def _with_barrier(point: PointRecord, curve: Curve, apparent: float) -> dict[str, Estimate]:
     """The unknowns are the shares of the apparent filling time that the bulk and the surface take,
     about. Both stay finite where either takes all."""
     from scipy.optimize import least_squares  # slow to import
@@ -171,7 +173,7 @@ def _with_barrier(point: Point, curve: Curve, apparent: float) -> dict[str, Esti
     return found
 
 
-def _misfit(point: Point, bulk: float, surface: float) -> tuple[float, float]:
+def _misfit(point: PointRecord, bulk: float, surface: float) -> tuple[float, float]:
     """The doubt about those two shares that comes of taking a round crystal for a smooth ball.
 
     Its face has steps, which pass for a weak barrier. And behind a barrier its thin parts fill

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..files.records import Measurement, Point
-from . import unseen
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import EXCESS, UNKNOWN, Estimate, Mean, mean_of_blocks, mean_of_repeats
+from . import slow_errors
 from .outcome import Outcome
-from .statistics import EXCESS, UNKNOWN, Estimate, Mean, mean_of_blocks, mean_of_repeats
 
 LINEAR_DOUBT = 0.05  # the least bias, as a share of the step from the weakest field to none
 TOLERATED_BIAS = 0.3  # standard errors; for more, the field is weakened
@@ -37,7 +37,7 @@ class _Fit(NamedTuple):
     sure_bias: float  # what is left of it if its own noise is taken off
 
 
-def along(point: Point, axis: int) -> dict[str, Any]:
+def along(point: PointRecord, axis: int) -> dict[str, Any]:
     """The name of an axis, and mean field along it."""
     factor = float(point.net.along[axis])
     mean_field = {key: factor * value for key, value in point.mean_field.items()}
@@ -51,7 +51,7 @@ class Response(NamedTuple):
     noises: np.ndarray  # [block]: what is random in it
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     facts = along(point, int(measurement.constants["axis"]))
     outcome = response(point, measurement, facts["mean_field"]["Ds"]).outcome
     found = {"Dms": outcome.quantities["Dms"], "Dt": outcome.quantities["Dms"].scaled(point.gamma)}
@@ -59,7 +59,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
 
 
 def response(
-    point: Point, measurement: Measurement, mean_field: float, own: bool = True
+    point: PointRecord, measurement: Measurement, mean_field: float, own: bool = True
 ) -> Response:
     """`own` says that the field pushes the particles that flow, and not another species."""
     series = _Series(point, measurement, mean_field)
@@ -68,10 +68,10 @@ def response(
         return Response(Outcome({"Dms": UNKNOWN}), series.noises())
     by_field, fit, shift = found
     (value, noise), ratio = fit.limit, fit.limit.value / mean_field if own else 1.0
-    slow = partial(unseen.from_clusters, point, measurement.replicas, ratio=ratio)
+    slow = partial(slow_errors.from_clusters, point, measurement.replicas, ratio=ratio)
     noise = math.hypot(noise, value * slow(measurement.time))
     dms = Estimate(value, math.hypot(noise, fit.bias, shift))
-    frozen = unseen.frozen_note(point, measurement, ratio, dms.relative_error)
+    frozen = slow_errors.frozen_note(point, measurement, ratio, dms.relative_error)
     values, errors, _ = np.array(list(by_field.values())).T
     quantities = {
         "Dms": dms,
@@ -93,7 +93,7 @@ def response(
 class _Series:
     """Both estimates of Dms in each block, and their best mix."""
 
-    def __init__(self, point: Point, measurement: Measurement, mean_field: float) -> None:
+    def __init__(self, point: PointRecord, measurement: Measurement, mean_field: float) -> None:
         blocks, constants = measurement.blocks, measurement.constants
         axis, (fields, squares) = int(constants["axis"]), blocks["fields"].T / blocks["samples"]
         # Old blocks have merged across a change of field.
@@ -109,7 +109,9 @@ class _Series:
             (np.diff(self.fields, prepend=-1) != 0) | blocks.get("fresh", False), steps, 0
         )
         self.ages = np.where(is_pure, steps - np.maximum.accumulate(changes), -1)
-        self.lingering = unseen.lingering(point, (self.ages.max() + 1) * measurement.block_time)
+        self.lingering = slow_errors.lingering(
+            point, (self.ages.max() + 1) * measurement.block_time
+        )
 
         time = measurement.block_time * measurement.replicas
         scale = (
@@ -129,7 +131,7 @@ class _Series:
         self.gap = count - current
 
         # The noise of both goes as 1 / field. The current may also be off by what it has missed.
-        missed = unseen.from_rare_states(point, measurement, axis, 1) * mean_field
+        missed = slow_errors.from_rare_states(point, measurement, axis, 1) * mean_field
         weakest = abs(fields).min()
         missed += constants["current_rounding"] / weakest * mean_field
         noises = [float((self.noises(each) ** 2).mean()) for each in (count, current)]

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
 from . import curves
 from .outcome import Outcome
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     constants = measurement.constants
     labelled = measurement.blocks["loadings"] / (measurement.replicas * point.cavities)
     return curves.outcome(
@@ -17,7 +17,9 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     )
 
 
-def read(point: Point, times: np.ndarray, labelled: np.ndarray, reach: float) -> dict[str, Any]:
+def read(
+    point: PointRecord, times: np.ndarray, labelled: np.ndarray, reach: float
+) -> dict[str, Any]:
     """`labelled` is their loading [repetition, time]."""
     ds = point.mean_field["Ds"]
     return curves.read(point, curves.Curve(times, labelled / point.loading, reach, ds), ds)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..files.records import Measurement, Point
-from .statistics import Estimate, Mean, best_combination, mean_of_blocks, mean_of_curves
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import Estimate, Mean, best_combination, mean_of_blocks, mean_of_curves
 
 _SLOWER_THAN_MEAN_FIELD = 4
 
 
-def diffusivity(point: Point, measurement: Measurement) -> tuple[Mean, Estimate]:
+def diffusivity(point: PointRecord, measurement: Measurement) -> tuple[Mean, Estimate]:
     """The best estimate of D, and the one from the plain count of hops."""
     constants, rows = measurement.constants, measurement.replicas * point.cavities // point.shape[0]
     scale = constants.get("gauge", 1) * point.spacing**2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import resistors
-from ..files.records import Point
+from ..files.records import PointRecord
 
 
 class States(NamedTuple):
@@ -16,19 +16,19 @@ class States(NamedTuple):
     current: np.ndarray
 
 
-def costs(point: Point) -> np.ndarray:
+def costs(point: PointRecord) -> np.ndarray:
     """ln n! + f(n), as [type, n]."""
     return point.types.f + np.log(np.arange(point.nmax + 1).clip(1)).cumsum()
 
 
-def distributions(point: Point, mu: np.ndarray) -> np.ndarray:
+def distributions(point: PointRecord, mu: np.ndarray) -> np.ndarray:
     """p[μ, type, n]"""
     exponent = mu[:, None, None] * np.arange(point.nmax + 1) - costs(point)
     weights = np.exp(exponent - exponent.max(axis=2, keepdims=True))
     return weights / weights.sum(axis=2, keepdims=True)
 
 
-def states(point: Point, mu: np.ndarray) -> States:
+def states(point: PointRecord, mu: np.ndarray) -> States:
     p, n, net = distributions(point, mu), np.arange(point.nmax + 1), point.net
     means = p @ n
     variances = (p * (n - means[..., None]) ** 2).sum(axis=2)
@@ -43,7 +43,7 @@ def states(point: Point, mu: np.ndarray) -> States:
     return States(means @ point.types.shares, variances @ point.types.shares, current)
 
 
-def chemical_potential(point: Point, loading: float) -> float:
+def chemical_potential(point: PointRecord, loading: float) -> float:
     def loading_at(mu: float) -> float:
         means = distributions(point, np.array([mu]))[0] @ np.arange(point.nmax + 1)
         return float(means @ point.types.shares)

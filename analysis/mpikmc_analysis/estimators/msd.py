@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..files.records import Measurement, Point
-from . import unseen
-from .ratios import ratio, ratio_series
-from .statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..statistics.ratios import ratio, ratio_series
+from . import slow_errors
 
 SIGNIFICANT = 3.0  # standard errors
 _UNSEEN = 2.0  # standard errors: the least that a change is taken to be
@@ -34,7 +34,7 @@ class Ladder:
     from linear. `expected_error` is that of Ds, scaled up from the shorter windows.
     """
 
-    def __init__(self, point: Point, measurement: Measurement, columns: list[int]) -> None:
+    def __init__(self, point: PointRecord, measurement: Measurement, columns: list[int]) -> None:
         self.point, self.measurement, self.columns = point, measurement, columns
         self.times = np.asarray(measurement.constants["window_times"])
         self.windows = measurement.blocks["windows"]
@@ -88,7 +88,7 @@ class Ladder:
 
     def _unseen(self, ds: float) -> float:
         replicas, time = self.measurement.replicas, self.measurement.time
-        return unseen.from_clusters(self.point, replicas, time, self.over_mean_field(ds))
+        return slow_errors.from_clusters(self.point, replicas, time, self.over_mean_field(ds))
 
     def _combined(self, shares: np.ndarray) -> Estimate:
         return Estimate(shares @ self._terms.value, np.sqrt(shares**2 @ self._terms.error**2))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import MIN_BLOCKS, Estimate, mean_of_blocks
 from .flux import per_sample
 from .outcome import Outcome
-from .statistics import MIN_BLOCKS, Estimate, mean_of_blocks
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     """The headline is the likeliest occupancy; convergence is judged on the mean of n²."""
     by_type = measurement.blocks["histogram"].reshape(-1, *point.types.p.shape).astype(float)
     counts, totals = by_type.sum(axis=1), by_type.sum(axis=(1, 2))

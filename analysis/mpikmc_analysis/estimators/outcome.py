@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .statistics import Estimate
+from ..statistics.blocks import Estimate
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ def cavity_time(
 ) -> float:
     """The correlation time of the occupancy of cavities that have reservoirs for neighbours.
 
-    The arrays run over the types, as in `Types` and `Net`. Cavities with no window do not count.
+    The arrays run over the types, as in `Types` and `NetRecord`.
+    Cavities with no window do not count.
     """
     excess = np.arange(p.shape[1]) - (p @ np.arange(p.shape[1]))[:, None]
     tilt = p * excess

@@ -12,10 +12,10 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .. import resistors
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import Estimate
 from .outcome import Outcome
-from .statistics import Estimate
-from .unseen import unseen_share
+from .slow_errors import unseen_share
 
 _WIDENED = ("Ds", "Ds_axes", "correlation_factor", "Dt", "Dms", "Dt_count")
 _NOTE = (
@@ -24,7 +24,7 @@ _NOTE = (
 )
 
 
-def widened(point: Point, measurement: Measurement, outcome: Outcome) -> Outcome:
+def widened(point: PointRecord, measurement: Measurement, outcome: Outcome) -> Outcome:
     constants, replicas = measurement.constants, measurement.replicas
     if "scatter" not in constants:
         return outcome
@@ -59,7 +59,9 @@ def _together(parts: list[Callable[[float], float] | None], lasting: float, time
     return math.hypot(lasting, *(part(time) for part in parts if part))
 
 
-def slow_error(point: Point, axis: int, tagged: int | None, replicas: int, time: float) -> float:
+def slow_error(
+    point: PointRecord, axis: int, tagged: int | None, replicas: int, time: float
+) -> float:
     """Relative, from the exchange between the cavities of a cell. `tagged` is None for all."""
     if point.net.size == 1 or point.boundary != "periodic":
         return 0.0
@@ -71,7 +73,7 @@ def slow_error(point: Point, axis: int, tagged: int | None, replicas: int, time:
 
 
 @lru_cache(64)
-def _modes(point: Point, axis: int) -> list[np.ndarray]:
+def _modes(point: PointRecord, axis: int) -> list[np.ndarray]:
     """For the particles, and for tags: [2, mode] with the relative variance that each mode gives
     the mean-field current of a cell, and its rate."""
     net, p, k, n = point.net, point.types.p, point.types.rates, np.arange(point.nmax + 1)

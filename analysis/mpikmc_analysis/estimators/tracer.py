@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..files.records import Measurement, Point
-from . import unseen
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..statistics.ratios import batches, ratio, ratio_series
+from . import slow_errors
 from .msd import SIGNIFICANT, Ladder
 from .outcome import Outcome
-from .ratios import batches, ratio, ratio_series
-from .statistics import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
 
 _PATIENCE = 13  # the level, 8192 hops a particle, up to which a bent MSD may yet turn linear
 _JUDGED = 6  # the level at which the MSD must reach the precision, if there is no Ds
@@ -18,7 +18,7 @@ _AMPLE = 32  # windows, one after another
 _SLOWED = 0.125  # a correlation factor above this is never put down to the centre of mass
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     axes, likes = point.net.moving, point.net.likes
     kinds, quantities = likes[axes].tolist(), _curves(point, measurement)
     # Along an axis that no path follows, Ds is 0, unless an extent of 1 has removed the axis.
@@ -47,16 +47,16 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
         "window": float(ladder.times[ladder.level - 1]),
     }
     share = ladder.over_mean_field(ds.value)
-    frozen = unseen.frozen_note(point, measurement, share, ds.estimate.relative_error)
+    frozen = slow_errors.frozen_note(point, measurement, share, ds.estimate.relative_error)
     quantities = found | quantities | {"note": _caveat(ladder, ds) or frozen or None}
     # Few windows give a rough error, and the precision rule would stop where it happens to be low.
     caution = max(_AMPLE / max(int(np.count_nonzero(ladder.windows[:, ladder.level])), 1), 1)
     cautious = Estimate(ds.value, caution * max(ds.error, ladder.expected_error))
-    slow = partial(unseen.from_clusters, point, measurement.replicas, ratio=share)
+    slow = partial(slow_errors.from_clusters, point, measurement.replicas, ratio=share)
     return Outcome(quantities, ds.converged, cautious.relative_error, slow, frozen, caution=caution)
 
 
-def _curves(point: Point, measurement: Measurement) -> dict[str, Any]:
+def _curves(point: PointRecord, measurement: Measurement) -> dict[str, Any]:
     blocks = measurement.blocks
     levels = max(1, int((np.count_nonzero(blocks["windows"], axis=0) >= MIN_BLOCKS).sum()))
     squares = np.zeros((len(point.shape), measurement.length, levels))

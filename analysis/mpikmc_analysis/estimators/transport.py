@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import Estimate
 from . import flux
 from .meanfield import states
 from .outcome import Outcome
-from .statistics import Estimate
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     best, count = flux.diffusivity(point, measurement)
     constants, delta = measurement.constants, float(measurement.constants["delta"])
     dt, error, more = best.estimate, best.estimate.relative_error, {}
@@ -37,7 +37,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     return Outcome(quantities, best.converged, error)
 
 
-def delta_bias(point: Point, delta: float) -> float:
+def delta_bias(point: PointRecord, delta: float) -> float:
     """The share by which a finite δ raises Dt on a long lattice, in mean field: δ² Dt″ / (6 Dt)."""
     step = 0.02 / max(1, np.sqrt(point.variance))
     loading, variance, current = states(point, point.mu + step * np.arange(-1, 2))

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .. import bodies
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import mean_of_repeats
 from . import curves
 from .meanfield import chemical_potential, states
 from .outcome import Outcome
-from .statistics import mean_of_repeats
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     constants = measurement.constants
     loadings = measurement.blocks["loadings"] / (measurement.replicas * point.cavities)
     curve = np.asarray(constants["times"]), loadings, constants.get("reach", 1.0)
@@ -21,7 +21,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
 
 
 def read(
-    point: Point, start: float, times: np.ndarray, loadings: np.ndarray, reach: float
+    point: PointRecord, start: float, times: np.ndarray, loadings: np.ndarray, reach: float
 ) -> dict[str, Any]:
     """`loadings` are [repetition, time]."""
     fractions = (loadings - start) / (point.loading - start)
@@ -43,7 +43,7 @@ def _plain_curve(dimension: float) -> np.ndarray:
     return bodies.varying(dimension, np.arange(2.0), np.arange(2.0))
 
 
-def mean_field_curve(point: Point, start: float) -> np.ndarray:
+def mean_field_curve(point: PointRecord, start: float) -> np.ndarray:
     """[time or fraction, step], from the diffusion equation with the mean-field Dt of each loading
     on the way, in a ball that fills like the flawless body."""
     step = point.loading - start

@@ -6,10 +6,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .records import SIMPLE, Body, Flaws, Laboratory, Measurement, Mixture, Net, Point, Types
+from .records import (
+    SIMPLE,
+    Body,
+    FlawsRecord,
+    Laboratory,
+    Measurement,
+    MixtureRecord,
+    NetRecord,
+    PointRecord,
+    Types,
+)
 from .tree import Tree
 
-T = TypeVar("T", Body, Flaws, Laboratory, Measurement, Mixture, Net, Point, Types)
+T = TypeVar(
+    "T", Body, FlawsRecord, Laboratory, Measurement, MixtureRecord, NetRecord, PointRecord, Types
+)
 
 
 def as_record(kind: type[T], tree: Tree, **defaults: Any) -> T:
@@ -20,7 +32,7 @@ def as_record(kind: type[T], tree: Tree, **defaults: Any) -> T:
     return kind(**defaults | found | names)
 
 
-def point_tree(point: Point) -> Tree:
+def point_tree(point: PointRecord) -> Tree:
     """Without its measurements and its settings."""
 
     def tree(record: Any) -> Tree:
@@ -40,8 +52,8 @@ def point_tree(point: Point) -> Tree:
     return {key: value for key, value in own.items() if key not in left_out}
 
 
-def as_point(tree: Tree, number: int) -> Point:
-    net = as_record(Net, tree["net"]) if "net" in tree else _simple_net(tree)
+def as_point(tree: Tree, number: int) -> PointRecord:
+    net = as_record(NetRecord, tree["net"]) if "net" in tree else _simple_net(tree)
     lone = Types(("",), np.ones(1), tree["f"][None], tree["p"][None], tree["rates"][None, None])
     types = as_record(Types, tree["types"]) if "types" in tree else lone
     more = {"swept": json.loads(tree["swept"]), "number": number, "net": net, "types": types}
@@ -50,17 +62,19 @@ def as_point(tree: Tree, number: int) -> Point:
     if "mixture" in tree:
         trees = (each for _, each in sorted(tree["mixture"]["guests"].items()))
         guests = tuple(as_point(each | {"swept": tree["swept"]}, number) for each in trees)
-        more["mixture"] = as_record(Mixture, tree["mixture"] | {"guests": guests})
-    return as_record(Point, tree | more | {"flaws": as_record(Flaws, tree.get("flaws", {}))})
+        more["mixture"] = as_record(MixtureRecord, tree["mixture"] | {"guests": guests})
+    return as_record(
+        PointRecord, tree | more | {"flaws": as_record(FlawsRecord, tree.get("flaws", {}))}
+    )
 
 
-def _simple_net(tree: Tree) -> Net:
+def _simple_net(tree: Tree) -> NetRecord:
     """That of the format versions 1 and 2, which knew only chain, square and cubic lattices."""
     count, spans = len(tree["shape"]), np.array((*tree["shape"], 1, 1)[:3], float)
     spans[0] += tree["boundary"] != "periodic"
     weights = np.array(tree["anisotropy"]) * (spans > 1)
     live, kinds = np.flatnonzero(weights), list(zip(spans, weights, strict=True))
-    return Net(
+    return NetRecord(
         name=SIMPLE[count - 1],
         cell=np.eye(3),
         positions=np.zeros((1, 3)),

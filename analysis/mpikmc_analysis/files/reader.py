@@ -18,7 +18,7 @@ import numpy as np
 
 from ..errors import AnalysisError
 from .points import as_point, as_record
-from .records import FORMAT, FORMAT_VERSION, Measurement, Point, Results
+from .records import FORMAT, FORMAT_VERSION, Measurement, PointRecord, Results
 from .tree import BULK, Tree, read_attributes, read_tree, unsealed
 
 _SLICE = 1024  # the most cavities along an axis of a slice
@@ -182,7 +182,7 @@ def as_measurement(tree: Tree) -> Measurement:
     return as_record(Measurement, tree, precision=None)
 
 
-def points_of(contents: Contents) -> list[Point]:
+def points_of(contents: Contents) -> list[PointRecord]:
     """In the order of the input. A point that a resume added has a later number."""
     order = sorted(contents.points, key=lambda i: (contents.points[i].get("position", i), i))
     points = {point_group(index): as_point(contents.points[index], index) for index in order}

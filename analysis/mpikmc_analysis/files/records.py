@@ -55,7 +55,7 @@ class Measurement:
 
 
 @dataclass(frozen=True, eq=False)
-class Net:
+class NetRecord:
     """One cell, and what the simulator has worked out of the lattice at this loading.
 
     `windows` leaves out those that an extent of 1 drops. Lengths are in spacings.
@@ -128,7 +128,7 @@ class Body:
 
 
 @dataclass(frozen=True, eq=False)
-class Flaws:
+class FlawsRecord:
     """The keys of the input, and what they do to the lattice."""
 
     blocked: float = 0.0
@@ -161,7 +161,7 @@ class Laboratory:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class MixtureRecord:
     """Several species. A cavity of a stored lattice holds the number of its state.
 
     Each of the `guests` is one species seen alone: a point whose f, p and rates are averaged over
@@ -175,7 +175,7 @@ class Mixture:
     hops: np.ndarray  # [species, from type, to type, from state, to state]
     mu: np.ndarray  # [species]
     gamma: np.ndarray  # [species, species]
-    guests: tuple["Point", ...]
+    guests: tuple["PointRecord", ...]
     pressures: np.ndarray | None = None  # [species], in the unit of the `Laboratory`
 
     @property
@@ -184,7 +184,7 @@ class Mixture:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class PointRecord:
     """One model, lattice and loading, with its theory and whatever was measured there.
 
     `f` and `p` run over n = 0 ... nmax, and `rates` is k[n, m]. With several `types`, `p` is the
@@ -211,14 +211,14 @@ class Point:
     mean_rate: float
     mean_field: dict[str, float]
     swept: dict[str, Any]
-    net: Net
+    net: NetRecord
     types: Types
     crystal: Body | None = None
-    flaws: Flaws = Flaws()
+    flaws: FlawsRecord = FlawsRecord()
     laboratory: Laboratory = Laboratory()
     measurements: dict[str, Measurement] = field(default_factory=dict)
     number: int = 0
-    mixture: Mixture | None = None
+    mixture: MixtureRecord | None = None
     lag: float = 0.0
 
     @property
@@ -241,7 +241,7 @@ class Point:
 
     @property
     def reached(self) -> float:
-        """The share of all cavities; see `Flaws`."""
+        """The share of all cavities; see `FlawsRecord`."""
         return 1 - float((self.types.shares * np.subtract(1, self.flaws.reached)).sum())
 
     @property
@@ -257,4 +257,4 @@ class Results:
     input: str
     version: str
     complete: bool
-    points: list[Point]
+    points: list[PointRecord]

@@ -10,7 +10,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..errors import AnalysisError
-from ..files.records import Point, Results
+from ..files.records import PointRecord, Results
 from ..reports.formats import format_setting
 from ..texts.measured import Measured
 from . import (
@@ -79,7 +79,7 @@ def plot(
     return _draw(_select(items, where or {}), path, figures, measured, format)
 
 
-def plot_theory(points: Sequence[Point], path: str | Path | None = None) -> dict[str, Figure]:
+def plot_theory(points: Sequence[PointRecord], path: str | Path | None = None) -> dict[str, Figure]:
     """Equilibrium and mean field, with `path` as for `plot`."""
     items = items_of(points)
     if points[0].mixture:
@@ -87,7 +87,7 @@ def plot_theory(points: Sequence[Point], path: str | Path | None = None) -> dict
     return _draw(items, path, _THEORY + ("arrhenius",) * bool(arrhenius.arrhenius(items)), (), None)
 
 
-def plot_nets(points: Sequence[Point], path: str | Path) -> Figure:
+def plot_nets(points: Sequence[PointRecord], path: str | Path) -> Figure:
     """The net of each point, on one sheet."""
     style.check_format(path)
     figure = style.compose(net.nets(spread(points, 4)))

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..constants import GAS_CONSTANT
-from ..estimators.statistics import Estimate
 from ..reports.arrhenius import TEMPERATURES, Tree, activation_energies, estimate_of
 from ..reports.formats import format_estimate
+from ..statistics.blocks import Estimate
 from . import style
 from .cases import Item, group, spread, unit
 from .diffusion import SYMBOLS, named

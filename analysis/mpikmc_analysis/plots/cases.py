@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import yaml
 
-from ..files.records import Point, Results
-from ..reports.findings import Tree, estimate_in, findings
+from ..files.records import PointRecord, Results
 from ..reports.formats import format_setting, in_bar, printable, short_keys
+from ..reports.results import Tree, estimate_in, findings
 from .style import literal
 
 logger = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ _NAMES = {
 class Item:
     """A point, its findings, the settings that made it, and its place in a file, if any."""
 
-    point: Point
+    point: PointRecord
     entry: Tree
     settings: dict[str, Any]
     results: Results | None
@@ -53,7 +53,7 @@ class Case(NamedTuple):
     items: list[Item]
 
 
-def items_of(points: Sequence[Point], results: Results | None = None) -> list[Item]:
+def items_of(points: Sequence[PointRecord], results: Results | None = None) -> list[Item]:
     document = (yaml.safe_load(results.input) if results else None) or {}
     shared = dict(_flat({section: document.get(section, {}) for section in ("model", "lattice")}))
     items = []

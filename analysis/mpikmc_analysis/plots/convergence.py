@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..estimators import evaluate
-from ..estimators.statistics import MIN_BLOCKS, UNKNOWN, Estimate
-from ..reports.findings import estimate_in, mean_field
 from ..reports.formats import format_estimate
+from ..reports.results import estimate_in, mean_field
+from ..statistics.blocks import MIN_BLOCKS, UNKNOWN, Estimate
 from . import style
 from .cases import Case, Item, curves, having, unit
 from .diffusion import SYMBOLS

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation
 
-from ..estimators.extrapolation import extrapolate, size_of, size_series
-from ..estimators.statistics import Estimate
 from ..reports.arrhenius import TEMPERATURES
-from ..reports.findings import SOURCES, estimate_in, mean_field
 from ..reports.formats import format_estimate, format_setting
 from ..reports.headings import other_axes
+from ..reports.results import SOURCES, estimate_in, mean_field
+from ..statistics.blocks import Estimate
+from ..statistics.finite_size import extrapolate, size_of, size_series
 from ..texts.measured import Measured
 from . import style
 from .cases import Case, Item, group, labels, plain_name, spread, unit

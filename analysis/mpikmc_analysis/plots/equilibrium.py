@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ..errors import AnalysisError
 from ..estimators.meanfield import costs, distributions, states
-from ..estimators.statistics import Estimate
-from ..reports.findings import estimate_in
 from ..reports.formats import in_bar
+from ..reports.results import estimate_in
+from ..statistics.blocks import Estimate
 from . import style
 from .cases import LOADING, Case, Item, group, spread
 from .style import Panel

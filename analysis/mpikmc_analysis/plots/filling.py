@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..estimators.curves import model_curve, pictures
-from ..estimators.statistics import Estimate
-from ..files.records import Point
-from ..reports.findings import estimate_in
+from ..files.records import PointRecord
 from ..reports.formats import format_estimate
+from ..reports.results import estimate_in
+from ..statistics.blocks import Estimate
 from . import style
 from .cases import Case, Item, curves, group, having, spread, unit
 from .lattice import position
@@ -59,13 +59,13 @@ def crystal(items: Sequence[Item]) -> list[Panel]:
     return panels
 
 
-def _time(point: Point, time: float) -> str:
+def _time(point: PointRecord, time: float) -> str:
     time = float(f"{time:.3g}")
     return EngFormatter("s")(time) if point.units == "SI" else f"{time:g}"
 
 
 def _picture(
-    point: Point, name: str, image: np.ndarray, top: float, title: str, bar: str, axes: Axes
+    point: PointRecord, name: str, image: np.ndarray, top: float, title: str, bar: str, axes: Axes
 ) -> None:
     width, height = np.multiply(image.shape, point.measurements[name].constants["pixel"])
     edges = np.linalg.norm(point.net.cell, axis=1)

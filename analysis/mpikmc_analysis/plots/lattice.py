@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
 
 from ..files.reader import read_slice
-from ..files.records import OUTSIDE, Point
+from ..files.records import OUTSIDE, PointRecord
 from . import style
 from .cases import MOST_PANELS, Case, Item, curves, group, spread
 from .style import Panel
@@ -21,7 +21,7 @@ _PROFILES = {"self": "labelled particles per cavity", "transport": "particles pe
 _WIDEST_SLICE, _MOST_DOTS = 512, 4000  # cavities; more could not be told apart
 
 
-def position(point: Point) -> str:
+def position(point: PointRecord) -> str:
     return f"position $x$ ({'spacings' if point.net.is_simple else 'cells'})"
 
 
@@ -45,8 +45,8 @@ def lattice_slice(items: Sequence[Item]) -> list[Panel]:
 
 
 def _by_species(
-    cavities: np.ndarray, point: Point, label: str
-) -> list[tuple[np.ndarray, Point, str]]:
+    cavities: np.ndarray, point: PointRecord, label: str
+) -> list[tuple[np.ndarray, PointRecord, str]]:
     if not (mixture := point.mixture):
         return [(cavities, point, label)]
     counts = np.pad(mixture.counts, ((0, 0), (0, 256 - len(mixture.f.T))), constant_values=OUTSIDE)
@@ -72,7 +72,7 @@ def _profiles(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
     style.legend(axes)
 
 
-def _slice(cavities: np.ndarray, point: Point, title: str, axes: Axes) -> None:
+def _slice(cavities: np.ndarray, point: PointRecord, title: str, axes: Axes) -> None:
     colours = colormaps["viridis"].resampled(point.nmax + 1)
     scale: dict[str, Any] = {"cmap": colours, "vmin": -0.5, "vmax": point.nmax + 0.5}
     image = (_squares if point.net.is_simple else _dots)(cavities, point, scale, axes)
@@ -87,12 +87,12 @@ def _slice(cavities: np.ndarray, point: Point, title: str, axes: Axes) -> None:
     style.title(axes, title)
 
 
-def _gas(point: Point) -> int:
+def _gas(point: PointRecord) -> int:
     return OUTSIDE if point.crystal else -1
 
 
 def _squares(
-    cavities: np.ndarray, point: Point, scale: dict[str, Any], axes: Axes
+    cavities: np.ndarray, point: PointRecord, scale: dict[str, Any], axes: Axes
 ) -> ScalarMappable:
     shown = cavities[:_WIDEST_SLICE, :_WIDEST_SLICE, 0]
     length, width = shown.shape
@@ -106,7 +106,9 @@ def _squares(
     )
 
 
-def _dots(cavities: np.ndarray, point: Point, scale: dict[str, Any], axes: Axes) -> ScalarMappable:
+def _dots(
+    cavities: np.ndarray, point: PointRecord, scale: dict[str, Any], axes: Axes
+) -> ScalarMappable:
     """One layer of cells, seen along z."""
     edge = math.isqrt(_MOST_DOTS // point.net.size) + 1
     shown = cavities[:edge, :edge]

@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..estimators.mixed import guests_of, part
-from ..estimators.statistics import Estimate
-from ..reports.findings import estimate_in
 from ..reports.formats import format_estimate, in_bar
+from ..reports.results import estimate_in
 from ..reports.species import element, of_species
+from ..statistics.blocks import Estimate
 from . import style
 from .cases import LOADING, Case, Item, group, having, plain_name, spread, unit
 from .lattice import position

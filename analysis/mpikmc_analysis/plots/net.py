@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ..files.records import Net, Point
+from ..files.records import NetRecord, PointRecord
 from . import style
 from .style import Panel
 
@@ -19,7 +19,7 @@ _OBLIQUE = np.array([[0.966, -0.088], [0.259, 0.330], [0.0, 0.940]])
 _LINES = ("0.3", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255")
 
 
-def panels(point: Point) -> list[Panel]:
+def panels(point: PointRecord) -> list[Panel]:
     count = len(point.shape)
     views = {"xy": np.eye(3)[:, :2]}
     if count == 3:
@@ -30,7 +30,7 @@ def panels(point: Point) -> list[Panel]:
     ]
 
 
-def _view(point: Point, name: str, view: np.ndarray, is_first: bool, axes: Axes) -> None:
+def _view(point: PointRecord, name: str, view: np.ndarray, is_first: bool, axes: Axes) -> None:
     net, count = point.net, len(point.shape)
     corners = np.array(list(itertools.product((0, 1), repeat=3))) * (np.arange(3) < count)
     box = [[a, b] for a, b in itertools.combinations(corners, 2) if abs(a - b).sum() == 1]
@@ -82,7 +82,7 @@ def _view(point: Point, name: str, view: np.ndarray, is_first: bool, axes: Axes)
         style.legend(axes)
 
 
-def _window_labels(net: Net) -> list[str]:
+def _window_labels(net: NetRecord) -> list[str]:
     """Alike for windows of one name and rate."""
     shown = len(set(net.rates)) > 1
     return [
@@ -97,5 +97,5 @@ def _arc(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return start + along * (end - start) + np.sin(np.pi * along) * [0, 0.25 * abs(end - start)[0]]
 
 
-def nets(points: Sequence[Point]) -> list[Panel]:
+def nets(points: Sequence[PointRecord]) -> list[Panel]:
     return [panel for point in points for panel in panels(point)]

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ..errors import AnalysisError
-from ..estimators.statistics import Estimate
+from ..statistics.blocks import Estimate
 
 Panel = Callable[[Axes], None]
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
-from ..estimators.statistics import Estimate
-from ..reports.findings import estimate_in
+from ..reports.results import estimate_in
+from ..statistics.blocks import Estimate
 from . import style
 from .cases import Case, Item, curves, having, spread, unit
 from .equilibrium import occupancy_axis

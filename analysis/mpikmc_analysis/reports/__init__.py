@@ -1,6 +1,5 @@
 """What follows from the results, as a tree, as JSON, and as tables for people."""
 
-from .findings import add_derived, findings, measured, with_energies
 from .formats import (
     MISSING,
     format_duration,
@@ -11,6 +10,7 @@ from .formats import (
 )
 from .layout import Column, lay_out
 from .report import jsonable, print_findings, print_table, summary
+from .results import add_derived, findings, measured, with_energies
 from .scaling import NETWORK_FILE, Run, model_efficiency, read_network
 
 __all__ = [

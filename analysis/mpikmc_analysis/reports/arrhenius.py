@@ -10,7 +10,7 @@ import numpy as np
 
 from ..constants import GAS_CONSTANT
 from ..estimators import MEASURES
-from ..estimators.statistics import Estimate, chi_squared_tail
+from ..statistics.blocks import Estimate, chi_squared_tail
 from .species import of_species
 
 Tree = dict[str, Any]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..estimators.statistics import Estimate
+from ..statistics.blocks import Estimate
 
 MISSING = "–"
 _OF_SPECIES = r"\b(composition|from|nmax|f|nu|diffusivity|henry|\w+_energy|\w+_adsorption)\.[^.]+$"

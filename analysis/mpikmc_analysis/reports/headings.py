@@ -8,9 +8,9 @@ import numpy as np
 
 from ..files.records import SIMPLE
 from .arrhenius import TEMPERATURES
-from .findings import Tree, mean_field
 from .formats import MISSING, format_setting, in_bar, printable, short_keys
 from .layout import Column
+from .results import Tree, mean_field
 
 _LONGEST_SETTING = 18  # characters; longer swept values are numbered, and listed once
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimators.statistics import Estimate
-from .findings import Tree, mean_field
+from ..statistics.blocks import Estimate
 from .formats import format_estimate, format_number, in_bar, printable
 from .headings import mean_field_along, other_axes
 from .layout import Column
+from .results import Tree, mean_field
 from .species import element
 
 

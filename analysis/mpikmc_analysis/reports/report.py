@@ -10,10 +10,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..estimators import MEASURES
-from ..estimators.statistics import Estimate
-from ..files.records import SIMPLE, Point
-from .findings import Tree, estimate_in, findings
+from ..files.records import SIMPLE, PointRecord
+from ..statistics.blocks import Estimate
 from .formats import format_setting
+from .results import Tree, estimate_in, findings
 from .species import named
 from .table import Title, table_lines
 
@@ -23,7 +23,7 @@ _ASCII = str.maketrans(
 )
 
 
-def summary(points: Sequence[Point]) -> dict[str, Any]:
+def summary(points: Sequence[PointRecord]) -> dict[str, Any]:
     """The results in JSON's own types. What is undefined is None, never NaN."""
     return jsonable(findings(points))
 
@@ -43,7 +43,7 @@ def jsonable(item: Any) -> Any:
     return None if isinstance(item, float) and not math.isfinite(item) else item
 
 
-def print_table(points: Sequence[Point], file: TextIO | None = None) -> None:
+def print_table(points: Sequence[PointRecord], file: TextIO | None = None) -> None:
     """Print the results beside mean field; for points without measurements, the theory."""
     print_findings(findings(points), file)
 
@@ -69,7 +69,7 @@ def print_findings(tree: Tree, file: TextIO | None = None) -> None:
         console.out(line, style="bold" if isinstance(line, Title) else None, highlight=False)
 
 
-def rows(points: Sequence[Point]) -> list[dict[str, Any]]:
+def rows(points: Sequence[PointRecord]) -> list[dict[str, Any]]:
     """One flat row a point, with every result that is a single number, under its dotted JSON key.
 
     The error of `self.Ds` is `self.Ds_error`. Its limit at infinite size, `self.Ds_infinite`, is
@@ -94,7 +94,7 @@ def _key_of(fit: Tree) -> str:
     return ".".join([fit["measure"], fit["coefficient"], *fit.get("species", ())])
 
 
-def write_csv(points: Sequence[Point], file: TextIO) -> None:
+def write_csv(points: Sequence[PointRecord], file: TextIO) -> None:
     table = rows(points)
     writer = csv.writer(file, lineterminator="\n")
     writer.writerows([map(_csv_cell, row) for row in table[:1]])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ..errors import AnalysisError
 from ..files.reader import load
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
 from ..traffic import Network, Workload
 from .formats import MISSING, format_number, format_setting, printable
 from .layout import Column, lay_out
@@ -28,7 +28,7 @@ NETWORK_FILE = "network.json"
 
 
 class Run(NamedTuple):
-    point: Point
+    point: PointRecord
     measurement: Measurement
 
     @property
@@ -60,7 +60,7 @@ def read_network(path: Path) -> Network:
     return network
 
 
-def workload(point: Point, done: Measurement) -> Workload:
+def workload(point: PointRecord, done: Measurement) -> Workload:
     samples = float(sum(done.blocks.get("samples", ()))) / done.time
     return Workload.of(point, done.name, done.engine, done.tile, samples)
 
@@ -143,7 +143,7 @@ def _series(kind: str, by_ranks: dict[int, list[Run]], network: Network | None) 
     return series
 
 
-def study(points: Sequence[Point], network: Network | None = None) -> Tree:
+def study(points: Sequence[PointRecord], network: Network | None = None) -> Tree:
     """Sort the measurements into strong and weak series, each relative to its fewest ranks."""
     groups: dict[tuple[str, Hashable], dict[int, list[Run]]] = defaultdict(dict)
     for point in points:

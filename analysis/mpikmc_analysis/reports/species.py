@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..estimators import MEASURES, mixed
-from ..estimators.statistics import Estimate
-from ..files.records import Point
+from ..files.records import PointRecord
+from ..statistics.blocks import Estimate
 
 Tree = dict[str, Any]
 
@@ -30,7 +30,7 @@ _OF_TWO = {"gamma", "onsager", "fick", "maxwell_stefan", "friction", "selectivit
 _CURVES = {"profile", "profiles", "fraction", "msd", "msd_axes", "Ds_axes", "memory", "neighbours"}
 
 
-def described(point: Point) -> Tree:
+def described(point: PointRecord) -> Tree:
     """What takes the place of the keys of one species."""
     mixture = point.mixture
     assert mixture

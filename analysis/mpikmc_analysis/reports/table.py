@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..estimators import MEASURES
-from ..estimators.statistics import Estimate
+from ..statistics.blocks import Estimate
 from . import mixtures
-from .findings import Tree, delta_bias_left, estimate_in, mean_field
 from .formats import format_estimate, format_number, format_setting, printable
 from .headings import key_columns, mean_field_along, other_axes, shared_setting
 from .layout import Column, lay_out
+from .results import Tree, delta_bias_left, estimate_in, mean_field
 
 _MARKS = {
     "converged": ("*", "not converged: the error cannot be trusted yet; run for longer"),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import AnalysisError
-from ..estimators.statistics import Estimate
+from ..statistics.blocks import Estimate
 from .spreadsheet import Table, read_table
 from .text import one_line
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint32, uint64
 
-from mpikmc.engines import needs
+from mpikmc.engines import memory
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.event.machine import lowest_bit, move, prefetch
 from mpikmc.engines.native import keep_small
@@ -51,7 +51,7 @@ def encode(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def make_bins(replicas: int, cells: int, lattice: Lattice, levels: int) -> Bins:
     """Empty bins for the bonds of this many cells."""
-    net, (slots, bits) = lattice.net, needs.bond_slots(lattice)
+    net, (slots, bits) = lattice.net, memory.bond_slots(lattice)
     size = cells * len(net.rates) * 5 // 4 + _SPARE * levels
     starts = np.zeros((replicas, levels + 1), np.uint64)
     starts[:, -1] = size

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint64
 
+from mpikmc.engines.attempt_rates import attempt_rates
 from mpikmc.engines.changes import GAINS, HOLDS, LOSES
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
@@ -19,8 +20,8 @@ from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
 from mpikmc.engines.event.hops import Replicas, change, relabel, welcome
 from mpikmc.engines.event.rules import Rules, fraction, is_closed, neighbour, rate, slots_of, step
+from mpikmc.engines.memory import record_size
 from mpikmc.engines.native import below, keep_small
-from mpikmc.engines.needs import attempt_rates, record_size
 from mpikmc.engines.random import branch, make_key
 from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate, place_of
 from mpikmc.lattice.steps import INSIDE, moves

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpikmc.engines import gas, needs, observer, tracers
+from mpikmc.engines import gas, memory, observer, tracers
 from mpikmc.engines.changes import reservoir_byte
 from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import (
@@ -61,7 +61,7 @@ class EventEngine:
                 replicas.states[ghosts] = rules.nmax + 1 + side
                 eighths = conditions.reservoirs[side].labelled
                 replicas.labelled[ghosts] = reservoir_byte(setup.model.states, eighths)
-        width = count * plane * needs.is_observed(conditions)
+        width = count * plane * memory.is_observed(conditions)
         self.state = loop.State(
             rules=rules,
             bins=self._empty_bins(rules),
@@ -209,7 +209,7 @@ class EventEngine:
 
 def _check_size(setup: Setup) -> None:
     """All slabs come to the same verdict."""
-    most = 1 << 32 - needs.bond_slots(setup.lattice)[1]  # bonds are numbered in 32 bits
+    most = 1 << 32 - memory.bond_slots(setup.lattice)[1]  # bonds are numbered in 32 bits
     if (setup.slab.thickest + 2) * setup.lattice.plane > most:
         raise InputError(
             f"the event engine holds at most {most:.1e} cavities in a slab. "

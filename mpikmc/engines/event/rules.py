@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint32, uint64
 
-from mpikmc.engines import needs
+from mpikmc.engines import memory
 from mpikmc.engines.changes import make_changes
 from mpikmc.engines.compiling import inlined
 from mpikmc.engines.contract import Setup
@@ -122,7 +122,7 @@ def _closed(setup: Setup) -> np.ndarray:
 
 def _links(setup: Setup, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those of all exits, and those of the slots."""
-    net, (slots, bits) = setup.lattice.net, needs.bond_slots(setup.lattice)
+    net, (slots, bits) = setup.lattice.net, memory.bond_slots(setup.lattice)
     extents = np.array([len(setup.slab.planes), *setup.lattice.extents[1:]])
     strides = [setup.lattice.plane, extents[2] * net.size, net.size]
     offsets, faces = net.ways[:, 2:], np.arange(1 << _FACES)[:, None, None]

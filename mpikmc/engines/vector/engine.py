@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from mpikmc.engines import gas, needs, observer, tracers
+from mpikmc.engines import gas, observer, tracers
+from mpikmc.engines.attempt_rates import window_ticks
 from mpikmc.engines.channel import Connect
 from mpikmc.engines.contract import PROBE, BondWeights, Box, Planes, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.vector import paths
 from mpikmc.engines.vector.cuts import make_cuts
-from mpikmc.engines.vector.describing import Description
-from mpikmc.engines.vector.spreading import Spreading
+from mpikmc.engines.vector.memory_layout import Description
+from mpikmc.engines.vector.state_encoding import Spreading
 from mpikmc.engines.vector.tags import make_tags
 from mpikmc.engines.vector.ticks import run_ticks
 
@@ -33,7 +34,7 @@ class VectorEngine:
 
     @staticmethod
     def tick_rates(setup: Setup) -> np.ndarray:
-        ticks = needs.window_ticks(setup.model, setup.lattice, setup.conditions)
+        ticks = window_ticks(setup.model, setup.lattice, setup.conditions)
         return ticks * math.prod(setup.tile)
 
     def set_field(self, field: float, weights: BondWeights | None, pushed: int = 0) -> None:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpikmc.engines.attempt_rates import attempt_rates, channels
 from mpikmc.engines.changes import reservoir_byte
 from mpikmc.engines.contract import Conditions
-from mpikmc.engines.needs import attempt_rates, channels
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
 from mpikmc.lattice.geometry import Lattice

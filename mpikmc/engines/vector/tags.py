@@ -12,8 +12,8 @@ from numba import int8, int64, uint8, uint64
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
+from mpikmc.engines.memory import record_size
 from mpikmc.engines.native import below, keep_small
-from mpikmc.engines.needs import record_size
 from mpikmc.engines.random import branch
 from mpikmc.engines.tracers import (
     FREE,

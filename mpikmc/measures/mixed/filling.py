@@ -14,7 +14,7 @@ from mpikmc.measures.exchange import Exchange
 from mpikmc.measures.mixed.parts import Mixed
 from mpikmc.measures.transient import FEWEST, LEFT, SAMPLES, Transient
 from mpikmc.model import hopping
-from mpikmc.model.currents import Among
+from mpikmc.model.memory_correction import Among
 
 
 class MixedExchange(Mixed, Transient):

@@ -14,7 +14,7 @@ from mpikmc.measures.collective import Collective, current_series
 from mpikmc.measures.drift import ROUND, Drift
 from mpikmc.measures.mixed.parts import Mixed, joined, stacked
 from mpikmc.model import Mixture, Model
-from mpikmc.model.currents import Among
+from mpikmc.model.memory_correction import Among
 from mpikmc.model.mixture import twins
 from mpikmc.model.states import mixed_states
 

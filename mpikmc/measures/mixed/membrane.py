@@ -12,9 +12,9 @@ from mpikmc.measures.base import Choices
 from mpikmc.measures.flux import Flux
 from mpikmc.measures.mixed.parts import Mixed
 from mpikmc.model import Composition
-from mpikmc.model.currents import Among
 from mpikmc.model.membrane import steady
-from mpikmc_analysis.estimators import unseen
+from mpikmc.model.memory_correction import Among
+from mpikmc_analysis.estimators import slow_errors
 
 
 class _Permeation(Flux):
@@ -38,7 +38,7 @@ class _Permeation(Flux):
 
     def slow_error(self, time: float, replicas: int) -> float:
         ratio = self.ratio * self.survey.whole
-        return unseen.between_reservoirs(self.record, replicas, time, ratio)
+        return slow_errors.between_reservoirs(self.record, replicas, time, ratio)
 
 
 class Membrane(Mixed):

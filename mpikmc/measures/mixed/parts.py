@@ -14,7 +14,7 @@ from mpikmc.measures.base import Choices, Measure
 from mpikmc.measures.occupancy import Occupancy
 from mpikmc.measures.self_diffusion import SelfDiffusion
 from mpikmc.measures.tracer import Tracer
-from mpikmc.model.currents import Among, Memory
+from mpikmc.model.memory_correction import Among, Memory
 from mpikmc.model.mixture import TRACE
 
 _SHARED = ("hops", "histogram", "ticks")  # tallies with no axis for the species

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...files.records import Measurement, Point
-from .. import flaws
+from ...files.records import Measurement, PointRecord
+from .. import percolation
 from ..outcome import Outcome
 from . import filling, membrane, onsager, species
 from .filling import curves
@@ -36,7 +36,9 @@ _OWN = {
 
 
 def evaluate(
-    point: Point, measurement: Measurement, pure: Callable[[Point, Measurement], Outcome]
+    point: PointRecord,
+    measurement: Measurement,
+    pure: Callable[[PointRecord, Measurement], Outcome],
 ) -> Outcome:
     """`pure` evaluates a measurement of one species."""
     if measurement.name == "occupancy":
@@ -48,12 +50,16 @@ def evaluate(
     if "times" in measurement.constants or not point.flaws.any:
         return outcome
     axis = int(measurement.constants.get("axis", 0))
-    note = " ".join(filter(None, [flaws.in_words(point, axis), outcome.quantities.get("note")]))
-    if not flaws.is_cut_off(point, axis):
+    note = " ".join(
+        filter(None, [percolation.in_words(point, axis), outcome.quantities.get("note")])
+    )
+    if not percolation.is_cut_off(point, axis):
         return replace(outcome, quantities=outcome.quantities | {"note": note or None})
     none = np.zeros((len(guests_of(point)),) * 2)
     if measurement.name == "transport":
         found = permeation(point, measurement.constants, none[0], none)
     else:
         found = matrices(point, none, np.multiply.outer(none, none), none[0] + 1)
-    return Outcome(outcome.quantities | found | {"note": flaws.in_words(point, axis)}, True, 0.0)
+    return Outcome(
+        outcome.quantities | found | {"note": percolation.in_words(point, axis)}, True, 0.0
+    )

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ...files.records import Measurement, Point
-from .. import flaws
+from ...files.records import Measurement, PointRecord
+from ...statistics.blocks import MIN_FOR_ERROR, UNKNOWN, Estimate, mean_of_repeats
+from .. import percolation
 from ..curves import Curve, read
 from ..outcome import Outcome
-from ..statistics import MIN_FOR_ERROR, UNKNOWN, Estimate, mean_of_repeats
 from .species import guests_of, side_by_side
 
 _CLEAR = 4.0  # standard errors: one of some fifty points may well be three off
 _LEAST = 0.002  # of the step, for an overshoot
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     constants, blocks, replicas = measurement.constants, measurement.blocks, measurement.replicas
     loadings = blocks["loadings"] / (replicas * point.cavities)
     found = curves(point, measurement.name, constants["times"], loadings, constants["ends"])
@@ -30,7 +30,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
 
 
 def curves(
-    point: Point, name: str, times: np.ndarray, loadings: np.ndarray, ends: np.ndarray
+    point: PointRecord, name: str, times: np.ndarray, loadings: np.ndarray, ends: np.ndarray
 ) -> dict[str, Any]:
     """`loadings` are [repetition, species, time], and `ends` [start or gas or end, species]."""
     each = [
@@ -38,14 +38,19 @@ def curves(
         for a, guest in enumerate(guests_of(point))
     ]
     found: dict[str, Any] = side_by_side(point, each) | {"times": times, "body": point.body.name}
-    found["note"] = " ".join(filter(None, [flaws.in_words(point), found["note"]])) or None
+    found["note"] = " ".join(filter(None, [percolation.in_words(point), found["note"]])) or None
     if name == "exchange":
         return {key: x for key, x in found.items() if key not in ("overshoot", "peak_time")}
     return found | {"from": ends[0], "loadings": mean_of_repeats(loadings)}
 
 
 def _of_one(
-    guest: Point, times: np.ndarray, loadings: np.ndarray, start: float, gas: float, end: float
+    guest: PointRecord,
+    times: np.ndarray,
+    loadings: np.ndarray,
+    start: float,
+    gas: float,
+    end: float,
 ) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(
         ("D_apparent", "half_time", "overshoot", "peak_time"), UNKNOWN
@@ -57,7 +62,7 @@ def _of_one(
     guess = guest.mean_field["Dt"]
     own = read(guest, Curve(times, fractions, reach, guess), guess)
     found |= {key: own[key] for key in ("D_apparent", "half_time", "final_fraction", "fraction")}
-    found["note"] = (own["note"] or "").removeprefix(flaws.in_words(guest)).strip() or None
+    found["note"] = (own["note"] or "").removeprefix(percolation.in_words(guest)).strip() or None
     value, error = own["fraction"]
     peak = int(value.argmax())
     if reach > 0 and value[peak] - reach > max(_CLEAR * error[peak], _LEAST):

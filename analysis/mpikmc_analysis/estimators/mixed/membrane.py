@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...constants import AVOGADRO
-from ...files.records import Measurement, Point
-from .. import flux, unseen
+from ...files.records import Measurement, PointRecord
+from ...statistics.blocks import Estimate, combined, covariance_of, slow_waves
+from .. import flux, slow_errors
 from ..outcome import Outcome
-from ..statistics import Estimate, combined, covariance_of, slow_waves
 from .species import guests_of, largest, part, side_by_side
 
 
-def evaluate(point: Point, measurement: Measurement) -> Outcome:
+def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     constants, guests = measurement.constants, guests_of(point)
     parts = [part(measurement, a) for a in range(len(guests))]
     means = [flux.diffusivity(*each)[0] for each in zip(guests, parts, strict=True)]
@@ -22,7 +22,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
     is_pushed = constants["drops"] != 0
     ratios = values / np.where(is_pushed, constants["mean_currents"], math.inf) + ~is_pushed
     slow = [
-        partial(unseen.between_reservoirs, guest, measurement.replicas, ratio=ratio)
+        partial(slow_errors.between_reservoirs, guest, measurement.replicas, ratio=ratio)
         for guest, ratio in zip(guests, ratios.tolist(), strict=True)
     ]
     errors = np.hypot(errors, values * [each(measurement.time) for each in slow])
@@ -37,7 +37,7 @@ def evaluate(point: Point, measurement: Measurement) -> Outcome:
 
 
 def permeation(
-    point: Point, facts: dict[str, Any], currents: np.ndarray, covariance: np.ndarray
+    point: PointRecord, facts: dict[str, Any], currents: np.ndarray, covariance: np.ndarray
 ) -> dict[str, Any]:
     """From the flux times the thickness of each species, and its covariance. In SI, the flux is in
     mol/(m² s). The permeance is that over the drop in partial pressure."""

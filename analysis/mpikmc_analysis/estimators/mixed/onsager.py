@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...files.records import Measurement, Point
+from ...files.records import Measurement, PointRecord
+from ...statistics.blocks import UNKNOWN, Estimate, covariance_of
 from .. import drift, retention
 from ..collective import Slopes
 from ..outcome import Outcome
-from ..statistics import UNKNOWN, Estimate, covariance_of
 from .species import guests_of, largest, notes, part, side_by_side
 
 _RESOLVED = 3.0  # standard errors
@@ -24,7 +24,7 @@ _JAM = (
 )
 
 
-def mean_field(point: Point, axis: int | None = None) -> dict[str, np.ndarray]:
+def mean_field(point: PointRecord, axis: int | None = None) -> dict[str, np.ndarray]:
     """Along x, or along an axis. It couples no two species, so L is diagonal."""
     assert point.mixture
     guests = point.mixture.guests
@@ -33,12 +33,12 @@ def mean_field(point: Point, axis: int | None = None) -> dict[str, np.ndarray]:
     return {"Ds": ds, "onsager": np.diag(ds * point.mixture.loadings), "fick": fick}
 
 
-def along(point: Point, axis: int) -> dict[str, Any]:
+def along(point: PointRecord, axis: int) -> dict[str, Any]:
     return {"direction": "xyz"[axis], "mean_field": mean_field(point, axis)}
 
 
 def matrices(
-    point: Point, onsager: np.ndarray, covariance: np.ndarray, held: np.ndarray
+    point: PointRecord, onsager: np.ndarray, covariance: np.ndarray, held: np.ndarray
 ) -> dict[str, Any]:
     """`covariance` is [a, b, c, d], of L_ab and L_cd. `held` are the loadings of the lattice."""
     assert point.mixture
@@ -99,7 +99,7 @@ def _symmetric(values: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _outcome(
-    point: Point,
+    point: PointRecord,
     measurement: Measurement,
     onsager: np.ndarray,
     covariance: np.ndarray,
@@ -126,7 +126,7 @@ def _outcome(
     )
 
 
-def from_fluctuations(point: Point, measurement: Measurement) -> Outcome:
+def from_fluctuations(point: PointRecord, measurement: Measurement) -> Outcome:
     """All elements take one window, the longest that any species needs. The bias of L_ab is then
     at most the geometric mean of those of L_aa and L_bb."""
     guests, blocks = guests_of(point), measurement.blocks
@@ -163,7 +163,7 @@ def from_fluctuations(point: Point, measurement: Measurement) -> Outcome:
 
 
 def _columns(
-    point: Point, measurement: Measurement, guests: Sequence[Point]
+    point: PointRecord, measurement: Measurement, guests: Sequence[PointRecord]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Outcome]:
     """From the flow of each species while each is pushed: L as measured, its covariance as a
     matrix, the loadings, and the verdict."""
@@ -201,7 +201,12 @@ def _columns(
 
 
 def _response(
-    guest: Point, parts: list[Measurement], a: int, b: int, blocks: np.ndarray, free: np.ndarray
+    guest: PointRecord,
+    parts: list[Measurement],
+    a: int,
+    b: int,
+    blocks: np.ndarray,
+    free: np.ndarray,
 ) -> drift.Response:
     """Of species a in those blocks, which push b. `free` is the diagonal of mean field."""
     flowing, pushed, scale = parts[a], parts[b], math.sqrt(free[a] * free[b])
@@ -229,13 +234,13 @@ def _is_jammed(outcome: Outcome) -> bool:
     return bool(weakest > 0 and found.value[used].min() < _JAMMED * weakest)
 
 
-def from_drift(point: Point, measurement: Measurement) -> Outcome:
+def from_drift(point: PointRecord, measurement: Measurement) -> Outcome:
     values, covariance, held, judged = _columns(point, measurement, guests_of(point))
     judged.quantities.update(along(point, int(measurement.constants["axis"])))
     return _outcome(point, measurement, *_symmetric(values, covariance), held, judged)
 
 
-def labelled_drift(point: Point, measurement: Measurement) -> Outcome:
+def labelled_drift(point: PointRecord, measurement: Measurement) -> Outcome:
     """Ds and Dms of one species, whose labelled and plain particles were pushed in turn.
 
     With N particles, L₁₁/n₁ − L₁₂/n₂ = (N Ds − Dms) / (N − 1), and Σ L = loading × Dms.

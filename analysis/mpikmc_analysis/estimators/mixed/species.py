@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...files.records import Measurement, Point
+from ...files.records import Measurement, PointRecord
+from ...statistics.blocks import Estimate
 from ..flux import per_sample
 from ..outcome import Outcome
-from ..statistics import Estimate
 
 _SHARED = ("hops", "samples")  # series with no axis for the species
 _FOR_ALL = ("x", "times", "body", "repetitions")  # results that are the same for each
 
 
-def guests_of(point: Point) -> tuple[Point, ...]:
+def guests_of(point: PointRecord) -> tuple[PointRecord, ...]:
     assert point.mixture
     return point.mixture.guests
 
@@ -32,7 +32,7 @@ def part(measurement: Measurement, species: int, **blocks: np.ndarray) -> Measur
     return replace(measurement, constants=constants, blocks=own | blocks)
 
 
-def together(point: Point, outcomes: Sequence[Outcome]) -> Outcome:
+def together(point: PointRecord, outcomes: Sequence[Outcome]) -> Outcome:
     """As good as the worst of them."""
     worst = max(outcomes, key=lambda outcome: outcome.relative_error)
     slow = [outcome.slow_error for outcome in outcomes if outcome.slow_error]
@@ -50,7 +50,7 @@ def largest(errors: Sequence[Callable[[float], float]], time: float) -> float:
     return max((error(time) for error in errors), default=0.0)
 
 
-def side_by_side(point: Point, results: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def side_by_side(point: PointRecord, results: Sequence[dict[str, Any]]) -> dict[str, Any]:
     found = {}
     for key in dict.fromkeys(key for each in results for key in each):
         values = [each.get(key) for each in results]
@@ -61,7 +61,7 @@ def side_by_side(point: Point, results: Sequence[dict[str, Any]]) -> dict[str, A
     return found
 
 
-def notes(point: Point, texts: Sequence[str | None]) -> str | None:
+def notes(point: PointRecord, texts: Sequence[str | None]) -> str | None:
     """Each with the name of its species, unless all say the same."""
     if len(set(texts)) == 1 or not point.mixture:
         return next(filter(None, texts), None)
@@ -84,14 +84,16 @@ def _stacked(values: list[Any]) -> Any:
 
 
 def occupancy(
-    point: Point, measurement: Measurement, pure: Callable[[Point, Measurement], Outcome]
+    point: PointRecord,
+    measurement: Measurement,
+    pure: Callable[[PointRecord, Measurement], Outcome],
 ) -> Outcome:
     """`histogram` is that of all particles, as for one species."""
     assert point.mixture
     counts, blocks = point.mixture.counts, measurement.blocks
     by_state = blocks["histogram"].reshape(measurement.length, -1, counts.shape[1])
 
-    def of(seen: Point, held: np.ndarray) -> Outcome:
+    def of(seen: PointRecord, held: np.ndarray) -> Outcome:
         histogram = by_state @ (held[:, None] == np.arange(seen.nmax + 1))
         return pure(seen, replace(measurement, blocks=blocks | {"histogram": histogram}))
 

@@ -10,14 +10,14 @@ import math
 import numpy as np
 
 from ..bodies import sheet_modes
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
 from .relaxation import cavity_time
 
 _SEEN_MODES = np.arange(1, 13)  # the cosines on which the error from the blocks mostly rests
 _LINGERING = 0.09  # measured on a long ring with f = -0.2 n²
 
 
-def from_loading(point: Point, replicas: int, time: float, ratio: float) -> float:
+def from_loading(point: PointRecord, replicas: int, time: float, ratio: float) -> float:
     """The mean loading relaxes only through the reservoirs."""
     types, variance, loss = point.types, point.variance, _loss(point, ratio)
     n, k = np.arange(point.nmax + 1), point.net.carrying[0, ..., None, None] * types.rates
@@ -36,7 +36,7 @@ def from_loading(point: Point, replicas: int, time: float, ratio: float) -> floa
     return math.sqrt(response * shares @ unseen_share(spans) / (replicas * point.cavities))
 
 
-def from_clusters(point: Point, replicas: int, time: float, ratio: float) -> float:
+def from_clusters(point: PointRecord, replicas: int, time: float, ratio: float) -> float:
     """Where particles cluster, cavities stay full or empty for long, and the bonds act as random
     resistors. Their relative variance, over the dimension, is what D loses on mean field."""
     dimensions = np.count_nonzero(point.net.weights)
@@ -44,13 +44,13 @@ def from_clusters(point: Point, replicas: int, time: float, ratio: float) -> flo
     return math.sqrt(bonds / (replicas * point.cavities))
 
 
-def between_reservoirs(point: Point, replicas: int, time: float, ratio: float) -> float:
+def between_reservoirs(point: PointRecord, replicas: int, time: float, ratio: float) -> float:
     return math.hypot(
         *(part(point, replicas, time, ratio) for part in (from_loading, from_clusters))
     )
 
 
-def lingering(point: Point, time: float) -> float:
+def lingering(point: PointRecord, time: float) -> float:
     """The share of a field's effect on the lattice that is left, on average, over `time` after it.
 
     The field builds correlations between cavities, and these fade by diffusion: as the inverse
@@ -63,14 +63,14 @@ def lingering(point: Point, time: float) -> float:
     return float(_LINGERING / np.sqrt(spread.prod()) * np.exp(-time / (4 * round_trips.max())))
 
 
-def is_frozen(point: Point, time: float) -> bool:
+def is_frozen(point: PointRecord, time: float) -> bool:
     """Whether most cavities stay as full or as empty as they are, while the particles hop on."""
     return flip_time(point) > max(
         time, 100 * (point.net.gap * point.spacing) ** 2 / point.mean_field["Ds"]
     )
 
 
-def frozen_note(point: Point, measurement: Measurement, ratio: float, error: float) -> str:
+def frozen_note(point: PointRecord, measurement: Measurement, ratio: float, error: float) -> str:
     """A word on frozen clusters, if they make up most of that relative error."""
     time = measurement.time
     if (
@@ -85,7 +85,7 @@ def frozen_note(point: Point, measurement: Measurement, ratio: float, error: flo
     return ""
 
 
-def from_rare_states(point: Point, measurement: Measurement, axis: int, looks: int) -> float:
+def from_rare_states(point: PointRecord, measurement: Measurement, axis: int, looks: int) -> float:
     """The share of all hops that start from pairs of cavities which the samples have likely missed.
 
     The mean current may be off by that share of mean field. A state counts as seen once `looks`
@@ -101,12 +101,12 @@ def from_rare_states(point: Point, measurement: Measurement, axis: int, looks: i
     return float((shares * np.exp(-seen)).sum() + 1 / max(hops, 1))
 
 
-def _loss(point: Point, ratio: float) -> float:
+def _loss(point: PointRecord, ratio: float) -> float:
     """To the correlations, and not to any flaws."""
     return min(max(1 - ratio / point.flaws.conduction, 0), 1)
 
 
-def flip_time(point: Point) -> float:
+def flip_time(point: PointRecord) -> float:
     """The time in which a cavity fills or empties."""
     types = point.types
     return max(cavity_time(types.p, types.rates, types.shares, point.net.contacts), point.lag)

@@ -1,12 +1,11 @@
-"""What each engine needs of time and memory, for a plan to go by."""
+"""Uniformisation: the rate Λ at which each bond makes attempts."""
 
 from functools import cache
 
 import numpy as np
 
-from mpikmc.engines.contract import PATH_LEVELS, Conditions
+from mpikmc.engines.contract import Conditions
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.steps import moves
 from mpikmc.model import Guests, both_ways
 
 _SUREST_SWAP = 0.75
@@ -49,37 +48,3 @@ def window_ticks(model: Guests, lattice: Lattice, conditions: Conditions) -> np.
     """[channel]: the vector engine's attempts on one bond in a unit of time."""
     rates = np.tile(lattice.net.rates, model.states.species)
     return rates * attempt_rates(model, lattice, conditions)
-
-
-def bond_slots(lattice: Lattice) -> tuple[int, int]:
-    """The most windows that one cavity is the source of, and the bits that number them."""
-    slots = int(np.bincount(lattice.net.sources).max())
-    return slots, max((slots - 1).bit_length(), 2)
-
-
-def record_size(axes: int, memory: int) -> int:
-    """The bytes of a tagged particle in a message."""
-    return 4 * (1 + PATH_LEVELS) * axes + memory
-
-
-def is_observed(conditions: Conditions) -> bool:
-    """Whether a sample looks at the cavities."""
-    return conditions.histogram or conditions.profile or conditions.bond_weights is not None
-
-
-def bytes_per_cavity(
-    engine: str, lattice: Lattice, conditions: Conditions, loading: float
-) -> float:
-    """The memory that an engine will take, for each cavity of each replica."""
-    size = 1.0 + conditions.labels
-    if conditions.tracer_memory is not None:  # a checkpoint copies the records, and sorts them
-        tagged = loading if conditions.tagged is None else sum(conditions.tagged) / lattice.cavities
-        size += tagged * (2 * record_size(len(moves(lattice).axes), conditions.tracer_memory) + 100)
-    if lattice.has_closed:  # a bit for each bond, or a word for each cavity of one replica
-        size += len(lattice.net.rates) / lattice.net.size / 8 if engine == "vector" else 4
-    if engine == "event":
-        size += 2 + (1 + conditions.labels) * is_observed(conditions)
-        # A place for each slot; for each bond its bin, with room to grow, and a checkpoint's copy.
-        size += 4 * bond_slots(lattice)[0] + 9 * len(lattice.net.rates) / lattice.net.size
-        size += 3 * (conditions.tracer_memory is not None)
-    return size

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .statistics import Estimate, mean_of_repeats
+from .blocks import Estimate, mean_of_repeats
 
 _BATCHES = 32
 

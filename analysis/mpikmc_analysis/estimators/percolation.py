@@ -2,21 +2,21 @@
 
 from dataclasses import replace
 
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import Estimate
 from .outcome import Outcome
-from .statistics import Estimate
 
 POOR = 0.1  # a conduction under which a run may end short of its precision
 _VANISHING = ("Ds", "Dt", "Dms", "Ds_count", "Dt_count", "Dt_at_delta")
 _UNDEFINED = ("Ds_axes", "correlation_factor", "window", "Dms_by_window", "Dms_by_field")
 
 
-def is_cut_off(point: Point, axis: int = 0) -> bool:
+def is_cut_off(point: PointRecord, axis: int = 0) -> bool:
     """For certain."""
     return point.flaws.is_exact and not point.flaws.paths[axis]
 
 
-def in_words(point: Point, axis: int | None = None) -> str:
+def in_words(point: PointRecord, axis: int | None = None) -> str:
     """For a coefficient along that axis, or for a lattice that fills. Empty if all is open."""
     flaws, lost = point.flaws, 1 - point.reached
     if axis is not None and not flaws.paths[axis]:
@@ -34,7 +34,7 @@ def in_words(point: Point, axis: int | None = None) -> str:
     return f"{share} of the cavities cannot be reached from {source}, and keep their particles."
 
 
-def judged(point: Point, measurement: Measurement, outcome: Outcome) -> Outcome:
+def judged(point: PointRecord, measurement: Measurement, outcome: Outcome) -> Outcome:
     """With a word on the flaws, and with no diffusion where no path leads."""
     quantities, axis = outcome.quantities, int(measurement.constants.get("axis", 0))
     if not (point.flaws.any and quantities.keys() & _VANISHING):

@@ -6,7 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from mpikmc.engines import gas, needs
+from mpikmc.engines import gas
+from mpikmc.engines.attempt_rates import window_ticks
 from mpikmc.engines.changes import make_changes, reservoir_byte
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.random import make_key
@@ -160,7 +161,7 @@ class Description:
             make_key(setup.key, name) for name in ("clock", "attempts")
         )
         clock["phases"] = planes.start % setup.tile[0], planes.stop % setup.tile[0]
-        sums = np.cumsum(needs.window_ticks(setup.model, setup.lattice, setup.conditions))
+        sums = np.cumsum(window_ticks(setup.model, setup.lattice, setup.conditions))
         bounds = np.full(1 << (len(sums) - 1).bit_length(), 1 << 63, np.uint64)
         bounds[: len(sums)] = np.append(0, sums[:-1]) / sums[-1] * 2.0**63
         clock["bounds"], clock["half"] = self.address(bounds), len(bounds) // 2

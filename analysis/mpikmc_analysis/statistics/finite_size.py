@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..files.records import Point
-from .statistics import Estimate, chi_squared_tail
+from ..files.records import PointRecord
+from .blocks import Estimate, chi_squared_tail
 
 Shape = tuple[int, ...]
 
@@ -42,11 +42,11 @@ class Series(NamedTuple):
     indices: list[int]
 
 
-def size_of(point: Point, variable: str) -> int:
+def size_of(point: PointRecord, variable: str) -> int:
     return point.shape[0] if variable == "L" else round(point.loading * point.cavities)
 
 
-def size_series(points: Sequence[Point]) -> list[Series]:
+def size_series(points: Sequence[PointRecord]) -> list[Series]:
     lengths = [Series("L", group) for group in length_series(points)]
     periodic = [i for i, point in enumerate(points) if point.boundary == "periodic"]
     growing = []
@@ -57,14 +57,14 @@ def size_series(points: Sequence[Point]) -> list[Series]:
     return lengths + growing
 
 
-def length_series(points: Sequence[Point]) -> list[list[int]]:
+def length_series(points: Sequence[PointRecord]) -> list[list[int]]:
     """The indices of the points that differ only in Lx, wherever there are several lengths."""
     groups = _alike(points, range(len(points)), lambda shape: shape[1:])
     return [group for group in groups if len({points[i].shape[0] for i in group}) > 1]
 
 
 def _alike(
-    points: Sequence[Point], indices: Iterable[int], kind: Callable[[Shape], Hashable]
+    points: Sequence[PointRecord], indices: Iterable[int], kind: Callable[[Shape], Hashable]
 ) -> list[list[int]]:
     """Those that differ in nothing but their shape, and have one kind of that."""
     groups: dict[Hashable, list[int]] = {}
@@ -85,7 +85,7 @@ def _proportions(shape: Shape) -> Shape:
     return tuple(extent // math.gcd(*extents) for extent in extents)
 
 
-def _grows(points: Sequence[Point], group: list[int]) -> bool:
+def _grows(points: Sequence[PointRecord], group: list[int]) -> bool:
     """Each lattice fits into the next, and all of at least two axes get longer."""
     shapes = np.array(sorted([n for n in points[i].shape if n > 1] for i in group))
     is_nested = (np.diff(shapes, axis=0) >= 0).all()

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..estimators import MEASURES, evaluate
-from ..estimators.extrapolation import Series, extrapolate, size_of, size_series
-from ..estimators.statistics import Estimate
-from ..files.records import Measurement, Point
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import Estimate
+from ..statistics.finite_size import Series, extrapolate, size_of, size_series
 from .arrhenius import activation_energies
 from .species import described, element
 
@@ -30,7 +30,7 @@ _EXTRAPOLATED = SOURCES | {"onsager": ("collective", "drift")}
 
 
 def findings(
-    points: Sequence[Point], results: Callable[[Point, Measurement], Tree] | None = None
+    points: Sequence[PointRecord], results: Callable[[PointRecord, Measurement], Tree] | None = None
 ) -> Tree:
     """{"points": [...]}, with "extrapolations" where enough points differ only in size.
 
@@ -60,7 +60,7 @@ def mean_field(entry: Tree, coefficient: str, measure: str = "") -> float:
     return values["Dt" if coefficient == "Dt" else "Ds"]
 
 
-def _describe(point: Point, results: Callable[[Point, Measurement], Tree]) -> Tree:
+def _describe(point: PointRecord, results: Callable[[PointRecord, Measurement], Tree]) -> Tree:
     entry: Tree = {
         "loading": point.loading,
         "shape": point.shape,
@@ -101,13 +101,13 @@ def _describe(point: Point, results: Callable[[Point, Measurement], Tree]) -> Tr
     return entry
 
 
-def _axes(point: Point, along_x: float) -> np.ndarray:
+def _axes(point: PointRecord, along_x: float) -> np.ndarray:
     """Unknown along an axis that an extent of 1 has removed."""
     is_removed = (point.net.likes < 0) & np.equal(point.shape, 1)
     return np.where(is_removed, np.nan, point.net.along * along_x)
 
 
-def _types(point: Point) -> list[Tree]:
+def _types(point: PointRecord) -> list[Tree]:
     types, found = point.types, []
     for name, share, f, p in zip(types.names, types.shares.tolist(), types.f, types.p, strict=True):
         nmax, loading = int(np.isfinite(f).sum()) - 1, float(p @ np.arange(len(p)))
@@ -132,7 +132,7 @@ def add_derived(entry: Tree) -> None:
         entry["correlations"] = correlations
 
 
-def measured(point: Point, measurement: Measurement) -> Tree:
+def measured(point: PointRecord, measurement: Measurement) -> Tree:
     outcome = evaluate(point, measurement)
     facts = ("finished", "engine", "replicas", "tile", "slabs", "ranks", "warmup", "time", "hops")
     return {
@@ -190,7 +190,7 @@ def _correlations(entry: Tree) -> Tree | None:
     }
 
 
-def _limits(points: Sequence[Point], entries: list[Tree], series: Series) -> list[Tree]:
+def _limits(points: Sequence[PointRecord], entries: list[Tree], series: Series) -> list[Tree]:
     limits, (variable, group) = [], series
     sizes = {i: size_of(points[i], variable) for i in group}
     for name, coefficient in itertools.product(MEASURES, _EXTRAPOLATED):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpikmc.isotherms.data import Data
-from mpikmc.isotherms.rivals import UNDECIDED, Contest, Range, alike_neighbours, tried_nmax
+from mpikmc.isotherms.model_selection import UNDECIDED, Contest, Range, alike_neighbours, tried_nmax
 from mpikmc.isotherms.solution import SMOOTHEST, Solution
 
 # Rates go as exp(f(n) − f(n−1)). An error of this many kT there makes them a matter of opinion.

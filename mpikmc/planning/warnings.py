@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from mpikmc.inputs import DEFAULT_PRECISION, Job
 from mpikmc.inputs.schema import TRANSIENTS
-from mpikmc.lattice.parts import count_parts
+from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import make_measure
 from mpikmc.planning.cost import TASK_SECONDS
 from mpikmc.planning.forecast import of_time
 from mpikmc.planning.tasks import Task
 from mpikmc.planning.teams import Assignment, Phase, automatic
-from mpikmc_analysis.estimators import delta_bias, flaws
+from mpikmc_analysis.estimators import delta_bias, percolation
 from mpikmc_analysis.files import Contents, measurement_group
 
 
@@ -63,7 +63,9 @@ def _closed_off(assignment: Assignment) -> Iterator[str]:
     task = assignment.task
     if task.record.flaws.any:
         measure = task.measure()
-        if words := flaws.in_words(task.record, measure.axis if measure.has_precision else None):
+        if words := percolation.in_words(
+            task.record, measure.axis if measure.has_precision else None
+        ):
             yield f"{task.label}: {words[0].lower()}{words[1:]}"
 
 

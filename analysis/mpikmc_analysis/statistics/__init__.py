@@ -1,0 +1,1 @@
+"""Means and their standard errors. Nothing here knows a measure."""
