@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 from support import mpiexec as start_ranks
@@ -7,6 +9,18 @@ from support import mpiexec as start_ranks
 def mpiexec():
     """mpiexec(ranks, *python_arguments): a finished process, with a timeout."""
     return start_ranks
+
+
+def pytest_configure():
+    """Give the tests, and all that they start, the signals of a command that was typed.
+
+    `make test &` in a script ignores SIGINT and SIGQUIT, and a scheduler may ignore or block more.
+    """
+    for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            is_interrupt = number == signal.SIGINT
+            signal.signal(number, signal.default_int_handler if is_interrupt else signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
 
 
 def pytest_ignore_collect(collection_path, config):
