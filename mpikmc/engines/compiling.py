@@ -2,20 +2,19 @@
 
 import fcntl
 import hashlib
-import inspect
-import itertools
 import logging
 import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 
 from mpikmc_analysis.traffic import LONGEST_STRETCH
@@ -25,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need no reference counts, which would cost more than a tick.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ENGINES = Path(__file__).parent
+_WAITING = "mpikmc:waiting"  # an event, like those that numba sends as it compiles
 
 
 def inner(function: F) -> F:
@@ -39,8 +39,7 @@ def inlined(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    with _cache_of(function) as cached:
-        return cast(F, numba.njit(function, cache=cached, **_OPTIONS))
+    return cast(F, _cached(numba.njit(function, **_OPTIONS), function))
 
 
 def by_address(function: Callable[..., Any], signature: Any) -> Any:
@@ -48,20 +47,68 @@ def by_address(function: Callable[..., Any], signature: Any) -> Any:
 
     numba builds the machine code of a callee again in each of its callers, but not of this one.
     """
-    with _cache_of(function) as cached:
-        return numba.cfunc(signature, cache=cached, _nrt=False, error_model="numpy")(function)
+    options = _OPTIONS | {"no_cfunc_wrapper": False}
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+    _cached(compiled, function).compile()
+    return compiled
 
 
-@contextmanager
-def _cache_of(function: Callable[..., Any]) -> Iterator[bool]:
-    root, previous = cache_root(), numba.config.CACHE_DIR
-    if root:
-        # numba notices a change to a function's own file only, not to what it calls.
-        numba.config.CACHE_DIR = str(root / _fingerprint(Path(inspect.getfile(function)).parent))
-    try:
-        yield root is not None
-    finally:
-        numba.config.CACHE_DIR = previous
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    if cache_root():
+        compiled._cache = _Cache(function)
+        compiled.compile = compiled._cache.unlocking()(compiled.compile)
+    return compiled
+
+
+class _Folder(caching.UserProvidedCacheLocator):
+    """Named after the contents of the sources, wherever they are installed.
+
+    numba goes by the path and date of a function's own file, and misses a change to what it calls.
+    """
+
+    def get_cache_path(self) -> str:
+        package = Path(self._py_file).parent
+        return f"{cache_root()}/{_fingerprint(package)}/{package.name}"
+
+    def get_source_stamp(self) -> None:
+        return None
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_Folder":
+        return cls(function, source)
+
+
+class _Cache(caching.FunctionCache):
+    """One process compiles a kernel, and any other that needs it waits and then loads it.
+
+    Two processes that add to one numba index at once can pair a signature with the wrong code.
+    """
+
+    class _impl_class(caching.CompileResultCacheImpl):
+        _locator_classes = (_Folder,)
+
+    @contextmanager
+    def unlocking(self) -> Iterator[None]:
+        """Spans the loading, compiling and saving of one signature."""
+        with ExitStack() as self._open_files:
+            yield
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if found := super().load_overload(signature, context):
+            return found
+        self._impl.locator.ensure_cache_path()
+        path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+        with suppress(OSError):  # some cluster file systems have no locks
+            _lock(self._open_files.enter_context(path.open("a")).fileno())
+        return super().load_overload(signature, context)
+
+
+def _lock(file: int) -> None:
+    while True:
+        with suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with event.trigger_event(_WAITING):
+            time.sleep(0.1)
 
 
 def target() -> tuple[str, str, str]:
@@ -93,64 +140,48 @@ def cache_root() -> Path | None:
     return None
 
 
-class _Announcer(event.Listener):
-    said = False
-
-    def on_start(self, _: object) -> None:
-        if not _Announcer.said:
-            _Announcer.said = True
-            logging.getLogger("mpikmc").info(
-                "Compiling the kernels for this CPU. Later runs load them from %s.",
-                cache_root() or "nowhere: set NUMBA_CACHE_DIR to a folder that you can write",
-            )
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
 class Interrupted(BaseException):
     """No Exception, which numba would take for a fault in the kernel."""
 
 
-class _Watcher(event.Listener):
-    def __init__(self, is_due: Callable[[], bool]) -> None:
-        self._is_due = is_due
+class _Listener(event.Listener):
+    def __init__(self, act: Callable[[], None]) -> None:
+        self._act = act
 
     def on_start(self, _: object) -> None:
-        if self._is_due():
-            raise Interrupted
+        self._act()
 
     def on_end(self, _: object) -> None:
         pass
 
 
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger("mpikmc").info(message)
+
+
 @contextmanager
-def sole_compiler(locked: bool, is_due: Callable[[], bool]) -> Iterator[None]:
-    """Keep other jobs from writing to the cache meanwhile, and tell the user of any compilation.
+def watched(is_due: Callable[[], bool]) -> Iterator[None]:
+    """Tell the user of any compiling or waiting, and end it with Interrupted once `is_due`.
 
-    Two processes that add to one numba index at once can pair a signature with the wrong code.
-    Compiling or waiting raises Interrupted once `is_due`; loading does not.
+    Loading is never interrupted.
     """
-    root = cache_root()
-    with (
-        Path(root / "lock" if root and locked else os.devnull).open("a") as lock,
-        event.install_listener("numba:compile", _Announcer()),
-        event.install_listener("numba:run_pass", _Watcher(is_due)),
-    ):
-        with suppress(OSError):  # some cluster file systems have no locks
-            if root and locked:
-                _lock(lock.fileno(), is_due)
-        yield
+    home = cache_root() or "nowhere: set NUMBA_CACHE_DIR to a folder that you can write"
 
+    def announce() -> None:
+        _say_once(f"Compiling the kernels for this CPU. Later runs load them from {home}.")
 
-def _lock(file: int, is_due: Callable[[], bool]) -> None:
-    patience = 30  # tries; longer than another job takes to load its kernels
-    for tries in itertools.count():
-        with suppress(BlockingIOError):
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return
-        if tries == patience:
-            logging.getLogger("mpikmc").info("Waiting for another job to compile the kernels.")
-        if tries > patience and is_due():
+    def check() -> None:
+        if is_due():
             raise Interrupted
-        time.sleep(0.1)
+
+    def wait() -> None:
+        _say_once("Waiting for another job to compile the kernels.")
+        check()
+
+    with (
+        event.install_listener("numba:compile", _Listener(announce)),
+        event.install_listener("numba:run_pass", _Listener(check)),
+        event.install_listener(_WAITING, _Listener(wait)),
+    ):
+        yield

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpikmc.engines import engine_class
 from mpikmc.engines.channel import unconnected
-from mpikmc.engines.compiling import Interrupted, sole_compiler
+from mpikmc.engines.compiling import Interrupted, watched
 from mpikmc.engines.contract import SAMPLE, Conditions, Setup
 from mpikmc.engines.start import digest, first_state, is_drawn_exactly
 from mpikmc.engines.vector.tables import make_tables
@@ -93,7 +93,7 @@ def prepare_kernels(world: Team, tasks: Iterable[Task], stop: Stop | None = None
         reason = None
         try:
             if turn == own:
-                with sole_compiler(turn < 2, lambda: stop.is_due(_LONGEST_STEP / 2)):
+                with watched(lambda: stop.is_due(_LONGEST_STEP / 2)):
                     for task in kinds.values():
                         _exercise(task)
         except Interrupted:
