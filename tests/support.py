@@ -1,5 +1,6 @@
 """Running the product from tests."""
 
+import atexit
 import contextlib
 import io
 import json
@@ -7,9 +8,11 @@ import os
 import pickle
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import yaml
@@ -41,11 +44,36 @@ def once(name, work):
     return pickle.loads(path.read_bytes())
 
 
-def launch(ranks, *arguments, env=None, **options):
-    """Start Python on that many ranks, or with no launcher for 0."""
-    launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
+@cache
+def _server(number):
+    """The socket of a Python that has the simulator imported, and forks for each client."""
+    address = f"{os.environ['MPIKMC_TEST_SCRATCH']}/server-{os.getpid()}-{number}"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
+        listener.bind(address)
+        listener.listen()
+        server = subprocess.Popen(
+            [sys.executable, ROOT / "tests/warm/server.py", str(listener.fileno())],
+            env=_ENVIRONMENT | {"OPENBLAS_NUM_THREADS": "1"},  # threads do not survive a fork
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,  # of the kind that its forks get
+            pass_fds=[listener.fileno()],
+        )
+    atexit.register(server.communicate, timeout=10)
+    return address
+
+
+def launch(ranks, *arguments, env=None, fresh=True, **options):
+    """Start Python on that many ranks, or with no launcher for 0.
+
+    Unless they are `fresh`, they are forks, which spares each more than a second of imports.
+    Neighbouring ranks come from two servers, so that their strings hash differently, as in a job.
+    """
+    launcher, python = [MPIEXEC, "-n", str(ranks)] if ranks else [], [sys.executable]
+    if not fresh and sys.platform == "linux":
+        servers = [_server(number) for number in range(2 if ranks > 1 else 1)]
+        python += ["-IS", ROOT / "tests/warm/client.py", *servers, "--"]
     return subprocess.Popen(
-        [*launcher, sys.executable, *map(str, arguments)],
+        [*launcher, *python, *map(str, arguments)],
         env=_ENVIRONMENT | (env or {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -82,8 +110,10 @@ def kill(process):
     process.communicate()
 
 
-def mpiexec(ranks, *arguments, timeout=550, **options):
-    return finish(launch(ranks, *arguments, **options), timeout)
+def mpiexec(ranks, *arguments, timeout=550, fresh=False, **options):
+    """A finished `launch`. Ask for a `fresh` one to test imports or start-up; `env` implies it."""
+    fresh = fresh or "env" in options
+    return finish(launch(ranks, *arguments, fresh=fresh, **options), timeout)
 
 
 def mpikmc(ranks, *arguments, **options):

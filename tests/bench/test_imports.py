@@ -57,5 +57,5 @@ planned = [tasks.plan_task(point, name) for name in ("self", "collective")]
 warnings.warnings(teams.make_phases(planned, 4, 1e10), 4)
 print(sorted(sys.modules.keys() & {HEAVY}))
 """
-    done = mpiexec(0, "-c", script)
+    done = mpiexec(0, "-c", script, fresh=True)
     assert done.stdout == "[]\n", done.stderr

@@ -32,7 +32,7 @@ def test_the_other_library_s_launcher_is_refused(tmp_path, monkeypatch):
     if not other:
         pytest.skip("it needs both MPICH and Open MPI")
     monkeypatch.setattr("support.MPIEXEC", other)
-    done = mpikmc(2, "run", CHAIN, cwd=tmp_path, timeout=60)
+    done = mpikmc(2, "run", CHAIN, cwd=tmp_path, timeout=60, fresh=True)
     assert_refused(done, tmp_path, "each would run the whole job alone")
 
 
