@@ -16,7 +16,7 @@ from mpikmc.measures.mixed import Membrane, MixedExchange
 from mpikmc.measures.transient import Transient
 from mpikmc.model import Distributed
 from mpikmc.theory import describe
-from mpikmc_analysis.estimators import Estimate, along, exchange, mixed, percolation, uptake
+from mpikmc_analysis.estimators import Estimate, exchange, onsager, percolation, transport, uptake
 from mpikmc_analysis.files import Tree
 from mpikmc_analysis.reports import add_derived, findings, with_energies
 
@@ -66,7 +66,7 @@ def _solve(point: inputs.Point, name: str) -> Tree:
         dt = gamma * exact_solver.collective_diffusion(*system)
     elif name == "drift":
         dt = gamma * exact_solver.collective_diffusion(*system, point.drift_axis)
-        facts |= along(describe(point), point.drift_axis)
+        facts |= onsager.along(describe(point), point.drift_axis)
         facts |= {"Ds": Estimate(_ds(point, point.drift_axis), 0.0)} if point.drift_self else {}
     else:
         dt = exact_solver.transport_diffusion(*system, point.delta or 0.0)
@@ -82,14 +82,16 @@ def _of_mixture(point: inputs.Point, name: str) -> Tree:
     model, lattice, record = point.blend.model, point.lattice, describe(point)
     if name == "transport":
         currents, profiles = exact_solver.mixtures.membrane(model, lattice, point.blend.sides)
-        found = mixed.permeation(record, Membrane(point).facts(), currents, 0 * np.diag(currents))
+        found = transport.permeation(
+            record, Membrane(point).facts(), currents, 0 * np.diag(currents)
+        )
         x = np.arange(1.0, lattice.shape[0] + 1)
         return found | {"x": x, "profile": Estimate(profiles, 0 * profiles)}
     axis = point.drift_axis * (name == "drift")
-    onsager = exact_solver.mixtures.onsager(model, lattice, point.loadings, axis)
+    matrix = exact_solver.mixtures.onsager(model, lattice, point.loadings, axis)
     held = exact_solver.mixtures.held_by(lattice, point.loadings)
-    found = mixed.matrices(record, onsager, np.zeros(2 * onsager.shape), held)
-    return found | (mixed.along(record, axis) if name == "drift" else {})
+    found = onsager.coefficients(record, matrix, np.zeros(2 * matrix.shape), held)
+    return found | (onsager.along(record, axis) if name == "drift" else {})
 
 
 def _curve(point: inputs.Point, name: str) -> Tree:
@@ -105,15 +107,15 @@ def _curve(point: inputs.Point, name: str) -> Tree:
         found.append(loadings)
         if measure.is_over(curve := point.guests.states.by_species(np.transpose(found)), math.inf):
             break
-    record, own = (
-        measure.record,
-        (times[: len(found)], np.array([curve] * 4)),
-    )  # these have no error
     if isinstance(measure, MixedExchange):
-        return mixed.curves(record, name, *own, measure.ends)
-    if name == "exchange":
-        return exchange.read(record, *own, measure.reach)
-    return uptake.read(record, point.uptake_from, *own, measure.reach)
+        ends = measure.ends
+    else:
+        start = point.uptake_from if name == "uptake" else 0.0
+        end = start + measure.reach * (point.loading - start)
+        ends = np.array([[start], [point.loading], [end]])
+    repeated = np.array([np.atleast_2d(curve)] * 4)  # so that they have no error
+    read = uptake.read if name == "uptake" else exchange.read
+    return read(measure.record, times[: len(found)], repeated, ends)
 
 
 def _ds(point: inputs.Point, axis: int = 0) -> Any:

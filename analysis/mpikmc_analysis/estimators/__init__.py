@@ -5,8 +5,8 @@ from importlib import import_module
 from ..errors import AnalysisError
 from ..files.records import Measurement, PointRecord
 from ..statistics.blocks import Estimate
-from . import exchange, mixed, percolation, retention, slow_errors, uptake
-from .drift import LINEAR_DOUBT, TOLERATED_BIAS, along
+from . import exchange, onsager, percolation, retention, slow_errors, transport, uptake
+from .field_limit import LINEAR_DOUBT, TOLERATED_BIAS
 from .outcome import Outcome
 from .relaxation import cavity_time
 from .transport import delta_bias
@@ -17,15 +17,15 @@ __all__ = [
     "TOLERATED_BIAS",
     "Estimate",
     "Outcome",
-    "along",
     "cavity_time",
     "delta_bias",
     "evaluate",
     "exchange",
-    "mixed",
+    "onsager",
     "percolation",
     "retention",
     "slow_errors",
+    "transport",
     "uptake",
 ]
 
@@ -40,10 +40,5 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
         )
     if not measurement.length:
         return Outcome({})
-    if point.mixture:
-        return mixed.evaluate(point, measurement, evaluate)
-    if measurement.name == "drift" and "guests" in measurement.constants:
-        outcome = mixed.labelled_drift(point, measurement)
-    else:
-        outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
-    return percolation.judged(point, measurement, retention.widened(point, measurement, outcome))
+    outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
+    return percolation.judged(point, measurement, outcome)

@@ -1,6 +1,6 @@
-"""Dms and Dt from the equilibrium fluctuations of Q, the summed steps of all hops along x.
+"""The Onsager matrix L from the equilibrium fluctuations of Q, the summed hops along x.
 
-Var Q(t) = a + b t once t is long beside the memory of the current, and b gives Dms. The slope
+Var Q(t) = a + b t once t is long beside the memory of the current, and b gives L. The slope
 between windows t and 2 t cancels a. In a reversible model that slope can only fall towards b as t
 grows, while its noise rises as √t: the task is to find the shortest window that is long enough.
 
@@ -9,13 +9,15 @@ bond weighted by its step. That is a second estimate of each slope, which has on
 from mean field to sample.
 """
 
+import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..files.records import Measurement, PointRecord
-from ..statistics.blocks import EXCESS, MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
-from . import slow_errors
+from ..files import Measurement, PointRecord, by_species, of_pair
+from ..statistics.blocks import EXCESS, MIN_BLOCKS, Estimate, Mean, covariance_of, mean_of_blocks
+from . import onsager, slow_errors
 from .outcome import Outcome
 
 _FEW_BLOCKS = 64
@@ -27,23 +29,43 @@ _TOLERATED_BIAS = 0.7  # standard errors, for a bias that is extrapolated on the
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
-    constants, slopes = measurement.constants, Slopes(point, measurement)
-    particles = constants["particles_per_cavity"] * constants["bonds"]
-    if not slopes.series or not particles:
-        return Outcome({"Dms": UNKNOWN, "Dt": UNKNOWN, "window": None})
-    scale, reached = point.spacing**2 / (2 * particles), slopes.enough() < len(slopes.series)
-    level = min(slopes.enough(), len(slopes.series) - 1)
-    mean, count = slopes.at(level)
-    dms = mean.estimate.scaled(scale)
-    quantities = {
-        "Dms": dms,
-        "Dt": dms.scaled(point.gamma),
-        "Dt_count": count.estimate.scaled(scale * point.gamma),
-        "window": float(slopes.times[level]),
-        "windows": slopes.times[: len(slopes.series)],
-        "Dms_by_window": slopes.ladder.scaled(scale),
-    }
-    return Outcome(quantities, reached and mean.converged and dms.value > 0, dms.relative_error)
+    """All elements take one window, the longest that any species needs. The bias of L_ab is then
+    at most the geometric mean of those of L_aa and L_bb."""
+    species = by_species(point, measurement)
+    count, diagonal = len(species), [Slopes(*each) for each in species]
+    held = np.array([each.measurement.constants["particles_per_cavity"] for each in species])
+    times, levels = diagonal[0].times, len(diagonal[0].series)
+    if not (levels and held.any()):
+        unknown = np.full((count,) * 4, math.nan)
+        found = onsager.coefficients(point, unknown[0, 0], unknown, unknown[0, 0, 0])
+        return Outcome(found | {"window": None})
+    pairs = {(a, a): each for a, each in enumerate(diagonal)}
+    for a, b in itertools.combinations(range(count), 2):
+        products = of_pair(measurement, a, b)
+        pairs[a, b] = pairs[b, a] = Slopes(species[a].point, products, (diagonal[a], diagonal[b]))
+    slopes = [pairs[pair] for pair in sorted(pairs)]
+    roots = point.spacing / np.sqrt([2 * each.measurement.constants["bonds"] for each in species])
+    needed = max(each.enough() for each in diagonal)
+    level, scale = min(needed, levels - 1), np.outer(roots, roots)
+    best, counted = zip(*(each.at(level) for each in slopes), strict=True)
+    values, errors, sure = np.array(best).T.reshape(3, count, count)
+    noises = np.array([each.series[level] - each.series[level].mean() for each in slopes])
+    matrix = onsager.symmetric(values * scale, covariance_of(noises, (errors * scale).ravel()))
+    own = [
+        Outcome({}, bool(needed < levels and ok and value > 0), Estimate(value, e).relative_error)
+        for value, e, ok in zip(*map(np.diag, (values, errors, sure)), strict=True)
+    ]
+
+    found = {"window": float(times[level]), "windows": times[:levels]}
+    if point.mixture:
+        ladders = np.array([each.ladder for each in slopes]).swapaxes(0, 1)
+        ladders = ladders.reshape(2, count, count, -1) * scale[..., None]
+        found["onsager_by_window"] = Estimate(*ladders)
+    else:
+        found["Dms_by_window"] = slopes[0].ladder.scaled(per_particle := scale.item() / held.item())
+        own[0].quantities["Dt_count"] = counted[0].estimate.scaled(per_particle * point.gamma)
+    outcome = onsager.outcome(point, species, own, *matrix, held)
+    return replace(outcome, quantities=outcome.quantities | found)
 
 
 class Slopes:

@@ -5,6 +5,7 @@ result over the repetitions, which allows for the correlation along a curve.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,8 +15,11 @@ from .. import bodies
 from ..files.records import Measurement, PointRecord
 from ..statistics.blocks import MIN_FOR_ERROR, UNKNOWN, Estimate, mean_of_repeats
 from . import percolation
-from .outcome import Outcome
+from .outcome import Outcome, with_notes
+from .species import side_by_side
 
+FITTED = ("D_apparent", "D_with_barrier", "surface_resistance", "surface_permeability")
+_LINEAR = 0.25  # the largest relative error that is trusted, since errors are linearised
 _NEARLY_ALL = 0.9  # of the step
 _NOTICEABLE = 1e-3  # a share that cannot be reached
 _STEP = 1e-4  # for derivatives
@@ -24,12 +28,19 @@ _STAIRS, _UNEVEN = 0.25, 0.1
 
 
 class Curve(NamedTuple):
-    """`reach` is the fraction at which it must end. `guess` is about its D."""
+    """Of one species. `reach` is the fraction at which it must end."""
 
     times: np.ndarray
     fractions: np.ndarray  # [repetition, time]
     reach: float
-    guess: float
+
+    @classmethod
+    def of(
+        cls, times: np.ndarray, loadings: np.ndarray, start: float, gas: float, end: float
+    ) -> "Curve":
+        """A species with no step has no curve, though others may move it."""
+        step = math.nan if math.isclose(gas, start, rel_tol=2e-9) else gas - start
+        return cls(times, (loadings - start) / step, round(float((end - start) / step), 12) + 0.0)
 
 
 def model_curve(
@@ -45,19 +56,16 @@ def _filling(point: PointRecord, resistance: float) -> Any:
     return bodies.filling(point.body, max(resistance, bodies.LEAST_RESISTANCE), point.net.gap)
 
 
-def read(point: PointRecord, curve: Curve, mean_field: float) -> dict[str, Any]:
-    """`mean_field` is the apparent D that mean field gives the flawless body."""
-    found: dict[str, Any] = dict.fromkeys(
-        ("D_apparent", "half_time", "D_with_barrier", "surface_resistance", "surface_permeability"),
-        UNKNOWN,
-    )
-    fraction, notes = mean_of_repeats(curve.fractions), [percolation.in_words(point)]
+def read(point: PointRecord, curve: Curve, guess: float) -> dict[str, Any]:
+    """Of one species. `guess` is about its D."""
+    found: dict[str, Any] = dict.fromkeys(("half_time", *FITTED), UNKNOWN)
+    fraction, notes = mean_of_repeats(curve.fractions), []
     reach = curve.reach
     if reach > 0 and fraction.value.max() > 0:
         # Where a sample had to stand in for the lattice, only the curve knows where it ends.
         is_open = not point.flaws.is_exact and reach < 1 - _NOTICEABLE
         reach = float(fraction.value[-1]) if is_open else reach
-        found |= _fits(point, curve._replace(fractions=curve.fractions / reach))
+        found |= _fits(point, curve._replace(fractions=curve.fractions / reach), guess)
         found["half_time"] = _half_time(curve.times, curve.fractions / reach)
         if point.body.name == "mask" and found["surface_permeability"].value > 0:
             notes.append(
@@ -70,28 +78,53 @@ def read(point: PointRecord, curve: Curve, mean_field: float) -> dict[str, Any]:
                 "D is that of its start. For the rest, start a new output with a longer run.time."
             )
     return found | {
-        "D_mean_field": mean_field,
-        "D_over_mean_field": found["D_apparent"].scaled(1 / mean_field),
         "body": point.body.name,
         "final_fraction": reach,
-        "note": " ".join(filter(None, notes)) or None,
+        "note": " ".join(notes) or None,
         "times": curve.times,
         "fraction": fraction,
     }
 
 
-def outcome(measurement: Measurement, quantities: dict[str, Any]) -> Outcome:
-    constants, apparent = measurement.constants, quantities["D_apparent"]
-    cavities = measurement.replicas * np.asarray(constants["profile_cavities"], float)
-    profiles = measurement.blocks["profiles"] / np.where(cavities > 0, cavities, np.nan)
-    more = {"x": np.asarray(constants["profile_x"]), "profiles": mean_of_repeats(profiles)}
-    more["repetitions"] = measurement.length
-    # The error of the fit is linearised, which needs a step that stands out of the noise.
-    is_fitted = measurement.hops > 0 and apparent.relative_error < 0.25
-    is_sure = measurement.length >= MIN_FOR_ERROR and (
-        is_fitted or not quantities["final_fraction"]
-    )
-    return Outcome(quantities | more, is_sure, apparent.relative_error)
+def beside(mean_field: float, found: dict[str, Any]) -> dict[str, Any]:
+    """`mean_field` is the apparent D that mean field gives the flawless body."""
+    ratio = found["D_apparent"].scaled(1 / mean_field)
+    return found | {"D_mean_field": mean_field, "D_over_mean_field": ratio}
+
+
+def gathered(point: PointRecord, each: list[dict[str, Any]]) -> dict[str, Any]:
+    """The results of all species, with a word on the cavities that the gas cannot reach."""
+    found = side_by_side(point, each)
+    return with_notes(found, percolation.in_words(point), found["note"])
+
+
+def outcome(
+    point: PointRecord, measurement: Measurement, read: Callable[..., dict[str, Any]]
+) -> Outcome:
+    """`read` is that of `uptake` or `exchange`."""
+    constants, blocks, replicas = measurement.constants, measurement.blocks, measurement.replicas
+    times, ends = np.asarray(constants["times"]), constants.get("ends")
+    if ends is None:
+        start = constants.get("from", 0.0)
+        end = start + constants.get("reach", 1.0) * (point.loading - start)
+        ends = np.array([[start], [point.loading], [end]])
+    loadings = blocks["loadings"].reshape(measurement.length, len(point.guests), len(times))
+    found = read(point, times, loadings / (replicas * point.cavities), ends)
+    cavities = replicas * np.asarray(constants["profile_cavities"], float)
+    profiles = mean_of_repeats(blocks["profiles"] / np.where(cavities > 0, cavities, np.nan))
+    found |= {"x": np.asarray(constants["profile_x"]), "profiles": profiles}
+    error = _relative_error(found)
+    is_sure = measurement.length >= MIN_FOR_ERROR and error < _LINEAR
+    return Outcome(found | {"repetitions": measurement.length}, is_sure, error)
+
+
+def _relative_error(found: dict[str, Any]) -> float:
+    """The largest among the species that can fill: of its D, or of its half-time if it
+    overshoots."""
+    overshoots = np.isfinite(found.get("overshoot", UNKNOWN).value)
+    values, errors = np.where(overshoots, found["half_time"], found["D_apparent"]).reshape(2, -1)
+    fills = np.nan_to_num(np.atleast_1d(found["final_fraction"])) != 0
+    return Estimate(values[fills], errors[fills]).relative_error if fills.any() else 0.0
 
 
 def _half_time(times: np.ndarray, fractions: np.ndarray) -> Estimate:
@@ -114,10 +147,10 @@ def _half_time(times: np.ndarray, fractions: np.ndarray) -> Estimate:
     return Estimate(time, float(2 * time * noise / (slope * root)))
 
 
-def _fits(point: PointRecord, curve: Curve) -> dict[str, Estimate]:
+def _fits(point: PointRecord, curve: Curve, guess: float) -> dict[str, Estimate]:
     """Plain least squares: for D alone, and for D and a barrier."""
     times, mean = curve.times, curve.fractions.mean(axis=0)
-    d, influence = constant_d(lambda d: model_curve(point, times, d), mean, curve.guess)
+    d, influence = constant_d(lambda d: model_curve(point, times, d), mean, guess)
     if not math.isfinite(d):
         return {}
     found = {

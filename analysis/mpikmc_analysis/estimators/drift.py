@@ -1,10 +1,4 @@
-"""Dms and Dt from the current in a uniform field, extrapolated to no field.
-
-Each field e gives D(e) = D + a e² + b e⁴ + ..., and three or more give D by a parabola in e². Two
-biases may be left, and both are part of the error: that of the higher terms, and that of the
-current's settling after each change of field, which has a long tail on a chain. Where the lattice
-rectifies, D(e) is the mean of the fields e and −e, which has no odd terms.
-"""
+"""The Onsager matrix L from the currents in a uniform field, which pushes each species in turn."""
 
 import math
 from dataclasses import replace
@@ -13,235 +7,115 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..files.records import Measurement, PointRecord
-from ..statistics.blocks import EXCESS, UNKNOWN, Estimate, Mean, mean_of_blocks, mean_of_repeats
-from . import slow_errors
+from ..files import Measurement, PointRecord, Species, by_species
+from ..statistics.blocks import UNKNOWN, Estimate, covariance_of
+from . import onsager, retention
+from .field_limit import Response, response
 from .outcome import Outcome
+from .species import together
 
-LINEAR_DOUBT = 0.05  # the least bias, as a share of the step from the weakest field to none
-TOLERATED_BIAS = 0.3  # standard errors; for more, the field is weakened
-_NOTABLE_BIAS = 0.5  # standard errors; more must be under a fifth of the precision to stop a run
-_SKIPS = (2, 4, 8)  # the blocks after each change of field that may be left out
-_LEAST_BLOCKS = 6  # of one field
-_MOST_HALVINGS = 3
-_CONTRADICTION = 6  # standard errors between the two estimates
-
-
-class _Fit(NamedTuple):
-    """The limit from some of the fields, the strongest first."""
-
-    fields: np.ndarray
-    limit: Estimate
-    terms: np.ndarray  # of 1, e² and e⁴
-    bias: float
-    sure_bias: float  # what is left of it if its own noise is taken off
+_JAMMED = 0.8  # of the response to the weakest field
+_JAM = (
+    "The species jam: the current falls as the field grows, so there is no result yet. Lower "
+    "drift.strength, use a shorter and wider lattice, or measure collective."
+)
 
 
-def along(point: PointRecord, axis: int) -> dict[str, Any]:
-    """The name of an axis, and mean field along it."""
-    factor = float(point.net.along[axis])
-    mean_field = {key: factor * value for key, value in point.mean_field.items()}
-    return {"direction": "xyz"[axis], "mean_field": mean_field}
+class _Columns(NamedTuple):
+    """From the flow of each species a while each species b is pushed."""
 
-
-class Response(NamedTuple):
-    """The flow over the field, as the field vanishes."""
-
-    outcome: Outcome  # with its `Dms`
-    noises: np.ndarray  # [block]: what is random in it
+    measured: Estimate  # L[a, b], which is symmetric only within its errors
+    covariance: np.ndarray  # [a b, c d]
+    own: list[Outcome]  # of the diagonal
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
-    facts = along(point, int(measurement.constants["axis"]))
-    outcome = response(point, measurement, facts["mean_field"]["Ds"]).outcome
-    found = {"Dms": outcome.quantities["Dms"], "Dt": outcome.quantities["Dms"].scaled(point.gamma)}
-    return replace(outcome, quantities=found | facts | outcome.quantities)
+    species, axis = by_species(point, measurement), int(measurement.constants["axis"])
+    held = np.array([each.measurement.constants["particles"] for each in species]) / point.cavities
+    free = held * [guest.mean_field["Ds"] * guest.net.along[axis] for guest, _ in species]
+    columns = _columns(species, free)
+    if len(species) > len(point.guests):
+        outcome = retention.widened(point, measurement, _of_labelled(point, columns, held))
+        return replace(outcome, quantities=outcome.quantities | onsager.along(point, axis))
+
+    matrix = onsager.symmetric(columns.measured.value, columns.covariance)
+    outcome = onsager.outcome(point, species, columns.own, *matrix, held)
+    found = outcome.quantities | onsager.along(point, axis)
+    by_field = found.pop("onsager_by_field", None)
+    if point.mixture:
+        found = dict.fromkeys(("strength", "field_bias", "fields", "fit")) | found
+        found |= {"onsager_by_field": by_field, "onsager_measured": columns.measured}
+    elif by_field:
+        found |= {"Dms_by_field": by_field.scaled(1 / held[0]), "fit": found["fit"] / held[0]}
+    return replace(outcome, quantities=found)
 
 
-def response(
-    point: PointRecord, measurement: Measurement, mean_field: float, own: bool = True
+def _columns(species: list[Species], free: np.ndarray) -> _Columns:
+    """`free` is the diagonal of L in mean field."""
+    count = len(species)
+    pushed = np.array([each.measurement.blocks["fields"][:, 1] > 0 for each in species])
+    pushed &= pushed.sum(axis=0) == 1  # old blocks have merged across a change
+    found, covariance = np.full((2, count, count), math.nan), np.zeros((count,) * 4)
+    own = [Outcome({})] * count
+    for b in np.flatnonzero(pushed.any(axis=1)).tolist():
+        column = [_response(species, a, b, pushed[b], free) for a in range(count)]
+        found[:, :, b] = np.transpose([each.outcome.quantities["onsager"] for each in column])
+        covariance[:, b, :, b] = covariance_of(np.array([e.noises for e in column]), found[1, :, b])
+        own[b] = column[b].outcome
+    if count > 1 and any(map(_is_jammed, own)):
+        own = [Outcome(e.quantities | {"note": _JAM}, hindrance=_JAM, halvings=1) for e in own]
+        found *= math.nan
+    return _Columns(Estimate(*found), covariance.reshape(count**2, -1), own)
+
+
+def _response(
+    species: list[Species], a: int, b: int, blocks: np.ndarray, free: np.ndarray
 ) -> Response:
-    """`own` says that the field pushes the particles that flow, and not another species."""
-    series = _Series(point, measurement, mean_field)
-    found = series.settled()
-    if found is None:
-        return Response(Outcome({"Dms": UNKNOWN}), series.noises())
-    by_field, fit, shift = found
-    (value, noise), ratio = fit.limit, fit.limit.value / mean_field if own else 1.0
-    slow = partial(slow_errors.from_clusters, point, measurement.replicas, ratio=ratio)
-    noise = math.hypot(noise, value * slow(measurement.time))
-    dms = Estimate(value, math.hypot(noise, fit.bias, shift))
-    frozen = slow_errors.frozen_note(point, measurement, ratio, dms.relative_error)
-    values, errors, _ = np.array(list(by_field.values())).T
-    quantities = {
-        "Dms": dms,
-        "strength": float(fit.fields[0]),
-        "field_bias": fit.bias / abs(value) if value else None,
-        "fields": np.array(list(by_field)),
-        "Dms_by_field": Estimate(values, errors),
-        "fit": fit.terms,
-        "note": frozen or None,
+    """Of species a in those blocks, which push b."""
+    (guest, flowing), pushed = species[a], species[b].measurement
+    scale = math.sqrt(free[a] * free[b])
+    series = flowing.blocks | {k: x for k, x in pushed.blocks.items() if k in ("fields", "ticks")}
+    series["fresh"] = np.diff(blocks, prepend=False)
+    constants = flowing.constants | {
+        "tick_weights": pushed.constants.get("tick_weights", np.eye(3)[pushed.constants["axis"]]),
+        "tick_rates": np.split(pushed.constants["tick_rates"], len(species))[b],
+        "current_rounding": flowing.constants["current_rounding"] * free[a] / scale,
     }
-    is_settled = shift <= _NOTABLE_BIAS * noise
-    converged = value > 0 and is_settled and series.is_trusted(by_field, fit.fields)
-    cautious = max(dms.error, 5 * fit.bias * (fit.bias > _NOTABLE_BIAS * noise))
-    error = Estimate(value, cautious).relative_error
-    halvings = _halvings(_fits(by_field, series.lingering)[-1], noise)
-    return Response(Outcome(quantities, converged, error, slow, frozen, halvings), series.noises())
+    own = replace(flowing, constants=constants, blocks={k: x[blocks] for k, x in series.items()})
+    return response(guest, own, scale, a == b)
 
 
-class _Series:
-    """Both estimates of Dms in each block, and their best mix."""
-
-    def __init__(self, point: PointRecord, measurement: Measurement, mean_field: float) -> None:
-        blocks, constants = measurement.blocks, measurement.constants
-        axis, (fields, squares) = int(constants["axis"]), blocks["fields"].T / blocks["samples"]
-        # Old blocks have merged across a change of field.
-        is_pure = squares < fields**2 * (1 + 1e-9)
-        fields = np.where(is_pure | (fields > 0), fields, np.sqrt(squares))
-        halvings = np.rint(np.log2(constants["strength"] / abs(fields)))
-        self.fields = is_pure * np.sign(fields) * constants["strength"] * 2.0**-halvings
-        self.signs = (1, -1) if constants.get("both_ways") else (1,)
-        if constants.get("both_ways"):  # the flow of a merged block says nothing of D
-            fields = np.where(is_pure, fields, np.inf)
-        steps = np.arange(len(fields))
-        changes = np.where(
-            (np.diff(self.fields, prepend=-1) != 0) | blocks.get("fresh", False), steps, 0
-        )
-        self.ages = np.where(is_pure, steps - np.maximum.accumulate(changes), -1)
-        self.lingering = slow_errors.lingering(
-            point, (self.ages.max() + 1) * measurement.block_time
-        )
-
-        time = measurement.block_time * measurement.replicas
-        scale = (
-            constants.get("gauge", 1)
-            * point.spacing**2
-            / (2 * fields * constants["particles"] * time)
-        )
-        count = blocks["flow"] * scale
-        if "ticks" in blocks:  # all tiles share the chance number of ticks along the axis
-            weights = constants.get("tick_weights", np.eye(3)[axis])
-            ticks = blocks["ticks"] / (constants["tick_rates"] @ weights * time)
-            count -= (ticks - 1) * count[is_pure].mean() if is_pure.any() else 0
-        self.count, self.mixed, self.gap, self.share, self.floor = count, count, 0 * count, 0.0, 0.0
-        if "expected_flow" not in blocks:
-            return
-        current = blocks["expected_flow"] * scale
-        self.gap = count - current
-
-        # The noise of both goes as 1 / field. The current may also be off by what it has missed.
-        missed = slow_errors.from_rare_states(point, measurement, axis, 1) * mean_field
-        weakest = abs(fields).min()
-        missed += constants["current_rounding"] / weakest * mean_field
-        noises = [float((self.noises(each) ** 2).mean()) for each in (count, current)]
-        total = sum(noises) + (missed * weakest) ** 2 * len(fields)
-        self.share = noises[0] / total if total else 0.0
-        self.mixed, self.floor = count - self.share * self.gap, self.share * missed
-
-    def noises(self, series: np.ndarray | None = None) -> np.ndarray:
-        """Field × series, about the mean of each field; by default of the mix."""
-        scaled = (self.mixed if series is None else series) * self.fields
-        _, which, counts = np.unique(self.fields, return_inverse=True, return_counts=True)
-        return scaled - (np.bincount(which, scaled) / counts)[which]
-
-    def _blocks(self, field: float, skip: int) -> np.ndarray:
-        return (self.fields == field) & (self.ages >= skip)
-
-    def _means(self, skip: int) -> dict[float, Mean]:
-        """The field that has run longest shows best how far correlation widens the errors."""
-        fields = np.unique(self.fields)[::-1].tolist()
-        series = {field: self.mixed[self._blocks(field, skip)] for field in fields}
-        series = {field: each for field, each in series.items() if len(each) >= _LEAST_BLOCKS}
-        if not series:
-            return {}
-        longest = max(series.values(), key=len)
-        judged, plain = mean_of_blocks(longest), mean_of_repeats(longest).error
-        factor = judged.error / EXCESS / plain if plain else 1.0
-        means = {field: mean_of_repeats(each) for field, each in series.items()}
-        found = {}
-        for field in fields:
-            if field > 0 and all(sign * field in means for sign in self.signs):
-                values, errors = np.array([means[sign * field] for sign in self.signs]).T
-                error = math.hypot(factor * math.hypot(*errors) / len(errors), self.floor)
-                found[field] = Mean(float(values.mean()), error, judged.converged)
-        return found
-
-    def _mean(self, field: float, skip: int) -> float:
-        own = (self.mixed[self._blocks(sign * field, skip)] for sign in self.signs)
-        return float(np.mean([each.mean() for each in own]))
-
-    def settled(self) -> tuple[dict[float, Mean], _Fit, float] | None:
-        """D in each field, its limit, and how far that moves if half as many blocks are skipped."""
-        found = None
-        for skip in _SKIPS:
-            by_field = self._means(skip)
-            if len(by_field) < 3 or not all(mean.error > 0 for mean in by_field.values()):
-                break
-            fit = _best_fit(_fits(by_field, self.lingering))
-            sooner = [self._mean(field, skip // 2) for field in fit.fields]
-            errors = np.array([by_field[field].error for field in fit.fields])
-            shift = abs(_weights(fit.fields, errors, 2)[0] @ sooner - fit.limit.value)
-            found = by_field, fit, float(shift)
-            if shift <= _NOTABLE_BIAS * fit.limit.error:
-                break
-        return found
-
-    def is_trusted(self, by_field: dict[float, Mean], fields: np.ndarray) -> bool:
-        """Judged in the field that has run longest."""
-        field = max(fields.tolist(), key=lambda field: np.count_nonzero(self.fields == field))
-        blocks = self._blocks(field, _SKIPS[0])
-        gap = mean_of_blocks(self.gap[blocks])
-        agree = self.share < 0.01 or abs(gap.value) <= _CONTRADICTION * gap.error + self.floor
-        if by_field[field].error < 2 * self.floor:  # then the current hardly ever varies
-            return agree and mean_of_blocks(self.count[blocks]).converged
-        return agree and by_field[field].converged
+def _is_jammed(outcome: Outcome) -> bool:
+    """Judged on the fields that the limit rests on. A jam makes its own field noisy, so that error
+    does not count."""
+    if (found := outcome.quantities.get("onsager_by_field")) is None:
+        return False
+    used = outcome.quantities["fields"] <= outcome.quantities["strength"]
+    weakest = found.value[-1] - onsager.RESOLVED * found.error[-1]
+    return bool(weakest > 0 and found.value[used].min() < _JAMMED * weakest)
 
 
-def _weights(fields: np.ndarray, errors: np.ndarray, degree: int) -> np.ndarray:
-    """[power, field]: how the terms of a weighted polynomial in field² follow from the values."""
-    design = np.vander((fields / fields[-1]) ** 2, degree + 1, increasing=True)
-    design /= (errors / errors.min())[:, None]
-    norms = np.linalg.norm(design, axis=0)
-    solver = np.linalg.pinv(design / norms) / norms[:, None] * errors.min() / errors
-    return solver / fields[-1] ** (2 * np.arange(degree + 1))[:, None]
+def _of_labelled(point: PointRecord, columns: _Columns, held: np.ndarray) -> Outcome:
+    """Ds and Dms of a pure guest, whose labelled and plain particles were pushed in turn.
 
+    With N particles, L₁₁/n₁ − L₁₂/n₂ = (N Ds − Dms) / (N − 1), and Σ L = loading × Dms.
+    """
+    judged, (values, errors) = together(point, columns.own), columns.measured
+    found, note = dict.fromkeys(("Ds", "Dms", "Dt"), UNKNOWN), judged.quantities.get("note")
+    if not np.isfinite(values).all():
+        return replace(judged, quantities=found | {"note": note})
+    particles = held.sum() * point.cavities
+    propagated = partial(onsager.propagated, *onsager.symmetric(values, columns.covariance))
 
-def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray, lingering: float) -> _Fit:
-    """The bias is what the bend of the parabola adds to a line through the weaker fields, or else
-    the share of the strongest field's effect that lingers in them."""
+    def ds(matrix: np.ndarray) -> Any:
+        apart = (np.diag(matrix) / held - matrix[0, 1] / held[::-1]).mean()
+        return ((particles - 1) * apart + matrix.sum() / held.sum()) / particles
 
-    def combined(weights: np.ndarray) -> Estimate:
-        return Estimate(float(weights @ values), float(np.linalg.norm(weights * errors)))
-
-    parabola, line = _weights(fields, errors, 2), _weights(fields[1:], errors[1:], 1)
-    terms, bend = parabola @ values, combined(parabola[0] - np.append(0, line[0]))
-    strong = combined(np.pad(_weights(fields[:2], errors[:2], 1)[1], (0, len(fields) - 2)))
-    weak = combined(np.append(0, line[1]))
-    # A curve that levels off has more left than the parabola shows: by the ratio of its slopes.
-    levelling = (abs(weak.value) - 2 * weak.error) / (abs(strong.value) + strong.error)
-    factor = max(levelling - 1, 1)
-    least = max(
-        LINEAR_DOUBT * abs(terms[1]) * fields[2] ** 2, lingering * abs(values[0] - values[2])
-    )
-    sure = max((abs(bend.value) - 2 * bend.error) * factor, least)
-    return _Fit(fields, combined(parabola[0]), terms, max(abs(bend.value) * factor, least), sure)
-
-
-def _fits(by_field: dict[float, Mean], lingering: float) -> list[_Fit]:
-    """With all fields, then without the strongest, and so on down to three."""
-    fields, (values, errors, _) = np.array(list(by_field)), np.array(list(by_field.values())).T
-    return [_fit(fields[i:], values[i:], errors[i:], lingering) for i in range(len(fields) - 2)]
-
-
-def _best_fit(fits: list[_Fit]) -> _Fit:
-    """The first whose bias is small beside its noise, or else the one with the least error."""
-    small = (fit for fit in fits if fit.sure_bias <= TOLERATED_BIAS * fit.limit.error)
-    return next(small, min(fits, key=lambda fit: math.hypot(fit.limit.error, 5 * fit.bias)))
-
-
-def _halvings(fit: _Fit, noise: float) -> int:
-    """How much weaker the three weakest fields must be for a run that is twice as long."""
-    excess = fit.sure_bias / (TOLERATED_BIAS * max(noise, fit.limit.error) / math.sqrt(2))
-    # Each halving leaves a quarter of the bias at most, and about triples the noise.
-    return min(math.ceil(math.log(excess, 12)), _MOST_HALVINGS) if excess > 1 else 0
+    found["Ds"], found["Dms"] = propagated(ds), propagated(lambda matrix: matrix.sum() / held.sum())
+    found = {key: Estimate(*map(float, each)) for key, each in found.items()}
+    found["Dt"] = found["Dms"].scaled(point.gamma)
+    shown = max(each.relative_error for each in found.values())
+    diagonal = Estimate(np.diag(values), np.diag(errors)).relative_error
+    more = {"strength": float(max(judged.quantities["strength"])), "note": note}
+    error = shown * judged.relative_error / diagonal  # as cautious as for the diagonal
+    return replace(judged, quantities=found | more, relative_error=error, shown=shown)

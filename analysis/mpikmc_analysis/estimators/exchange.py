@@ -10,16 +10,19 @@ from .outcome import Outcome
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
-    constants = measurement.constants
-    labelled = measurement.blocks["loadings"] / (measurement.replicas * point.cavities)
-    return curves.outcome(
-        measurement, read(point, constants["times"], labelled, constants["reach"])
-    )
+    return curves.outcome(point, measurement, read)
 
 
 def read(
-    point: PointRecord, times: np.ndarray, labelled: np.ndarray, reach: float
+    point: PointRecord, times: np.ndarray, labelled: np.ndarray, ends: np.ndarray
 ) -> dict[str, Any]:
-    """`labelled` is their loading [repetition, time]."""
-    ds = point.mean_field["Ds"]
-    return curves.read(point, curves.Curve(times, labelled / point.loading, reach, ds), ds)
+    """`labelled` is their loading [repetition, species, time], and `ends` are those of `uptake`.
+
+    The lattice stays in equilibrium, so the labels of each species spread with a constant Ds,
+    whatever the others do.
+    """
+    each = []
+    for a, guest in enumerate(point.guests):
+        curve, ds = curves.Curve.of(times, labelled[:, a], *ends[:, a]), guest.mean_field["Ds"]
+        each.append(curves.beside(ds, curves.read(guest, curve, ds)))
+    return curves.gathered(point, each)

@@ -1,16 +1,40 @@
 """The distribution of the number of particles in a cavity."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..files.records import Measurement, PointRecord
 from ..statistics.blocks import MIN_BLOCKS, Estimate, mean_of_blocks
 from .flux import per_sample
 from .outcome import Outcome
+from .species import together
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
-    """The headline is the likeliest occupancy; convergence is judged on the mean of n²."""
-    by_type = measurement.blocks["histogram"].reshape(-1, *point.types.p.shape).astype(float)
+    """`histogram` is that of all particles together."""
+    counts = point.mixture.counts if point.mixture else np.arange(point.nmax + 1)[None]
+    by_state = measurement.blocks["histogram"].reshape(measurement.length, -1, counts.shape[1])
+
+    def of(seen: PointRecord, held: np.ndarray) -> Outcome:
+        return _histogram(seen, measurement, by_state @ (held[:, None] == np.arange(seen.nmax + 1)))
+
+    total = of(point, counts.sum(axis=0))
+    if not point.mixture:
+        return total
+    each = together(point, list(map(of, point.guests, counts)))
+    more = {
+        "histogram_by_species": each.quantities["histogram"],
+        "histogram_by_state": per_sample(by_state.sum(axis=1), by_state.sum(axis=(1, 2))),
+    }
+    converged = total.converged and each.converged
+    return replace(total, quantities=total.quantities | more, converged=converged)
+
+
+def _histogram(point: PointRecord, measurement: Measurement, by_type: np.ndarray) -> Outcome:
+    """From the cavities seen [block, type, n]. The headline is the likeliest occupancy;
+    convergence is judged on the mean of n²."""
+    by_type = by_type.astype(float)
     counts, totals = by_type.sum(axis=1), by_type.sum(axis=(1, 2))
     histogram = per_sample(counts, totals)
     quantities = {"histogram": histogram}

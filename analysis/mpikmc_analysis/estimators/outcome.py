@@ -40,3 +40,9 @@ class Outcome:
     def verdict(self) -> "Outcome":
         """Without the curves, for other ranks."""
         return replace(self, quantities={key: self.quantities.get(key) for key in ("Ds", "Dt")})
+
+
+def with_notes(quantities: dict[str, Any], *notes: str | None) -> dict[str, Any]:
+    """With these as its note, if any of them says something."""
+    note = " ".join(filter(None, notes))
+    return quantities | {"note": note} if note else quantities

@@ -1,13 +1,20 @@
 """What is to be said of a lattice that paths do not cross, or do not fill."""
 
+import math
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from ..files.records import Measurement, PointRecord
 from ..statistics.blocks import Estimate
-from .outcome import Outcome
+from .outcome import Outcome, with_notes
+from .species import side_by_side
 
 POOR = 0.1  # a conduction under which a run may end short of its precision
 _VANISHING = ("Ds", "Dt", "Dms", "Ds_count", "Dt_count", "Dt_at_delta")
+_CURRENTS = ("onsager", "fick", "flux", "permeance")
+_RATIOS = ("maxwell_stefan", "friction", "selectivity")
 _UNDEFINED = ("Ds_axes", "correlation_factor", "window", "Dms_by_window", "Dms_by_field")
 
 
@@ -37,22 +44,34 @@ def in_words(point: PointRecord, axis: int | None = None) -> str:
 def judged(point: PointRecord, measurement: Measurement, outcome: Outcome) -> Outcome:
     """With a word on the flaws, and with no diffusion where no path leads."""
     quantities, axis = outcome.quantities, int(measurement.constants.get("axis", 0))
-    if not (point.flaws.any and quantities.keys() & _VANISHING):
+    if not (point.flaws.any and quantities.keys() & {*_VANISHING, *_CURRENTS}):
         return outcome
     notes = [in_words(point, axis)]
     if is_cut_off(point, axis):
-        found = {key: Estimate(0.0, 0.0) for key in _VANISHING if key in quantities}
-        unknown = {key: None for key in _UNDEFINED if key in quantities}
-        return Outcome(quantities | found | unknown | {"note": notes[0]}, True, 0.0)
-    is_short = not outcome.converged or outcome.relative_error > (measurement.precision or 1)
-    if (
-        measurement.finished
-        and measurement.precision
-        and is_short
-        and point.flaws.conduction < POOR
-    ):
-        notes.append(
-            "So few paths cross that the run ended short of run.precision. Set run.time to go on."
-        )
-    note = " ".join(filter(None, [*notes, quantities.get("note")]))
-    return replace(outcome, quantities=quantities | {"note": note or None})
+        return Outcome(_without_paths(point, quantities) | {"note": notes[0]}, True, 0.0)
+    if precision := measurement.precision:
+        is_short = not outcome.converged or outcome.relative_error > precision
+        if is_short and measurement.finished and point.flaws.conduction < POOR:
+            notes.append(
+                "So few paths cross that the run ended short of run.precision. Set run.time to go "
+                "on."
+            )
+    found = with_notes(quantities | {"note": None}, *notes, quantities.get("note"))
+    return replace(outcome, quantities=found)
+
+
+def _without_paths(point: PointRecord, quantities: dict[str, Any]) -> dict[str, Any]:
+    found = dict(quantities)
+    zero = side_by_side(point, [{"D": Estimate(0.0, 0.0)}] * len(point.guests))["D"]
+    for key, value in quantities.items():
+        if key in _VANISHING:
+            found[key] = zero
+        elif key in _CURRENTS or key in _RATIOS:
+            found[key] = Estimate(*np.full(np.shape(value), math.nan if key in _RATIOS else 0.0))
+        elif key in _UNDEFINED:
+            found[key] = None
+    if "onsager" in found:
+        found["onsager_covariance"] = np.zeros_like(found["onsager_covariance"])
+    if "permeance" in found:  # which takes a drop in pressure
+        found["permeance"] = found["permeance"].scaled(np.where(found["drops"], 1, math.nan))
+    return found

@@ -24,24 +24,36 @@ _NOTE = (
 )
 
 
+def _slow(point: PointRecord, measurement: Measurement) -> Callable[[float], float]:
+    constants = measurement.constants
+    is_some = constants.get("tagged", math.inf) < constants.get("particles", 0)
+    tagged = constants["tagged"] if is_some else None
+    return partial(slow_error, point, int(constants.get("axis", 0)), tagged, measurement.replicas)
+
+
+def _errors(point: PointRecord, measurement: Measurement) -> tuple[float, float]:
+    """Relative ones: that which fades with time, and that which lasts."""
+    if "scatter" not in measurement.constants:
+        return 0.0, 0.0
+    lasting = measurement.constants["scatter"] / math.sqrt(measurement.replicas)
+    return _slow(point, measurement)(measurement.time), lasting
+
+
+def share(point: PointRecord, measurement: Measurement) -> float:
+    """The relative error that this adds for one species."""
+    return math.hypot(*_errors(point, measurement))
+
+
 def widened(point: PointRecord, measurement: Measurement, outcome: Outcome) -> Outcome:
-    constants, replicas = measurement.constants, measurement.replicas
-    if "scatter" not in constants:
-        return outcome
-    tagged = (
-        constants["tagged"]
-        if constants.get("tagged", math.inf) < constants.get("particles", 0)
-        else None
-    )
-    slow = partial(slow_error, point, int(constants.get("axis", 0)), tagged, replicas)
-    fading, lasting = slow(measurement.time), constants["scatter"] / math.sqrt(replicas)
+    """Of one species."""
+    fading, lasting = _errors(point, measurement)
     if not (share := math.hypot(fading, lasting)):
         return outcome
     quantities = dict(outcome.quantities)
     for key in _WIDENED:
         if isinstance(found := quantities.get(key), Estimate):
             quantities[key] = Estimate(found.value, np.hypot(found.error, share * found.value))
-    note = _NOTE * (share > outcome.shown_error)
+    note = _NOTE if share > outcome.shown_error else ""
     if note:
         quantities["note"] = quantities.get("note") or note
     # No length of run lowers what lasts, so a precision that it rules out is not waited for.
@@ -50,8 +62,9 @@ def widened(point: PointRecord, measurement: Measurement, outcome: Outcome) -> O
         outcome,
         quantities=quantities,
         relative_error=math.hypot(outcome.relative_error, fading, lasting),
-        slow_error=partial(_together, [outcome.slow_error, slow], lasting),
+        slow_error=partial(_together, [outcome.slow_error, _slow(point, measurement)], lasting),
         hindrance=outcome.hindrance or note,
+        shown=math.hypot(outcome.shown_error, share),
     )
 
 

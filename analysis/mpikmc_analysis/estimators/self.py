@@ -3,13 +3,18 @@
 import math
 from functools import partial
 
-from ..files.records import Measurement, PointRecord
+from ..files import Measurement, PointRecord, by_species
 from ..statistics.blocks import Estimate
 from . import flux, slow_errors
 from .outcome import Outcome
+from .species import together
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
+    return together(point, [_of_species(*each) for each in by_species(point, measurement)])
+
+
+def _of_species(point: PointRecord, measurement: Measurement) -> Outcome:
     best, count = flux.diffusivity(point, measurement)
     ratio = best.value / point.mean_field["Ds"]
     slow = partial(slow_errors.between_reservoirs, point, measurement.replicas, ratio=ratio)

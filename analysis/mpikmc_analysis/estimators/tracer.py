@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..files.records import Measurement, PointRecord
+from ..files import Measurement, PointRecord, by_species
 from ..statistics.blocks import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
 from ..statistics.ratios import batches, ratio, ratio_series
-from . import slow_errors
+from . import retention, slow_errors
 from .msd import SIGNIFICANT, Ladder
 from .outcome import Outcome
+from .species import together
 
 _PATIENCE = 13  # the level, 8192 hops a particle, up to which a bent MSD may yet turn linear
 _JUDGED = 6  # the level at which the MSD must reach the precision, if there is no Ds
@@ -19,6 +20,11 @@ _SLOWED = 0.125  # a correlation factor above this is never put down to the cent
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
+    species = by_species(point, measurement)
+    return together(point, [retention.widened(*each, _of_species(*each)) for each in species])
+
+
+def _of_species(point: PointRecord, measurement: Measurement) -> Outcome:
     axes, likes = point.net.moving, point.net.likes
     kinds, quantities = likes[axes].tolist(), _curves(point, measurement)
     # Along an axis that no path follows, Ds is 0, unless an extent of 1 has removed the axis.
@@ -81,8 +87,7 @@ def _curves(point: PointRecord, measurement: Measurement) -> dict[str, Any]:
 def _objection(ladder: Ladder, ds: Mean) -> tuple[str | None, bool]:
     """A reason to report no Ds, and whether it is not worth waiting for one."""
     particles = ladder.measurement.constants["particles"]
-    is_single_file = np.bincount(ladder.point.net.windows[:, :2].ravel()).max() <= 2
-    if ladder.point.nmax == 1 and is_single_file and particles > 1:
+    if ladder.point.nmax == 1 and ladder.point.net.is_unbranched and particles > 1:
         return (
             "The MSD is not linear, so there is no Ds: in a single file it grows as √t. On a "
             "ring it turns linear in the end, but that is the drift of the whole file."

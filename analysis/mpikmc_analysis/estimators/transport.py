@@ -1,17 +1,32 @@
-"""Dt from the flow down a gradient of the loading."""
+"""The steady flow between two reservoirs: the permeance of each species, or Dt of a pure guest."""
 
 import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..files.records import Measurement, PointRecord
-from ..statistics.blocks import Estimate
-from . import flux
+from ..constants import AVOGADRO
+from ..files import Measurement, PointRecord, Species, by_species
+from ..statistics.blocks import Estimate, combined, covariance_of, slow_waves
+from . import flux, slow_errors
 from .meanfield import states
 from .outcome import Outcome
+from .species import largest, side_by_side
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
+    species = by_species(point, measurement)
+    if "sides" in measurement.constants:
+        outcome = _between_gases(point, measurement, species)
+    else:
+        outcome = _in_gradient(point, measurement)
+    profiles = side_by_side(point, [flux.profile(each.measurement) for each in species])
+    return replace(outcome, quantities=outcome.quantities | profiles)
+
+
+def _in_gradient(point: PointRecord, measurement: Measurement) -> Outcome:
     best, count = flux.diffusivity(point, measurement)
     constants, delta = measurement.constants, float(measurement.constants["delta"])
     dt, error, more = best.estimate, best.estimate.relative_error, {}
@@ -32,7 +47,6 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
         **more,
         "delta": delta,
         "delta_bias": delta_bias(point, delta),
-        **flux.profile(measurement),
     }
     return Outcome(quantities, best.converged, error)
 
@@ -44,3 +58,51 @@ def delta_bias(point: PointRecord, delta: float) -> float:
     dt = current / variance
     curvature = 2 * np.diff(np.diff(dt) / np.diff(loading))[0] / (loading[2] - loading[0])
     return float(delta**2 * curvature / (6 * dt[1]))
+
+
+def _between_gases(point: PointRecord, measurement: Measurement, species: list[Species]) -> Outcome:
+    """A species with the same pressure on both sides is not waited for."""
+    constants = measurement.constants
+    values, errors, sure = np.array([flux.diffusivity(*each)[0] for each in species]).T
+    is_pushed = constants["drops"] != 0
+    ratios = np.divide(values, constants["mean_currents"], np.ones(len(species)), where=is_pushed)
+    slow = [
+        partial(slow_errors.between_reservoirs, guest, measurement.replicas, ratio=ratio)
+        for guest, ratio in zip(point.guests, ratios.tolist(), strict=True)
+    ]
+    errors = np.hypot(errors, values * [each(measurement.time) for each in slow])
+    blocks = [each.measurement.blocks for each in species]
+    flows = np.array([combined(e["flow"], e.get("expected_flow", e["flow"])) for e in blocks])
+    found = permeation(point, constants, values, covariance_of(slow_waves(flows), errors))
+    error = Estimate(values[is_pushed], errors[is_pushed]).relative_error
+    return Outcome(found, bool(sure[is_pushed].all()), error, partial(largest, slow), shown=error)
+
+
+def permeation(
+    point: PointRecord, facts: dict[str, Any], currents: np.ndarray, covariance: np.ndarray
+) -> dict[str, Any]:
+    """From the flux times the thickness of each species, and its covariance. In SI, the flux is in
+    mol/(m² s). The permeance is that over the drop in partial pressure."""
+    scale = facts["per_current"] / (AVOGADRO if point.units == "SI" else 1)
+    fluxes = Estimate(currents, np.sqrt(np.diag(covariance))).scaled(scale)
+    per_drop = 1 / np.where(facts["drops"] != 0, facts["drops"], math.nan)
+    permeance, free = fluxes.scaled(per_drop), facts["mean_currents"] * scale
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = covariance / np.outer(currents, currents)
+        spread = np.sqrt(np.maximum(np.add.outer(*[np.diag(shares)] * 2) - 2 * shares, 0))
+        ratios, free_ratios = (np.divide.outer(x, x) for x in (permeance.value, free * per_drop))
+    knots = np.linspace(0, point.shape[0] + 1, facts["mean_profiles"].shape[1])
+    return {
+        "flux": fluxes,
+        "permeance": permeance,
+        "selectivity": Estimate(ratios, abs(ratios) * spread),
+        "sides": facts["sides"],
+        "drops": facts["drops"],
+        "mean_field": {
+            "flux": free,
+            "permeance": free * per_drop,
+            "selectivity": free_ratios,
+            "x": knots,
+            "profile": facts["mean_profiles"],
+        },
+    }

@@ -30,6 +30,7 @@ from .records import (
     PointRecord,
     Types,
 )
+from .species import Species, by_species, of_pair
 from .tree import SPECIES_BULK, Tree, read_attributes, read_tree, sealed, text, unsealed, write_tree
 
 __all__ = [
@@ -46,14 +47,17 @@ __all__ = [
     "MixtureRecord",
     "NetRecord",
     "PointRecord",
+    "Species",
     "Tree",
     "Types",
     "Unit",
     "as_measurement",
     "as_point",
+    "by_species",
     "generation",
     "list_parts",
     "measurement_group",
+    "of_pair",
     "opened",
     "part_name",
     "parts_folder",

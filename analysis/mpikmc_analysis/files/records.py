@@ -92,6 +92,11 @@ class NetRecord:
         return self.name in SIMPLE
 
     @property
+    def is_unbranched(self) -> bool:
+        """No cavity has more than two windows."""
+        return bool(np.bincount(self.windows[:, :2].ravel()).max() <= 2)
+
+    @property
     def neighbours(self) -> float:
         """The summed rates of the windows of a cavity, on average."""
         return 2 * float(self.rates.sum()) / self.size
@@ -224,6 +229,15 @@ class PointRecord:
     @property
     def nmax(self) -> int:
         return len(self.p) - 1
+
+    @property
+    def guests(self) -> tuple["PointRecord", ...]:
+        """Each species seen alone. A pure guest is a mixture of one."""
+        return self.mixture.guests if self.mixture else (self,)
+
+    @property
+    def loadings(self) -> np.ndarray:
+        return np.array([guest.loading for guest in self.guests])
 
     @property
     def box_cavities(self) -> int:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..estimators.mixed import guests_of, part
+from ..files import of_pair
 from ..reports.formats import format_estimate, in_bar
 from ..reports.results import estimate_in
 from ..reports.species import element, of_species
@@ -39,10 +39,10 @@ def by_species(items: Sequence[Item]) -> list[Item]:
     for item in items:
         own = {name: m for name, m in item.point.measurements.items() if name in _OF_SPECIES}
         for a, (name, guest) in enumerate(
-            zip(item.entry["species"], guests_of(item.point), strict=True)
+            zip(item.entry["species"], item.point.guests, strict=True)
         ):
             guest = replace(
-                guest, measurements={key: part(m, a) for key, m in own.items() if m.length}
+                guest, measurements={key: of_pair(m, a, a) for key, m in own.items() if m.length}
             )
             entry = {k: x for k, x in of_species(item.entry, a).items() if k != "transport"}
             found.append(

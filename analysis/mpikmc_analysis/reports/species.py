@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators import MEASURES, mixed
+from ..estimators import MEASURES, onsager
 from ..files.records import PointRecord
 from ..statistics.blocks import Estimate
 
@@ -26,6 +26,8 @@ _OF_ONE = {
 _OF_ONE |= {"Ds_over_mean_field", "correlation_factor", "strength", "field_bias"}
 _OF_ONE |= {"flux", "permeance", "drops"}
 _OF_ONE |= {"from", "half_time", "D_apparent", "overshoot", "peak_time", "final_fraction"}
+_OF_ONE |= {"D_with_barrier", "surface_resistance", "surface_permeability"}
+_OF_ONE |= {"D_mean_field", "D_over_mean_field"}
 _OF_TWO = {"gamma", "onsager", "fick", "maxwell_stefan", "friction", "selectivity"}
 _CURVES = {"profile", "profiles", "fraction", "msd", "msd_axes", "Ds_axes", "memory", "neighbours"}
 
@@ -42,7 +44,7 @@ def described(point: PointRecord) -> Tree:
         "gamma": mixture.gamma,
         "states": mixture.counts.T,
         "p_states": point.types.shares @ mixture.p,
-        "mean_field": mixed.mean_field(point),
+        "mean_field": onsager.mean_field(point),
     }
     if mass := point.laboratory.cavity_mass:
         entry["mmol_per_g"] = 1000 * mixture.loadings / mass

@@ -1,4 +1,4 @@
-"""A measurement of a mixture taken apart into one for each species, and their results as one."""
+"""The results of the species as one. Lists run over the species, and a pure guest has none."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,28 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...files.records import Measurement, PointRecord
-from ...statistics.blocks import Estimate
-from ..flux import per_sample
-from ..outcome import Outcome
+from ..files.records import PointRecord
+from ..statistics.blocks import Estimate
+from .outcome import Outcome
 
-_SHARED = ("hops", "samples")  # series with no axis for the species
 _FOR_ALL = ("x", "times", "body", "repetitions")  # results that are the same for each
-
-
-def guests_of(point: PointRecord) -> tuple[PointRecord, ...]:
-    assert point.mixture
-    return point.mixture.guests
-
-
-def part(measurement: Measurement, species: int, **blocks: np.ndarray) -> Measurement:
-    """Of one species, with any series replaced by those given."""
-    constants, given = measurement.constants, measurement.blocks
-    own = {name: each if name in _SHARED else each[:, species] for name, each in given.items()}
-    own["hops"] = own.pop("own_hops", own["hops"])
-    constants = constants | constants.get("guests", {}).get(str(species), {})
-    constants.pop("guests", None)
-    return replace(measurement, constants=constants, blocks=own | blocks)
 
 
 def together(point: PointRecord, outcomes: Sequence[Outcome]) -> Outcome:
@@ -51,17 +34,20 @@ def largest(errors: Sequence[Callable[[float], float]], time: float) -> float:
 
 
 def side_by_side(point: PointRecord, results: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """With the species as the first axis of each result, unless there is only one."""
+    if len(results) == 1:
+        return dict(results[0])
     found = {}
     for key in dict.fromkeys(key for each in results for key in each):
         values = [each.get(key) for each in results]
         if key == "note":
-            found[key] = notes(point, values)
+            found[key] = _notes(point, values)
         else:
             found[key] = values[0] if key in _FOR_ALL else _stacked(values)
     return found
 
 
-def notes(point: PointRecord, texts: Sequence[str | None]) -> str | None:
+def _notes(point: PointRecord, texts: Sequence[str | None]) -> str | None:
     """Each with the name of its species, unless all say the same."""
     if len(set(texts)) == 1 or not point.mixture:
         return next(filter(None, texts), None)
@@ -81,27 +67,3 @@ def _stacked(values: list[Any]) -> Any:
         if value is not None:
             found[a : a + 1][:, *(np.s_[:n] for n in np.shape(value))] = value
     return found.astype(int) if all(isinstance(value, int) for value in values) else found
-
-
-def occupancy(
-    point: PointRecord,
-    measurement: Measurement,
-    pure: Callable[[PointRecord, Measurement], Outcome],
-) -> Outcome:
-    """`histogram` is that of all particles, as for one species."""
-    assert point.mixture
-    counts, blocks = point.mixture.counts, measurement.blocks
-    by_state = blocks["histogram"].reshape(measurement.length, -1, counts.shape[1])
-
-    def of(seen: PointRecord, held: np.ndarray) -> Outcome:
-        histogram = by_state @ (held[:, None] == np.arange(seen.nmax + 1))
-        return pure(seen, replace(measurement, blocks=blocks | {"histogram": histogram}))
-
-    total = of(replace(point, mixture=None), counts.sum(axis=0))
-    each = together(point, list(map(of, point.mixture.guests, counts)))
-    more = {
-        "histogram_by_species": each.quantities["histogram"],
-        "histogram_by_state": per_sample(by_state.sum(axis=1), by_state.sum(axis=(1, 2))),
-    }
-    converged = total.converged and each.converged
-    return replace(total, quantities=total.quantities | more, converged=converged)

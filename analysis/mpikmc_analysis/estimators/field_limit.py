@@ -1,0 +1,225 @@
+"""One element of the Onsager matrix: a current over its field, extrapolated to no field.
+
+Each field e gives D(e) = D + a e² + b e⁴ + ..., and three or more give D by a parabola in e². Two
+biases may be left, and both are part of the error: that of the higher terms, and that of the
+current's settling after each change of field, which has a long tail on a chain. Where the lattice
+rectifies, D(e) is the mean of the fields e and −e, which has no odd terms.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..files.records import Measurement, PointRecord
+from ..statistics.blocks import EXCESS, UNKNOWN, Estimate, Mean, mean_of_blocks, mean_of_repeats
+from . import slow_errors
+from .outcome import Outcome
+
+LINEAR_DOUBT = 0.05  # the least bias, as a share of the step from the weakest field to none
+TOLERATED_BIAS = 0.3  # standard errors; for more, the field is weakened
+_NOTABLE_BIAS = 0.5  # standard errors; more must be under a fifth of the precision to stop a run
+_SKIPS = (2, 4, 8)  # the blocks after each change of field that may be left out
+_LEAST_BLOCKS = 6  # of one field
+_MOST_HALVINGS = 3
+_CONTRADICTION = 6  # standard errors between the two estimates
+
+
+class _Fit(NamedTuple):
+    """The limit from some of the fields, the strongest first."""
+
+    fields: np.ndarray
+    limit: Estimate
+    terms: np.ndarray  # of 1, e² and e⁴
+    bias: float
+    sure_bias: float  # what is left of it if its own noise is taken off
+
+
+class Response(NamedTuple):
+    """The flow over the field, as the field vanishes."""
+
+    outcome: Outcome  # with its `onsager`
+    noises: np.ndarray  # [block]: what is random in it
+
+
+def response(
+    point: PointRecord, measurement: Measurement, mean_field: float, own: bool = True
+) -> Response:
+    """`own` says that the field pushes the particles that flow, and not another species."""
+    series = _Series(point, measurement, mean_field)
+    found = series.settled()
+    if found is None:
+        return Response(Outcome({"onsager": UNKNOWN}), series.noises())
+    by_field, fit, shift = found
+    (value, noise), ratio = fit.limit, fit.limit.value / mean_field if own else 1.0
+    slow = partial(slow_errors.from_clusters, point, measurement.replicas, ratio=ratio)
+    noise = math.hypot(noise, value * slow(measurement.time))
+    limit = Estimate(value, math.hypot(noise, fit.bias, shift))
+    frozen = slow_errors.frozen_note(point, measurement, ratio, limit.relative_error)
+    values, errors, _ = np.array(list(by_field.values())).T
+    quantities = {
+        "onsager": limit,
+        "strength": float(fit.fields[0]),
+        "field_bias": fit.bias / abs(value) if value else None,
+        "fields": np.array(list(by_field)),
+        "onsager_by_field": Estimate(values, errors),
+        "fit": fit.terms,
+        "note": frozen or None,
+    }
+    is_settled = shift <= _NOTABLE_BIAS * noise
+    converged = value > 0 and is_settled and series.is_trusted(by_field, fit.fields)
+    cautious = max(limit.error, 5 * fit.bias * (fit.bias > _NOTABLE_BIAS * noise))
+    error = Estimate(value, cautious).relative_error
+    halvings = _halvings(_fits(by_field, series.lingering)[-1], noise)
+    return Response(Outcome(quantities, converged, error, slow, frozen, halvings), series.noises())
+
+
+class _Series:
+    """Both estimates in each block, and their best mix."""
+
+    def __init__(self, point: PointRecord, measurement: Measurement, mean_field: float) -> None:
+        blocks, constants = measurement.blocks, measurement.constants
+        axis, (fields, squares) = int(constants["axis"]), blocks["fields"].T / blocks["samples"]
+        # Old blocks have merged across a change of field.
+        is_pure = squares < fields**2 * (1 + 1e-9)
+        fields = np.where(is_pure | (fields > 0), fields, np.sqrt(squares))
+        halvings = np.rint(np.log2(constants["strength"] / abs(fields)))
+        self.fields = is_pure * np.sign(fields) * constants["strength"] * 2.0**-halvings
+        self.signs = (1, -1) if constants.get("both_ways") else (1,)
+        if constants.get("both_ways"):  # the flow of a merged block says nothing of D
+            fields = np.where(is_pure, fields, np.inf)
+        steps = np.arange(len(fields))
+        changes = np.where((np.diff(self.fields, prepend=-1) != 0) | blocks["fresh"], steps, 0)
+        self.ages = np.where(is_pure, steps - np.maximum.accumulate(changes), -1)
+        self.lingering = slow_errors.lingering(
+            point, (self.ages.max() + 1) * measurement.block_time
+        )
+
+        time = measurement.block_time * measurement.replicas
+        scale = constants.get("gauge", 1) * point.spacing**2 / (2 * fields * point.cavities * time)
+        count = blocks["flow"] * scale
+        if "ticks" in blocks:  # all tiles share the chance number of ticks along the axis
+            ticks = blocks["ticks"] / (constants["tick_rates"] @ constants["tick_weights"] * time)
+            count -= (ticks - 1) * count[is_pure].mean() if is_pure.any() else 0
+        self.count, self.mixed, self.gap, self.share, self.floor = count, count, 0 * count, 0.0, 0.0
+        if "expected_flow" not in blocks:
+            return
+        current = blocks["expected_flow"] * scale
+        self.gap = count - current
+
+        # The noise of both goes as 1 / field. The current may also be off by what it has missed.
+        missed = slow_errors.from_rare_states(point, measurement, axis, 1) * mean_field
+        weakest = abs(fields).min()
+        missed += constants["current_rounding"] / weakest * mean_field
+        noises = [float((self.noises(each) ** 2).mean()) for each in (count, current)]
+        total = sum(noises) + (missed * weakest) ** 2 * len(fields)
+        self.share = noises[0] / total if total else 0.0
+        self.mixed, self.floor = count - self.share * self.gap, self.share * missed
+
+    def noises(self, series: np.ndarray | None = None) -> np.ndarray:
+        """Field × series, about the mean of each field; by default of the mix."""
+        scaled = (self.mixed if series is None else series) * self.fields
+        _, which, counts = np.unique(self.fields, return_inverse=True, return_counts=True)
+        return scaled - (np.bincount(which, scaled) / counts)[which]
+
+    def _blocks(self, field: float, skip: int) -> np.ndarray:
+        return (self.fields == field) & (self.ages >= skip)
+
+    def _means(self, skip: int) -> dict[float, Mean]:
+        """The field that has run longest shows best how far correlation widens the errors."""
+        fields = np.unique(self.fields)[::-1].tolist()
+        series = {field: self.mixed[self._blocks(field, skip)] for field in fields}
+        series = {field: each for field, each in series.items() if len(each) >= _LEAST_BLOCKS}
+        if not series:
+            return {}
+        longest = max(series.values(), key=len)
+        judged, plain = mean_of_blocks(longest), mean_of_repeats(longest).error
+        factor = judged.error / EXCESS / plain if plain else 1.0
+        means = {field: mean_of_repeats(each) for field, each in series.items()}
+        found = {}
+        for field in fields:
+            if field > 0 and all(sign * field in means for sign in self.signs):
+                values, errors = np.array([means[sign * field] for sign in self.signs]).T
+                error = math.hypot(factor * math.hypot(*errors) / len(errors), self.floor)
+                found[field] = Mean(float(values.mean()), error, judged.converged)
+        return found
+
+    def _mean(self, field: float, skip: int) -> float:
+        own = (self.mixed[self._blocks(sign * field, skip)] for sign in self.signs)
+        return float(np.mean([each.mean() for each in own]))
+
+    def settled(self) -> tuple[dict[float, Mean], _Fit, float] | None:
+        """D in each field, its limit, and how far that moves if half as many blocks are skipped."""
+        found = None
+        for skip in _SKIPS:
+            by_field = self._means(skip)
+            if len(by_field) < 3 or not all(mean.error > 0 for mean in by_field.values()):
+                break
+            fit = _best_fit(_fits(by_field, self.lingering))
+            sooner = [self._mean(field, skip // 2) for field in fit.fields]
+            errors = np.array([by_field[field].error for field in fit.fields])
+            shift = abs(_weights(fit.fields, errors, 2)[0] @ sooner - fit.limit.value)
+            found = by_field, fit, float(shift)
+            if shift <= _NOTABLE_BIAS * fit.limit.error:
+                break
+        return found
+
+    def is_trusted(self, by_field: dict[float, Mean], fields: np.ndarray) -> bool:
+        """Judged in the field that has run longest."""
+        field = max(fields.tolist(), key=lambda field: np.count_nonzero(self.fields == field))
+        blocks = self._blocks(field, _SKIPS[0])
+        gap = mean_of_blocks(self.gap[blocks])
+        agree = self.share < 0.01 or abs(gap.value) <= _CONTRADICTION * gap.error + self.floor
+        if by_field[field].error < 2 * self.floor:  # then the current hardly ever varies
+            return agree and mean_of_blocks(self.count[blocks]).converged
+        return agree and by_field[field].converged
+
+
+def _weights(fields: np.ndarray, errors: np.ndarray, degree: int) -> np.ndarray:
+    """[power, field]: how the terms of a weighted polynomial in field² follow from the values."""
+    design = np.vander((fields / fields[-1]) ** 2, degree + 1, increasing=True)
+    design /= (errors / errors.min())[:, None]
+    norms = np.linalg.norm(design, axis=0)
+    solver = np.linalg.pinv(design / norms) / norms[:, None] * errors.min() / errors
+    return solver / fields[-1] ** (2 * np.arange(degree + 1))[:, None]
+
+
+def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray, lingering: float) -> _Fit:
+    """The bias is what the bend of the parabola adds to a line through the weaker fields, or else
+    the share of the strongest field's effect that lingers in them."""
+
+    def combined(weights: np.ndarray) -> Estimate:
+        return Estimate(float(weights @ values), float(np.linalg.norm(weights * errors)))
+
+    parabola, line = _weights(fields, errors, 2), _weights(fields[1:], errors[1:], 1)
+    terms, bend = parabola @ values, combined(parabola[0] - np.append(0, line[0]))
+    strong = combined(np.pad(_weights(fields[:2], errors[:2], 1)[1], (0, len(fields) - 2)))
+    weak = combined(np.append(0, line[1]))
+    # A curve that levels off has more left than the parabola shows: by the ratio of its slopes.
+    levelling = (abs(weak.value) - 2 * weak.error) / (abs(strong.value) + strong.error)
+    factor = max(levelling - 1, 1)
+    least = max(
+        LINEAR_DOUBT * abs(terms[1]) * fields[2] ** 2, lingering * abs(values[0] - values[2])
+    )
+    sure = max((abs(bend.value) - 2 * bend.error) * factor, least)
+    return _Fit(fields, combined(parabola[0]), terms, max(abs(bend.value) * factor, least), sure)
+
+
+def _fits(by_field: dict[float, Mean], lingering: float) -> list[_Fit]:
+    """With all fields, then without the strongest, and so on down to three."""
+    fields, (values, errors, _) = np.array(list(by_field)), np.array(list(by_field.values())).T
+    return [_fit(fields[i:], values[i:], errors[i:], lingering) for i in range(len(fields) - 2)]
+
+
+def _best_fit(fits: list[_Fit]) -> _Fit:
+    """The first whose bias is small beside its noise, or else the one with the least error."""
+    small = (fit for fit in fits if fit.sure_bias <= TOLERATED_BIAS * fit.limit.error)
+    return next(small, min(fits, key=lambda fit: math.hypot(fit.limit.error, 5 * fit.bias)))
+
+
+def _halvings(fit: _Fit, noise: float) -> int:
+    """How much weaker the three weakest fields must be for a run that is twice as long."""
+    excess = fit.sure_bias / (TOLERATED_BIAS * max(noise, fit.limit.error) / math.sqrt(2))
+    # Each halving leaves a quarter of the bias at most, and about triples the noise.
+    return min(math.ceil(math.log(excess, 12)), _MOST_HALVINGS) if excess > 1 else 0
