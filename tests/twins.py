@@ -1,6 +1,7 @@
 """What the plain-Python twins of both engines share: paths, and sums over the bonds."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -128,21 +129,53 @@ def attempt_rate(setup, species, window, surest=math.inf):
     )
 
 
+def group_of(setup, replica, y):
+    """[group]: 1 for that of the cells at this y, which wraps round, and 0 for the others."""
+    (firsts, strips), y = setup.groups, y % setup.lattice.extents[1]
+    group = (bisect_right(firsts, replica) - 1) * len(strips) + bisect_right(strips, y) - 1
+    return (np.arange(setup.groups.size) == group).astype(int)
+
+
+def in_groups(setup, replica, counts):
+    """[..., group] from the counts [..., y] of a replica."""
+    return counts @ np.array([group_of(setup, replica, y) for y in range(counts.shape[-1])])
+
+
+def assert_same_tally(setup, tally, plain):
+    """The twins keep the group as a last axis of all that an engine splits."""
+    plain = dict(plain)
+    for name in plain.keys() & {"flow", "histogram", "bond_sum", "moments", "windows", "memory"}:
+        plain |= {f"{name}_by_group": plain[name]} if setup.groups.size > 1 else {}
+        plain[name] = plain[name].sum(axis=-1)
+    assert tally.keys() == plain.keys()
+    for name, counts in tally.items():
+        if name.startswith("bond_sum"):
+            counts = np.moveaxis(counts, -1 if name == "bond_sum" else -2, -1) @ [2**32, 1]
+        np.testing.assert_array_equal(np.squeeze(counts), np.squeeze(plain[name]), err_msg=name)
+
+
 @dataclass
 class Particle:
     position: np.ndarray
+    group: np.ndarray
     hops: list = field(default_factory=list)
     seen: list = field(default_factory=list)
+    groups_of_hops: list = field(default_factory=list)
+    groups_seen: list = field(default_factory=list)
 
 
 class Paths:
-    """The tagged particles of one species, given their number in each cavity."""
+    """The tagged particles of one species, given their number in each cavity of these replicas."""
 
-    def __init__(self, setup, counts):
+    def __init__(self, setup, counts, replica):
+        self.size = setup.groups.size
+        self.group = lambda c: group_of(setup, c[0] if replica is None else replica, c[-3])
         self.memory, self.net = setup.conditions.tracer_memory, setup.lattice.net
         self.axes, self.moves, *_ = moves(setup.lattice)
         start = np.zeros(len(self.axes), int)
-        self.residents = {c: [Particle(start) for _ in range(n)] for c, n in np.ndenumerate(counts)}
+        self.residents = {
+            c: [Particle(start, self.group(c)) for _ in range(n)] for c, n in np.ndenumerate(counts)
+        }
         self.particles = [particle for each in self.residents.values() for particle in each]
         self.neighbours = np.zeros((2, *[setup.model.states.counts.max() + 1] * 2), int)
 
@@ -151,35 +184,38 @@ class Paths:
         self.residents[target].insert(0, particle)
         particle.position = particle.position + self.moves[way]
         particle.hops.append(tuple((self.net.displacements[way // 2] * (-1) ** way).round(6)))
+        particle.group = self.group(target)
+        particle.groups_of_hops.append(particle.group)
 
     def observe(self):
         for particle in self.particles:
             particle.seen.append(particle.position)
+            particle.groups_seen.append(particle.group)
 
     def tally(self):
-        moments, windows = (
-            np.zeros((2, PATH_LEVELS, len(self.axes)), int),
-            np.zeros(PATH_LEVELS, int),
-        )
-        memory = np.zeros((2, self.memory), int)
+        moments = np.zeros((2, PATH_LEVELS, len(self.axes), self.size), int)
+        windows = np.zeros((PATH_LEVELS, self.size), int)
+        memory = np.zeros((2, self.memory, self.size), int)
         for particle in self.particles:
             path, hops = np.array(particle.seen), particle.hops
             for level in range(len(path).bit_length()):
                 steps = np.diff(path[:: 2**level], axis=0)
-                windows[level] += len(steps)
-                moments[0, level] += (steps**2).sum(axis=0)
+                groups = np.array(particle.groups_seen)[:: 2**level][1:]
+                windows[level] += groups.sum(axis=0)
+                moments[0, level] += steps.T**2 @ groups
                 if level:
                     halves = np.diff(path[:: 2 ** (level - 1)], axis=0)[: 2 * len(steps)]
-                    moments[1, level] += (halves[::2] * halves[1::2]).sum(axis=0)
+                    moments[1, level] += (halves[::2] * halves[1::2]).T @ groups
             for m in range(1, self.memory + 1):
-                same = [a == b for a, b in zip(hops, hops[m:], strict=False)]
-                memory[:, m - 1] += len(same), sum(same)
+                for a, b, group in zip(hops, hops[m:], particle.groups_of_hops[m:], strict=False):
+                    memory[:, m - 1] += group, group * (a == b)
         tally = {"moments": moments, "windows": windows, "memory": memory}
         return tally | {"neighbours": self.neighbours}
 
 
-def all_paths(setup, states):
-    return [Paths(setup, counts[states]) for counts in setup.model.states.counts]
+def all_paths(setup, states, replica=None):
+    """Of all replicas, unless the states are those of one."""
+    return [Paths(setup, counts[states], replica) for counts in setup.model.states.counts]
 
 
 def by_species(tallies):
@@ -218,13 +254,13 @@ def steps_along(lattice, axis, species=1):
 
 
 def bond_sums(setup, n, labelled):
-    """[species], of one replica [x, y, z, cavity]."""
+    """[species, y], of one replica [x, y, z, cavity]."""
     return np.array([_bond_sum(setup, n, labelled, a) for a in range(setup.model.states.species)])
 
 
 def _bond_sum(setup, n, labelled, species):
     if not setup.conditions.bond_weights:
-        return 0
+        return np.zeros(n.shape[1], int)
     (kinds, inside, ends), lattice, total = setup.conditions.bond_weights, setup.lattice, 0
     marks = setup.model.states.counts[species, labelled] if setup.conditions.labels else 0 * n
     kinds = kinds.reshape(setup.model.states.species, -1)[species]
@@ -239,10 +275,9 @@ def _bond_sum(setup, n, labelled, species):
         if offset[0] and not lattice.periodic:
             terms = terms[:-1]
             for side, place in enumerate((np.s_[0, ..., target], np.s_[-1, ..., source])):
-                total += (
-                    ends[kind, side, 0, n[place]] + marks[place] * ends[kind, side, 1, n[place]]
-                ).sum()
-        total += terms.sum()
+                outer = ends[kind, side, 0, n[place]] + marks[place] * ends[kind, side, 1, n[place]]
+                total += np.roll(outer.sum(axis=1), 0 if side else -offset[1])
+        total += terms.sum(axis=(0, 2))
     return total
 
 
@@ -268,6 +303,7 @@ def whole(setup):
 
 
 def histogram(setup, n):
-    """Of [..., cavity], by type and occupancy."""
-    size = setup.model.states.size
-    return np.bincount((n + size * setup.lattice.net.types)[n < size], minlength=setup.model.f.size)
+    """[type × occupancy, y], of one replica."""
+    size, rows = setup.model.states.size, np.moveaxis(n, 1, 0)
+    bins = [(row + size * setup.lattice.net.types)[row < size] for row in rows]
+    return np.transpose([np.bincount(each, minlength=setup.model.f.size) for each in bins])

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from mpikmc.lattice.geometry import Lattice, Triple
+from mpikmc.lattice.groups import Groups
 from mpikmc.lattice.slabs import Slab
 from mpikmc.lattice.steps import INSIDE
 from mpikmc.model import Distributed, Guests
@@ -32,6 +33,8 @@ LABEL_STEPS = 8
 
 SAMPLE, PROBE = 1, 2
 """The kinds of observation; see `Engine.advance`."""
+
+BY_GROUP = "_by_group"
 
 Tally = dict[str, np.ndarray]
 """Integer counts that add up over slabs, batches and time. Each has one shape on all ranks."""
@@ -82,6 +85,10 @@ class Conditions:
 
     For a mixture, all but `hops`, `histogram` and `ticks` have the species as a first axis, and
     `own_hops` counts the hops of each.
+
+    If there are several groups, `flow`, `histogram`, `bond_sum` and the tracers' `moments`,
+    `windows` and `memory` come again as `NAME_by_group`, with the group as a last axis. A bond
+    counts in the group of its window's source, and a particle in that where it then is.
 
     The gas round a crystal is the left reservoir, and labels all of its particles or none. Sums
     over the bonds know of neither that gas nor closed windows.
@@ -134,6 +141,17 @@ class Setup:
     key: int  # all random numbers branch from it
     once: Callable[[Callable[[], Any]], Any] = lambda work: work()
     latency: float = 1e-5  # seconds, the same on all slabs; no result rests on it
+    groups: Groups = Groups()  # noqa: RUF009
+
+    def lane_groups(self, edges: tuple[int, int]) -> np.ndarray:
+        """uint8 [lane]: the group of each tile of a plane, which has these edges along y and z."""
+        _, width, depth = self.lattice.extents
+        return self.groups.at(self.batch, range(0, width, edges[0])).repeat(depth // edges[1])
+
+    def tally(self, name: str, counts: np.ndarray) -> Tally:
+        """The sum of counts [..., group], and those themselves if there are several groups."""
+        total = {name: np.asarray(counts.sum(axis=-1))}
+        return total | {name + BY_GROUP: counts} if self.groups.size > 1 else total
 
 
 class Box(NamedTuple):

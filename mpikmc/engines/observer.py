@@ -3,7 +3,6 @@
 Each plane is contiguous, in the order that runs.py gives.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +13,20 @@ from mpikmc.engines.changes import HOLDS, make_changes
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, take_waiting, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import BondWeights, Setup, Tally
-from mpikmc.engines.native import nanoseconds
+from mpikmc.engines.native import keep_small, nanoseconds
 from mpikmc.engines.runs import FIRST, KIND, LENGTH, SECOND, bond_runs, type_runs
-from mpikmc.model.states import States
 
-_RUN = 1 << 13  # this many terms of a bond sum cannot overflow 64 bits
+_RUN = 1 << 13  # twice this many terms of a bond sum cannot overflow 64 bits
+_COPIES = 4  # of a histogram, which neighbouring lanes use in turn so that equal bytes do not stall
 _PIECE = 1 << 18  # about this many cavities of a plane go in one message
 
 
 class Observer(NamedTuple):
     """An array that is not asked for has no elements."""
 
-    histogram: np.ndarray  # int64 [type, 4, 256]: four copies, so that equal bytes do not stall
+    groups: np.ndarray  # uint8 [lane]
+    histogram: np.ndarray  # int64 [type, group × copy × state]; the last state is the gas
+    first_bins: np.ndarray  # uint32 [lane]: where its copy of the histogram begins
     types: np.ndarray  # the runs of the cavities
     profile: np.ndarray  # int64 [species, plane of the slab]
     holds: np.ndarray  # uint8 [species, byte]: its particles; none for the gas of a mixture
@@ -34,8 +35,10 @@ class Observer(NamedTuple):
     ends: np.ndarray  # int64 [kind, side, term, n]
     within: np.ndarray  # the runs of the bonds within a plane
     across: np.ndarray  # and of those from one plane to the next
-    bond_sum: np.ndarray  # int64 [species, 2]: the multiples of 2**32, and the rest
-    lane_sums: np.ndarray  # int64 [species, lane]: room for a probe
+    lane_sums: np.ndarray  # int64 [species, lane]: over the bonds
+    carries: np.ndarray  # int64 [species, lane]: the multiples of 2**32 moved out of those
+    terms: np.ndarray  # int64 [1]: about the most that a lane has added since
+    probes: bool  # they empty the sums each time, and samples leave them alone
     periodic: bool
     gas: int  # the state of a cavity that does not count
     halo: Channel  # passes the last plane of each slab to the next, in pieces
@@ -55,10 +58,14 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
         for way in (0, 1)
     )
     holds[:, size:] = 0
-    lanes = replicas * lattice.section // math.prod(edges)
+    groups, types = setup.lane_groups(edges), len(setup.model.f) if conditions.histogram else 0
+    copies = _COPIES * groups + np.arange(len(groups)) % _COPIES if types else groups[:0]
+    summed = len(groups) if weights else 0
     piece = min(_PIECE, replicas * lattice.plane) * (len(across) > 0 and setup.slab.count > 1)
     observer = Observer(
-        histogram=np.zeros((len(setup.model.f) * conditions.histogram, 4, 256), np.int64),
+        groups=groups,
+        histogram=np.zeros((types, setup.groups.size * _COPIES * (size + 1)), np.int64),
+        first_bins=(size + 1) * copies.astype(np.uint32),
         types=type_runs(lattice, edges, replicas) if conditions.histogram else within[:0],
         profile=np.zeros((count, len(setup.slab.planes) * conditions.profile), np.int64),
         holds=holds,
@@ -67,8 +74,10 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
         ends=np.zeros((kinds.max() + 1, 2, 2, size), np.int64),
         within=within,
         across=across,
-        bond_sum=np.zeros((count, 2), np.int64),
-        lane_sums=np.zeros((count, lanes * conditions.probes), np.int64),
+        lane_sums=np.zeros((count, summed), np.int64),
+        carries=np.zeros((count, summed), np.int64),
+        terms=np.zeros(1, np.int64),
+        probes=conditions.probes,
         periodic=lattice.periodic,
         gas=gas.state(setup),
         halo=connect(piece * (1 + conditions.labels)),
@@ -86,26 +95,38 @@ def set_weights(observer: Observer, weights: BondWeights | None) -> None:
     observer.ends[:] = weights.ends
 
 
-def count_hops(states: States, hops: np.ndarray, flows: np.ndarray) -> Tally:
-    """From arrays that run through one species after another."""
-    hops, flows = (each.reshape(states.species, -1).sum(axis=1) for each in (hops, flows))
-    tally = {"hops": np.array(hops.sum()), "flow": states.by_species(flows)}
+def count_hops(setup: Setup, hops: np.ndarray, flows: np.ndarray) -> Tally:
+    """From hops that run through one species after another, and flows [species, group]."""
+    states = setup.model.states
+    hops = hops.reshape(states.species, -1).sum(axis=1)
+    tally = {"hops": np.array(hops.sum()), **setup.tally("flow", states.by_species(flows))}
     return tally | ({"own_hops": hops} if states.species > 1 else {})
 
 
-def take_observations(observer: Observer, setup: Setup) -> Tally:
-    tally, states = {}, setup.model.states
+def take_observations(observer: Observer, setup: Setup, listed: Any = np.s_[:-1]) -> Tally:
+    """`listed` picks the bytes that stand for a state."""
+    tally, states, groups = Tally(), setup.model.states, setup.groups
     if observer.histogram.size:
-        tally["histogram"] = observer.histogram.sum(axis=1)[:, : states.size].ravel()
+        counts = observer.histogram.reshape(-1, groups.size, _COPIES, states.size + 1).sum(axis=2)
+        tally |= setup.tally("histogram", np.vstack(list(counts[..., listed].swapaxes(1, 2))))
     if observer.profile.size:
         profile = np.zeros((states.species, setup.slab.length), np.int64)
         profile[:, setup.slab.planes.start : setup.slab.planes.stop] = observer.profile
         tally["profile"] = states.by_species(profile)
-    if observer.inside.size and not observer.lane_sums.size:
-        tally["bond_sum"] = states.by_species(observer.bond_sum)
-    for counts in (observer.histogram, observer.profile, observer.bond_sum):
-        counts[:] = 0
+    if observer.lane_sums.size and not observer.probes:
+        tally |= setup.tally("bond_sum", states.by_species(_take_bond_sums(observer, setup)))
+    observer.histogram[:] = observer.profile[:] = 0
     return tally
+
+
+def _take_bond_sums(observer: Observer, setup: Setup) -> np.ndarray:
+    """int64 [species, 2, group]: the multiples of 2**32, and the rest."""
+    if not observer.terms[0]:  # a wide lattice is often asked between its samples
+        return np.zeros((len(observer.carries), 2, setup.groups.size), np.int64)
+    digits = observer.carries + (observer.lane_sums >> 32), observer.lane_sums & 0xFFFFFFFF
+    high, low = setup.groups.sums(np.array(digits), observer.groups)
+    observer.carries[:] = observer.lane_sums[:] = observer.terms[:] = 0
+    return np.stack([high + (low >> 32), low & 0xFFFFFFFF], axis=1)
 
 
 def take_timings(observer: Observer, *channels: Channel) -> dict[str, float]:
@@ -124,12 +145,11 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @inlined
-def _count(histogram: np.ndarray, plane: np.ndarray) -> None:
-    for i in range(plane.size // 4):
-        for j in range(4):
-            histogram[j, plane[uint64(4 * i + j)]] += 1
-    for i in range(plane.size // 4 * 4, plane.size):
-        histogram[0, plane[i]] += 1
+def _count(histogram: np.ndarray, first_bins: np.ndarray, rows: np.ndarray) -> None:
+    for start in range(0, rows.size, first_bins.size):
+        row = rows[start:]
+        for lane in range(uint64(first_bins.size)):
+            histogram[uint64(first_bins[lane]) + row[lane]] += 1
 
 
 @inlined
@@ -155,18 +175,21 @@ def _add_profile(observer: Observer, x: int, counted: np.ndarray, particles: np.
         observer.profile[species, x] += total
 
 
-@inlined
-def _add(bond_sum: np.ndarray, term: int) -> None:
-    bond_sum[0] += term >> 32
-    bond_sum[1] += term & 0xFFFFFFFF
-    bond_sum[0] += bond_sum[1] >> 32
-    bond_sum[1] &= 0xFFFFFFFF
+@inner
+def _carry(sums: np.ndarray, carries: np.ndarray) -> None:
+    keep_small()
+    for species, lane in np.ndindex(sums.shape):
+        carries[species, lane] += sums[species, lane] >> 32
+        sums[species, lane] &= 0xFFFFFFFF
 
 
 @inlined
-def _of_owner(observer: Observer, kind: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    species = observer.owners[kind]
-    return observer.holds[species], observer.bond_sum[species], observer.lane_sums[species]
+def _make_room(observer: Observer, lane: int) -> None:
+    """For one more term in the sums of the lanes from this one to the end of its row."""
+    observer.terms[0] += lane == 0
+    if observer.terms[0] > _RUN and not observer.probes:
+        _carry(observer.lane_sums, observer.carries)
+        observer.terms[0] = 1
 
 
 @inner
@@ -177,53 +200,41 @@ def _add_bonds(
     piece of one, from its byte `first` on."""
     for run in range(len(runs)):
         start, kind = runs[run, FIRST] - first, runs[run, KIND]
-        holds, bond_sum, lane_sums = _of_owner(observer, kind)
         shift, stop = runs[run, SECOND] - start, min(start + runs[run, LENGTH], sources[0].size)
-        start, table = max(start, 0), observer.inside[kind, 0]
+        start, table, species = max(start, 0), observer.inside[kind, 0], observer.owners[kind]
+        lane = int64(uint64(first + start) % uint64(observer.groups.size))
         while start < stop:
             n, m = sources[0][start:], targets[0][start + shift :]
-            if lane_sums.size:  # the terms have either sign, so these stay far from overflowing
-                sums = lane_sums[(first + start) % lane_sums.size :]
-                count = min(stop - start, sums.size)
-                for i in range(uint64(count)):
-                    sums[i] += table[uint64(n[i]) << uint64(8) | m[i]]
-            elif sources[1].size:
-                count, term, other = min(stop - start, _RUN), 0, observer.inside[kind, 1]
+            sums = observer.lane_sums[species, lane : lane + stop - start]
+            _make_room(observer, lane)
+            if sources[1].size:
+                holds, other = observer.holds[species], observer.inside[kind, 1]
                 own, beyond = sources[1][start:], targets[1][start + shift :]
-                for i in range(uint64(count)):
+                for i in range(uint64(sums.size)):
                     pair = uint64(n[i]) << uint64(8) | m[i]
-                    term += holds[own[i]] * table[pair] + holds[beyond[i]] * other[pair]
-                _add(bond_sum, term)
+                    sums[i] += holds[own[i]] * table[pair] + holds[beyond[i]] * other[pair]
             else:
-                count, term = min(stop - start, _RUN), 0
-                for i in range(uint64(count)):
-                    term += table[uint64(n[i]) << uint64(8) | m[i]]
-                _add(bond_sum, term)
-            start += count
+                for i in range(uint64(sums.size)):
+                    sums[i] += table[uint64(n[i]) << uint64(8) | m[i]]
+            start, lane = start + sums.size, 0
 
 
 @inner
 def _add_ends(observer: Observer, side: int, n: Any, labelled: Any) -> None:
     runs = observer.across
     for run in range(len(runs)):
-        start, weights = runs[run, SECOND - side], observer.ends[runs[run, KIND], side]
-        stop = start + runs[run, LENGTH]
-        holds, bond_sum, lane_sums = _of_owner(observer, runs[run, KIND])
+        start, kind = runs[run, SECOND - side], runs[run, KIND]
+        stop, lane = start + runs[run, LENGTH], runs[run, FIRST] % observer.groups.size
+        holds, weights = observer.holds[observer.owners[kind]], observer.ends[kind, side]
         while start < stop:
-            own = n[start:]
-            if lane_sums.size:
-                sums = lane_sums[start % lane_sums.size :]
-                count = min(stop - start, sums.size)
-                for i in range(uint64(count)):
-                    sums[i] += weights[0, own[i]]
-            else:
-                count, term, marked = min(stop - start, _RUN), 0, labelled[start:]
-                for i in range(uint64(count)):
-                    term += weights[0, own[i]]
-                    if labelled.size:
-                        term += holds[marked[i]] * weights[1, own[i]]
-                _add(bond_sum, term)
-            start += count
+            own, marked = n[start:], labelled[start:]
+            sums = observer.lane_sums[observer.owners[kind], lane : lane + stop - start]
+            _make_room(observer, lane)
+            for i in range(uint64(sums.size)):
+                sums[i] += weights[0, own[i]]
+                if labelled.size:
+                    sums[i] += holds[marked[i]] * weights[1, own[i]]
+            start, lane = start + sums.size, 0
 
 
 @inner
@@ -271,12 +282,11 @@ def observe(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> 
     since = nanoseconds()
     for x in range(len(particles)):
         for run in observer.types:
-            _count(
-                observer.histogram[run[KIND]], particles[x, run[FIRST] : run[FIRST] + run[LENGTH]]
-            )
+            rows = particles[x, run[FIRST] : run[FIRST] + run[LENGTH]]
+            _count(observer.histogram[run[KIND]], observer.first_bins, rows)
         if observer.profile.size:
             _add_profile(observer, x, labelled[x] if labelled.size else particles[x], particles[x])
-    if observer.inside.size and not observer.lane_sums.size:
+    if observer.lane_sums.size and not observer.probes:
         _add_all(observer, particles, labelled)
     observer.spent[0] += nanoseconds() - since
 

@@ -26,6 +26,7 @@ PARCEL = 16  # records in one message
 FREE, OBSERVATIONS = 0, 1
 _PLACE, _NEXT = 0, 1
 _END = -1  # of a chain
+_AT_ONCE = 128  # records whose windows are closed together
 
 
 class Tracers(NamedTuple):
@@ -34,7 +35,8 @@ class Tracers(NamedTuple):
     heads: np.ndarray  # int64 [hash of a place]: the first record of a chain
     links: np.ndarray  # int64 [record, _PLACE or _NEXT]
     species: np.ndarray  # uint8 [record]
-    population: np.ndarray  # int64 [species]: the records in use
+    group: np.ndarray  # uint8 [record]: that of its cavity
+    population: np.ndarray  # int64 [species, group]: the records in use
     holds: np.ndarray  # uint8 [species, state]
     positions: np.ndarray  # int32 [row, axis, record]: now, then as each level's window began
     history: np.ndarray  # uint8 [record, m - 1]: 1 + the direction m hops ago; 0 if unknown
@@ -42,23 +44,25 @@ class Tracers(NamedTuple):
     directions: np.ndarray  # int64 [way]
     free: np.ndarray  # int64: a stack of records
     counts: np.ndarray  # int64 [FREE, OBSERVATIONS]
-    moments: np.ndarray  # int64 [species, 2, level, axis]: squares; products of two halves
-    windows: np.ndarray  # int64 [species, level]: terms in those sums
-    memory: np.ndarray  # int64 [species, 2, m - 1]: pairs of hops m apart; those in one direction
+    moments: np.ndarray  # int64 [species, group, level, 2, axis]: squares; products of two halves
+    windows: np.ndarray  # int64 [species, group, level]: terms in those sums
+    memory: np.ndarray  # int64 [species, group, 2, m - 1]: pairs of hops m apart; those one way
     neighbours: np.ndarray  # int64 [species, 2, n̂, n]: in the cavity just left; in the others
 
 
-def make_tracers(setup: Setup, places: np.ndarray) -> Tracers:
-    """Record i is a particle at places[i]. Those of one cavity are listed together."""
+def make_tracers(setup: Setup, places: np.ndarray, groups: np.ndarray) -> Tracers:
+    """Record i is a particle at places[i], in groups[i]. Those of a cavity are listed together."""
     memory, hops = setup.conditions.tracer_memory, moves(setup.lattice)
     axes, states = len(hops.axes), setup.model.states
     count, size = len(places), 0 if memory is None else states.counts.max() + 1
-    kinds = states.species
+    kinds, cohorts = states.species, (states.species, setup.groups.size)
+    population = np.bincount(places % kinds * cohorts[1] + groups, minlength=math.prod(cohorts))
     tracers = Tracers(
         heads=np.full(0 if memory is None else 2 * count + 64, _END, np.int64),
         links=np.zeros((count, 2), np.int64),
         species=(places % kinds).astype(np.uint8),
-        population=np.bincount(places % kinds, minlength=kinds),
+        group=groups.astype(np.uint8),
+        population=population.reshape(cohorts),
         holds=make_changes(states)[:, HOLDS].copy(),
         positions=np.zeros((1 + PATH_LEVELS, axes, count), np.int32),
         history=np.zeros((count, memory or 0), np.uint8),
@@ -66,14 +70,19 @@ def make_tracers(setup: Setup, places: np.ndarray) -> Tracers:
         directions=hops.directions % MOST_DIRECTIONS,
         free=np.zeros(count, np.int64),
         counts=np.zeros(2, np.int64),
-        moments=np.zeros((kinds, 2, PATH_LEVELS, axes), np.int64),
-        windows=np.zeros((kinds, PATH_LEVELS), np.int64),
-        memory=np.zeros((kinds, 2, memory or 0), np.int64),
+        moments=np.zeros((*cohorts, PATH_LEVELS, 2, axes), np.int64),
+        windows=np.zeros((*cohorts, PATH_LEVELS), np.int64),
+        memory=np.zeros((*cohorts, 2, memory or 0), np.int64),
         neighbours=np.zeros((kinds, 2, size, size), np.int64),
     )
     if memory is not None:
         _settle(tracers, places)
     return tracers
+
+
+def no_tracers(setup: Setup) -> Tracers:
+    """With no particles yet."""
+    return make_tracers(setup, *np.zeros((2, 0), np.int64))
 
 
 def places_in(states: States, cavities: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -92,6 +101,7 @@ def grown(tracers: Tracers, least: int) -> Tracers:
     return tracers._replace(
         links=np.pad(tracers.links, ((0, extra), (0, 0))),
         species=np.pad(tracers.species, (0, extra)),
+        group=np.pad(tracers.group, (0, extra)),
         positions=np.pad(tracers.positions, ((0, 0), (0, 0), (0, extra))),
         history=np.pad(tracers.history, ((0, extra), (0, 0))),
         free=stack,
@@ -124,13 +134,19 @@ def unpack(tracers: Tracers, saved: np.ndarray, count: int, wanted: range, first
     return middle + count * memory
 
 
-def take_tracks(tracers: Tracers, states: States) -> Tally:
+def take_tracks(tracers: Tracers, setup: Setup) -> Tally:
     if not tracers.heads.size:
         return {}
-    names = ("moments", "windows", "memory", "neighbours")
-    tally = {name: states.by_species(getattr(tracers, name)) for name in names}
-    for name in names:
-        getattr(tracers, name)[:] = 0
+    by_species = setup.model.states.by_species
+    tally = {"neighbours": by_species(tracers.neighbours)}
+    for name, counts in (
+        ("moments", tracers.moments.swapaxes(2, 3)),
+        ("windows", tracers.windows),
+        ("memory", tracers.memory),
+    ):
+        tally |= setup.tally(name, by_species(np.moveaxis(counts, 1, -1)))
+        counts[:] = 0
+    tracers.neighbours[:] = 0
     return tally
 
 
@@ -196,14 +212,19 @@ def depart(tracers: Tracers, place: int, index: int) -> int:
 
 
 @inlined
-def arrive(tracers: Tracers, record: int, place: int, way: int) -> None:
+def arrive(tracers: Tracers, record: int, place: int, way: int, group: Any) -> None:
     """Follow a hop into a cavity."""
     _link(tracers, record, place)
+    species, before = tracers.species[uint64(record)], tracers.group[uint64(record)]
+    if group != before:
+        tracers.group[uint64(record)] = group
+        tracers.population[species, before] -= 1
+        tracers.population[species, group] += 1
     for axis in range(uint64(tracers.moves.shape[1])):
         tracers.positions[0, axis, uint64(record)] += tracers.moves[uint64(way), axis]
     direction = tracers.directions[uint64(way)]
     history, latest = tracers.history[uint64(record)], direction + 1
-    memory = tracers.memory[tracers.species[uint64(record)]]
+    memory = tracers.memory[species, group]
     for m in range(uint64(history.size)):
         earlier = int64(history[m])
         memory[0, m] += earlier != 0
@@ -225,7 +246,7 @@ def emigrate(tracers: Tracers, record: Any, message: np.ndarray) -> None:
         message[4 * rows * axes + m] = tracers.history[record, m]
     tracers.free[tracers.counts[FREE]] = record
     tracers.counts[FREE] += 1
-    tracers.population[tracers.species[record]] -= 1
+    tracers.population[tracers.species[record], tracers.group[record]] -= 1
 
 
 @inner
@@ -235,7 +256,7 @@ def immigrate(tracers: Tracers, message: np.ndarray, species: int) -> Any:
     tracers.counts[FREE] -= 1
     record = tracers.free[tracers.counts[FREE]]
     tracers.species[record] = species
-    tracers.population[species] += 1
+    tracers.population[species, tracers.group[record]] += 1
     rows, axes, _ = tracers.positions.shape
     for i in range(rows * axes):
         word = 0
@@ -257,26 +278,44 @@ def close_windows(tracers: Tracers) -> None:
             for i in range(positions.shape[2]):
                 positions[0, axis, i] = 0
         return
-    # Downwards, because a window's second half began with the window one level below.
-    for level in range(PATH_LEVELS - 1, -1, -1):
-        if count & (1 << level) - 1:
-            continue
-        for species in range(len(tracers.population)):
-            tracers.windows[species, level] += tracers.population[species]
-            for axis in range(positions.shape[1]):
-                _close(tracers, species, level, axis)
+    levels = 1
+    while levels < PATH_LEVELS and not count >> levels - 1 & 1:
+        levels += 1
+    for species, group in np.ndindex(tracers.population.shape):
+        for level in range(levels):
+            tracers.windows[species, group, level] += tracers.population[species, group]
+    for first in range(0, len(tracers.group), _AT_ONCE):
+        _close(tracers, first, min(first + _AT_ONCE, len(tracers.group)), levels)
 
 
 @inlined
-def _close(tracers: Tracers, species: int, level: int, axis: int) -> None:
-    end, middle = tracers.positions[0, axis], tracers.positions[level, axis]
-    start, squares, products = tracers.positions[level + 1, axis], 0, 0
-    for i in range(uint64(end.size)):
-        # Narrowed, the differences are right even after a position has wrapped round.
-        own = -int32(tracers.species[i] == uint8(species))
-        first, second = int32(middle[i] - start[i] & own), int32(end[i] - middle[i] & own)
-        squares += (first + second) * (first + second)
-        products += first * second
-        start[i] += first + second
-    tracers.moments[species, 0, level, axis] += squares
-    tracers.moments[species, 1, level, axis] += products
+def _halves(start: np.ndarray, middle: np.ndarray, end: np.ndarray, i: Any) -> tuple[int, int]:
+    """The square of a window's displacement, and the product of its halves. The next one opens."""
+    # Narrowed, the differences are right even after a position has wrapped round.
+    first, second = int32(middle[i] - start[i]), int32(end[i] - middle[i])
+    start[i] += first + second
+    return (first + second) * (first + second), first * second
+
+
+@inlined
+def _close(tracers: Tracers, first: int, stop: int, levels: int) -> None:
+    """The windows of these records. Mostly they add to the same sums, which vector code can do."""
+    species, group, unlike = tracers.species[first:stop], tracers.group[first:stop], uint8(0)
+    for i in range(uint64(group.size)):
+        unlike = uint8(unlike | (species[i] ^ species[0]) | (group[i] ^ group[0]))
+    # Downwards, because a window's second half began with the window one level below.
+    for level in range(levels - 1, -1, -1):
+        for axis in range(tracers.positions.shape[1]):
+            end, middle = tracers.positions[0, axis, first:], tracers.positions[level, axis, first:]
+            start, squares, products = tracers.positions[level + 1, axis, first:], 0, 0
+            if unlike:
+                for i in range(uint64(group.size)):
+                    square, product = _halves(start, middle, end, i)
+                    tracers.moments[species[i], group[i], uint64(level), 0, uint64(axis)] += square
+                    tracers.moments[species[i], group[i], uint64(level), 1, uint64(axis)] += product
+                continue
+            for i in range(uint64(group.size)):
+                square, product = _halves(start, middle, end, i)
+                squares, products = squares + square, products + product
+            tracers.moments[species[0], group[0], level, 0, axis] += squares
+            tracers.moments[species[0], group[0], level, 1, axis] += products

@@ -1,8 +1,10 @@
 """The block series of a measurement, as they grow."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from mpikmc.engines.contract import Tally
+from mpikmc.engines.contract import BY_GROUP, Tally
 from mpikmc.parallel import Team
 
 
@@ -22,6 +24,22 @@ def summed(team: Team, tally: Tally) -> Tally:
     return {
         name: part.reshape(np.shape(tally[name])) for name, part in zip(names, parts, strict=True)
     }
+
+
+def series_by_group(
+    tally: Tally, series: Callable[[Tally, float], Tally], replicas: np.ndarray
+) -> Tally:
+    """[group, ...]: the `series` of each group's own tally, which has that many replicas [group].
+
+    What the engines count only for all groups together, such as a profile, gives none.
+    """
+    split = {name.removesuffix(BY_GROUP): x for name, x in tally.items() if name.endswith(BY_GROUP)}
+    each = [
+        series(tally | {name: counts[..., group] for name, counts in split.items()}, share)
+        for group, share in enumerate(replicas.tolist())
+    ]
+    names = (name for name in each[0] if name in split or name not in tally)
+    return {name + BY_GROUP: np.array([own[name] for own in each]) for name in names}
 
 
 class Blocks:

@@ -8,24 +8,32 @@ from mpikmc.engines import engine_class
 from mpikmc.engines.contract import PROBE, Conditions, Engine, Setup, Tally
 from mpikmc.engines.random import make_key
 from mpikmc.engines.start import chunks, first_state
+from mpikmc.lattice.groups import Groups, make_groups
 from mpikmc.measures import Measure
 from mpikmc.measures.transient import Transient
 from mpikmc.parallel import Connections, Team
 from mpikmc.planning.schedule import MAX_BLOCKS
 from mpikmc.planning.tasks import Task
 from mpikmc.planning.teams import Assignment
-from mpikmc.running.blocks import Blocks, add, summed
+from mpikmc.running.blocks import Blocks, add, series_by_group, summed
 from mpikmc.storage.lattices import restore
 from mpikmc_analysis.files import Tree
 
 _FLOWS = 1 << 17  # the most that one stretch returns, so that they stay in the cache
 
 
-def _prepared(task: Task) -> tuple[Measure, Conditions, Tree]:
+def _prepared(task: Task) -> tuple[Measure, Conditions, Tree, Groups]:
     """All that rests on exp, log or a matrix product. One rank works it out, since CPUs differ."""
-    measure = task.measure()
+    measure, lattice = task.measure(), task.point.lattice
     measure.start(range(1))  # it keeps the distributions that it finds, and the tables below
-    return measure, measure.conditions(), measure.constants(task.schedule.interval)
+    conditions, constants = measure.conditions(), measure.constants(task.schedule.interval)
+    groups = Groups()
+    if not measure.repetitions:  # the square of a replica's flow has no share in each region
+        groups = make_groups(lattice, task.tile, task.replicas, may_cut=not conditions.flows)
+    if groups.size > 1:
+        constants["group_shares"] = groups.shares(lattice, task.replicas)
+        constants["group_kind"] = groups.kind
+    return measure, conditions, constants, groups
 
 
 class Simulation:
@@ -35,10 +43,10 @@ class Simulation:
         self.task, self.team, self.slabs = assignment.task, team, slabs
         task, point = self.task, self.task.point
         self.schedule = task.schedule
-        self.measure, conditions, self.constants = team.on_root(lambda: _prepared(task))
+        self.measure, conditions, self.constants, groups = team.on_root(lambda: _prepared(task))
         slab, batch = assignment.part(team.rank)
         self._connections = Connections(slabs, slab, point.lattice.periodic)
-        shared = team.on_root, self._connections.latency()
+        shared = team.on_root, self._connections.latency(), groups
         self.setup = Setup(
             self.measure.guests, point.lattice, conditions, task.tile, slab, batch, 0, *shared
         )
@@ -87,6 +95,8 @@ class Simulation:
         self.stride, self.time = state["stride"], state["time"]
         self.constants, self.field = tree["constants"], state.get("field", 0.0)
         self.pushed = state.get("pushed", 0)
+        groups = {name: tuple(x.tolist()) for name, x in state.get("groups", {}).items()}
+        self.setup = replace(self.setup, groups=Groups(**groups))
         self.blocks = Blocks(state["block_samples"], tree["blocks"])
         tally = state["tally"].items()
         self._tally = {name: np.asarray(counts) * self.team.is_root for name, counts in tally}
@@ -105,6 +115,7 @@ class Simulation:
             "field": self.field,
             "pushed": self.pushed,
             "block_samples": self.blocks.samples,
+            "groups": {name: np.array(x) for name, x in self.setup.groups._asdict().items()},
             "tally": summed(self.team, self._tally),
             "carry": self.team.sum(carry),
         }
@@ -174,12 +185,23 @@ class Simulation:
         samples = self.blocks.samples
         if self.measured == (len(self.blocks) + 1) * samples * self.schedule.sample_strides:
             tally, self._tally = summed(self.team, self._tally), {}
-            series = self.measure.series(tally, samples, self.block_time, self.task.replicas)
-            if self.field:
-                fields = np.zeros((self.measure.turns, 2))
-                fields[self.pushed] = samples * np.array([self.field, self.field**2])
-                series["fields"] = self.measure.guests.states.by_species(fields)
-            self.blocks.append({"hops": tally["hops"], "samples": np.array(samples), **series})
+            self.blocks.append(self._block(tally))
+
+    def _block(self, tally: Tally) -> Tally:
+        """One row of each series, from the tally of all ranks."""
+        samples, duration, replicas = self.blocks.samples, self.block_time, self.task.replicas
+
+        def series(tally: Tally, replicas: float) -> Tally:
+            return self.measure.series(tally, samples, duration, replicas)  # type: ignore[arg-type]
+
+        block = {"hops": tally["hops"], "samples": np.array(samples), **series(tally, replicas)}
+        if self.setup.groups.size > 1:
+            block |= series_by_group(tally, series, replicas * self.constants["group_shares"])
+        if self.field:
+            fields = np.zeros((self.measure.turns, 2))
+            fields[self.pushed] = samples * np.array([self.field, self.field**2])
+            block["fields"] = self.measure.guests.states.by_species(fields)
+        return block
 
     def _after_sample(self, measure: Transient) -> None:
         """Take a picture if one is due, and end the first repetition if the lattice is full."""
@@ -215,6 +237,22 @@ class Simulation:
         before = before % self.blocks.samples if self.measure.repetitions else before
         add(self._tally, self.measure.absorb(tally, before))
         if self.setup.conditions.flows:
-            rows, kinds = self.slabs.sum(rows), kinds[kinds > 0]
-            counts = self.measure.absorb_flows(rows, kinds, before, self._carry)
+            counts = self._absorb_flows(self.slabs.sum(rows), kinds[kinds > 0], before)
             add(self._tally, {name: value * self.slabs.is_root for name, value in counts.items()})
+
+    def _absorb_flows(self, rows: np.ndarray, kinds: np.ndarray, before: int) -> Tally:
+        """Group by group. `rows` are [observation, species × replica of the batch]."""
+        groups, batch = self.setup.groups, self.setup.batch
+        present, firsts = np.unique(groups.at(batch), return_index=True)
+        flows, each = rows.reshape(len(rows), -1, len(batch)), []
+        for own in map(slice, firsts, [*firsts[1:], None]):
+            columns, carry = flows[..., own].copy(), self._carry[:, own].copy()
+            each.append(
+                self.measure.absorb_flows(columns.reshape(len(rows), -1), kinds, before, carry)
+            )
+            self._carry[:, own] = carry
+        tally: Tally = {}
+        for name in each[0]:
+            counts = np.stack([own[name] for own in each], axis=-1)
+            tally |= self.setup.tally(name, groups.sums(counts, present))
+        return tally

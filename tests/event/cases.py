@@ -13,6 +13,7 @@ from mpikmc.engines.channel import unconnected
 from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Setup
 from mpikmc.engines.event import EventEngine
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.groups import Groups
 from mpikmc.model import Model, hopping, make_model
 from mpikmc.parallel import Connections, world
 from mpikmc_analysis.files import OUTSIDE
@@ -30,9 +31,11 @@ from nets.examples import (
 from twins import (
     any_weights,
     as_stored,
+    assert_same_tally,
     bond_sums,
     by_species,
     histogram,
+    in_groups,
     rows_in_pieces,
     slab_of,
     some_labelled,
@@ -57,6 +60,7 @@ class Case:
     axis: int = 0
     field: float = 0.0  # it turns round and falls to a third after SWITCH stops
     probes: bool = False
+    strips: tuple = (0,)
 
     def observe(self):
         kinds = np.where(self.probes & (np.arange(STOPS) % 3 == 0), PROBE, SAMPLE)
@@ -70,14 +74,15 @@ class Case:
             histogram=True,
             profile=True,
             bond_weights=None if is_crystal else any_weights(model, self.lattice, self.axis),
-            flows=True,
+            flows=len(self.strips) == 1,
             tracer_memory=self.memory,
             steps=steps_along(self.lattice, self.axis, model.states.species) * (not is_crystal),
             field=self.field,
             probes=self.probes,
         )
         slab, tile = slab_of(self.lattice, slabs, index), self.tile or self.lattice.spans
-        return Setup(model, self.lattice, conditions, tile, slab, range(5, 5 + self.replicas), 77)
+        batch, groups = range(5, 5 + self.replicas), Groups((0, 3, 6, 99), self.strips)
+        return Setup(model, self.lattice, conditions, tile, slab, batch, 77, groups=groups)
 
     def first_state(self):
         rng, p = np.random.default_rng(2), self.model.equilibrium(self.loading).p
@@ -116,6 +121,10 @@ CASES = {
     "many cross at once": Case(
         make_model(1), Lattice((3, 4, 6), True), 0.5, memory=1, tile=(3, 2, 2), replicas=9, hops=80
     ),
+    "strips": Case(TYPED, on("sheared", (3, 4, 2)), 1, labels=True, strips=(0, 1, 3)),
+    "tagged in strips": Case(
+        UNLIKE, Lattice((3, 4), True), UNLIKE.full / 3, memory=2, strips=(0, 2)
+    ),
     "bcc": Case(CLUSTERING, on("bcc", (3, 2, 1)), 6.5, labels=True),
     "fcc of one cell": Case(PAIRS, on("fcc", (1, 1, 1), True), 1, memory=2),
     "diamond in a field": Case(PAIRS, on("diamond", (3, 1, 2), True), 1, axis=1, field=0.9),
@@ -147,6 +156,8 @@ QUICK = (
     "some tagged",
     "field along x",
     "probes",
+    "strips",
+    "tagged in strips",
     "bcc",
     "closed entrances",
     "box",
@@ -182,20 +193,20 @@ def expected(case, setup):
                 plain.set_field(-case.field / 3, len(plain.species) - 1)
             plain.advance(time, kind == SAMPLE)
             if kind == PROBE:
-                rows.append(bond_sums(setup, plain.n, plain.labelled))
+                rows.append(bond_sums(setup, plain.n, plain.labelled).sum(axis=1))
             elif kind:
-                rows, mark = [*rows, plain.flow - mark], plain.flow.copy()
+                rows, mark = [*rows, (plain.flow - mark).sum(axis=1)], plain.flow.copy()
             if kind and not case.probes:
                 counted = plain.labelled if case.labels else plain.n * (plain.n < states.size)
                 add(
-                    histogram=histogram(setup, plain.n),
+                    histogram=in_groups(setup, replica, histogram(setup, plain.n)),
                     profile=states.by_species(counts[:, counted].sum(axis=(2, 3, 4))),
-                    bond_sum=bond_sums(setup, plain.n, plain.labelled),
+                    bond_sum=in_groups(setup, replica, bond_sums(setup, plain.n, plain.labelled)),
                 )
         add(hops=plain.hops.sum(), flow=plain.flow)
         add(**(by_species([each.tally() for each in plain.paths]) if case.memory else {}))
         add(**({"own_hops": plain.hops} if states.species > 1 else {}))
-        columns.append([*rows, plain.flow - mark])
+        columns.append([*rows, (plain.flow - mark).sum(axis=1)])
         plains.append(plain)
     layers = [np.array([getattr(plain, name) for plain in plains]) for name in ("n", "labelled")]
     return (
@@ -235,14 +246,11 @@ def check(case, team):
     np.testing.assert_array_equal(np.hstack([each.particles for each in last]), particles)
     if case.labels:
         np.testing.assert_array_equal(np.hstack([each.labelled for each in last]), labelled)
-    np.testing.assert_array_equal(rows, plain_rows)
+    if setup.conditions.flows:
+        np.testing.assert_array_equal(rows, plain_rows)
     if case.lattice.crystal:
         del plain_tally["bond_sum"]
-    elif not case.probes:
-        tally["bond_sum"] = tally["bond_sum"] @ [2**32, 1]
-    assert tally.keys() == plain_tally.keys()
-    for name, counts in tally.items():
-        np.testing.assert_array_equal(counts, plain_tally[name], err_msg=name)
+    assert_same_tally(setup, tally, plain_tally)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from twins import (
     by_cell,
     changed,
     channels,
+    group_of,
     held,
     is_closed,
     neighbour,
@@ -65,8 +66,11 @@ class Plain:
         self.n, self.labelled = by_cell(self.lattice, particles), by_cell(self.lattice, labelled)
         self.paths, self.species = [], range(setup.model.states.species)
         if setup.conditions.tracer_memory:
-            self.paths = all_paths(setup, self.labelled if setup.conditions.labels else self.n)
-        self.hops, self.flow = np.zeros((2, len(self.species)), int)
+            self.paths = all_paths(
+                setup, self.labelled if setup.conditions.labels else self.n, replica
+            )
+        self.hops = np.zeros(len(self.species), int)
+        self.flow = np.zeros((len(self.species), setup.groups.size), int)
         self.across = np.array(self.lattice.padded(setup.tile).extents[1:])
         self.count = setup.slab.count
         self.parts = [
@@ -145,9 +149,9 @@ class Plain:
         carried = int(self.setup.conditions.labels and chosen < marked)
         self.hops[species] += 1
         counts = carried if self.setup.conditions.labels else 1
-        self.flow[species] += (
-            by * step_of(self.setup, species, way // 2, *(source, target)[::by]) * counts
-        )
+        left, right = (source, target)[::by]
+        flow = by * step_of(self.setup, species, way // 2, left, right) * counts
+        self.flow[species] += flow * group_of(self.setup, self.replica, left[1])
         for cavity, gain in ((source, -1), (target, 1)):
             if not self.reservoir(cavity):
                 for layer, more in ((self.n, gain), (self.labelled, gain * carried)):

@@ -7,6 +7,7 @@ import numpy as np
 from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Setup
 from mpikmc.engines.vector import VectorEngine
 from mpikmc.lattice.geometry import Lattice
+from mpikmc.lattice.groups import Groups
 from mpikmc.lattice.slabs import Slab
 from mpikmc.model import make_model
 from mpikmc.parallel import Connections
@@ -27,10 +28,12 @@ from support import once
 from twins import (
     any_weights,
     as_stored,
+    assert_same_tally,
     bond_sums,
     by_cell,
     by_species,
     histogram,
+    in_groups,
     rows_in_pieces,
     slab_of,
     some_labelled,
@@ -45,16 +48,23 @@ WINDOW = make_model(4, "0.1*n**2", window="0.05*n*m")  # its rates are no produc
 
 
 def _case(model, lattice, tile, replicas, labels, axis=0, **more):
+    """Two runs of replicas are tallied apart. With labels, tags or a field, so are two strips."""
+    is_cut = (labels or more.keys() - {"probes"}) and not lattice.crystal
+    groups = Groups(
+        (0, (replicas + 2) // 3)[:replicas],
+        tuple(range(0, lattice.extents[1], tile[1]))[: 2 if is_cut else 1],
+    )
     conditions = Conditions(
         gases(model, lattice, 0.7 * model.full, 0.4 * model.full),
         labels,
         bond_weights=None if lattice.crystal else any_weights(model, lattice, axis),
         steps=steps_along(lattice, axis, model.states.species) * (not lattice.crystal),
         histogram="probes" not in more,
-        flows="tracer_memory" not in more,
+        flows="tracer_memory" not in more and len(groups.strips) == 1,
         **more,
     )
-    return Setup(model, lattice, conditions, tile, Slab(lattice.shape[0]), range(replicas), 7)
+    slab = Slab(lattice.shape[0])
+    return Setup(model, lattice, conditions, tile, slab, range(replicas), 7, groups=groups)
 
 
 CASES = {
@@ -203,11 +213,7 @@ def compare_with_plain(case, team, **changes):
     rows = team.sum(rows_in_pieces(pieces, [kinds for *_, kinds in stretches]))
 
     assert plain_tally["hops"] > ATTEMPTS / 50
-    if "bond_sum" in tally:
-        tally["bond_sum"] = tally["bond_sum"] @ [2**32, 1]
-    assert tally.keys() == plain_tally.keys()
-    for name, counts in tally.items():
-        np.testing.assert_array_equal(counts, plain_tally[name], err_msg=name)
+    assert_same_tally(setup, tally, plain_tally)
     if conditions.flows:
         np.testing.assert_array_equal(rows, plain_rows)
     np.testing.assert_array_equal(by_cell(lattice, state.particles), plain_layers[0][own])
@@ -224,21 +230,20 @@ def _run_plain(plain, stretches):
             labelled = plain.particles if plain.labelled is None else plain.labelled
             sums = [bond_sums(setup, *each) for each in zip(plain.particles, labelled, strict=True)]
             if kind == PROBE:
-                rows.append(np.transpose(sums).ravel())
+                rows.append(np.sum(sums, axis=-1).T.ravel())
             elif kind:
-                rows, mark, total = (
-                    [*rows, (plain.flows - mark).ravel()],
-                    plain.flows.copy(),
-                    total + sum(sums),
-                )
-                counts += histogram(setup, plain.particles)
+                rows, mark = [*rows, (plain.flows - mark).ravel()], plain.flows.copy()
+                for replica, particles in enumerate(plain.particles):
+                    total += in_groups(setup, replica, sums[replica])
+                    counts += in_groups(setup, replica, histogram(setup, particles))
                 for paths in plain.paths:
                     paths.observe()
-    tally = {"hops": plain.hops.sum(), "flow": plain.flows.sum(axis=1)}
+    tally = {"hops": plain.hops.sum(), "flow": plain.group_flows}
     tally |= {"own_hops": plain.hops} if len(plain.hops) > 1 else {}
     tally |= {} if setup.conditions.probes else {"bond_sum": total, "histogram": counts}
     if not setup.conditions.bond_weights:
         del tally["bond_sum"]
     tally |= {"ticks": plain.ticks.ravel() * len(setup.batch)} if setup.conditions.field else {}
-    tally |= by_species([each.tally() for each in plain.paths]) | {"flow": 0} if plain.paths else {}
+    if plain.paths:
+        tally |= by_species([each.tally() for each in plain.paths]) | {"flow": 0 * tally["flow"]}
     return [*rows, (plain.flows - mark).ravel()], tally, (plain.particles, plain.labelled)

@@ -14,6 +14,7 @@ from twins import (
     by_cell,
     changed,
     channels,
+    group_of,
     held,
     is_closed,
     neighbour,
@@ -54,6 +55,7 @@ class Plain:
         self.attempt_rates = {each: attempt_rate(setup, *each, 0.75) for each in channels(setup)}
         count = setup.model.states.species
         self.hops, self.flows = np.zeros(count, int), np.zeros((count, len(particles)), int)
+        self.group_flows = np.zeros((count, setup.groups.size), int)
         self.ticks = np.zeros((count, len(self.net.rates)), int)
         names = ("clock", "attempts", "hops", "labels")
         self.keys = {name: make_key(setup.key, name) for name in names}
@@ -88,7 +90,9 @@ class Plain:
                 if is_closed(self.setup, window, left, right):
                     continue
                 moved = self.attempt(left, right, species, window, key, lane)
-                self.flows[species, r] += moved * step_of(self.setup, species, window, left, right)
+                flow = moved * step_of(self.setup, species, window, left, right)
+                self.flows[species, r] += flow
+                self.group_flows[species] += flow * group_of(self.setup, r, y)
                 if moved and self.paths:
                     giver, taker = (left, right)[::moved]
                     own_lane = (r * (ly // ey) + giver[2] // ey) * (lz // ez) + giver[3] // ez

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = "mpikmc results"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 OUTSIDE = 255  # what the lattice of a crystal holds where there is gas
 SIMPLE = ("chain", "square", "cubic")  # the nets of an input that names none
 

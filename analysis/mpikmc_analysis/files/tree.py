@@ -12,6 +12,8 @@ SPECIES_BULK = tuple(f"species_{number}" for number in range(4))  # of a snapsho
 BULK = ("lattice", "labelled", "private", *SPECIES_BULK)
 """Datasets as large as the lattice. They are no part of a tree, and are read in pieces."""
 
+_PACKED = 1 << 15  # bytes, beyond which an array is compressed
+
 
 def text(value: str) -> np.ndarray:
     """Of fixed length, which HDF5 keeps under a checksum of its own, unlike variable strings."""
@@ -25,7 +27,9 @@ def write_tree(group: h5py.Group, tree: Tree) -> None:
         if isinstance(value, dict):
             write_tree(group.require_group(key), value)
         elif isinstance(value, np.ndarray) and value.ndim:
-            group[key] = value
+            # Series have room for long windows that few runs reach, and so are mostly zeros.
+            packing = {"compression": "gzip", "compression_opts": 1}
+            group.create_dataset(key, data=value, **(packing if value.nbytes > _PACKED else {}))
         elif value is not None:
             group.attrs[key] = text(value) if isinstance(value, str) else value
 

@@ -19,7 +19,16 @@ from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
 from mpikmc.engines.event.hops import Replicas, change, relabel, welcome
-from mpikmc.engines.event.rules import Rules, fraction, is_closed, neighbour, rate, slots_of, step
+from mpikmc.engines.event.rules import (
+    Rules,
+    fraction,
+    is_closed,
+    neighbour,
+    rate,
+    slots_of,
+    step,
+    strip_of,
+)
 from mpikmc.engines.memory import record_size
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch, make_key
@@ -189,7 +198,9 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
             if side == LEFT:
                 replicas.hops[bond.species, replica] += 1
                 flow = carried * step(rules, int64(INSIDE), bond.species, bond.way)
-                replicas.flows[bond.species, replica] += flow
+                replicas.flows[
+                    bond.species, replica, strip_of(rules, bond.source + lanes[lane])
+                ] += flow
             cuts.hopped[hops] = i
             hops += carried != 0
     return hops

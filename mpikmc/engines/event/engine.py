@@ -49,7 +49,7 @@ class EventEngine:
             streams=np.array(streams, np.uint64),
             events=np.zeros(count, np.int64),
             hops=np.zeros((len(rules.changes), count), np.int64),
-            flows=np.zeros((len(rules.changes), count), np.int64),
+            flows=np.zeros((len(rules.changes), count, len(setup.groups.strips)), np.int64),
             partial=np.zeros(len(rules.scales)),
         )
         if setup.lattice.crystal:
@@ -66,7 +66,7 @@ class EventEngine:
             rules=rules,
             bins=self._empty_bins(rules),
             replicas=replicas,
-            tracers=tracers.make_tracers(setup, np.zeros(0, np.int64)),
+            tracers=tracers.no_tracers(setup),
             cuts=make_cuts(setup, connect),
             observer=observer.make_observer(setup, (1, 1), connect),
             views=(
@@ -113,7 +113,7 @@ class EventEngine:
         self.state.time[0] = time
         start_clocks(self.state.cuts, time)
         places = [self._places(replica) for replica in range(len(self.setup.batch))]
-        tagged = tracers.make_tracers(self.setup, np.concatenate(places))
+        tagged = self._tracers(np.concatenate(places))
         self.state, first = self.state._replace(tracers=tagged), 0
         for replica, count in enumerate(map(len, places)):
             if private is None:
@@ -140,11 +140,13 @@ class EventEngine:
         return rows[1:]
 
     def take(self) -> Tally:
-        replicas, states = self.state.replicas, self.setup.model.states
-        tally = observer.count_hops(states, replicas.hops, replicas.flows)
+        setup, replicas = self.setup, self.state.replicas
+        groups = np.add.outer(self.state.rules.groups, range(len(setup.groups.strips)))
+        flows = setup.groups.sums(replicas.flows.reshape(-1, groups.size), groups.ravel())
+        tally = observer.count_hops(setup, replicas.hops, flows)
         replicas.hops[:] = replicas.flows[:] = 0
-        observations = observer.take_observations(self.state.observer, self.setup)
-        return tally | observations | tracers.take_tracks(self.state.tracers, states)
+        observations = observer.take_observations(self.state.observer, setup)
+        return tally | observations | tracers.take_tracks(self.state.tracers, setup)
 
     def take_timings(self) -> dict[str, float]:
         cuts = self.state.cuts
@@ -184,6 +186,14 @@ class EventEngine:
         cavities = plane + np.flatnonzero(counts[plane:-plane])
         numbers = replica * len(counts) + cavities
         return tracers.places_in(self.setup.model.states, numbers, counts[cavities])
+
+    def _tracers(self, places: np.ndarray) -> tracers.Tracers:
+        setup, (_, width, row) = self.setup, self.setup.lattice.grid
+        replicas, cavities = np.divmod(
+            places // setup.model.states.species, len(self.state.rules.sites)
+        )
+        groups = setup.groups.at(setup.batch, range(width))[replicas, cavities // row % width]
+        return tracers.make_tracers(setup, places, groups)
 
     def _save(self, replica: int) -> np.ndarray:
         _, bins, replicas, tagged, cuts = self.state[:5]

@@ -26,6 +26,7 @@ from mpikmc.engines.event.rules import (
     neighbour,
     rate,
     step,
+    strip_of,
 )
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch
@@ -42,7 +43,7 @@ class Replicas(NamedTuple):
     streams: np.ndarray  # uint64 [replica]: keys
     events: np.ndarray  # int64 [replica]: how many were drawn from the stream
     hops: np.ndarray  # int64 [species, replica]
-    flows: np.ndarray  # int64 [species, replica]
+    flows: np.ndarray  # int64 [species, replica, strip]
     partial: np.ndarray  # [level]: room for `accumulate`
 
 
@@ -88,7 +89,8 @@ def welcome(
 ) -> None:
     """Follow a tagged particle into a cavity, once `states` [cavity] shows it there."""
     species = int64(tracers.species[uint64(record)])
-    arrive(tracers, record, place_of(tracers, int64(replica) * states.size + cavity, species), way)
+    place = place_of(tracers, int64(replica) * states.size + cavity, species)
+    arrive(tracers, record, place, way, rules.groups[replica] + strip_of(rules, cavity))
     n, site = states[uint64(cavity)], rules.sites[uint64(cavity)]
     note_neighbour(tracers, species, int64(0), n, left_behind)
     for i in range(uint64(rules.degrees[site])):
@@ -169,7 +171,7 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
                 relabel(own[GAINS], labelled, target, carried & (m <= rules.nmax))
             replicas.hops[uint64(species), replica] += 1
             flow = carried * (1 - 2 * back) * step(rules, role, species, way)
-            replicas.flows[uint64(species), replica] += flow
+            replicas.flows[uint64(species), replica, strip_of(rules, behind)] += flow
             count = change(rules, bins, states, replica, source, own[LOSES], int64(0))
             rebin(bins, replica, change(rules, bins, states, replica, target, own[GAINS], count))
             if tracers.heads.size and carried:

@@ -66,7 +66,7 @@ def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: i
             continue
 
         # Where there are probes, a sample looks at nothing but the flow.
-        looks = observing[stop] == (PROBE if observer.lane_sums.size else SAMPLE)
+        looks = observing[stop] == (PROBE if observer.probes else SAMPLE)
         if looks:
             since = nanoseconds()
             if tracers.heads.size:

@@ -53,6 +53,9 @@ class Rules(NamedTuple):
     steps: np.ndarray  # int64 [role, channel]: of the flow
     entries: np.ndarray  # uint64 [own state, kind × other state]: level and weight; see bins.py
     scales: np.ndarray  # [level]: the rate of a unit of weight
+    groups: np.ndarray  # uint8 [replica]: that of its first strip
+    strips: np.ndarray  # uint8 [y]; empty if there is only one
+    row: int  # cavities at one x and y
 
 
 def make_rules(
@@ -92,6 +95,9 @@ def make_rules(
         np.ascontiguousarray(setup.conditions.steps_on(lattice, count)),
         np.ascontiguousarray(np.hstack(list(entries))),
         scales,
+        setup.groups.at(setup.batch).ravel(),
+        setup.groups.at(range(1), range(lattice.extents[1] if setup.groups.strips[1:] else 0))[0],
+        lattice.grid[2],
     )
 
 
@@ -155,6 +161,13 @@ def slots_of(net: Net) -> np.ndarray:
 @inlined
 def neighbour(cavity: Any, link: Link) -> Any:
     return int64(uint32(uint32(cavity) + link.step))
+
+
+@inlined
+def strip_of(rules: Rules, cavity: Any) -> Any:
+    if not rules.strips.size:
+        return uint64(0)
+    return uint64(rules.strips[uint32(uint32(cavity) % uint32(rules.plane)) // uint32(rules.row)])
 
 
 @inlined

@@ -26,7 +26,8 @@ class VectorEngine:
         self._described = Description(setup)
         self._layers, lanes = self._described.layers, self._described.lanes
         self._tick_rate = math.fsum(self.tick_rates(setup))
-        self._time, self._flow_taken = 0.0, np.zeros(setup.model.states.species, np.int64)
+        self._time = 0.0
+        self._flow_taken = np.zeros((setup.model.states.species, len(setup.batch)), np.int64)
         self._cuts = make_cuts(setup, lanes, connect)
         self._observer = observer.make_observer(setup, setup.tile[1:], connect)
         is_tagged = setup.conditions.tracer_memory is not None
@@ -102,7 +103,7 @@ class VectorEngine:
 
     def advance(self, times: np.ndarray, observe: np.ndarray) -> np.ndarray:
         observe = np.asarray(observe, np.uint8)
-        columns = len(self._flow_taken) * len(self._setup.batch) * self._setup.conditions.flows
+        columns = self._flow_taken.size if self._setup.conditions.flows else 0
         rows = np.zeros((np.count_nonzero(observe) + 1, columns), np.int64)
         ticks, done = self._ticks(times), 0
         while True:
@@ -116,26 +117,21 @@ class VectorEngine:
             more = tracers.grown(self._tags.tracers, self._tags.crossing.size)
             self._tags = self._tags._replace(tracers=more)
         self._time = float(times[-1])
-        flows = rows[np.append(observe[observe > 0], 0) != PROBE].sum(axis=0)
-        self._flow_taken += flows.reshape(len(self._flow_taken), -1).sum(axis=1)
+        if columns:
+            flows = rows[np.append(observe[observe > 0], 0) != PROBE]
+            self._flow_taken += flows.sum(axis=0).reshape(self._flow_taken.shape)
         return rows
 
     def take(self) -> Tally:
-        setup, described = self._setup, self._described
-        hops, ticks, states = (
-            described.windows["hops"],
-            described.windows["ticks"],
-            setup.model.states,
-        )
-        tally = observer.count_hops(states, hops, described.flow.sum(axis=1) + self._flow_taken)
+        setup, flow, windows = self._setup, self._described.flow, self._described.windows
+        flow[:, :: math.prod(self._described.tiles)] += self._flow_taken
+        flows = setup.groups.sums(flow, self._observer.groups)
+        tally = observer.count_hops(setup, windows["hops"], flows)
         if setup.conditions.field:
-            tally["ticks"] = ticks * len(setup.batch) * (not setup.slab.index)
-        hops[:] = ticks[:] = described.flow[:] = self._flow_taken[:] = 0
-        tally |= tracers.take_tracks(self._tags.tracers, states) if self._tags else {}
-        tally |= observer.take_observations(self._observer, setup)
-        if "histogram" in tally:
-            tally["histogram"] = self._spreading.by_state(tally["histogram"])
-        return tally
+            tally["ticks"] = windows["ticks"] * len(setup.batch) * (not setup.slab.index)
+        windows["hops"] = windows["ticks"] = flow[:] = self._flow_taken[:] = 0
+        tally |= tracers.take_tracks(self._tags.tracers, setup) if self._tags else {}
+        return tally | observer.take_observations(self._observer, setup, self._spreading.listed)
 
     def take_timings(self) -> dict[str, float]:
         more = (self._tags.parcels, self._tags.beyond) if self._tags else ()

@@ -46,8 +46,13 @@ def save(setup: Setup, counts: np.ndarray, tagged: Tracers) -> list[np.ndarray]:
 
 def restore(setup: Setup, counts: np.ndarray, private: list[np.ndarray] | None) -> Tracers:
     """The tracers of the layer `counts`, with no past if there is no `private` state."""
-    tagged, record = tracers.make_tracers(setup, _places(setup, counts)[0]), 0
-    planes = setup.slab.planes
+    places, groups = _places(setup, counts)[0], setup.lane_groups(setup.tile[1:])
+    lanes = places // setup.model.states.species % len(groups)
+    tagged, record, planes = (
+        tracers.make_tracers(setup, places, groups[lanes]),
+        0,
+        setup.slab.planes,
+    )
     for saved in private or ():
         while len(saved):
             tagged.counts[OBSERVATIONS], first, length = saved[:24].view(np.int64)

@@ -60,7 +60,7 @@ class Spreading:
         labelled = None if planes.labelled is None else table[planes.labelled]
         return planes._replace(particles=table[planes.particles], labelled=labelled)
 
-    def by_state(self, histogram: np.ndarray) -> np.ndarray:
-        if self._bytes is None:
-            return histogram
-        return histogram.reshape(-1, self._size)[:, self._bytes].ravel()
+    @property
+    def listed(self) -> np.ndarray:
+        """[state]: its byte."""
+        return np.arange(self.setup.model.states.size) if self._bytes is None else self._bytes

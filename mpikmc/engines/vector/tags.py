@@ -23,7 +23,7 @@ from mpikmc.engines.tracers import (
     depart,
     emigrate,
     immigrate,
-    make_tracers,
+    no_tracers,
     note_neighbour,
     place_of,
 )
@@ -40,6 +40,7 @@ Cavity = tuple[int, int, int]  # the plane of the slab, the row and the lane
 
 class Tags(NamedTuple):
     tracers: Tracers
+    groups: np.ndarray  # uint8 [lane]
     ways: np.ndarray  # int64 [way, 5], as the net has them
     exits: np.ndarray  # int64 [cavity of the cell, exit]: its ways, filled up with -1
     twins: np.ndarray  # int64 [way], as the lattice has them
@@ -54,7 +55,7 @@ class Tags(NamedTuple):
 def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
     """With no particles yet."""
     net, is_cut = setup.lattice.net, int(setup.slab.count > 1)
-    tracers = make_tracers(setup, np.zeros(0, np.int64))
+    tracers = no_tracers(setup)
     size = record_size(tracers.moves.shape[1], setup.conditions.tracer_memory or 0)
     exits, slots = (
         np.full((net.size, max(map(len, net.exits))), -1),
@@ -67,6 +68,7 @@ def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
             slots[crossing] = range(len(crossing))
     return Tags(
         tracers=tracers,
+        groups=setup.lane_groups(setup.tile[1:]),
         ways=np.ascontiguousarray(net.ways),
         exits=exits,
         twins=setup.lattice.twins,
@@ -159,7 +161,7 @@ def _enter(
 ) -> None:
     window = window_at(slab.windows, tick.window)
     place = place_of(tags.tracers, _offset(slab, cavity), window.species)
-    arrive(tags.tracers, record, place, 2 * window.number + back)
+    arrive(tags.tracers, record, place, 2 * window.number + back, tags.groups[uint64(cavity[2])])
     if watched:
         _look_around(slab, tags, tick, cavity, back)
 
