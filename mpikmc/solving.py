@@ -1,4 +1,4 @@
-"""The findings of a job from the master equation, in place of a simulation."""
+"""The results of a job from the master equation, in place of a simulation."""
 
 import logging
 import math
@@ -18,7 +18,7 @@ from mpikmc.model import Distributed
 from mpikmc.theory import describe
 from mpikmc_analysis.estimators import Estimate, exchange, onsager, percolation, transport, uptake
 from mpikmc_analysis.files import Tree
-from mpikmc_analysis.reports import add_derived, findings, with_energies
+from mpikmc_analysis.reports import add_derived, results_of, with_energies
 
 log = logging.getLogger("mpikmc")
 
@@ -38,7 +38,7 @@ def solve(job: inputs.Job) -> Tree:
             exact_solver.require_small(point.guests, point.lattice, point.loadings, is_tagged)
         if skipped:
             log.warning("left out %s: use `mpikmc run` for that", " and ".join(skipped))
-        results = findings([describe(point) for point in job.points])
+        results = results_of([describe(point) for point in job.points])
         for point, name in tasks:
             results["points"][point.index][name] = _solve(point, name)
     except InputError as error:

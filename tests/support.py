@@ -153,7 +153,7 @@ def over_seeds(path, settings, measure, seeds):
     from mpikmc.running.stopping import Stop
 
     job = make_job(settings | {"measure": measure, "sweep": {"run.seed": list(seeds)}})
-    points = run_job(Team(None), job, path, Stop(), False, True).ledger.findings()["points"]
+    points = run_job(Team(None), job, path, Stop(), False, True).ledger.results()["points"]
     return [point[measure] for point in points]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .files.reader import load
 from .files.records import Results
 from .reports import report
-from .reports.results import findings
+from .reports.results import results_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ def analyze(results: Source) -> dict[str, Any]:
 
     An estimate is a named tuple (value, error). What is undefined is NaN.
     """
-    return findings(_loaded(results).points)
+    return results_of(_loaded(results).points)
 
 
 def columns(results: Source) -> dict[str, np.ndarray]:
@@ -69,12 +69,15 @@ def plot(
     from . import plots
     from .texts.measured import read_measured
 
+    files = [_loaded(source) for source in _several(results)]
+    species = [name for f in files for p in f.points[:1] if p.mixture for name in p.mixture.names]
+    tables = [read_measured(table, decimal, species) for table in _several(measured)]
     return plots.plot(
-        [_loaded(source) for source in _several(results)],
+        files,
         None if path is None else Path(path),
         figures=_several(figures),
         where=where,
-        measured=[each for table in _several(measured) for each in read_measured(table, decimal)],
+        measured=[each for table in tables for each in table],
         format=format,
         against=against,
     )

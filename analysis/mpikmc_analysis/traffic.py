@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .files.records import PointRecord
+from .measures import MEASURES, Measure
 
 LONGEST_STRETCH = 2047  # ticks
 _MESSAGE_BYTES = 1 << 15  # MPI libraries send longer ones in several steps
 _DEEPEST = 14  # planes of ghosts
 _GHOST_SECONDS = 1e-9  # for each byte of a row, and each attempt on a bond in a stretch
 _TICK_SECONDS, _LOOK_SECONDS = 25e-9, 4e-9  # of any tick, and more for each cut
-_SAMPLES_ACROSS = ("self", "transport", "collective", "drift")  # these pass a plane on
 
 
 class Network(NamedTuple):
@@ -60,7 +60,7 @@ class Workload(NamedTuple):
     cavity.
     """
 
-    measure: str
+    measure: Measure
     engine: str
     plane: int  # cavities
     periodic: bool
@@ -83,7 +83,7 @@ class Workload(NamedTuple):
             (x, y, z * net.size),
         )
         weights = crossing, max(net.neighbours / 2 - crossing, 0)
-        return cls(measure, engine, *layout, weights, float(attempt_rate), sample_rate)
+        return cls(MEASURES[measure], engine, *layout, weights, float(attempt_rate), sample_rate)
 
     @property
     def tick_rate(self) -> float:
@@ -92,10 +92,10 @@ class Workload(NamedTuple):
 
     def traffic(self, thinnest: int, batch: float, latency: float) -> Traffic:
         """The laws for the stretches are fitted to counts from the engine."""
-        rows, layers = math.prod(self.tile[1:]), 1 + (self.measure in ("self", "tracer"))
+        rows, layers = math.prod(self.tile[1:]), self.measure.layers
         lanes, share = batch * self.plane / rows, self.weights[0] / sum(self.weights)
         firings = self.attempt_rate * self.weights[0] * rows
-        samples = self.sample_rate * (self.measure in _SAMPLES_ACROSS)
+        samples = self.sample_rate * self.measure.samples_across
         halo = samples * lanes * rows * layers / 2  # it goes one way only
         if self.engine != "vector":
             return Traffic(firings + samples, firings * lanes * layers + halo, share)
@@ -110,7 +110,7 @@ class Workload(NamedTuple):
             span = min(longest, usual / rows / math.sqrt(1 + sideways * span))
         copies, attempts = math.sqrt(1 + sideways * span), 1 + (0.5 + 0.75 * sideways) * span
         messages = min(firings / (rows * span) + self.sample_rate / 2, firings) + samples
-        if self.measure == "tracer":  # tagged particles cross at once, and look at their neighbours
+        if self.measure.has_tags:
             messages += firings * (1 + 3 / 8 / share)
         work = share * (1.5 * attempts + copies - 0.5)
         return Traffic(messages, firings * copies * size + halo, work)

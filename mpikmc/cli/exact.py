@@ -17,11 +17,11 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from mpikmc.inputs import read_job
     from mpikmc.solving import solve
-    from mpikmc_analysis.reports import jsonable, print_findings
+    from mpikmc_analysis.reports import jsonable, print_results
 
     results = solve(read_job(args.input, args.overrides))
     if args.json:
         print(json.dumps(jsonable(results), allow_nan=False))
     else:
-        print_findings(results)
+        print_results(results)
     return 0

@@ -55,12 +55,12 @@ def main(args: Namespace) -> int:
         job = world.on_root(read)
 
         from mpikmc.running.job import run_job
-        from mpikmc_analysis.reports import print_findings
+        from mpikmc_analysis.reports import print_results
 
         gc.freeze()
         gc.enable()
         complete, ledger = run_job(world, job, path, stop, args.resume, args.overwrite)
-        world.on_root(lambda: print_findings(ledger.findings()))
+        world.on_root(lambda: print_results(ledger.results()))
         if complete:
             logging.getLogger("mpikmc").info("The results are in %s.", path)
         else:

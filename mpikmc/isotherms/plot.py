@@ -11,8 +11,8 @@ from mpikmc.isotherms.model_selection import Contest
 from mpikmc.isotherms.solution import Solution
 from mpikmc_analysis.constants import GAS_CONSTANT
 from mpikmc_analysis.estimators import Estimate
+from mpikmc_analysis.measures import LOADING
 from mpikmc_analysis.plots import style
-from mpikmc_analysis.plots.cases import LOADING
 from mpikmc_analysis.plots.diffusion import SYMBOLS
 
 

@@ -7,7 +7,7 @@ root has nothing to read or to analyse while all other ranks wait.
 from mpikmc.parallel import Team
 from mpikmc_analysis import files
 from mpikmc_analysis.files import Tree
-from mpikmc_analysis.reports import findings, measured
+from mpikmc_analysis.reports import measured, results_of
 
 
 class Ledger:
@@ -42,8 +42,8 @@ class Ledger:
         if not world.is_root:
             self.contents, self._results = files.Contents(points=self.contents.points), {}
 
-    def findings(self) -> Tree:
-        return findings(
+    def results(self) -> Tree:
+        return results_of(
             files.points_of(self.contents),
             lambda point, done: self._results[files.measurement_group(point.number, done.name)],
         )

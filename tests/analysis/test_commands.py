@@ -12,7 +12,7 @@ import mpikmc_analysis as analysis
 from analysis import synthetic
 from mpikmc.cli import main
 from mpikmc_analysis import plots
-from mpikmc_analysis.commands.plot import FIGURES
+from mpikmc_analysis.measures import FIGURES
 
 INPUTS = {
     "open": """
@@ -87,7 +87,7 @@ def test_every_figure_is_drawn_for_the_files_that_can_give_it(files):
     drawn = {name: set(analysis.plot(path)) for name, path in files.items()}
     assert drawn["open"] - drawn["periodic"] == {"length", "uptake", "profiles"}
     assert drawn["sizes"] - drawn["periodic"] == {"size", "field"}
-    assert set.union(*drawn.values()) == set(FIGURES.split(", ")) == set(plots.FIGURES)
+    assert set.union(*drawn.values()) == set(FIGURES)
 
 
 @pytest.mark.parametrize(

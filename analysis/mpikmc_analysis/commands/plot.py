@@ -3,14 +3,8 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
+from ..measures import FIGURES
 from .options import add_scaling, wants_scaling
-
-# Named here so that --help need not load matplotlib.
-FIGURES = (
-    "diffusion, length, size, field, sweep, arrhenius, uptake, exchange, crystal, "
-    "profiles, msd, memory, neighbours, "
-    "distribution, potential, isotherm, gamma, convergence, slice"
-)
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -31,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAME,...",
-        help=f"only these, from: {FIGURES}",
+        help=f"only these, from: {', '.join(FIGURES)}",
     )
     add(
         "--where",

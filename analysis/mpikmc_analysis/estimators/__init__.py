@@ -4,6 +4,7 @@ from importlib import import_module
 
 from ..errors import AnalysisError
 from ..files.records import Measurement, PointRecord
+from ..measures import MEASURES
 from ..statistics.blocks import Estimate
 from . import exchange, onsager, percolation, retention, slow_errors, transport, uptake
 from .field_limit import LINEAR_DOUBT, TOLERATED_BIAS
@@ -13,7 +14,6 @@ from .transport import delta_bias
 
 __all__ = [
     "LINEAR_DOUBT",
-    "MEASURES",
     "TOLERATED_BIAS",
     "Estimate",
     "Outcome",
@@ -29,8 +29,6 @@ __all__ = [
     "uptake",
 ]
 
-MEASURES = ("self", "transport", "collective", "drift", "tracer", "uptake", "exchange", "occupancy")
-
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     """The results of a measurement, however few its blocks."""
@@ -40,5 +38,5 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
         )
     if not measurement.length:
         return Outcome({})
-    outcome = import_module(f".{measurement.name}", __name__).evaluate(point, measurement)
-    return percolation.judged(point, measurement, outcome)
+    estimator = import_module(f".{MEASURES[measurement.name].estimator}", __name__)
+    return percolation.judged(point, measurement, estimator.evaluate(point, measurement))

@@ -1,9 +1,9 @@
 """Figures for whatever the files hold. Each kind of figure is a function from points to panels."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -11,48 +11,17 @@ from matplotlib.figure import Figure
 
 from ..errors import AnalysisError
 from ..files.records import PointRecord, Results
+from ..measures import FIGURES
 from ..reports.formats import format_setting
 from ..texts.measured import Measured
-from . import (
-    arrhenius,
-    convergence,
-    diffusion,
-    equilibrium,
-    filling,
-    lattice,
-    mixtures,
-    net,
-    style,
-    tracer,
-)
+from . import diffusion, net, style
 from .cases import Item, apart, items_of, spread
 from .style import Panel
 
 logger = logging.getLogger(__name__)
 
-FIGURES: dict[str, Callable[[Sequence[Item]], list[Panel]]] = {
-    "diffusion": diffusion.diffusion,
-    "length": diffusion.length,
-    "size": diffusion.size,
-    "sweep": diffusion.sweep,
-    "arrhenius": arrhenius.arrhenius,
-    "uptake": partial(filling.in_time, "uptake"),
-    "exchange": partial(filling.in_time, "exchange"),
-    "crystal": filling.crystal,
-    "profiles": lattice.profiles,
-    "msd": tracer.msd,
-    "memory": tracer.memory,
-    "neighbours": tracer.neighbours,
-    "distribution": equilibrium.distribution,
-    "potential": equilibrium.potential,
-    "isotherm": equilibrium.isotherm,
-    "gamma": equilibrium.gamma,
-    "field": convergence.field,
-    "convergence": convergence.convergence,
-    "slice": lattice.lattice_slice,
-}
 AGAINST = ("loading", "pressure", "mmol/g")
-_THEORY = ("distribution", "potential", "isotherm", "gamma", "diffusion")
+_THEORY = ("distribution", "potential", "isotherm", "gamma", "diffusion", "arrhenius")
 
 
 def plot(
@@ -82,9 +51,7 @@ def plot(
 def plot_theory(points: Sequence[PointRecord], path: str | Path | None = None) -> dict[str, Figure]:
     """Equilibrium and mean field, with `path` as for `plot`."""
     items = items_of(points)
-    if points[0].mixture:
-        return _draw(items, path, (), (), None)
-    return _draw(items, path, _THEORY + ("arrhenius",) * bool(arrhenius.arrhenius(items)), (), None)
+    return _draw(items, path, [name for name in _THEORY if _figure(name, items)], (), None)
 
 
 def plot_nets(points: Sequence[PointRecord], path: str | Path) -> Figure:
@@ -139,34 +106,31 @@ def _panels(
             "The measured diffusivities have a unit, but the results are in reduced units. "
             "Run with a unit on lattice.spacing, such as 1.47 nm, and model.nu in 1/s."
         )
-    makers = FIGURES | {"diffusion": partial(diffusion.diffusion, measured=measured)}
-    if any(item.point.mixture for item in items):
-        if len({item.entry.get("species") for item in items}) > 1 or measured:
-            raise AnalysisError(
-                "A mixture is drawn only beside results for the same species. Plot it apart."
-            )
-        makers = {name: partial(_of_mixture, name) for name in FIGURES}
-    panels = {name: makers[name](items) for name in names or FIGURES}
+    if len({item.entry.get("species") for item in items}) > 1:
+        raise AnalysisError(
+            "A mixture is drawn only beside results for the same species. Plot it apart."
+        )
+    panels = {name: _figure(name, items, measured) for name in names or FIGURES}
     if missing := [name for name in names if not panels[name]]:
-        offered = ", ".join(name for name, maker in makers.items() if maker(items))
+        offered = ", ".join(name for name in FIGURES if _figure(name, items))
         raise AnalysisError(f"These results hold nothing for {missing[0]}. They offer {offered}.")
-    one_loading = len({item.settings["loading"] for item in items}) == 1
-    if (
-        not names
-        and not measured
-        and one_loading
-        and not items[0].point.mixture
-        and any(panels[n] for n in ("length", "size", "sweep", "arrhenius"))
-    ):
+    is_one_column = len({i.settings["loading"] for i in items}) == 1 and not items[0].point.mixture
+    is_spread = any(panels.get(name) for name in ("length", "size", "sweep", "arrhenius"))
+    if is_one_column and is_spread and not names and not measured:
         del panels["diffusion"]  # a single column of dots, which those figures spread out
     return {name: each for name, each in panels.items() if each}
 
 
-def _of_mixture(name: str, items: Sequence[Item]) -> list[Panel]:
-    panels = mixtures.FIGURES[name](items) if name in mixtures.FIGURES else []
-    if name in mixtures.ONE_AT_A_TIME:
-        panels += FIGURES[name](mixtures.by_species(items))
-    return panels + (FIGURES[name](items) if name == "slice" else [])
+def _figure(name: str, items: list[Item], measured: Sequence[Measured] = ()) -> list[Panel]:
+    """The panels that the entries of the measures ask for."""
+    if name == "diffusion":
+        return diffusion.diffusion(items, measured)
+    panels = []
+    for measure, (_, draw, quantity) in FIGURES[name]:
+        module, _, function = draw.partition(".")
+        arguments = (measure, quantity) if quantity else ()
+        panels += getattr(import_module(f".{module}", __name__), function)(items, *arguments)
+    return panels
 
 
 def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:

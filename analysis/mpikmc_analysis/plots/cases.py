@@ -3,16 +3,19 @@
 import json
 import logging
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import yaml
 
 from ..files.records import PointRecord, Results
+from ..measures import Index, Per, Quantity, Tree
 from ..reports.formats import format_setting, in_bar, printable, short_keys
-from ..reports.results import Tree, estimate_in, findings
-from .style import literal
+from ..reports.reading import estimate_in, mean_field, membrane, result_of, species_label
+from ..reports.results import results_of
+from ..statistics.blocks import Estimate
+from . import style
 
 logger = logging.getLogger(__name__)
 
@@ -20,25 +23,11 @@ T = TypeVar("T")
 MOST_PANELS = 6
 MOST_CURVES = 5
 _LONGEST_SETTING = 32
-LOADING = "loading (particles per cavity)"
-_NAMES = {
-    "model.c": "rate law $c$",
-    "model.nu": "rate prefactor ν",
-    "model.f": "free energy $f$",
-    "model.nmax": "capacity of a cavity, nmax",
-    "model.window": "free energy of a window",
-    "lattice.shape": "lattice, in cells",
-    "lattice.blocked": "share of closed windows",
-    "lattice.surface.blocked": "share of closed entrances",
-    "lattice.surface.rate": "factor on the rates at the surface",
-    "transport.delta": "half the drop in loading, δ",
-    "uptake.from": "loading before the step",
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Item:
-    """A point, its findings, the settings that made it, and its place in a file, if any."""
+    """A point, its results, the settings that made it, and its place in a file, if any."""
 
     point: PointRecord
     entry: Tree
@@ -46,6 +35,20 @@ class Item:
     results: Results | None
     index: int
     against: str = "loading"  # what stands for how full it is, on an axis
+    species: Index = ()  # the species or the pair of a mixture that it stands for
+
+    @property
+    def guest(self) -> PointRecord:
+        return self.point.guests[self.species[0]] if self.species else self.point
+
+    def result(self, name: str) -> Tree:
+        return result_of(self.entry, name, self.species)
+
+    def estimate(self, name: str, key: str) -> Estimate | None:
+        return estimate_in(self.entry, name, key, self.species)
+
+    def mean_field(self, quantity: Quantity, name: str = "") -> Any:
+        return mean_field(self.entry, quantity, name, self.species)
 
 
 class Case(NamedTuple):
@@ -57,31 +60,32 @@ def items_of(points: Sequence[PointRecord], results: Results | None = None) -> l
     document = (yaml.safe_load(results.input) if results else None) or {}
     shared = dict(_flat({section: document.get(section, {}) for section in ("model", "lattice")}))
     items = []
-    for index, (point, entry) in enumerate(zip(points, findings(points)["points"], strict=True)):
-        settings = shared | point.swept | {"lattice.shape": point.shape, "loading": point.loading}
-        if point.laboratory.by_pressure:  # then that is what points have in common
-            settings["loading"] = "{:g} {}".format(
-                *in_bar(entry["pressure"], entry["pressure_unit"])
-            )
-        if point.mixture:
-            amounts, unit = point.mixture.loadings, ""
-            if point.laboratory.by_pressure:
-                amounts, unit = in_bar(entry["pressures"], entry["pressure_unit"])
-            each = zip(amounts, point.mixture.names, strict=True)
-            settings["loading"] = " + ".join(
-                f"{x:.4g} {unit}".strip() + f" {name}" for x, name in each
-            )
-            if (
-                drops := entry.get("transport", {}).get("drops")
-            ) is not None and "pressures" in entry:
-                drops, unit = in_bar(drops, entry["pressure_unit"])
-                each = zip(drops, point.mixture.names, strict=True)
-                settings["loading"] = "drop " + " + ".join(
-                    f"{x:.3g} {unit} {name}" for x, name in each
-                )
-                settings.pop("transport.pressures", None)
+    for index, (point, entry) in enumerate(zip(points, results_of(points)["points"], strict=True)):
+        settings = shared | point.swept | {"lattice.shape": point.shape}
+        if membrane(entry) and "pressure" in entry:  # the drop says it in fewer words
+            settings = {key: x for key, x in settings.items() if not is_filling(key)}
+        settings["loading"] = _filling(entry)
         items.append(Item(point, entry, settings, results, index, entry["given"]))
     return items
+
+
+def _filling(entry: Tree) -> float | str:
+    """What points have in common: the loading, or the pressure if the input gave that."""
+    amounts: Any = entry.get("loadings", entry["loading"])
+    unit = words = ""
+    if (sides := membrane(entry)) and "pressure" in entry:
+        (amounts, unit), words = in_bar(sides["drops"], entry["pressure_unit"]), "drop "
+    elif entry["given"] == "pressure":
+        amounts, unit = in_bar(entry.get("pressures", entry["pressure"]), entry["pressure_unit"])
+    if "species" not in entry:
+        return f"{words}{np.sum(amounts):g} {unit}" if unit else amounts
+    each = zip(amounts, entry["species"], strict=True)
+    return words + " + ".join(f"{x:.4g} {unit}".strip() + f" {name}" for x, name in each)
+
+
+def is_filling(key: str) -> bool:
+    """Whether a setting says how full the lattice or its two sides are."""
+    return key in ("loading", "composition") or key.endswith((".pressures", ".loadings"))
 
 
 def _flat(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -153,20 +157,13 @@ def _phrase(name: str, value: Any, text: str, dimensions: bool) -> str:
         return f"{len(value)}D ({text})" if dimensions else text if value[1:] else f"L = {text}"
     if name == "f":
         text = text.replace("**2", "²").replace("**3", "³").replace("*n", "n").replace("-", "−")
-    if name in ("file", "species", "boundary", "net", "crystal"):
+    if name in ("file", "boundary", "net", "crystal"):
         return printable(text)
     if name == "temperature":
         return f"{text} K"
     if name == "loading":
         return text if isinstance(value, str) else f"loading {text}"
     return f"{name} = {text}"
-
-
-def plain_name(key: str) -> str:
-    """Of a key of the input, for an axis."""
-    if key.startswith("composition."):
-        return f"mole fraction of {literal(printable(key.partition('.')[2]))}"
-    return _NAMES.get(key) or literal(printable(key))
 
 
 def spread(things: Sequence[T], most: int, what: str | None = None) -> list[T]:
@@ -178,24 +175,73 @@ def spread(things: Sequence[T], most: int, what: str | None = None) -> list[T]:
     return [things[i] for i in np.linspace(0, len(things) - 1, most).round().astype(int)]
 
 
-def unit(items: Sequence[Item], name: str) -> str:
+def unit(item: Item, name: str) -> str:
     """The unit for an axis label: nothing, in reduced units."""
-    return f" ({name})" if items[0].point.units == "SI" else ""
+    return f" ({name})" if item.point.units == "SI" else ""
 
 
-def having(items: Sequence[Item], measure: str, key: str) -> list[Case]:
-    """A case for each of a few points where the measure gave this quantity: a panel each."""
-    chosen = [item for item in items if estimate_in(item.entry, measure, key)]
-    return spread(group(chosen, lambda _: True), MOST_PANELS, f"points with {measure} {key}")
+def axis_label(quantity: Quantity, item: Item) -> str:
+    return quantity.words + (f" ({name})" if (name := quantity.unit_at(item.entry)) else "")
 
 
-def curves(items: Sequence[Item], measure: str, key: str) -> list[tuple[str, list[Case]]]:
-    """A title and a case a curve for each panel: all in one if few, else a curve a loading."""
-    chosen = [item for item in items if estimate_in(item.entry, measure, key)]
+def _split(case: Case, per: Per) -> list[Case]:
+    """The diagonal of a matrix comes first, so that a species keeps its colour."""
+    entry = case.items[0].entry
+    return [
+        Case(species_label(entry, index, per), [replace(i, species=index) for i in case.items])
+        for index in sorted(per.indices(entry), key=lambda index: len(set(index)))
+    ]
+
+
+def each_species(cases: Iterable[Case]) -> list[Case]:
+    return [
+        Case(", ".join(filter(None, [name, case.label])), items)
+        for case in cases
+        for name, items in _split(case, Per.SPECIES)
+    ]
+
+
+def few(cases: list[Case]) -> list[Case]:
+    """As many as there are colours; or two, where each will need panels of its own."""
+    is_mixture = any(case.items[0].point.mixture for case in cases)
+    return spread(cases, 2 if is_mixture else len(style.COLOURS), "cases")
+
+
+def sheets(cases: list[Case], per: Per) -> list[tuple[str, list[Case]]]:
+    """A title and the curves of each panel: a case a curve, or for a mixture a case a panel, with
+    a curve for each species or pair."""
+    if not (cases and (indices := per.indices(cases[0].items[0].entry))):
+        return []
+    return [(case.label, _split(case, per)) for case in cases] if any(indices) else [("", cases)]
+
+
+def looks(cases: Sequence[Case]) -> Iterator[tuple[dict[str, Any], Item]]:
+    """The colour, marker and label of each curve, with its point."""
+    for number, (label, (item, *_)) in enumerate(cases):
+        index = item.species[0] if item.species else number
+        yield style.look(index) | {"label": style.literal(label)}, item
+
+
+def having(items: Sequence[Item], name: str, key: str) -> list[Case]:
+    """A case for each species of a few points where the measure gave this key: a panel each."""
+    points = group((item for item in items if item.estimate(name, key)), lambda _: True)
+    most = max(MOST_PANELS // len(items[0].point.guests), 1)
+    found = each_species(spread(points, most, f"points with {name} {key}"))
+    return [case for case in found if case.items[0].estimate(name, key)]
+
+
+def curves(
+    items: Sequence[Item], name: str, key: str, most: int = MOST_PANELS
+) -> list[tuple[str, list[Case]]]:
+    """As `sheets`, with a point a curve. Many get a panel a case, with a curve a loading."""
+    chosen = [item for item in items if item.estimate(name, key)]
     singles, panels = group(chosen, lambda _: True), group(chosen, lambda key: key != "loading")
+    if chosen and chosen[0].point.mixture:
+        found = sheets(spread(singles, most), Per.SPECIES)
+        return [(text, [c for c in each if c.items[0].estimate(name, key)]) for text, each in found]
     if len(singles) <= MOST_CURVES or len(panels) == len(singles):
         return [("", spread(singles, MOST_CURVES))] if singles else []
     return [
         (label, spread(group(members, lambda _: True), MOST_CURVES))
-        for label, members in spread(panels, MOST_PANELS, f"cases with {measure} {key}")
+        for label, members in spread(panels, MOST_PANELS, f"cases with {name} {key}")
     ]

@@ -1,4 +1,7 @@
-"""How each estimate settled as the run went on, as the window grew, and as the field fell."""
+"""How each estimate settled as the run went on, as the window grew, and as the field fell.
+
+Of a matrix, each species shows its diagonal element.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,93 +12,77 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..estimators import evaluate
+from ..measures import Quantity
 from ..reports.formats import format_estimate
-from ..reports.results import estimate_in, mean_field
+from ..reports.reading import element
 from ..statistics.blocks import MIN_BLOCKS, UNKNOWN, Estimate
 from . import style
-from .cases import Case, Item, curves, having, unit
-from .diffusion import SYMBOLS
+from .cases import Case, Item, curves, having, looks, unit
 from .style import Panel
 
-_HEADLINES = {"self": "Ds", "transport": "Dt", "collective": "Dt", "drift": "Dt", "tracer": "Ds"}
+
+def running(items: Sequence[Item], name: str, quantity: Quantity) -> list[Panel]:
+    moving = [i for i in items if (x := i.estimate(name, quantity.key)) and np.any(x.value)]
+    return [partial(_running, name, quantity, *p) for p in curves(moving, name, quantity.key, 2)]
 
 
-def convergence(items: Sequence[Item]) -> list[Panel]:
-    panels: list[Panel] = [
-        partial(_running, measure, *panel)
-        for measure, key in _HEADLINES.items()
-        for panel in curves(
-            [each for each in items if _is_moving(each, measure, key)], measure, key
-        )
-    ]
-    return panels + [partial(_windows, *p) for p in curves(items, "collective", "Dms_by_window")]
+def windows(items: Sequence[Item], name: str, quantity: Quantity) -> list[Panel]:
+    found = curves(items, name, f"{quantity.key}_by_window", 3)
+    return [partial(_windows, name, quantity, *panel) for panel in found]
 
 
-def _is_moving(item: Item, measure: str, key: str) -> bool:
-    found = estimate_in(item.entry, measure, key)
-    return bool(found and found.value)
+def field(items: Sequence[Item], name: str, quantity: Quantity) -> list[Panel]:
+    found = having(items, name, f"{quantity.key}_by_field")
+    return [partial(_field, name, quantity, case) for case in found]
 
 
-def field(items: Sequence[Item]) -> list[Panel]:
-    return [partial(_field, case) for case in having(items, "drift", "Dms_by_field")]
+def _symbol(quantity: Quantity) -> str:
+    return quantity.symbol or quantity.short or quantity.key
 
 
-def _field(case: Case, axes: Axes) -> None:
-    entry = case.items[0].entry
-    result, scale = entry["drift"], 1 / mean_field(entry, "Dms", "drift")
-    squares, (value, error) = result["fields"] ** 2, result["Dms_by_field"].scaled(scale)
-    used = result["fields"] <= result["strength"]
-    style.dots(
-        axes, squares[used], Estimate(value[used], error[used]), label="measured", **style.look(0)
-    )
-    line = np.linspace(0, squares[used][0], 100)
-    axes.plot(
-        line, scale * np.polyval(result["fit"][::-1], line), color=style.GREY, lw=1, label="fit"
-    )
-    limit = result["Dms"].scaled(scale)
-    look: dict[str, Any] = {"marker": "*", "markersize": 8, "color": style.COLOURS[1], "zorder": 3}
-    style.dots(
-        axes, [0], limit, result["converged"], label=f"no field: {format_estimate(limit)}", **look
-    )
-    axes.set(xlabel="square of the field, $e^2$", ylabel=SYMBOLS["Dt"] + " / mean field")
-    style.title(axes, case.label)
-    style.legend(axes)
+def _field(name: str, quantity: Quantity, case: Case, axes: Axes) -> None:
+    result, scale = case.items[0].result(name), 1 / case.items[0].mean_field(quantity, name)
+    used, limit = result["fields"] <= result["strength"], result[quantity.key].scaled(scale)
+    found = Estimate(*(each[used] for each in result[f"{quantity.key}_by_field"].scaled(scale)))
+    squares = result["fields"][used] ** 2
+    style.dots(axes, squares, found, label="measured", **style.look(0))
+    line = np.linspace(0, squares.max(initial=0), 100)
+    terms = np.nan_to_num(result["fit"])[::-1]  # a species may have fewer than another
+    style.line(axes, line, scale * np.polyval(terms, line), style.GREY, "fit")
+    words = f"no field: {format_estimate(limit)}"
+    style.star(axes, limit, result["converged"], style.COLOURS[1], words)
+    axes.set(xlabel="square of the field, $e^2$", ylabel=f"{_symbol(quantity)} / mean field")
+    style.finish(axes, case.label)
 
 
-def _running(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
-    key = _HEADLINES[measure]
-    for index, (label, (item, *_)) in enumerate(cases):
-        whole = item.point.measurements[measure]
+def _running(name: str, quantity: Quantity, title: str, cases: list[Case], axes: Axes) -> None:
+    for look, item in looks(cases):
+        whole = item.point.measurements[name]
         step = MIN_BLOCKS * (1 + whole.length // 128)
         counts = np.r_[step : whole.length : step, whole.length]
         parts = [replace(whole, blocks={k: v[:n] for k, v in whole.blocks.items()}) for n in counts]
-        found = [evaluate(item.point, part).quantities.get(key) or UNKNOWN for part in parts]
-        curve = Estimate(*np.array(found).T).scaled(100 / item.entry[measure][key].value)
-        curve = Estimate(curve.value - 100, curve.error)
-        style.band(
-            axes, counts / whole.length, curve, style.COLOURS[index], label=style.literal(label)
-        )
+        found = [evaluate(item.point, p).quantities.get(quantity.key) or UNKNOWN for p in parts]
+        value, error = np.array([element(x, item.species, quantity.per.rank) for x in found]).T
+        scale = 100 / (value[-1] or np.nan)
+        curve = Estimate(scale * value - 100, abs(scale) * error)
+        style.band(axes, counts / whole.length, curve, look["color"], label=look["label"])
     axes.axhline(0, color=style.GREY, linewidth=0.6)
-    axes.set(xlabel=f"fraction of the {measure} run", xlim=(0, 1))
-    axes.set_ylabel(f"{SYMBOLS[key]} from its final value (%)")
-    style.title(axes, title)
-    style.legend(axes)
+    axes.set(xlabel=f"fraction of the {name} run", xlim=(0, 1))
+    axes.set_ylabel(f"{_symbol(quantity)} from its final value (%)")
+    style.finish(axes, title)
 
 
-def _windows(title: str, cases: list[Case], axes: Axes) -> None:
-    for index, (label, (item, *_)) in enumerate(cases):
-        result = item.entry["collective"]
-        value, error = result["Dms_by_window"].scaled(1 / mean_field(item.entry, "Dms"))
+def _windows(name: str, quantity: Quantity, title: str, cases: list[Case], axes: Axes) -> None:
+    ring: dict[str, Any] = {"markersize": 9, "markerfacecolor": "none", "color": "black"}
+    for look, item in looks(cases):
+        result = item.result(name)
+        value, error = result[f"{quantity.key}_by_window"].scaled(1 / item.mean_field(quantity))
         chosen = result["windows"] == result["window"]
         shown = (error < 0.1 * abs(value)) | chosen
-        look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
         ladder = Estimate(value[shown], error[shown])
-        style.dots(axes, result["windows"][shown], ladder, label=style.literal(label), **look)
-        ring: dict[str, Any] = {"markersize": 9, "markerfacecolor": "none", "color": "black"}
-        axes.plot(
-            result["window"], value[chosen], "o", label="" if index else "window used", **ring
-        )
-    axes.set(xscale="log", xlabel="window" + unit(cases[0].items, "s"))
-    axes.set_ylabel(SYMBOLS["Dms"] + " / mean field")
-    style.title(axes, title)
-    style.legend(axes)
+        style.dots(axes, result["windows"][shown], ladder, **look | style.JOINED)
+        axes.plot(result["window"], value[chosen], "o", **ring)
+    axes.plot([], [], "o", label="window used", **ring)
+    axes.set(xscale="log", xlabel="window" + unit(item, "s"))
+    axes.set_ylabel(f"{_symbol(quantity)} / mean field")
+    style.finish(axes, title)

@@ -1,4 +1,4 @@
-"""The diffusion coefficients against loading, against size, and against any swept key."""
+"""The coefficients against how full the lattice is, and against any swept key."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,25 +9,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation
 
+from ..errors import AnalysisError
+from ..measures import COEFFICIENTS, THEORY, Quantity, sources
+from ..measures.common.quantities import INVERSE_GAMMA
 from ..reports.arrhenius import TEMPERATURES
-from ..reports.formats import format_estimate, format_setting
-from ..reports.headings import other_axes
-from ..reports.results import SOURCES, estimate_in, mean_field
+from ..reports.reading import other_axes
 from ..statistics.blocks import Estimate
-from ..statistics.finite_size import extrapolate, size_of, size_series
+from ..statistics.finite_size import size_series
 from ..texts.measured import Measured
 from . import style
-from .cases import Case, Item, group, labels, plain_name, spread, unit
-from .equilibrium import filling, filling_axis, theory
+from .abscissa import WIDE_RANGE, Abscissa, courses, swept
+from .cases import Case, Item, axis_label, few, group, is_filling, sheets
 from .style import Panel
 
-SYMBOLS = {"Ds": r"$D_\mathrm{s}$", "Dt": r"$D_\mathrm{t}$", "Dms": r"$D_\mathrm{ms}$"}
-_WORDS = {"Ds": "self-diffusivity", "Dt": "transport diffusivity", "Dms": "Maxwell–Stefan"}
-_RATIO = r"$D_\mathrm{s}/D_\mathrm{t}$"
-_WIDE_RANGE = 30  # the span of values above which an axis is logarithmic
+_DRAWN = [each for each in COEFFICIENTS.values() if each.is_drawn]
+SYMBOLS = {each.key: each.symbol for each in _DRAWN if each.symbol}
 
 
-class _Series(NamedTuple):
+class Series(NamedTuple):
     """One quantity from one measure, over the items that have it."""
 
     measure: str
@@ -36,43 +35,42 @@ class _Series(NamedTuple):
     trusted: np.ndarray
 
 
+def series_of(items: Sequence[Item], quantity: Quantity) -> Iterator[Series]:
+    for name in sources(quantity):
+        found = {item: x for item in items if (x := item.estimate(name, quantity.key))}
+        if quantity.is_reciprocal:
+            found = {item: x for item, x in found.items() if x.relative_error < 1 / 3}
+        if found:
+            trusted = np.array([item.entry[name]["converged"] for item in found])
+            yield Series(name, list(found), Estimate(*np.array(list(found.values())).T), trusted)
+
+
+def found_in(items: Sequence[Item]) -> list[Quantity]:
+    return [q for q in _DRAWN if any(i.estimate(n, q.key) for n in sources(q) for i in items)]
+
+
+def headlines(items: Sequence[Item]) -> list[Quantity]:
+    """The coefficients from which the others follow."""
+    return [each for each in found_in(items) if each.has_limit and not each.is_echo]
+
+
 def diffusion(items: Sequence[Item], measured: Sequence[Measured] = ()) -> list[Panel]:
-    """One case shows its coefficients together; several get a panel a coefficient."""
-    cases = spread(group(items, lambda key: key != "loading"), len(style.COLOURS), "curves")
-    found = [name for name in SYMBOLS if any(_series(items, name))] or ["Ds", "Dt"]
-    names = [name for name in SYMBOLS if name in found or any(m.name == name for m in measured)]
-    sets = [names] if len(cases) == 1 else [[name] for name in names]
-    panels: list[Panel] = [partial(_coefficients, cases, each, measured) for each in sets]
-    if any("correlations" in item.entry for item in items):
-        panels.append(partial(_ratio, cases))
-    return panels
-
-
-def length(items: Sequence[Item]) -> list[Panel]:
-    sections = [
-        replace(item, settings=_without(item.settings, "lattice.shape") | _section(item))
-        for item in items
-    ]
-    cases = group(sections, lambda key: True)
-    cases = [case for case in cases if len({item.point.shape for item in case.items}) > 1]
-    cases = spread(cases, len(style.COLOURS), "series of lengths")
-    names = [n for n in ("Ds", "Dt") if any(any(_series(case.items, n)) for case in cases)]
+    """A panel a coefficient. The diffusivities of a single curve share one."""
+    axis, cases = courses(items)
+    cases = few(cases)
+    possible = [each for each in _DRAWN if each.per.indices(items[0].entry)]
+    is_course = axis.course or items[1:] or not items[0].point.measurements
+    found = found_in(items) or [q for q in possible if q in THEORY.coefficients and is_course]
+    if wrong := {each.name for each in measured} - {each.key for each in possible}:
+        raise AnalysisError(f"A mixture has a matrix for {min(wrong)}. Keep only the measured Ds.")
+    shown = [each for each in possible if each in found or each.key in {m.name for m in measured}]
+    together = [each for each in shown if each.symbol and len(cases) == 1]
+    sets = [together] * bool(together) + [[each] for each in shown if each not in together]
     return [
-        partial(_size, cases, name, "L", inverse) for name in names for inverse in (False, True)
+        partial(_panel, axis, title, lines, each, measured)
+        for each in sets
+        for title, lines in sheets(cases, each[0].per)
     ]
-
-
-def size(items: Sequence[Item]) -> list[Panel]:
-    """Against 1/N, for periodic lattices that grow along all axes."""
-    found = size_series([item.point for item in items])
-    families = [[items[i] for i in indices] for variable, indices in found if variable == "N"]
-    texts = labels([each[-1].settings for each in families])
-    cases = [Case(*case) for case in zip(texts, families, strict=True)]
-    cases = spread(cases, len(style.COLOURS), "series of sizes")
-    names = [n for n in ("Ds", "Dt") if any(any(_series(case.items, n)) for case in cases)]
-    # The slopes are small beside the gaps between series, so a few get a panel each.
-    groups = [cases] if len(cases) > 3 else [[case] for case in cases]
-    return [partial(_size, group, name, "N", True) for name in names for group in groups]
 
 
 def sweep(items: Sequence[Item]) -> list[Panel]:
@@ -80,187 +78,122 @@ def sweep(items: Sequence[Item]) -> list[Panel]:
     if len({item.settings["loading"] for item in items}) > 3:
         return []
     keys = dict.fromkeys(key for item in items for key in item.point.swept)
-    if len({item.point.shape[1:] for item in items}) == 1 or size(items):
+    sizes = size_series([item.point for item in items])
+    if len({i.point.shape[1:] for i in items}) == 1 or any(s.variable == "N" for s in sizes):
         keys.pop("lattice.shape", None)
-    return [
-        partial(_sweep, [item for item in items if key in item.settings], key, name)
-        for key in keys
-        if key not in ("loading", *TEMPERATURES)
-        and len({repr(item.settings.get(key)) for item in items}) > 1
-        for name in ("Ds", "Dt")
-        if any(_series(items, name))
-    ]
+    panels: list[Panel] = []
+    for key in keys:
+        own = [item for item in items if key in item.settings]
+        cases = group(own, key.__ne__)
+        if is_filling(key) or key in TEMPERATURES or len(cases) == len(own):
+            continue
+        cases = few(cases)
+        panels += [
+            partial(_panel, swept(own, key), title, lines, [each], ())
+            for each in headlines(own)
+            for title, lines in sheets(cases, each.per)
+        ]
+    return panels
 
 
-def _without(settings: dict[str, Any], key: str) -> dict[str, Any]:
-    return {other: value for other, value in settings.items() if other != key}
-
-
-def _section(item: Item) -> dict[str, Any]:
-    return {"lattice.section": format_setting("shape", item.point.shape[1:] or (1,))}
-
-
-def _series(items: Sequence[Item], key: str) -> Iterator[_Series]:
-    for measure in SOURCES.get(key, ("correlations",)):
-        if used := [item for item in items if estimate_in(item.entry, measure, key)]:
-            estimate = Estimate(*np.array([item.entry[measure][key] for item in used]).T)
-            trusted = np.array([item.entry[measure]["converged"] for item in used])
-            yield _Series(measure, used, estimate, trusted)
-
-
-def _draw(
-    axes: Axes, items: Sequence[Item], key: str, x: Any, index: int, label: str
-) -> list[_Series]:
-    """Each measure's estimates of `key` at x(item). Further measures take other markers."""
-    found = list(_series(items, key))
+def draw(
+    axes: Axes, items: Sequence[Item], quantity: Quantity, x: Any, index: int, label: str
+) -> list[Series]:
+    """Each measure's estimates at x(item). Further measures take other markers."""
+    found = list(series_of(items, quantity))
     for order, series in enumerate(found):
         axes_of = {item.entry[series.measure].get("direction", "x") for item in series.items}
         is_plain = axes_of == {"x"} and not (set(other_axes([i.entry for i in items])) - {0})
+        is_plain |= "sides" in series.items[0].entry[series.measure]  # a membrane has one way
         along = f"along {axes_of.pop()}" if len(axes_of) == 1 and not is_plain else ""
-        name = ", ".join(filter(None, [label, series.measure if len(found) > 1 else "", along]))
-        look = style.look(index) | ({"marker": "<>"[order - 1]} if order else {}) | {"label": name}
-        if key == "Dms":  # it often lies on top of Ds, so it is a pale rim behind that
+        look, source = style.look(index), series.measure * (len(found) > 1)
+        look |= {"marker": "<>"[(order - 1) % 2]} if order else {}
+        look["label"] = ", ".join(filter(None, [label, source, along]))
+        if items[0].species:  # the many elements of a matrix name each further measure once
+            look["label"] = ", ".join(filter(None, [label, along])) * (not order)
+            words = ", ".join(filter(None, [f"from {source}", along])) * bool(order and not index)
+            axes.plot([], [], look["marker"], color=style.GREY, label=words)
+        if quantity.is_echo:  # Dms often lies on top of Ds, so it is a pale rim behind that
             look |= {"markersize": 7, "alpha": 0.45, "zorder": 1.5}
-        style.dots(
-            axes, [x(item) for item in series.items], series.estimate, series.trusted, **look
-        )
+        style.dots(axes, list(map(x, series.items)), series.estimate, series.trusted, **look)
     return found
 
 
-def named(names: Sequence[str], items: Sequence[Item]) -> str:
-    """The label of an axis with those coefficients."""
-    words = f"{_WORDS[names[0]]} {SYMBOLS[names[0]]}" if len(names) == 1 else "diffusivity $D$"
-    return words + (unit(items, "m²/s") or " (reduced units)")
-
-
-def _coefficients(
-    cases: list[Case], names: list[str], measured: Sequence[Measured], axes: Axes
+def _panel(
+    axis: Abscissa,
+    title: str,
+    lines: list[Case],
+    quantities: list[Quantity],
+    measured: Sequence[Measured],
+    axes: Axes,
 ) -> None:
-    simulated = any(any(_series(case.items, name)) for case in cases for name in SYMBOLS)
-    shown, lines = [], []
-    for number, case in enumerate(cases):
-        curves = theory(case.items)
-        for name in names:
-            index = list(SYMBOLS).index(name) if len(cases) == 1 else number
-            label = SYMBOLS[name] if len(cases) == 1 else style.literal(case.label)
-            found = _draw(axes, case.items, name, filling, index, label)
+    first = lines[0].items[0]
+    is_theory = not found_in([replace(item, species=()) for line in lines for item in line.items])
+    shown, theories = [], []
+    for number, (label, items) in enumerate(lines):
+        for quantity in quantities:
+            index, text = number, style.literal(label) or quantity.words
+            if len(lines) == 1 and quantity.symbol:
+                index, text = list(SYMBOLS).index(quantity.key), quantity.symbol
+            found = draw(axes, items, quantity, axis.place, index, text)
+            name = found[0].measure if len(found) == 1 else ""
             shown += [series.estimate.value for series in found]
-            shown += [[mean_field(item.entry, name) for item in case.items]]
-            if name != "Dms" or "Ds" not in names:
-                if simulated:
-                    label = f"{label}, mean field"
-                line = curves.Dt if name == "Dt" else curves.Ds
-                entry = case.items[0].entry
-                if name != "Ds" and [series.measure for series in found] == ["drift"]:
-                    line = line * mean_field(entry, name, "drift") / mean_field(entry, name)
-                x = filling(case.items[-1], curves)
-                lines.append((x, line, style.COLOURS[index], None if found else label))
-    for x, line, colour, text in lines:
+            x, y = axis.theory(items, quantity, name)
+            is_twice = quantity.is_echo and quantity.theory in (each.key for each in quantities)
+            if np.nan_to_num(y).any() and not is_twice:
+                shown.append(np.array([item.mean_field(quantity, name) for item in items]))
+                text = text if is_theory else "" if found else f"{text}, mean field"
+                theories.append((x, y, style.look(index)["color"], text))
+    for x, y, colour, text in theories:
         # Cases that share a mean field, as lattices do, share one grey line.
-        twins = sum(np.allclose(line, other[1], atol=0) for other in lines) > 1 and simulated
-        axes.plot(x, line, color=style.GREY if twins else colour, linewidth=1, label=text)
-    for order, each in enumerate(m for m in measured if m.name in names):
-        colour = style.COLOURS[list(SYMBOLS).index(each.name)] if len(cases) == 1 else "black"
-        label = f"{SYMBOLS[each.name]}, {style.literal(each.source)}"
-        look = {"marker": "x+1234"[order % 6], "markersize": 5.5, "color": colour, "label": label}
-        curves = theory(cases[0].items)
-        x = np.interp(each.loading, curves.loading, filling(cases[0].items[-1], curves))
-        is_plain = cases[0].items[0].against == "loading"
-        style.dots(axes, each.loading if is_plain else x, each.estimate, **look)
-        shown.append(each.estimate.value)
-    if simulated:
-        axes.plot([], [], color=style.GREY, linewidth=1, label="mean field")
-    _fit_range(axes, np.concatenate(shown), np.concatenate([line[1] for line in lines]))
-    filling_axis(axes, cases[0].items[0])
-    axes.set_ylabel(named(names, cases[0].items))
-    style.legend(axes, None if simulated else "mean field")
+        twins = sum(len(y) == len(e[1]) and np.allclose(y, e[1], atol=0) for e in theories) > 1
+        is_shared = twins and not is_theory and not first.species
+        style.line(axes, x, y, style.GREY if is_shared else colour, text)
+    keys = [quantity.key for quantity in quantities]
+    for order, each in enumerate(each for each in measured if each.name in keys):
+        shown.append(_measured(axes, axis, lines, each, order))
+    if theories and not is_theory:
+        is_gamma = quantities[0].theory == INVERSE_GAMMA.key
+        style.line(axes, [], [], style.GREY, r"$1/\Gamma$" if is_gamma else "mean field")
+    values = np.concatenate([[], *shown])
+    if axis.course and theories:
+        _frame(axes, values, np.concatenate([each[1] for each in theories]))
+    elif len(values) and 0 < WIDE_RANGE * np.nanmin(values) < np.nanmax(values):
+        axes.set_yscale("log")
+    axis.apply(axes)
+    axes.set_ylabel(named(quantities, first))
+    style.finish(axes, title, "mean field" if is_theory else None)
 
 
-def _fit_range(axes: Axes, data: np.ndarray, lines: np.ndarray) -> None:
-    """Frame the data, and as much of the lines as lies near them."""
+def _measured(axes: Axes, axis: Abscissa, lines: list[Case], data: Measured, order: int) -> Any:
+    """In the colour of its coefficient or its species, if that has one."""
+    items, names = lines[0].items, lines[0].items[0].entry.get("species", ())
+    colour = "black"
+    if data.species or len(lines) == 1:
+        index = names.index(data.species) if data.species else list(SYMBOLS).index(data.name)
+        colour = style.look(index)["color"]
+    words = f"{SYMBOLS[data.name]} {style.literal(data.species)}".strip()
+    look = {"marker": "x+1234"[order % 6], "markersize": 5.5, "color": colour}
+    x = axis.at_loadings(items, data.loading)
+    style.dots(axes, x, data.estimate, label=f"{words}, {style.literal(data.source)}", **look)
+    return data.estimate.value
+
+
+def named(quantities: Sequence[Quantity], item: Item) -> str:
+    """The label of an axis with those coefficients."""
+    first = quantities[0]._replace(words="diffusivity $D$") if quantities[1:] else quantities[0]
+    is_reduced = first.symbol and not first.unit_at(item.entry)
+    return axis_label(first, item) + " (reduced units)" * bool(is_reduced)
+
+
+def _frame(axes: Axes, data: np.ndarray, lines: np.ndarray) -> None:
+    """The data, and as much of the lines as lies near them."""
     data = data[data > 0]
     if not data.size:
         return
     values = np.r_[data, lines.clip(data.min() / 3, data.max() * 3)]
-    if values.max() > _WIDE_RANGE * values.min() and data.max() > _WIDE_RANGE / 3 * data.min():
+    if values.max() > WIDE_RANGE * values.min() and data.max() > WIDE_RANGE / 3 * data.min():
         axes.set(yscale="log", ylim=(values.min() / 1.3, values.max() * 1.3))
         axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1, 0.4)))
     else:
         axes.set_ylim(0, 1.08 * values.max())
-
-
-def _ratio(cases: list[Case], axes: Axes) -> None:
-    lines = [theory(case.items) for case in cases]
-    shared = all(np.allclose(line.inverse_gamma, lines[0].inverse_gamma) for line in lines)
-    for index, (case, line) in enumerate(zip(cases, lines, strict=True)):
-        _draw(axes, case.items, "Ds_over_Dt", filling, index, style.literal(case.label) or _RATIO)
-        colour = style.GREY if shared else style.COLOURS[index]
-        axes.plot(filling(case.items[-1], line), line.inverse_gamma, color=colour, linewidth=1)
-    axes.plot([], [], color=style.GREY, linewidth=1, label=r"$1/\Gamma$")
-    filling_axis(axes, cases[0].items[0])
-    axes.set(ylabel=_RATIO, ylim=(0, None))
-    style.legend(axes)
-
-
-def _size(cases: list[Case], name: str, variable: str, inverse: bool, axes: Axes) -> None:
-    def place(lengths: Any) -> Any:
-        return 1 / lengths if inverse else lengths
-
-    fitted = False
-    for index, case in enumerate(cases):
-        label, colour = style.literal(case.label), style.COLOURS[index]
-        for series in _draw(
-            axes, case.items, name, lambda i: place(size_of(i.point, variable)), index, label
-        ):
-            lengths = [size_of(item.point, variable) for item in series.items]
-            fit = extrapolate(lengths, [Estimate(*e) for e in zip(*series.estimate, strict=True)])
-            if not fit:
-                continue
-            fitted = True
-            span = np.geomspace(
-                fit.lengths[0], 1e9 * fit.lengths[0] if inverse else fit.lengths[-1], 100
-            )
-            axes.plot(place(span), fit.limit.value + fit.slope.value / span, color=colour, lw=1)
-            if inverse:
-                look: dict[str, Any] = {
-                    "marker": "*",
-                    "markersize": 7,
-                    "clip_on": False,
-                    "zorder": 3,
-                }
-                if len(cases) == 1:
-                    look["label"] = rf"$D_\infty$ = {format_estimate(fit.limit)}"
-                style.dots(axes, [0], fit.limit, fit.good, color=colour, **look)
-        if len(cases) == 1 and any(_series(case.items, name)):
-            level = mean_field(case.items[0].entry, name, series.measure)
-            axes.axhline(level, color=style.GREY, linestyle="--", linewidth=1, label="mean field")
-    if fitted:
-        axes.plot([], [], color=style.GREY, linewidth=1, label=rf"$D_\infty + a/{variable}$")
-    axes.set(xlabel=f"$1/{variable}$" if inverse else "length $L$ (cells)", xlim=(0, None))
-    axes.set_ylabel(named([name], cases[0].items))
-    style.legend(axes)
-
-
-def _sweep(items: list[Item], key: str, name: str, axes: Axes) -> None:
-    values = {format_setting(key, item.settings[key]): item.settings[key] for item in items}
-    numeric = all(isinstance(value, int | float) for value in values.values())
-
-    def place(item: Item) -> float:
-        value = item.settings[key]
-        return value if numeric else list(values).index(format_setting(key, value))
-
-    cases = spread(group(items, lambda other: other != key), len(style.COLOURS), "curves")
-    for index, case in enumerate(cases):
-        _draw(axes, case.items, name, place, index, style.literal(case.label))
-        measure = "drift" if name == "Dt" else ""  # the one that may lie along another axis
-        line = sorted((place(item), mean_field(item.entry, name, measure)) for item in case.items)
-        axes.plot(*zip(*line, strict=True), color=style.COLOURS[index], linewidth=1)
-    axes.plot([], [], color=style.GREY, linewidth=1, label="mean field")
-    if not numeric:
-        ticks = spread(list(enumerate(values)), 10)
-        texts = [style.literal(text if len(text) < 20 else text[:18] + "…") for _, text in ticks]
-        axes.set_xticks([at for at, _ in ticks], texts, rotation=25, ha="right")
-    elif 0 < _WIDE_RANGE * min(values.values()) < max(values.values()):
-        axes.set_xscale("log")
-    axes.set(xlabel=plain_name(key), ylabel=named([name], items))
-    style.legend(axes)

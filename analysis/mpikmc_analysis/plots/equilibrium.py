@@ -1,80 +1,24 @@
-"""p(n), Ω(n), the isotherm and 1/Γ; and the theory curves that other figures draw."""
+"""p(n), Ω(n), the isotherm and Γ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import AnalysisError
-from ..estimators.meanfield import costs, distributions, states
-from ..reports.formats import in_bar
-from ..reports.results import estimate_in
+from ..estimators.meanfield import costs
+from ..measures import Quantity, sources
+from ..measures.common.quantities import GAMMA, HISTOGRAM, INVERSE_GAMMA, LOADINGS
+from ..reports.reading import membrane
 from ..statistics.blocks import Estimate
 from . import style
-from .cases import LOADING, Case, Item, group, spread
+from .abscissa import AMOUNTS, CHEMICAL_POTENTIAL, Abscissa, courses, per_particle
+from .cases import MOST_CURVES, MOST_PANELS, Case, Item, each_species, few, group, sheets, spread
 from .style import Panel
 
-_NEGLIGIBLE = 1e-10
-_AMOUNTS = {"loading": LOADING, "mmol/g": "amount adsorbed (mmol/g)"}
-
-
-class Theory(NamedTuple):
-    """Curves from empty to full. `Ds` and `Dt` are in mean field."""
-
-    mu: np.ndarray
-    loading: np.ndarray
-    inverse_gamma: np.ndarray
-    Ds: np.ndarray
-    Dt: np.ndarray
-
-
-def theory(items: Sequence[Item]) -> Theory:
-    """The curves of the model and lattice that these items share."""
-    point = max((item.point for item in items), key=lambda point: point.nmax)
-    n, shares = np.arange(point.nmax + 1), point.types.shares
-    full = shares @ (np.isfinite(point.types.f).sum(axis=1) - 1)
-    loadings = [item.point.loading for item in items]
-    # Far below nmax, or below the cap of a model that has none, the full range would hide the data.
-    roomy = all(item.point.p[-1] < _NEGLIGIBLE for item in items) and full > 2 * max(loadings)
-    top = 1.1 * max(loadings) if roomy else max(0.998 * full, *loadings)
-    targets = np.linspace(min(0.002 * top, *loadings), top, 300)
-    steps = np.concatenate([np.diff(cost[np.isfinite(cost)]) for cost in costs(point)])
-    low, high = np.full_like(targets, steps.min() - 50), np.full_like(targets, steps.max() + 50)
-    for _ in range(50):
-        mu = (low + high) / 2
-        under = distributions(point, mu) @ n @ shares < targets
-        low, high = np.where(under, mu, low), np.where(under, high, mu)
-    _, variance, current = states(point, mu)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return Theory(mu, targets, variance / targets, current / targets, current / variance)
-
-
-def filling(item: Item, curves: Theory | None = None, against: str = "") -> Any:
-    """How full the lattice is, in the terms of the axis: at that item, or along its curves."""
-    point, against = item.point, against or item.against
-    mu, loading = (curves.mu, curves.loading) if curves else (point.mu, point.loading)
-    if against == "loading":
-        return loading
-    if against == "mmol/g" and point.laboratory.cavity_mass:
-        return 1000 * loading / point.laboratory.cavity_mass
-    if against == "pressure" and "pressure" in item.entry:
-        pressure = in_bar(item.entry["pressure"], item.entry["pressure_unit"])[0]
-        return pressure * np.exp(mu - point.mu) if curves else pressure
-    key = "model.henry" if against == "pressure" else "a host, or lattice.cavity_mass"
-    raise AnalysisError(f"These results cannot be drawn against {against}. The input needs {key}.")
-
-
-def filling_axis(axes: Axes, item: Item, against: str = "") -> None:
-    if (against := against or item.against) == "pressure":
-        is_relative = item.entry["pressure_unit"] == "p0"
-        axes.set(
-            xscale="log", xlabel="relative pressure $p/p_0$" if is_relative else "pressure (bar)"
-        )
-    else:
-        axes.set(xlabel=_AMOUNTS[against], xlim=(0, None))
+_OF_EQUILIBRIUM = "model.f", "model.nmax", "model.types", "model.temperature", "model.henry"
+_OF_ONE_SPECIES = "composition.", "loading.", "pressure."
 
 
 def distribution(items: Sequence[Item]) -> list[Panel]:
@@ -86,11 +30,19 @@ def potential(items: Sequence[Item]) -> list[Panel]:
 
 
 def isotherm(items: Sequence[Item]) -> list[Panel]:
-    return [partial(_isotherm, _models(items, len(style.COLOURS)))]
+    # An empty or a full lattice has no finite pressure to scale the others by.
+    placed = [item for item in _at_rest(items) if 0 < item.entry.get("pressure", 0) < np.inf]
+    if placed and all("pressure" in item.entry for item in items):
+        return _panels(*courses(placed, _is_of_model(items), "pressure"), LOADINGS)
+    pure = [item for item in _at_rest(items) if "species" not in item.entry]  # it has one μ
+    return _panels(CHEMICAL_POTENTIAL, group(pure, _is_of_model(items)), LOADINGS) if pure else []
 
 
 def gamma(items: Sequence[Item]) -> list[Panel]:
-    return [partial(_gamma, _models(items, len(style.COLOURS)))]
+    if not (items := _at_rest(items)):
+        return []
+    found = courses(items, _is_of_model(items))
+    return _panels(*found, GAMMA if GAMMA.per.indices(items[0].entry) else INVERSE_GAMMA)
 
 
 def occupancy_axis(axes: Axes, ylabel: str) -> None:
@@ -98,90 +50,78 @@ def occupancy_axis(axes: Axes, ylabel: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _models(items: Sequence[Item], most: int) -> list[Case]:
-    # With types, the net says how many there are of each.
-    keys = (
-        "model.f",
-        "model.nmax",
-        "model.types",
-        "model.temperature",
-        "model.henry",
-        *["lattice.net"] * any(any(i.point.types.names) for i in items),
-    )
-    return spread(group(items, lambda key: key.startswith(keys)), most, "models")
+def _at_rest(items: Sequence[Item]) -> list[Item]:
+    """A membrane between two gases has no one equilibrium."""
+    return [item for item in items if not membrane(item.entry)]
+
+
+def _is_of_model(
+    items: Sequence[Item], shares: tuple[str, ...] = _OF_ONE_SPECIES
+) -> Callable[[str], bool]:
+    """With types, the net says how many there are of each."""
+    has_types = any(any(item.point.types.names) for item in items)
+    keys = *_OF_EQUILIBRIUM, *shares, *["lattice.net"] * has_types
+    return lambda key: key.startswith(keys)
+
+
+def _panels(axis: Abscissa, cases: list[Case], quantity: Quantity) -> list[Panel]:
+    cases = [c for c in cases if axis.course or len(set(map(axis.place, c.items))) > 1]
+    return [partial(_theory, axis, quantity, *each) for each in sheets(few(cases), quantity.per)]
+
+
+def _theory(axis: Abscissa, quantity: Quantity, title: str, lines: list[Case], axes: Axes) -> None:
+    amount = lines[0].items[0].against if quantity is LOADINGS else ""
+    for index, (label, items) in enumerate(lines):
+        x, y = axis.theory(items, quantity)
+        look = style.look(index) | ({"marker": ""} if axis.course else {"markersize": 3})
+        axes.plot(x, y * per_particle(items[0], amount), label=style.literal(label), **look)
+    axis.apply(axes)
+    axes.set(ylabel=AMOUNTS.get(amount, quantity.words), ylim=(min(0, axes.get_ylim()[0]), None))
+    style.finish(axes, title)
 
 
 def _by_type(items: Sequence[Item]) -> list[tuple[Case, int]]:
-    """A case for each type of each model."""
-    found = []
-    for label, members in _models(items, 6):
-        for index, name in enumerate(members[0].point.types.names):
-            found.append((Case(", ".join(filter(None, [name, label])), members), index))
-    return spread(found, 6, "types")
+    """A case for each type and species of each model."""
+    items, found = _at_rest(items), []
+    models = group(items, _is_of_model(items, ()))
+    for label, members in each_species(spread(models, MOST_PANELS, "models")):
+        ranked = sorted(members, key=lambda item: any(n in item.entry for n in sources(HISTOGRAM)))
+        chosen = {item.guest.loading: item for item in ranked if np.isfinite(item.guest.mu)}
+        few = spread([chosen[loading] for loading in sorted(chosen)], MOST_CURVES)
+        for index, name in enumerate(members[0].point.types.names if few else ()):
+            found.append((Case(", ".join(filter(None, [name, label])), few), index))
+    return spread(found, MOST_PANELS, "types")
 
 
-def _loadings(case: Case) -> list[Item]:
-    """One item for each of a few loadings, with a histogram if any has."""
-    ranked = sorted(case.items, key=lambda item: "occupancy" in item.entry)
-    chosen = {item.point.loading: item for item in ranked}
-    return spread([chosen[loading] for loading in sorted(chosen)], 5)
+def _histogram(item: Item, kind: int, n: np.ndarray) -> tuple[Estimate, bool] | None:
+    """As measured, and whether it has converged. None is kept by both type and species."""
+    has_types = len(item.point.types.names) > 1
+    key = HISTOGRAM.key + "_by_species" * bool(item.species) + "_by_type" * has_types
+    for name in sources(HISTOGRAM):
+        if found := item.estimate(name, key):
+            own = (np.atleast_2d(each)[kind, n] for each in found)
+            return Estimate(*own), item.entry[name]["converged"]
+    return None
 
 
 def _distribution(case: Case, kind: int, axes: Axes) -> None:
-    for index, item in enumerate(_loadings(case)):
-        n, label = (
-            np.flatnonzero(np.isfinite(item.point.types.f[kind])),
-            f"{item.point.loading:.4g}",
-        )
-        p, histogram = (
-            item.point.types.p[kind, n],
-            estimate_in(item.entry, "occupancy", "histogram"),
-        )
-        if by_type := estimate_in(item.entry, "occupancy", "histogram_by_type"):
-            histogram = Estimate(by_type.value[kind, n], by_type.error[kind, n])
-        if histogram:
-            axes.plot(n, p, color=style.COLOURS[index], linewidth=0.8)
-            trusted = item.entry["occupancy"]["converged"]
-            style.dots(axes, n, histogram, trusted, label=f"{label}, run", **style.look(index))
+    for index, item in enumerate(case.items):
+        types, label = item.guest.types, f"{item.guest.loading:.4g}"
+        n = np.flatnonzero(np.isfinite(types.f[kind]))
+        if measured := _histogram(item, kind, n):
+            axes.plot(n, types.p[kind, n], color=style.COLOURS[index], linewidth=0.8)
+            style.dots(axes, n, *measured, label=f"{label}, run", **style.look(index))
         else:
-            axes.plot(n, p, label=label, markersize=3, **style.look(index))
+            axes.plot(n, types.p[kind, n], label=label, markersize=3, **style.look(index))
     occupancy_axis(axes, "probability $p(n)$")
     axes.set_ylim(bottom=0)
-    style.title(axes, case.label)
-    style.legend(axes, "loading")
+    style.finish(axes, case.label, "loading")
 
 
 def _potential(case: Case, kind: int, axes: Axes) -> None:
-    for index, item in enumerate(_loadings(case)):
-        n = np.flatnonzero(np.isfinite(item.point.types.f[kind]))
-        omega = costs(item.point)[kind, n] - item.point.mu * n
-        label = f"{item.point.loading:.4g}"
+    for index, guest in enumerate(item.guest for item in case.items):
+        n = np.flatnonzero(np.isfinite(guest.types.f[kind]))
+        omega, label = costs(guest)[kind, n] - guest.mu * n, f"{guest.loading:.4g}"
         axes.plot(n, omega - omega.min(), label=label, markersize=3, **style.look(index))
     occupancy_axis(axes, r"grand potential $\Omega(n) - \min\,\Omega$ ($kT$)")
-    style.title(axes, case.label)
-    style.legend(axes, "loading")
-
-
-def _isotherm(cases: list[Case], axes: Axes) -> None:
-    # An empty or a full lattice has no finite pressure to scale the others by.
-    firsts = [min(case.items, key=lambda item: abs(item.point.mu)) for case in cases]
-    has_pressure = all(0 < item.entry.get("pressure", 0) < np.inf for item in firsts)
-    amount = "mmol/g" if firsts[0].against == "mmol/g" else "loading"
-    for case, item in zip(cases, firsts, strict=True):
-        curves = theory(case.items)
-        x = filling(item, curves, "pressure") if has_pressure else curves.mu
-        axes.plot(x, filling(item, curves, amount), label=style.literal(case.label))
-    axes.set(xlabel=r"chemical potential $\mu$ ($kT$)", ylabel=_AMOUNTS[amount], ylim=(0, None))
-    if has_pressure:
-        filling_axis(axes, firsts[0], "pressure")
-    style.legend(axes)
-
-
-def _gamma(cases: list[Case], axes: Axes) -> None:
-    for case in cases:
-        curves = theory(case.items)
-        x = filling(case.items[-1], curves)
-        axes.plot(x, curves.inverse_gamma, label=style.literal(case.label))
-    filling_axis(axes, cases[0].items[0])
-    axes.set(ylabel=r"inverse thermodynamic factor $1/\Gamma$", ylim=(0, None))
-    style.legend(axes)
+    style.finish(axes, case.label, "loading")

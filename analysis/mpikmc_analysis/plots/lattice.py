@@ -13,11 +13,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ..files.reader import read_slice
 from ..files.records import OUTSIDE, PointRecord
+from ..measures import Quantity
 from . import style
-from .cases import MOST_PANELS, Case, Item, curves, group, spread
+from .cases import MOST_PANELS, Case, Item, curves, group, looks, spread
 from .style import Panel
 
-_PROFILES = {"self": "labelled particles per cavity", "transport": "particles per cavity"}
 _WIDEST_SLICE, _MOST_DOTS = 512, 4000  # cavities; more could not be told apart
 
 
@@ -25,12 +25,8 @@ def position(point: PointRecord) -> str:
     return f"position $x$ ({'spacings' if point.net.is_simple else 'cells'})"
 
 
-def profiles(items: Sequence[Item]) -> list[Panel]:
-    return [
-        partial(_profiles, measure, *panel)
-        for measure in _PROFILES
-        for panel in curves(items, measure, "profile")
-    ]
+def profiles(items: Sequence[Item], name: str, quantity: Quantity) -> list[Panel]:
+    return [partial(_profiles, name, quantity, *p) for p in curves(items, name, quantity.key)]
 
 
 def lattice_slice(items: Sequence[Item]) -> list[Panel]:
@@ -54,22 +50,22 @@ def _by_species(
     return list(zip(counts[:, cavities], mixture.guests, titles, strict=True))
 
 
-def _profiles(measure: str, title: str, cases: list[Case], axes: Axes) -> None:
+def _profiles(name: str, quantity: Quantity, title: str, cases: list[Case], axes: Axes) -> None:
     scaled = len({case.items[0].point.shape[0] for case in cases}) > 1
-    for index, (label, (item, *_)) in enumerate(cases):
-        result, span = item.entry[measure], item.point.shape[0] + 1
-        x, label = result["x"] / (span if scaled else 1), style.literal(label)
+    for look, item in looks(cases):
+        result, span = item.result(name), item.point.shape[0] + 1
+        x, scale = result["x"], span if scaled else 1
         if len(x) > 30:
-            style.band(axes, x, result["profile"], style.COLOURS[index], label=label)
+            style.band(axes, x / scale, result[quantity.key], look["color"], label=look["label"])
         else:
-            look = style.look(index) | {"linestyle": "-", "linewidth": 0.7, "markersize": 3}
-            style.dots(axes, x, result["profile"], label=label, **look)
-    axes.set(
-        xlabel="position $x/(L+1)$" if scaled else position(item.point), ylabel=_PROFILES[measure]
-    )
+            style.dots(axes, x / scale, result[quantity.key], **look | style.JOINED)
+        if theory := result.get("mean_field"):
+            axes.plot(theory["x"] / scale, theory[quantity.key], "--", color=look["color"], lw=0.9)
+    if theory:
+        axes.plot([], [], "--", color=style.GREY, linewidth=0.9, label="mean field")
+    axes.set(xlabel="position $x/(L+1)$" if scaled else position(item.point), ylabel=quantity.words)
     axes.set_xlim(0, 1 if scaled else span)
-    style.title(axes, title)
-    style.legend(axes)
+    style.finish(axes, title)
 
 
 def _slice(cavities: np.ndarray, point: PointRecord, title: str, axes: Axes) -> None:

@@ -25,6 +25,7 @@ PANEL_SIZE = (3.5, 2.8)  # inches: one column of a journal
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
 MARKERS = "osD^vPX*"
 GREY = "0.4"
+JOINED: dict[str, Any] = {"linestyle": "-", "linewidth": 0.7, "markersize": 3}  # dots on a curve
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 8.5,
@@ -78,6 +79,12 @@ def title(axes: Axes, text: str) -> None:
     axes.set_title(literal(textwrap.fill(text, 42, max_lines=3, placeholder=" …")))
 
 
+def finish(axes: Axes, text: str, heading: str | None = None) -> None:
+    """The title and the legend."""
+    title(axes, text)
+    legend(axes, heading)
+
+
 def legend(axes: Axes, heading: str | None = None) -> None:
     """A legend of whatever has a label, data before guide lines, in a place where it hides none."""
     entries = list(zip(*axes.get_legend_handles_labels(), strict=True))
@@ -117,6 +124,18 @@ def dots(axes: Axes, x: Any, y: Estimate, trusted: Any = True, **style: Any) -> 
         if chosen.any():
             axes.errorbar(x[chosen], value[chosen], error[chosen], markerfacecolor=face, **style)
             style["label"] = None
+
+
+def star(axes: Axes, limit: Estimate, trusted: bool, color: str, label: str) -> None:
+    """A limit, at x = 0."""
+    look: dict[str, Any] = {"marker": "*", "markersize": 8, "clip_on": False, "zorder": 3}
+    dots(axes, [0], limit, trusted, color=color, label=label, **look)
+
+
+def line(axes: Axes, x: Any, y: Any, color: str, label: str | None = None) -> None:
+    """Of theory or of a fit. Points that make no line get a dash each."""
+    is_line = len(x) != 1 and len(set(x)) == len(x)
+    axes.plot(x, y, "-" if is_line else "_", color=color, linewidth=1, markersize=14, label=label)
 
 
 def band(axes: Axes, x: Any, y: Estimate, color: Any, **style: Any) -> None:

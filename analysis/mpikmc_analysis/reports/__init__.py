@@ -9,8 +9,8 @@ from .formats import (
     printable,
 )
 from .layout import Column, lay_out
-from .report import jsonable, print_findings, print_table, summary
-from .results import add_derived, findings, measured, with_energies
+from .report import jsonable, print_results, print_table, summary
+from .results import add_derived, measured, results_of, with_energies
 from .scaling import NETWORK_FILE, Run, model_efficiency, read_network
 
 __all__ = [
@@ -19,7 +19,6 @@ __all__ = [
     "Column",
     "Run",
     "add_derived",
-    "findings",
     "format_duration",
     "format_estimate",
     "format_number",
@@ -28,10 +27,11 @@ __all__ = [
     "lay_out",
     "measured",
     "model_efficiency",
-    "print_findings",
+    "print_results",
     "print_table",
     "printable",
     "read_network",
+    "results_of",
     "summary",
     "with_energies",
 ]

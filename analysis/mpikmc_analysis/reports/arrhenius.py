@@ -4,19 +4,15 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..constants import GAS_CONSTANT
-from ..estimators import MEASURES
+from ..measures import MEASURES, THEORY, Index, Per, Quantity, Tree, coefficients
 from ..statistics.blocks import Estimate, chi_squared_tail
-from .species import of_species
-
-Tree = dict[str, Any]
+from .reading import element, mean_field, membrane, species_of
 
 TEMPERATURES = ("model.temperature", "model.transition_state.temperature")
-_COEFFICIENTS = ("Ds", "Dt", "Dms", "D_apparent", "onsager", "permeance")
 _BAD_FIT = 0.01
 
 
@@ -28,61 +24,51 @@ def temperature_of(entry: Tree) -> float | None:
 def activation_energies(entries: list[Tree]) -> list[Tree]:
     """At the loading or the pressure that the input held fixed."""
     groups = defaultdict(list)
-    for index, entry in enumerate(entries):
+    for number, entry in enumerate(entries):
         if temperature_of(entry):
             others = {key: x for key, x in entry["swept"].items() if key not in TEMPERATURES}
             given, each = entry["given"], tuple(entry.get(f"{entry['given']}s", ()))
-            if "species" in entry and "transport" in entry:  # the input gave its two sides
+            if membrane(entry):  # the input gave its two sides
                 given, each = "sides", ()
-            groups[given, entry.get(given), each, json.dumps(others, sort_keys=True)].append(index)
+            groups[given, entry.get(given), each, json.dumps(others, sort_keys=True)].append(number)
     found = []
     for (given, value, *_), group in groups.items():
-        for a, name in enumerate(entries[group[0]].get("species", [None])):
-            own = {i: of_species(entries[i], a) if name else entries[i] for i in group}
-            heading = {given: value} | ({"species": [name]} if name else {})
-            found += [heading | fit for fit in _fits(own)]
+        first = entries[group[0]]
+        for index in Per.SPECIES.indices(first):
+            heading = {given: value} | ({"species": species_of(first, index)} if index else {})
+            found += [heading | fit for fit in _fits({i: entries[i] for i in group}, index)]
     return found
 
 
-def in_mean_field(entry: Tree, measure: str, coefficient: str) -> float:
-    own = entry.get(measure, {})
-    if coefficient == "D_apparent":
-        return own.get("D_mean_field", math.nan)
-    return own.get("mean_field", entry["mean_field"])["Ds" if coefficient == "Dms" else coefficient]
-
-
-def estimate_of(entry: Tree, measure: str, coefficient: str) -> Estimate | None:
-    found = entry.get(measure, {}).get(coefficient)
+def estimate_of(entry: Tree, name: str, quantity: Quantity, index: Index) -> Estimate | None:
+    """If it has a logarithm. Mean field has no error."""
+    found = element(entry.get(name, {}).get(quantity.key), index, quantity.per.rank)
     found = Estimate(found, 0.0) if isinstance(found, float) else found
     return found if found and found.value > 0 and math.isfinite(found.error) else None
 
 
-def _fits(entries: dict[int, Tree]) -> Iterator[Tree]:
-    group = list(entries)
-    measures = [name for name in MEASURES if any(name in entries[i] for i in group)]
-    for measure in measures or ["mean_field"]:
-        for coefficient in _COEFFICIENTS:
-            used = [i for i in group if estimate_of(entries[i], measure, coefficient)]
-            kelvins = np.array([temperature_of(entries[i]) for i in used], float)
-            if len(set(kelvins)) < 2:
-                continue
-            values, errors = np.array(
-                [estimate_of(entries[i], measure, coefficient) for i in used]
-            ).T
-            theory = np.array([in_mean_field(entries[i], measure, coefficient) for i in used])
-            weights = values / errors if errors.all() else None
-            yield {
-                "points": used,
-                "measure": measure,
-                "coefficient": coefficient,
-                "temperatures": kelvins,
-                **_line(kelvins, values, weights),
-                "mean_field": _line(kelvins, theory, weights)["energy"].value,
-                **{
-                    key: all(entries[i][measure].get(key, True) for i in used)
-                    for key in ("converged", "finished")
-                },
-            }
+def _fits(entries: dict[int, Tree], index: Index) -> Iterator[Tree]:
+    measured = [each for name, each in MEASURES.items() if any(name in e for e in entries.values())]
+    for name, quantity in coefficients(measured or [THEORY]):
+        if not quantity.has_energy:
+            continue
+        found = {i: x for i in entries if (x := estimate_of(entries[i], name, quantity, index))}
+        used = [entries[i] for i in found]
+        kelvins = np.array([temperature_of(entry) for entry in used], float)
+        if len(set(kelvins)) < 2:
+            continue
+        values, errors = np.array(list(found.values())).T
+        theory = np.array([mean_field(entry, quantity, name, index) for entry in used])
+        weights = values / errors if errors.all() else None
+        yield {
+            "points": list(found),
+            "measure": name,
+            "coefficient": quantity.key,
+            "temperatures": kelvins,
+            **_line(kelvins, values, weights),
+            "mean_field": _line(kelvins, theory, weights)["energy"].value,
+            **{key: all(e[name].get(key, True) for e in used) for key in ("converged", "finished")},
+        }
 
 
 def _line(kelvins: np.ndarray, values: np.ndarray, weights: np.ndarray | None) -> Tree:

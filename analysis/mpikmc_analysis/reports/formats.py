@@ -11,11 +11,11 @@ MISSING = "–"
 _OF_SPECIES = r"\b(composition|from|nmax|f|nu|diffusivity|henry|\w+_energy|\w+_adsorption)\.[^.]+$"
 
 
-def format_number(value: float | None, digits: int = 4) -> str:
-    """To `digits` significant digits, trailing zeros kept so that a column looks even."""
+def format_number(value: float | None, digits: int = 4, format: str = "") -> str:
+    """In that format, or to `digits` digits with trailing zeros, so that a column looks even."""
     if value is None or not math.isfinite(value):
         return MISSING
-    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    return f"{value:{format or f'#.{digits}g'}}".replace(".e", "e").rstrip(".")
 
 
 def format_estimate(estimate: Estimate | None) -> str:

@@ -1,16 +1,16 @@
 """What the points of a table share, and what tells its rows and its axes apart."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..files.records import SIMPLE
+from ..measures import Tree
 from .arrhenius import TEMPERATURES
 from .formats import MISSING, format_setting, in_bar, printable, short_keys
 from .layout import Column
-from .results import Tree, mean_field
+from .reading import membrane, other_axes
 
 _LONGEST_SETTING = 18  # characters; longer swept values are numbered, and listed once
 
@@ -74,7 +74,7 @@ def key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
     columns, legend = [], []
     for key, name in short_keys(list(swept)).items():
         values = [entry["swept"].get(key, MISSING) for entry in entries]
-        if key == "transport.pressures" and "species" in entries[0]:
+        if key.endswith(".pressures") and "pressure_unit" in entries[0]:
             unit = entries[0]["pressure_unit"]
             name, values = f"sides ({in_bar(0, unit)[1]})", [_scaled(each, unit) for each in values]
         cells = [format_setting(key, value) for value in values]
@@ -84,7 +84,7 @@ def key_columns(entries: list[Tree]) -> tuple[list[Column], list[str]]:
             cells = [numbers[cell] for cell in cells]
         columns.append(Column("T (K)" if key in TEMPERATURES else name, cells))
     if "species" in entries[0]:
-        is_membrane = all("transport" in entry for entry in entries)  # it has two compositions
+        is_membrane = all(map(membrane, entries))  # it has two compositions
         return columns + _composition(entries) * (not is_membrane), legend
     loadings = [entry["loading"] for entry in entries]
     digits = _digits(loadings, 6)
@@ -125,25 +125,4 @@ def _composition(entries: list[Tree]) -> list[Column]:
             printable(name) + f" ({unit})" * bool(unit), [f"{x:.{_digits(own, 4)}g}" for x in own]
         )
         for name, own in zip(entries[0]["species"], amounts.T.tolist(), strict=True)
-    ]
-
-
-def mean_field_along(entry: Tree, key: str, axis: int) -> Any:
-    """For a mixture, [species]."""
-    values = entry["mean_field_axes"][key]
-    return values[..., axis][()] if axis < values.shape[-1] else math.nan
-
-
-def other_axes(entries: list[Tree]) -> list[int]:
-    """Those along which mean field is not what it is along x."""
-    key = "Ds" if "species" in entries[0] else "Dt"
-    return [
-        axis
-        for axis in range(3)
-        if any(
-            np.any(
-                abs(mean_field_along(e, key, axis) - mean_field(e, key)) > 1e-6 * mean_field(e, key)
-            )
-            for e in entries
-        )
     ]

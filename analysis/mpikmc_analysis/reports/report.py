@@ -4,17 +4,18 @@ import csv
 import math
 import shutil
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
 
-from ..estimators import MEASURES
 from ..files.records import SIMPLE, PointRecord
+from ..measures import SECTIONS, THEORY, Tree, sources
+from ..measures.common.quantities import DS_AXES
 from ..statistics.blocks import Estimate
 from .formats import format_setting
-from .results import Tree, estimate_in, findings
-from .species import named
+from .reading import along, element, estimate_in, species_of
+from .results import results_of
 from .table import Title, table_lines
 
 _ASCII = str.maketrans(
@@ -25,7 +26,7 @@ _ASCII = str.maketrans(
 
 def summary(points: Sequence[PointRecord]) -> dict[str, Any]:
     """The results in JSON's own types. What is undefined is None, never NaN."""
-    return jsonable(findings(points))
+    return jsonable(results_of(points))
 
 
 def jsonable(item: Any) -> Any:
@@ -45,10 +46,10 @@ def jsonable(item: Any) -> Any:
 
 def print_table(points: Sequence[PointRecord], file: TextIO | None = None) -> None:
     """Print the results beside mean field; for points without measurements, the theory."""
-    print_findings(findings(points), file)
+    print_results(results_of(points), file)
 
 
-def print_findings(tree: Tree, file: TextIO | None = None) -> None:
+def print_results(tree: Tree, file: TextIO | None = None) -> None:
     file = file or sys.stdout
     terminal = file.isatty()
     width = min(shutil.get_terminal_size().columns, 100) if terminal else 100
@@ -75,7 +76,7 @@ def rows(points: Sequence[PointRecord]) -> list[dict[str, Any]]:
     The error of `self.Ds` is `self.Ds_error`. Its limit at infinite size, `self.Ds_infinite`, is
     in the row of every point that it was sought from.
     """
-    tree = findings(points)
+    tree = results_of(points)
     flat = [_row(entry) for entry in tree["points"]]
     for limit in reversed(tree.get("extrapolations", [])):  # one in 1/L outranks one in 1/N
         key = f"{_key_of(limit)}_infinite"
@@ -109,15 +110,23 @@ def _row(entry: Tree) -> dict[str, Any]:
     }
     row |= {"length": entry["shape"][0]}
 
-    def add(prefix: str, tree: Tree, keys: Iterable[str]) -> None:
-        for key in (key for key in keys if key in tree):
-            for name, value in named(entry.get("species", ()), key, tree[key]):
-                row.update(_cells(prefix + name, value))
+    def add(prefix: str, value: Any, rank: int) -> None:
+        """Each number under its key, with the names of its species: Ds.CO2 or fick.CO2.CH4."""
+        is_array = np.ndim(value.value if isinstance(value, Estimate) else value) > 0
+        for index in np.ndindex(*[len(entry["species"])] * rank if is_mixture and is_array else ()):
+            key = ".".join([prefix, *species_of(entry, index)])
+            row.update(_cells(key, element(value, index, rank)))
 
-    add("", entry, ("loadings", "boundary", "nmax", "units", "mu", "gamma"))
-    for section in ("mean_field", *MEASURES, "correlations"):
-        add(f"{section}.", entry.get(section, {}), entry.get(section, {}))
-    add("", entry, ("temperature", "pressure", "pressures", "pressure_unit", "mmol_per_g"))
+    def add_own(*keys: str) -> None:
+        for key in (key for key in keys if key in entry):
+            add(key, entry[key], THEORY.rank(key))
+
+    is_mixture = "species" in entry
+    add_own("loadings", "boundary", "nmax", "units", "mu", "gamma")
+    for name, section in SECTIONS.items():
+        for key, value in entry.get(name, {}).items():
+            add(f"{name}.{key}", value, section.rank(key))
+    add_own("temperature", "pressure", "pressures", "pressure_unit", "mmol_per_g")
     if "crystal" in entry:
         row |= {key: entry[key] for key in ("crystal", "cavities")}
     if "flaws" in entry:
@@ -125,17 +134,12 @@ def _row(entry: Tree) -> dict[str, Any]:
     if entry["net"] not in SIMPLE:
         row |= {key: entry[key] for key in ("net", "cavities", "parts")}
         row |= {f"types.{each['name']}.loading": each["loading"] for each in entry.get("types", ())}
-        for axis, name in enumerate("xyz"[: len(entry["shape"])]):
-            along = {
-                f"mean_field.{key}": x[..., axis][()] for key, x in entry["mean_field_axes"].items()
-            }
-            if found := estimate_in(entry, "tracer", "Ds_axes"):
-                along["tracer.Ds"] = Estimate(
-                    found.value[..., axis][()], found.error[..., axis][()]
-                )
-            for key, values in along.items():
-                for own, value in named(entry.get("species", ()), "Ds", values):
-                    row |= _cells(f"{key}_{name}{own.removeprefix('Ds')}", value)
+        by_axis = {f"{THEORY.name}.{key}": x for key, x in entry["mean_field_axes"].items()}
+        for name in sources(DS_AXES):
+            by_axis |= {f"{name}.Ds": x} if (x := estimate_in(entry, name, DS_AXES.key)) else {}
+        for axis in range(len(entry["shape"])):
+            for key, values in by_axis.items():
+                add(f"{key}_{'xyz'[axis]}", along(values, axis), 1)
     return row
 
 

@@ -4,32 +4,22 @@ The tables, the CSV and the plots are all views of this tree. Its leaves are Est
 and plain values.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..estimators import MEASURES, evaluate
-from ..files.records import Measurement, PointRecord
+from ..estimators import evaluate, onsager
+from ..files.records import Measurement, MixtureRecord, PointRecord
+from ..measures import MEASURES, Quantity, Tree, coefficients, sources
+from ..measures.common.quantities import DS, DT
 from ..statistics.blocks import Estimate
 from ..statistics.finite_size import Series, extrapolate, size_of, size_series
 from .arrhenius import activation_energies
-from .species import described, element
-
-Tree = dict[str, Any]
-
-# The measures that give each coefficient.
-SOURCES = {
-    "Ds": ("self", "tracer", "drift"),
-    "Dt": ("transport", "collective", "drift"),
-    "Dms": ("transport", "collective", "drift"),
-}
-_EXTRAPOLATED = SOURCES | {"onsager": ("collective", "drift")}
+from .reading import element, estimate_in, mean_field, species_of
 
 
-def findings(
+def results_of(
     points: Sequence[PointRecord], results: Callable[[PointRecord, Measurement], Tree] | None = None
 ) -> Tree:
     """{"points": [...]}, with "extrapolations" where enough points differ only in size.
@@ -46,18 +36,6 @@ def with_energies(tree: Tree) -> Tree:
     energies = activation_energies(tree["points"])
     rest = {key: value for key, value in tree.items() if key != "activation_energies"}
     return rest | ({"activation_energies": energies} if energies else {})
-
-
-def estimate_in(entry: Tree, section: str, key: str) -> Estimate | None:
-    """The estimate at entry[section][key], if it has a value."""
-    found = entry.get(section, {}).get(key)
-    return found if isinstance(found, Estimate) and np.isfinite(found.value).any() else None
-
-
-def mean_field(entry: Tree, coefficient: str, measure: str = "") -> float:
-    """Along x, or along the axis of that measure. In mean field, Dms is Ds."""
-    values = entry.get(measure, {}).get("mean_field", entry["mean_field"])
-    return values["Dt" if coefficient == "Dt" else "Ds"]
 
 
 def _describe(point: PointRecord, results: Callable[[PointRecord, Measurement], Tree]) -> Tree:
@@ -86,9 +64,7 @@ def _describe(point: PointRecord, results: Callable[[PointRecord, Measurement], 
     if any(point.types.names):
         entry["types"] = _types(point)
     if point.mixture:
-        entry |= described(point)
-        axes = [_axes(guest, guest.mean_field["Ds"]) for guest in point.mixture.guests]
-        entry["mean_field_axes"] = {"Ds": np.array(axes)}
+        entry |= _of_each_species(point, point.mixture)
     if point.crystal:
         entry["crystal"] = point.crystal.name
     if (flaws := point.flaws).any:
@@ -99,6 +75,25 @@ def _describe(point: PointRecord, results: Callable[[PointRecord, Measurement], 
         entry[name] = results(point, measurement)
     add_derived(entry)
     return entry
+
+
+def _of_each_species(point: PointRecord, mixture: MixtureRecord) -> Tree:
+    """The keys that only a mixture has, and those that have axes of species there."""
+    guests = mixture.guests
+    entry = {
+        "species": mixture.names,
+        "loadings": mixture.loadings,
+        "nmax": tuple(guest.nmax for guest in guests),
+        "mu": mixture.mu,
+        "gamma": mixture.gamma,
+        "states": mixture.counts.T,
+        "p_states": point.types.shares @ mixture.p,
+        "mean_field": onsager.mean_field(point),
+        "mean_field_axes": {"Ds": np.array([_axes(g, g.mean_field["Ds"]) for g in guests])},
+    }
+    if mass := point.laboratory.cavity_mass:
+        entry["mmol_per_g"] = 1000 * mixture.loadings / mass
+    return entry | ({} if mixture.pressures is None else {"pressures": mixture.pressures})
 
 
 def _axes(point: PointRecord, along_x: float) -> np.ndarray:
@@ -121,14 +116,12 @@ def _types(point: PointRecord) -> list[Tree]:
 
 def add_derived(entry: Tree) -> None:
     """Add what follows from a point's measures: ratios to mean field, and correlations."""
-    for coefficient, names in SOURCES.items():
-        for name in names:
-            if (found := estimate_in(entry, name, coefficient)) and np.all(
-                mean_field(entry, coefficient)
-            ):
-                ratio = found.scaled(1 / mean_field(entry, coefficient, name))
-                entry[name][f"{coefficient}_over_mean_field"] = ratio
-    if "species" not in entry and (correlations := _correlations(entry)):
+    for name, quantity in coefficients(MEASURES.values()):
+        found = estimate_in(entry, name, quantity.key)
+        if quantity.has_ratio and found and np.all(mean_field(entry, quantity)):
+            ratio = found.scaled(1 / mean_field(entry, quantity, name))
+            entry[name][f"{quantity.key}_over_mean_field"] = ratio
+    if correlations := _correlations(entry):
         entry["correlations"] = correlations
 
 
@@ -142,24 +135,20 @@ def measured(point: PointRecord, measurement: Measurement) -> Tree:
     }
 
 
-def _best_source(entry: Tree, coefficient: str) -> str | None:
+def _best_source(entry: Tree, quantity: Quantity) -> str | None:
     """Of the measures that gave this coefficient, a converged one, and then the most precise."""
     ranked = [
-        (not entry[name]["converged"], _linear_response(entry[name], found).relative_error, name)
-        for name in SOURCES[coefficient]
-        if (found := estimate_in(entry, name, coefficient)) and found.value
+        (not entry[name]["converged"], _linear_response(entry, name, found).relative_error, name)
+        for name in sources(quantity)
+        if (found := estimate_in(entry, name, quantity.key)) and found.value
     ]
     return min(ranked)[2] if ranked else None
 
 
-def _linear_response(result: Tree, found: Estimate) -> Estimate:
-    """With the bias of a finite δ counted as error: beside Ds it would pass for a correlation."""
-    return Estimate(found.value, math.hypot(found.error, found.value * delta_bias_left(result)))
-
-
-def delta_bias_left(result: Tree) -> float:
-    """The share by which δ shifts this Dt: nothing, if it is the limit."""
-    return 0 if "Dt_at_delta" in result else result.get("delta_bias", 0)
+def _linear_response(entry: Tree, name: str, found: Estimate) -> Estimate:
+    """With a known bias counted as error: beside Ds it would pass for a correlation."""
+    bias = found.value * MEASURES[name].bias(entry[name])
+    return Estimate(found.value, math.hypot(found.error, bias))
 
 
 def _ds_along(result: Tree, direction: str) -> Estimate | None:
@@ -171,13 +160,12 @@ def _ds_along(result: Tree, direction: str) -> Estimate | None:
 
 def _correlations(entry: Tree) -> Tree | None:
     """What Ds and Dt say together. Two measures share no random numbers, so variances add."""
-    first, second = _best_source(entry, "Ds"), _best_source(entry, "Dt")
-    if not first or not second:
+    if not (second := _best_source(entry, DT)) or not (first := _best_source(entry, DS)):
         return None
     if not (along := _ds_along(entry[first], entry[second].get("direction", "x"))):
         return None
     (ds, ds_error), gamma = along, entry["gamma"]
-    dt, dt_error = _linear_response(entry[second], entry[second]["Dt"])
+    dt, dt_error = _linear_response(entry, second, entry[second]["Dt"])
     return {
         "Ds_over_Dt": Estimate(ds / dt, math.hypot(ds_error, ds * dt_error / dt) / abs(dt)),
         "inverse_gamma": 1 / gamma,
@@ -193,14 +181,14 @@ def _correlations(entry: Tree) -> Tree | None:
 def _limits(points: Sequence[PointRecord], entries: list[Tree], series: Series) -> list[Tree]:
     limits, (variable, group) = [], series
     sizes = {i: size_of(points[i], variable) for i in group}
-    for name, coefficient in itertools.product(MEASURES, _EXTRAPOLATED):
-        used = [i for i in group if estimate_in(entries[i], name, coefficient)]
-        if name not in _EXTRAPOLATED[coefficient] or not used:
+    for name, quantity in coefficients(MEASURES.values()):
+        used = [i for i in group if estimate_in(entries[i], name, quantity.key)]
+        if not (quantity.has_limit and used):
             continue
-        first, found = entries[used[0]], [entries[i][name][coefficient] for i in used]
-        for index in np.ndindex(np.shape(found[0].value)):
-            fit = extrapolate([sizes[i] for i in used], [element(each, *index) for each in found])
-            if fit is None or index != tuple(sorted(index)):
+        first = entries[used[0]]
+        for index in quantity.per.indices(first):
+            found = [element(entries[i][name][quantity.key], index, len(index)) for i in used]
+            if not (fit := extrapolate([sizes[i] for i in used], found)):
                 continue
             chosen = [i for i in used if sizes[i] in fit.lengths]
             kept = [entries[i][name] for i in chosen]
@@ -209,8 +197,8 @@ def _limits(points: Sequence[PointRecord], entries: list[Tree], series: Series) 
                     "loading": first["loading"],
                     "points": used,
                     "measure": name,
-                    "coefficient": coefficient,
-                    **({"species": [first["species"][a] for a in index]} if index else {}),
+                    "coefficient": quantity.key,
+                    **({"species": species_of(first, index)} if index else {}),
                     "limit": fit.limit,
                     "slope": fit.slope,
                     "variable": variable,

@@ -9,17 +9,17 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..errors import AnalysisError
 from ..files.reader import load
 from ..files.records import Measurement, PointRecord
+from ..measures import Tree
 from ..traffic import Network, Workload
 from .formats import MISSING, format_number, format_setting, printable
 from .layout import Column, lay_out
 
 logger = logging.getLogger(__name__)
-Tree = dict[str, Any]
 
 PARTS = ("compute", "waiting", "sampling", "output")
 PREDICTED_RANKS = tuple(4**power for power in range(1, 8))

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,13 +43,16 @@ class Measured(NamedTuple):
     loading: np.ndarray
     estimate: Estimate
     si: bool
+    species: str = ""  # of a mixture, if the heading names one
 
 
-def read_measured(path: str | Path, decimal: str | None = None) -> list[Measured]:
+def read_measured(
+    path: str | Path, decimal: str | None = None, species: Sequence[str] = ()
+) -> list[Measured]:
     """The columns Ds, Dt and Dms of a table, with the errors that name or follow them."""
-    table = read_table(path, decimal)
+    table, owners = _without_species(read_table(path, decimal), species)
     loading = _loading_column(table)
-    values, errors = _diffusivity_columns(table, loading)
+    values, errors = _diffusivity_columns(table, loading, owners)
     columns = [*values, *errors.values()]
     loadings, *numbers = table.numbers([loading], optional=columns).T
     data = dict(zip(columns, numbers, strict=True))
@@ -67,13 +72,25 @@ def read_measured(path: str | Path, decimal: str | None = None) -> list[Measured
             )
         known = np.isfinite(value)
         estimate = Estimate(value[known], error[known])
+        source = one_line(Path(path).stem, 24)
         found.append(
-            Measured(one_line(Path(path).stem, 24), name, loadings[known], estimate, bool(factor))
+            Measured(source, name, loadings[known], estimate, bool(factor), owners[column])
         )
     return found
 
 
-def _diffusivity_columns(table: Table, loading: int) -> tuple[dict[int, str], dict[int, int]]:
+def _without_species(table: Table, species: Sequence[str]) -> tuple[Table, dict[int, str]]:
+    """The table with their names taken out of its header, and the one that each column had."""
+    names = "|".join(map(re.escape, sorted(species, key=len, reverse=True))) or "(?!)"
+    word = re.compile(rf"(?<![^\W_])(?:{names})(?![^\W_]|\^)")
+    owners = {c: next(iter(word.findall(table.name(c))), "") for c in table.numeric}
+    header = (row._replace(cells=tuple(word.sub("", x) for x in row.cells)) for row in table.header)
+    return replace(table, header=tuple(header)), owners
+
+
+def _diffusivity_columns(
+    table: Table, loading: int, owners: dict[int, str]
+) -> tuple[dict[int, str], dict[int, int]]:
     """The coefficient in each column of values, and the column of its errors."""
     names = {
         column: next((n for n, w in _NAMES.items() if re.search(w, table.name(column), re.I)), "")
@@ -86,10 +103,11 @@ def _diffusivity_columns(table: Table, loading: int) -> tuple[dict[int, str], di
         raise AnalysisError(f"{table.source} has no column named Ds, Dt or Dms. {_EXAMPLE}")
     errors = {}
     for column in doubts:
-        named = [c for c in values if values[c] == names[column]]
-        if column - 1 in (named or (() if names[column] else values)):
+        named = [c for c in values if names[column] in (values[c], "")]
+        named = [c for c in named if owners[column] in (owners[c], "")]
+        if column - 1 in named:
             errors[column - 1] = column
-        elif len(named) == 1:
+        elif len(named) == 1 and (names[column] or owners[column]):
             errors[named[0]] = column
     for column in sorted(names.keys() - values.keys() - set(errors.values())):
         logger.warning("%s: ignored column %d, %r", table.source, column + 1, table.name(column))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mpikmc_analysis.measures import LOADING
 from mpikmc_analysis.plots import style
-from mpikmc_analysis.plots.cases import LOADING, spread
+from mpikmc_analysis.plots.cases import spread
 
 _PALE: dict[str, Any] = {"linewidth": 4, "alpha": 0.25}  # the rule often lies right on IAST
 Predict = Callable[[np.ndarray], np.ndarray]

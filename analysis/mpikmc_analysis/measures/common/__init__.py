@@ -1,0 +1,1 @@
+"""What the entries are made of, and what several of them share."""
