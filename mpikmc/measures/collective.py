@@ -29,10 +29,8 @@ class Collective(Measure):
         self, point: Point, choices: Choices | None = None, among: Among | None = None
     ) -> None:
         super().__init__(point, choices, among)
-        # Files of format 1 have no second estimate, and go on without one.
-        is_old = choices is not None and "current_shift" not in choices
-        self.probes = not (
-            is_old or self.lattice.has_closed or (self.is_part and self._rates is None)
+        self.probes = bool(self.choices.get("probes", True)) and not (
+            self.lattice.has_closed or (self.is_part and self._rates is None)
         )
         self.carry_rows = FLOW_ROWS * (1 + self.probes)
 

@@ -26,9 +26,7 @@ class Tracer(Measure):
     ) -> None:
         super().__init__(point, choices, among)
         self.particles = self.lattice.particles(point.loading)
-        # Files of format 1 do not say how many are tagged: all are.
-        asked = (point.tagged or _ENOUGH) if choices is None else choices.get("tagged")
-        self.tagged = min(asked or self.particles, self.particles)
+        self.tagged = min(self.choices.get("tagged", point.tagged or _ENOUGH), self.particles)
 
     def choose(self, replicas: int, engine: str) -> Choices:
         """As many tags as reach the precision in the shortest run that can show a linear MSD."""

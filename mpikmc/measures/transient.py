@@ -36,11 +36,11 @@ class Transient(Measure):
         # On a small lattice the clock's own noise dominates, and a large one averages itself.
         volume = self.lattice.volume
         usual = 96 if volume <= 128 else 24
-        is_old = bool(choices) and "rows" not in self.choices  # from a file of format 1 or 2
-        if not is_old and volume > 4096:
+        if volume > 4096:
             usual = 8 if volume < 1 << 20 else 4
+        usual = self.choices.get("usual_repetitions", usual)
         self.repetitions = point.repetitions[self.name] or usual
-        self.rows = SAMPLES if is_old or point.run.time else _MOST
+        self.rows = self.choices.get("rows", SAMPLES if point.run.time else _MOST)
 
     def choose(self, replicas: int, engine: str) -> Choices:
         return {"rows": self.rows}

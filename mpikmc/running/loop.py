@@ -16,7 +16,7 @@ from mpikmc.storage import lattices
 from mpikmc.storage.output import Output
 from mpikmc.storage.snapshots import snapshot
 from mpikmc_analysis import files
-from mpikmc_analysis.files import Measurement, Tree, read_tree, unsealed
+from mpikmc_analysis.files import Measurement, Tree
 
 STRETCH_SECONDS = 0.05
 _TIMED_SECONDS = 1.0  # a shorter time tells too little of the pace
@@ -78,12 +78,7 @@ class Loop:
 
     def _begin(self) -> None:
         if saved := self._task.saved:
-
-            def read() -> Tree:
-                with files.opened(saved.file) as file:
-                    return unsealed(read_tree(file[saved.group]))
-
-            tree = self._team.on_root(read)
+            tree = self._team.on_root(lambda: files.read_again(saved))
             self._watch.seconds |= tree["timings"]
             self._simulation.resume(tree)
         else:

@@ -14,11 +14,12 @@ import numpy as np
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, Point
 from mpikmc.inputs.points import F_STEP
-from mpikmc.inputs.schema import ALL, MEASURES, TRANSIENTS, default_of
+from mpikmc.inputs.schema import MEASURES, TRANSIENTS, default_of
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.storage.folders import refresh
 from mpikmc_analysis import files
 from mpikmc_analysis.files import (
+    FORMER_DEFAULTS,
     Contents,
     Tree,
     as_point,
@@ -30,8 +31,6 @@ from mpikmc_analysis.files import (
 from mpikmc_analysis.reports import format_setting
 from mpikmc_analysis.texts import one_line
 
-# What a release did that did not know a key, where today's default means something else.
-_FORMERLY = {"tracer.particles": ALL}
 _CURE = "Put it back, name another output with -o, or start afresh with --overwrite."
 
 
@@ -108,7 +107,7 @@ def _refusal(
             "another net, or other rates of its windows" if key == "lattice.net" else "other types"
         )
         return InputError(f"{path} was run with {other}. {_CURE}", key)
-    was = before.get(key, _FORMERLY.get(key, default_of(key)))
+    was = before.get(key, FORMER_DEFAULTS.get(key, default_of(key)))
     then = "without it" if was is None else f"with {_in_words(was)}"
     now = "leaves it out" if nearest[key] is None else f"has {_in_words(nearest[key])}"
     return InputError(f"{path} was run {then}, but the input now {now}. {_CURE}", key)
@@ -126,7 +125,7 @@ def _binds(key: str, index: int, saved: Contents) -> bool:
 
 def _is_kept(key: str, before: Tree, value: object) -> bool:
     if key not in before:  # that release did not know it; a default leaves the stored choice
-        return value in (default_of(key), _FORMERLY.get(key))
+        return value in (default_of(key), FORMER_DEFAULTS.get(key))
     return _same(before[key], value, 1.5 * F_STEP if key in ("model.f", "model.types") else 0)
 
 

@@ -93,9 +93,9 @@ class Simulation:
         assert self.task.saved
         state, batch = tree["restart"], self.setup.batch
         self.stride, self.time = state["stride"], state["time"]
-        self.constants, self.field = tree["constants"], state.get("field", 0.0)
-        self.pushed = state.get("pushed", 0)
-        groups = {name: tuple(x.tolist()) for name, x in state.get("groups", {}).items()}
+        self.constants, self.field = tree["constants"], state["field"]
+        self.pushed = state["pushed"]
+        groups = {name: tuple(x.tolist()) for name, x in state["groups"].items()}
         self.setup = replace(self.setup, groups=Groups(**groups))
         self.blocks = Blocks(state["block_samples"], tree["blocks"])
         tally = state["tally"].items()

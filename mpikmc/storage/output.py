@@ -75,8 +75,7 @@ class Output:
             part for part in resumed.parts if not part.name.startswith(_POINTS)
         } - set(self._latest.values())
         self._has_moved = any(
-            index not in resumed.points
-            or resumed.points[index].get("position", index) != tree["position"]
+            index not in resumed.points or resumed.points[index]["position"] != tree["position"]
             for index, tree in self.points.items()
         )
         self._resumed = {path, *self._latest.values()}

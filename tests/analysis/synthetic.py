@@ -56,7 +56,7 @@ def flux(rng, point, name, value, error=0.01, count=128, finished=True):
     flow, expected = mean * (1 + error * math.sqrt(count) * rng.normal(size=(2, count)))
     x = np.arange(1, length + 1)
     constants = {"drop": drop, "delta": drop / 2, "profile_x": x, "relaxation_time": 1.0}
-    constants["profile_cavities"] = np.full(length, plane)
+    constants |= {"profile_cavities": np.full(length, plane), "gauge": 1.0, "step": 1}
     profile = rng.poisson(5 * replicas * plane * drop * (1 - x / (length + 1)), (count, length))
     series = {"flow": flow.round().astype(int), "expected_flow": expected, "profile": profile}
     return measurement(name, constants, replicas, block_time, finished, **series)

@@ -92,7 +92,7 @@ def uptake(rng, point, start, diffusivity, count=16, replicas=400):
     mean = start + (point.loading - start) * filling(length, diffusivity * times / point.spacing**2)
     # One draw shifts a whole curve, as a slow fluctuation does.
     profiles = replicas * mean * (1 + 0.02 * rng.normal(size=(count, 1, 1)))
-    constants = {"times": times, "from": start, "profile_x": np.arange(1, length + 1)}
+    constants = {"reach": 1.0, "times": times, "from": start, "profile_x": np.arange(1, length + 1)}
     constants["profile_cavities"] = np.ones(length)
     series = {"loadings": profiles.sum(axis=2), "profiles": profiles}
     return synthetic.measurement("uptake", constants, replicas, **series)

@@ -59,6 +59,7 @@ class Walk:
         blocks = {name: series[:count] for name, series in self.blocks.items()}
         blocks |= {"hops": hops, "pairs": ones, "repeats": ones, "neighbours": ones[..., None]}
         constants = {"window_times": 2.0 ** np.arange(LEVELS), "particles": self.particles}
+        constants |= {"tagged": self.particles, "units": np.ones(len(self.point.shape))}
         facts = ("tracer", "event", self.replicas, (), 1, 1, precision, 0.0, self.block, 0.0, "")
         return evaluate(self.point, Measurement(*facts, True, {}, constants, blocks))
 

@@ -7,13 +7,14 @@ import gzip
 import json
 from pathlib import Path
 
+import h5py
 import pytest
 import yaml
 
 import mpikmc
 from mpikmc.errors import InputError
 from mpikmc.inputs.schema import KEYS, RESUMABLE, TRANSIENTS
-from mpikmc.running.resume import _FORMERLY
+from mpikmc_analysis.files import FORMER_DEFAULTS
 from mpikmc_analysis.files.reader import read_contents
 from mpikmc_analysis.files.records import FORMAT_VERSION
 from support import mpiexec, results, simulate, write_input
@@ -64,7 +65,7 @@ def test_it_runs_on_for_longer(stored):
 
 
 def test_every_newer_key_is_known_to_leave_an_older_file_as_it_was(tmp_path):
-    """A new key joins this list if its default is what earlier releases did, or else _FORMERLY."""
+    """A new key joins this list if earlier releases did its default, or else FORMER_DEFAULTS."""
     harmless = {"drift.direction": "x", "drift.strength": "auto", "lattice.net": None}
     harmless |= dict.fromkeys(("lattice.rates.*", "model.types.*.nmax", "model.types.*.f"))
     harmless |= {"lattice.crystal": "box", "lattice.seed": 1, "lattice.surface.rate": 1}
@@ -76,7 +77,7 @@ def test_every_newer_key_is_known_to_leave_an_older_file_as_it_was(tmp_path):
     harmless |= {"drift.self": False}
     path, _ = unpacked(Path(__file__).with_name("v1-open.yaml"), tmp_path)
     known = json.loads(read_contents(path).points[0]["identity"])
-    newer = KEYS.keys() - known.keys() - set(RESUMABLE) - _FORMERLY.keys()
+    newer = KEYS.keys() - known.keys() - set(RESUMABLE) - FORMER_DEFAULTS.keys()
     assert {key: KEYS[key].default for key in newer} == harmless
 
 
@@ -103,3 +104,14 @@ def test_a_program_for_the_first_release_still_runs(tmp_path):
     now = json.loads(done.stdout)
     for name, keys in json.loads(Path(__file__).with_name("release_1.json").read_text()).items():
         assert set(keys) - set(now[name]) == set(), name
+
+
+def test_an_old_measurement_is_lifted_under_a_new_version_too(tmp_path):
+    """A resume that adds a point copies the finished ones as they are."""
+    path, source = unpacked(Path(__file__).with_name("v1-periodic.yaml"), tmp_path)
+    settings, before = yaml.safe_load(source.read_text()), results(path)
+    settings["loading"] = [*(point["loading"] for point in before), 0.7]
+    assert simulate(path, settings, resume=True)[:-1] == before
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == FORMAT_VERSION
+        assert "tagged" not in file["points/0000/measures/tracer/constants"].attrs

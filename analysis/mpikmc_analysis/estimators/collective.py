@@ -90,9 +90,7 @@ class Slopes:
             self._quiet = blocks["current_squares"].sum(axis=0) / blocks["squares"].sum(
                 axis=0
             ).clip(1)
-            free = constants.get("free") or (
-                2 * constants["mean_rate"] * constants["bonds"] * point.anisotropy[0]
-            )
+            free = constants["free"]
             rare = slow_errors.from_rare_states(point, measurement, 0, 2)
             self._missed = free * (rare + constants["current_rounding"])
             if pair:

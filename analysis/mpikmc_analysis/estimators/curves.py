@@ -106,7 +106,7 @@ def outcome(
     times, ends = np.asarray(constants["times"]), constants.get("ends")
     if ends is None:
         start = constants.get("from", 0.0)
-        end = start + constants.get("reach", 1.0) * (point.loading - start)
+        end = start + constants["reach"] * (point.loading - start)
         ends = np.array([[start], [point.loading], [end]])
     loadings = blocks["loadings"].reshape(measurement.length, len(point.guests), len(times))
     found = read(point, times, loadings / (replicas * point.cavities), ends)

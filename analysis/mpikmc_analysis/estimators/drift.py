@@ -77,7 +77,7 @@ def _response(
     series = flowing.blocks | {k: x for k, x in pushed.blocks.items() if k in ("fields", "ticks")}
     series["fresh"] = np.diff(blocks, prepend=False)
     constants = flowing.constants | {
-        "tick_weights": pushed.constants.get("tick_weights", np.eye(3)[pushed.constants["axis"]]),
+        "tick_weights": pushed.constants["tick_weights"],
         "tick_rates": np.split(pushed.constants["tick_rates"], len(species))[b],
         "current_rounding": flowing.constants["current_rounding"] * free[a] / scale,
     }

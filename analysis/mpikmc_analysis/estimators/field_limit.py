@@ -86,8 +86,8 @@ class _Series:
         fields = np.where(is_pure | (fields > 0), fields, np.sqrt(squares))
         halvings = np.rint(np.log2(constants["strength"] / abs(fields)))
         self.fields = is_pure * np.sign(fields) * constants["strength"] * 2.0**-halvings
-        self.signs = (1, -1) if constants.get("both_ways") else (1,)
-        if constants.get("both_ways"):  # the flow of a merged block says nothing of D
+        self.signs = (1, -1) if constants["both_ways"] else (1,)
+        if constants["both_ways"]:  # the flow of a merged block says nothing of D
             fields = np.where(is_pure, fields, np.inf)
         steps = np.arange(len(fields))
         changes = np.where((np.diff(self.fields, prepend=-1) != 0) | blocks["fresh"], steps, 0)
@@ -97,7 +97,7 @@ class _Series:
         )
 
         time = measurement.block_time * measurement.replicas
-        scale = constants.get("gauge", 1) * point.spacing**2 / (2 * fields * point.cavities * time)
+        scale = constants["gauge"] * point.spacing**2 / (2 * fields * point.cavities * time)
         count = blocks["flow"] * scale
         if "ticks" in blocks:  # all tiles share the chance number of ticks along the axis
             ticks = blocks["ticks"] / (constants["tick_rates"] @ constants["tick_weights"] * time)

@@ -11,7 +11,7 @@ _SLOWER_THAN_MEAN_FIELD = 4
 def diffusivity(point: PointRecord, measurement: Measurement) -> tuple[Mean, Estimate]:
     """The best estimate of D, and the one from the plain count of hops."""
     constants, rows = measurement.constants, measurement.replicas * point.cavities // point.shape[0]
-    scale = constants.get("gauge", 1) * point.spacing**2
+    scale = constants["gauge"] * point.spacing**2
     scale /= measurement.block_time * rows * constants["drop"]
     flow = measurement.blocks["flow"].astype(float)
     relaxation, time = measurement.constants["relaxation_time"], measurement.time
@@ -23,7 +23,7 @@ def diffusivity(point: PointRecord, measurement: Measurement) -> tuple[Mean, Est
         best = best_combination(flow, measurement.blocks["expected_flow"], memory)
     # Where the correction vanishes, the blocks cannot tell "never" from "not yet": no run
     # resolves less than one hop.
-    one_hop = constants.get("step", 1) / measurement.length
+    one_hop = constants["step"] / measurement.length
     if best.error < one_hop:
         agree = abs(count.value - best.value) <= 6 * count.error
         best = Mean(best.value, one_hop, count.converged and agree)

@@ -38,7 +38,7 @@ class Ladder:
         self.point, self.measurement, self.columns = point, measurement, columns
         self.times = np.asarray(measurement.constants["window_times"])
         self.windows = measurement.blocks["windows"]
-        self.areas = (measurement.constants.get("units", np.ones(3)) * point.spacing) ** 2
+        self.areas = (measurement.constants["units"] * point.spacing) ** 2
         self.factor = float(point.net.along[point.net.moving[columns[0]]])  # on mean field
         levels = np.arange(np.count_nonzero(np.count_nonzero(self.windows, axis=0) >= MIN_BLOCKS))
         self.level, self.tail, self.bias = max(len(levels) - 1, 1), 0.0, 0.0

@@ -67,7 +67,7 @@ def _curves(point: PointRecord, measurement: Measurement) -> dict[str, Any]:
     levels = max(1, int((np.count_nonzero(blocks["windows"], axis=0) >= MIN_BLOCKS).sum()))
     squares = np.zeros((len(point.shape), measurement.length, levels))
     live = np.moveaxis(blocks["squares"][:, :levels], 2, 0)
-    units = measurement.constants.get("units", np.ones(len(live))) * point.spacing
+    units = measurement.constants["units"] * point.spacing
     squares[point.net.moving] = units[:, None, None] ** 2 * live
 
     def msd(sums: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ def _curves(point: PointRecord, measurement: Measurement) -> dict[str, Any]:
 
     arrivals = batches(blocks["neighbours"])
     return {
-        "tagged": int(measurement.constants.get("tagged", measurement.constants["particles"])),
+        "tagged": int(measurement.constants["tagged"]),
         "times": np.asarray(measurement.constants["window_times"])[:levels],
         "msd": Estimate(*msd(squares.sum(axis=0))),
         "msd_axes": Estimate(*np.stack([msd(each) for each in squares], axis=1)),

@@ -1,5 +1,6 @@
 """The results file: its records, and how they are read and written."""
 
+from .migrations import FORMER_DEFAULTS
 from .points import as_point, point_tree
 from .reader import (
     Contents,
@@ -13,6 +14,7 @@ from .reader import (
     parts_folder,
     point_group,
     points_of,
+    read_again,
     read_contents,
     snapshot_group,
 )
@@ -31,11 +33,12 @@ from .records import (
     Types,
 )
 from .species import Species, by_species, of_pair
-from .tree import SPECIES_BULK, Tree, read_attributes, read_tree, sealed, text, unsealed, write_tree
+from .tree import SPECIES_BULK, Tree, read_attributes, sealed, text, write_tree
 
 __all__ = [
     "FORMAT",
     "FORMAT_VERSION",
+    "FORMER_DEFAULTS",
     "OUTSIDE",
     "SIMPLE",
     "SPECIES_BULK",
@@ -64,12 +67,11 @@ __all__ = [
     "point_group",
     "point_tree",
     "points_of",
+    "read_again",
     "read_attributes",
     "read_contents",
-    "read_tree",
     "sealed",
     "snapshot_group",
     "text",
-    "unsealed",
     "write_tree",
 ]

@@ -17,6 +17,7 @@ import h5py
 import numpy as np
 
 from ..errors import AnalysisError
+from .migrations import lifted_measurement, lifted_point
 from .points import as_point, as_record
 from .records import FORMAT, FORMAT_VERSION, Measurement, PointRecord, Results
 from .tree import BULK, Tree, read_attributes, read_tree, unsealed
@@ -137,12 +138,30 @@ def _add(contents: Contents, path: Path) -> None:
             )
         contents.header = header | {"input": file["input"][()].decode()}
         for name in file["points"]:
-            point = file["points"][name]
-            contents.points[int(name)] = unsealed(read_tree(point, ("measures", "snapshots")))
-            snapshots = [s for each in _members(point, "snapshots") for s in _members(each, ".")]
-            for group in (*_members(point, "measures"), *snapshots):
-                bulk = {key: group[key].shape for key in BULK if key in group}
-                contents.add(Unit(path, group.name[1:], unsealed(read_tree(group)), bulk))
+            group = file["points"][name]
+            point = contents.points[int(name)] = _read_point(group)
+            for each in _members(group, "measures"):
+                tree = lifted_measurement(unsealed(read_tree(each)), point)
+                contents.add(_unit(path, each, tree))
+            for series in _members(group, "snapshots"):
+                for each in _members(series, "."):
+                    contents.add(_unit(path, each, unsealed(read_tree(each))))
+
+
+def _read_point(group: h5py.Group) -> Tree:
+    tree = unsealed(read_tree(group, ("measures", "snapshots")))
+    return lifted_point(tree, int(group.name.rpartition("/")[2]))
+
+
+def _unit(path: Path, group: h5py.Group, tree: Tree) -> Unit:
+    return Unit(path, group.name[1:], tree, {key: group[key].shape for key in BULK if key in group})
+
+
+def read_again(measurement: Unit) -> Tree:
+    """All that it holds but its bulk, which a plan does not carry about."""
+    with opened(measurement.file) as file:
+        group = file[measurement.group]
+        return lifted_measurement(unsealed(read_tree(group)), _read_point(group.parent.parent))
 
 
 def _members(parent: h5py.Group, name: str) -> list[h5py.Group]:
@@ -179,12 +198,12 @@ def read_contents(path: Path) -> Contents:
 
 
 def as_measurement(tree: Tree) -> Measurement:
-    return as_record(Measurement, tree, precision=None)
+    return as_record(Measurement, {"precision": None} | tree)
 
 
 def points_of(contents: Contents) -> list[PointRecord]:
     """In the order of the input. A point that a resume added has a later number."""
-    order = sorted(contents.points, key=lambda i: (contents.points[i].get("position", i), i))
+    order = sorted(contents.points, key=lambda i: (contents.points[i]["position"], i))
     points = {point_group(index): as_point(contents.points[index], index) for index in order}
     for group, unit in contents.measurements.items():
         point, _, name = group.partition("/measures/")
