@@ -14,9 +14,9 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job, make_job, read_job
-from mpikmc.inputs.document import from_python
 from mpikmc.inputs.nets import dimensions
-from mpikmc.inputs.species import read_names
+from mpikmc.keys.document import from_python
+from mpikmc.keys.species import read_names
 from mpikmc.messages import speaking
 from mpikmc.theory import describe
 from mpikmc_analysis import Results, __version__, load

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from mpikmc import inputs
 from mpikmc.lattice.body import body_of
 from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.conduction import Conduction
@@ -15,13 +14,17 @@ from mpikmc.lattice.survey import survey
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.model import hopping, mean_field
 from mpikmc.model.meanfield import conduction_at
+from mpikmc.point import Point
 from mpikmc_analysis import files
 from mpikmc_analysis.estimators import slow_errors
 
 
-def describe(point: inputs.Point) -> files.PointRecord:
-    """The point's equilibrium and mean field, as a record with no measurements."""
-    model, lattice = point.model, point.lattice
+def describe(point: Point) -> files.PointRecord:
+    """The point's equilibrium and mean field, as a record with no measurements.
+
+    That of a mixture is for all its particles together, and holds one for each species.
+    """
+    model, lattice = point.model.together(point.loadings), point.lattice
     eq, conduction = model.equilibrium(point.loading), conduction_at(model, lattice, point.loading)
     return files.PointRecord(
         loading=point.loading,
@@ -38,20 +41,18 @@ def describe(point: inputs.Point) -> files.PointRecord:
         mean_rate=hopping(model, lattice, eq).rate,
         mean_field=mean_field(model, lattice, point.loading)._asdict(),
         swept=point.swept,
-        net=_net(lattice, conduction, point.memory),
+        net=_net(lattice, conduction, point.options["tracer"]["memory"]),
         types=files.Types(model.names, model.shares, model.f, eq.p, model.rates),
         crystal=body_of(conduction) if lattice.crystal else None,
         flaws=_flaws(lattice),
         laboratory=point.laboratory,
-        mixture=_mixture(point),
+        mixture=_mixture(point) if point.model.is_mixture else None,
     )
 
 
-def _mixture(point: inputs.Point) -> files.MixtureRecord | None:
-    if not (blend := point.blend):
-        return None
-    model, eq = blend.model, blend.model.equilibrium(blend.loadings)
-    guests = [describe(point.alone(a, blend.loadings)) for a in range(len(model.species))]
+def _mixture(point: Point) -> files.MixtureRecord:
+    model, eq = point.model, point.model.equilibrium(point.loadings)
+    guests = [describe(point.alone(a, model, eq)) for a in range(len(model.species))]
     lag = max((slow_errors.flip_time(guest) for guest in guests if guest.loading), default=0.0)
     return files.MixtureRecord(
         names=model.species,
@@ -59,10 +60,10 @@ def _mixture(point: inputs.Point) -> files.MixtureRecord | None:
         f=model.f,
         p=eq.p,
         hops=model.hops,
-        mu=eq.mu,
-        gamma=model.with_traces(blend.loadings).gamma,
+        mu=eq.potentials,
+        gamma=model.with_traces(point.loadings).gammas,
         guests=tuple(replace(guest, lag=lag) for guest in guests),
-        pressures=np.array(blend.pressures, float) if blend.pressures else None,
+        pressures=np.array(point.pressures) if point.pressures else None,
     )
 
 

@@ -15,7 +15,7 @@ from mpikmc.bench.timing import rate
 from mpikmc.engines.attempt_rates import window_ticks
 from mpikmc.engines.contract import Conditions
 from mpikmc.inputs import make_job
-from mpikmc.measures import make_measure
+from mpikmc.measures import MEASURES
 from mpikmc.parallel import Team
 from mpikmc.planning.cost import event_threshold, hop_fraction
 from mpikmc.planning.tasks import Task, plan_task
@@ -94,7 +94,7 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
         * lattice.section
         * np.where(lattice.net.crosses, lattice.spans[0], lattice.shape[0])
     )
-    ticks = window_ticks(task.point.guests, lattice, Conditions())
+    ticks = window_ticks(task.model, lattice, Conditions())
     attempts = bonds @ ticks.reshape(-1, len(bonds)).sum(axis=0)  # in a unit of time
     step = _LEAST_WORK / attempts / (fraction if task.engine == "event" else 1)
     time, hops = 0.0, 0
@@ -122,7 +122,7 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
 def measure_case(case: Case, seconds: float, random_bytes_per_second: float) -> dict[str, Any]:
     """Each engine runs for about `seconds`. `limits` are in attempts a second."""
     auto = _task(case, "auto")
-    measure = make_measure(case.measure, auto.point)
+    measure = MEASURES[case.measure](auto.point)
     result: dict[str, Any] = case._asdict()
     result |= {"hop_fraction": hop_fraction(measure), "auto": auto.engine}
     result["event_threshold"] = event_threshold(measure)

@@ -6,12 +6,12 @@ import numpy as np
 
 from mpikmc.engines.contract import Conditions
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import Guests, both_ways
+from mpikmc.model import CavityModel, both_ways
 
 _SUREST_SWAP = 0.75
 
 
-def channels(model: Guests, lattice: Lattice) -> np.ndarray:
+def channels(model: CavityModel, lattice: Lattice) -> np.ndarray:
     """[3, channel]: its species, and the types at the source and at the target of its window."""
     count = model.states.species
     return np.vstack(
@@ -20,7 +20,7 @@ def channels(model: Guests, lattice: Lattice) -> np.ndarray:
 
 
 def attempt_rates(
-    model: Guests, lattice: Lattice, conditions: Conditions, in_lockstep: bool = True
+    model: CavityModel, lattice: Lattice, conditions: Conditions, in_lockstep: bool = True
 ) -> np.ndarray:
     """Λ [channel], the largest k(n, m) + k(m, n) in the strongest field, before the window's rate.
 
@@ -44,7 +44,7 @@ def attempt_rates(
     return (rates * np.where(meets_gas, max(lattice.flaws.surface_rate, 1), 1)).ravel()
 
 
-def window_ticks(model: Guests, lattice: Lattice, conditions: Conditions) -> np.ndarray:
+def window_ticks(model: CavityModel, lattice: Lattice, conditions: Conditions) -> np.ndarray:
     """[channel]: the vector engine's attempts on one bond in a unit of time."""
     rates = np.tile(lattice.net.rates, model.states.species)
     return rates * attempt_rates(model, lattice, conditions)

@@ -14,7 +14,7 @@ from mpikmc.lattice.geometry import Lattice, Triple
 from mpikmc.lattice.groups import Groups
 from mpikmc.lattice.slabs import Slab
 from mpikmc.lattice.steps import INSIDE
-from mpikmc.model import Distributed, Guests
+from mpikmc.model import CavityModel, Equilibrium
 
 if TYPE_CHECKING:
     from mpikmc.engines.channel import Connect
@@ -41,22 +41,18 @@ Tally = dict[str, np.ndarray]
 
 
 class Reservoir(NamedTuple):
-    """For a mixture, the rates have the species as a first axis."""
-
-    enter: np.ndarray  # [i, j, n]: the rate at which its type j gives to a type i that holds n
-    leave: np.ndarray  # [i, j, n]: the rate at which it takes from one
+    enter: np.ndarray  # [species, i, j, s]: the rate at which its type j gives to a type i in s
+    leave: np.ndarray  # [species, i, j, s]: the rate at which it takes from one
     labelled: int = 0  # out of LABEL_STEPS
 
     @classmethod
     def at(
-        cls, model: Guests, equilibrium: Distributed, labelled: int = 0, factor: float = 1.0
+        cls, model: CavityModel, equilibrium: Equilibrium, labelled: int = 0, factor: float = 1.0
     ) -> "Reservoir":
         enter, leave = model.reservoir_rates(equilibrium)
         return cls(factor * enter, factor * leave, labelled)
 
     def of(self, species: int) -> "Reservoir":
-        if self.enter.ndim == 3:
-            return self
         return Reservoir(self.enter[species], self.leave[species], self.labelled)
 
 
@@ -132,7 +128,7 @@ class Setup:
     `once`, which does some work on one rank and gives its result to all.
     """
 
-    model: Guests
+    model: CavityModel
     lattice: Lattice
     conditions: Conditions
     tile: Triple

@@ -1,8 +1,9 @@
 """Diffusion on small lattices, from the master equation."""
 
-from mpikmc.exact_solver import mixtures
 from mpikmc.exact_solver.diffusion import (
     collective_diffusion,
+    membrane,
+    onsager_matrix,
     require_small,
     self_diffusion,
     transport_diffusion,
@@ -12,7 +13,8 @@ from mpikmc.exact_solver.filling import filling
 __all__ = [
     "collective_diffusion",
     "filling",
-    "mixtures",
+    "membrane",
+    "onsager_matrix",
     "require_small",
     "self_diffusion",
     "transport_diffusion",

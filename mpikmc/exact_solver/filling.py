@@ -10,17 +10,17 @@ from scipy import linalg, sparse, special
 from mpikmc.errors import InputError
 from mpikmc.exact_solver.master import Master
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.model import Distributed, Guests
+from mpikmc.model import CavityModel, Equilibrium
 
 _DENSE = 500  # states
 _MOST_WORK = 1e11  # products with an entry of the matrix: a few minutes
 
 
 def filling(
-    model: Guests,
+    model: CavityModel,
     lattice: Lattice,
-    gas: Distributed,
-    first: Distributed | None,
+    gas: Equilibrium,
+    first: Equilibrium | None,
     times: np.ndarray,
     usual: float,
 ) -> Iterator[np.ndarray]:

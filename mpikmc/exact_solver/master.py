@@ -10,7 +10,7 @@ from mpikmc.exact_solver.states import Bond, Space, States, bonds
 from mpikmc.lattice.bonds import GAS
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT
-from mpikmc.model import Distributed, Guests
+from mpikmc.model import CavityModel, Equilibrium
 
 
 class Hops(NamedTuple):
@@ -30,7 +30,7 @@ def types_of(lattice: Lattice) -> np.ndarray:
     return lattice.net.types[np.nonzero(inside)[3]]
 
 
-def space_of(model: Guests, lattice: Lattice, loading: float | Sequence[float]) -> Space:
+def space_of(model: CavityModel, lattice: Lattice, loading: float | Sequence[float]) -> Space:
     particles = tuple(map(lattice.particles, np.ravel(loading).tolist()))
     return Space.of(model, types_of(lattice).tolist(), particles if lattice.periodic else None)
 
@@ -40,16 +40,14 @@ class Master:
 
     def __init__(
         self,
-        model: Guests,
+        model: CavityModel,
         lattice: Lattice,
         loading: float | Sequence[float],
-        ends: Sequence[Distributed],
+        ends: Sequence[Equilibrium],
     ) -> None:
         self.model, self.lattice, self.types = model, lattice, types_of(lattice)
         self.states = States(space_of(model, lattice, loading))
-        self._ends = [
-            np.reshape(model.reservoir_rates(end), (2, *model.hops.shape[:-1])) for end in ends
-        ]
+        self._ends = [np.array(model.reservoir_rates(end)) for end in ends]
 
     def chances(self, logs: np.ndarray) -> np.ndarray:
         """[state], if the cavities are independent and have those ln p[cavity, n]."""

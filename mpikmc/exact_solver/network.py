@@ -48,7 +48,7 @@ def balance(
             np.subtract.at(surplus, e.tail, e.current)
         flow = sum(e.step * float(e.current.sum()) for e in edges if e.step)
         last, error = error, reach * np.abs(surplus[:size]).sum()
-        wanted = ACCURACY * max(flow, least)
+        wanted = ACCURACY * max(abs(flow), least)
         if error <= wanted:
             return flow, h[:size]
         if not error < last:

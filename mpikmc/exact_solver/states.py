@@ -10,7 +10,7 @@ import numpy as np
 from mpikmc.lattice.bonds import GAS, open_bonds
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
-from mpikmc.model import Guests
+from mpikmc.model import CavityModel
 from mpikmc.model.states import States as CavityStates
 
 _MOST_TOTALS = 20_000  # a lattice whose ends could hold more different numbers is far too large
@@ -44,7 +44,9 @@ class Space(NamedTuple):
     particles: tuple[int, ...] | None
 
     @classmethod
-    def of(cls, model: Guests, types: Sequence[int], particles: tuple[int, ...] | None) -> "Space":
+    def of(
+        cls, model: CavityModel, types: Sequence[int], particles: tuple[int, ...] | None
+    ) -> "Space":
         by_type = [np.flatnonzero(np.isfinite(f)) for f in model.f]
         return cls(model.states, [by_type[kind] for kind in types], particles)
 

@@ -12,12 +12,14 @@ from typing import Any
 import yaml
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import document, laboratory, schema, species
-from mpikmc.inputs.points import Point, PointMaker, exported, with_defaults
-from mpikmc.inputs.schema import Values
+from mpikmc.inputs import laboratory, schema
+from mpikmc.inputs.models import ModelMaker
+from mpikmc.inputs.points import exported, make_point, with_defaults
 from mpikmc.inputs.settings import Settings, locate
-from mpikmc.inputs.values import MAX_POINTS
+from mpikmc.keys import document, species
+from mpikmc.keys.values import MAX_POINTS, Values
 from mpikmc.model.unbounded import TAIL
+from mpikmc.point import Point
 
 log = logging.getLogger("mpikmc")
 _NOTABLE_ROUNDING = 0.002
@@ -60,9 +62,9 @@ def _job(settings: Settings, folder: Path) -> Job:
     if count > MAX_POINTS:
         message = f"{count:,} points are over the limit of {MAX_POINTS:,}. Split the job."
         raise locate(InputError(message, "sweep" if sweep else "loading"), origins)
-    maker, points, caps = PointMaker(folder), list[Point](), set[int]()
+    maker, points, caps = ModelMaker(folder), list[Point](), set[int]()
     common: Values = {}
-    doubts: dict[str, None] = {}
+    warnings: dict[str, None] = {}
     for combination in itertools.product(*sweep.values()):
         swept = dict(zip(sweep, combination, strict=True))
         try:
@@ -73,7 +75,7 @@ def _job(settings: Settings, folder: Path) -> Job:
         common = {k: v for k, v in (common or values).items() if v is values[k] or v == values[k]}
         for filling in fillings:
             try:
-                points.append(maker.point(len(points), values, filling, swept))
+                points.append(make_point(maker, len(points), values, filling, swept))
             except InputError as error:
                 here = ", ".join(
                     f"{key} = {exported(value, str)!r:.60}" for key, value in swept.items()
@@ -82,9 +84,11 @@ def _job(settings: Settings, folder: Path) -> Job:
                 raise locate(InputError(message, error.key), origins) from None
             if values["model.nmax"] == math.inf:
                 caps.add(points[-1].model.nmax)
-        doubts |= dict.fromkeys(laboratory.doubts(values, [k for k in sweep if len(sweep[k]) > 1]))
-    for doubt in doubts:
-        log.warning("%s", doubt)
+        warnings |= dict.fromkeys(
+            laboratory.warnings(values, [k for k in sweep if len(sweep[k]) > 1])
+        )
+    for warning in warnings:
+        log.warning("%s", warning)
     wholes = {key: fixed[key] for key, _ in map(species.split_key, sweep) if key in fixed}
     text = _text(common | wholes, sweep)
     if caps:
@@ -98,8 +102,7 @@ def _job(settings: Settings, folder: Path) -> Job:
 
 def _warn_of_rounding(points: list[Point]) -> None:
     for point in (point for point in points if point.lattice.periodic):
-        for loading in point.loadings:
-            held = point.lattice.particles(loading) / point.lattice.cavities
+        for loading, held in zip(point.loadings, point.lattice.held(point.loadings), strict=True):
             if abs(held - loading) > _NOTABLE_ROUNDING * loading:
                 log.warning(
                     f"with whole particles, the periodic lattice of {point.lattice.cavities} "

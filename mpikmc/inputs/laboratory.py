@@ -1,4 +1,4 @@
-"""From the temperatures, energies and pressures of an input to kT and loadings."""
+"""From the temperatures, energies and pressures of an input to kT, rates and activities."""
 
 import math
 import re
@@ -9,21 +9,21 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.formula import Heat
-from mpikmc.inputs import schema, units
-from mpikmc.inputs.schema import Values
-from mpikmc.inputs.units import Quantity, has_unit
+from mpikmc.inputs import schema
+from mpikmc.keys import species, units
+from mpikmc.keys.units import Quantity, has_unit
+from mpikmc.keys.values import Values
 from mpikmc.lattice.hosts import HOSTS
-from mpikmc.model import Model
 from mpikmc_analysis.constants import BOLTZMANN
 
 _OWN, _OF_STATE = "model.temperature", "model.transition_state.temperature"
-_DIGITS = 10  # of a loading from a pressure, so that all CPUs agree on it
 
 
 def temperature(values: Values) -> float | None:
-    given = {float(values[key]) for key in (_OWN, _OF_STATE) if values[key] is not None}
+    each = species.each(values) if isinstance(values[_OF_STATE], dict) else [values]
+    given = {float(own[key]) for own in each for key in (_OWN, _OF_STATE) if own[key] is not None}
     if len(given) > 1:
-        raise InputError(f"it differs from {_OWN}, which is enough. Remove this.", _OF_STATE)
+        raise InputError(f"it differs from another. One {_OWN} is enough: remove this.", _OF_STATE)
     return given.pop() if given else None
 
 
@@ -68,6 +68,18 @@ def activation(values: Values) -> float:
     return math.exp(-_exponent(values, key))
 
 
+def prefactor(values: Values) -> float:
+    """ν of one species, unless a diffusivity fixes it."""
+    if values["model.nu"] is not None:
+        return float(values["model.nu"])
+    values = values | {_OF_STATE: temperature(values)}
+    for key in schema.TRANSITION_STATE:
+        if values[key] is None:
+            raise InputError("missing. The transition-state prefactor needs it: add it.", key)
+    mass, kelvins, area, volume, barrier = (values[key] for key in schema.TRANSITION_STATE)
+    return units.transition_state_rate(mass.value, kelvins, area.value, volume.value, barrier)
+
+
 def henry(values: Values) -> Quantity | None:
     """At the temperature of the point."""
     given, key = values["model.henry"], "model.heat_of_adsorption"
@@ -106,32 +118,7 @@ def activity(values: Values, pressure: Quantity, key: str) -> float:
     return constant.value * pressure.value
 
 
-def _offset(logs: np.ndarray, shares: np.ndarray) -> float:
-    """μ less ln(K p), from the `log_weights` [type, n]."""
-    return -float(np.logaddexp.reduce(logs[:, 1] - logs[:, 0] + np.log(shares)))
-
-
-def loading_at(values: Values, model: Model, pressure: Quantity, key: str) -> float:
-    if not (alone := activity(values, pressure, key)):
-        return 0.0
-    mu = math.log(alone) + _offset(model.log_weights, model.shares)
-    loading = model.shares @ model.distributions(mu) @ np.arange(model.nmax + 1)
-    return rounded(loading)
-
-
-def rounded(loading: float) -> float:
-    return float(f"{loading:.{_DIGITS}g}")
-
-
-def pressure_at(values: Values, model: Model, loading: float) -> Quantity | None:
-    if (constant := henry(values)) is None:
-        return None
-    mu = model.equilibrium(loading).mu - _offset(model.log_weights, model.shares)
-    pressure = math.exp(min(mu, 500)) / constant.value if mu < math.inf else mu
-    return Quantity(pressure, constant.unit.removeprefix("1/"))
-
-
-def doubts(values: Values, swept: Sequence[str]) -> Iterator[str]:
+def warnings(values: Values, swept: Sequence[str]) -> Iterator[str]:
     """What a user may not expect."""
     energies = [key for key in values if re.fullmatch(r"model\.(types\.\w+\.)?f|model.window", key)]
     if {_OWN, _OF_STATE} & {*swept}:

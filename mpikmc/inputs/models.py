@@ -10,14 +10,15 @@ import numpy as np
 from mpikmc.errors import InputError
 from mpikmc.formula import Heat
 from mpikmc.inputs import laboratory, nets, schema
-from mpikmc.inputs.rules import MARGIN, prefactor
-from mpikmc.inputs.schema import AUTO, DEFAULT_PRECISION, Values
+from mpikmc.keys import species
+from mpikmc.keys.values import AUTO, Values
 from mpikmc.lattice.crystal import Mask, read_mask
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.net import Net, simple_net
-from mpikmc.model import Chain, Model, Type, default_delta, make_model, mean_field
+from mpikmc.model import CavityModel, Chain, Type, default_delta, make_model, mean_field
 from mpikmc.model.chain import REACH
 from mpikmc.model.unbounded import Unbounded
+from mpikmc.point import DEFAULT_PRECISION, MARGIN
 
 T = TypeVar("T")
 MAX_TYPES = 16
@@ -55,17 +56,28 @@ class ModelMaker:
             return None
         return self.once(read_mask, nets.found_in(self._folder, values["lattice.crystal"]))
 
-    def model(self, values: Values, lattice: Lattice, types: list[Type]) -> Model:
+    def model(self, values: Values, lattice: Lattice, types: list[Type]) -> CavityModel:
+        each, names = species.each(values), species.names(values)
         law = [values[f"model.{name}"] for name in ("c", "window", "rates")]
-        law, factor = [*law, laboratory.heat(values)], laboratory.activation(values)
-        fields = [field for each in types for field in each]
+        law += [laboratory.heat(values), *(field for kind in types for field in kind)]
+        factors = np.array([laboratory.activation(own) for own in each])
         if values["model.diffusivity"] is None:
-            return self.once(_model, *law, factor * prefactor(values), None, *fields)
-        (bulk, along), wanted = in_bulk(lattice), factor * float(values["model.diffusivity"])
-        unit = mean_field(self.once(_model, *law, 1.0, 1.0, *fields), bulk, 0, along).Ds
-        return self.once(_model, *law, 1.0, wanted / unit, *fields)
+            nu = factors * [laboratory.prefactor(own) for own in each]
+            return self.once(_model, names, "nu", tuple(nu.tolist()), *law)
+        unit, (bulk, along) = (
+            self.once(_model, names, "k10", (1.0,) * len(names), *law),
+            in_bulk(lattice),
+        )
+        empty, wanted = (
+            unit.equilibrium(0 * factors),
+            [float(own["model.diffusivity"]) for own in each],
+        )
+        lone = [mean_field(unit.alone(a, empty), bulk, 0, along).Ds for a in range(len(names))]
+        return self.once(_model, names, "k10", tuple((factors * wanted / lone).tolist()), *law)
 
-    def cap(self, values: Values, lattice: Lattice, loading: float) -> tuple[int, float]:
+    def cap(
+        self, values: Values, lattice: Lattice, loading: float, start: float
+    ) -> tuple[int, float]:
         """A stand-in for nmax = ∞, and the room that it leaves for δ.
 
         Neither depends on the measures or the precision, which a resumed run may change.
@@ -94,7 +106,7 @@ class ModelMaker:
                         Chain.of(model, lattice, loading), loading, DEFAULT_PRECISION, room
                     )
                     break
-        return max(least, cap(max(loading + room, values["uptake.from"]))), room / REACH
+        return max(least, cap(max(loading + room, start))), room / REACH
 
 
 def in_bulk(lattice: Lattice) -> tuple[Lattice, np.ndarray]:
@@ -124,14 +136,15 @@ def types_of(values: Values, lattice: Lattice, names: tuple[str, ...]) -> list[T
 
 
 def _model(
-    c: Any, window: Any, rates: Any, heat: Heat, nu: float, k10: float | None, *fields: Any
-) -> Model:
-    """`fields` are those of all types, end to end."""
-    size = len(Type._fields)
+    names: Any, scale: str, factors: Any, c: Any, window: Any, rates: Any, heat: Heat, *fields: Any
+) -> CavityModel:
+    """The `factors` [species] are `nu` or `k10`. `fields` are those of all types, end to end."""
+    size, law = len(Type._fields), {"c": c, "window": window}
     types = [Type(*fields[start : start + size]) for start in range(0, len(fields), size)]
-    if rates is None:
-        return make_model(types, c=c, nu=nu, window=window, k10=k10, heat=heat)
-    if c is not None or window is not None:
-        key = "model.window" if c is None else "model.c"
-        raise InputError("model.rates replaces the rate law. Remove one or the other.", key)
-    return make_model(types, nu=nu, rates=rates, k10=k10, heat=heat)
+    if rates is not None:
+        if c is not None or window is not None:
+            key = "model.window" if c is None else "model.c"
+            raise InputError("model.rates replaces the rate law. Remove one or the other.", key)
+        law = {"rates": rates}
+    law[scale] = dict(zip(names, factors, strict=True))
+    return make_model(types, heat=heat, species=names, **law)

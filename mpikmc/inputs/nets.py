@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import units
-from mpikmc.inputs.document import Section, from_python
-from mpikmc.inputs.units import Physical, Quantity, has_unit
-from mpikmc.inputs.values import Reader, Real, Whole, items, key_name, show, suggestion, word, wrong
+from mpikmc.keys import units
+from mpikmc.keys.document import Section, from_python
+from mpikmc.keys.units import Physical, Quantity, has_unit
+from mpikmc.keys.values import Reader, Real, Whole, items, key_name, show, suggestion, word, wrong
 from mpikmc.lattice.hosts import HOSTS, find_host
 from mpikmc.lattice.named import NETS, named_net
 from mpikmc.lattice.net import MAX_CAVITIES, SIMPLE, Net, Window, make_net

@@ -1,37 +1,13 @@
 """The rules that bind several keys at once."""
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import laboratory, nets, schema
-from mpikmc.inputs.schema import AUTO, Values
-from mpikmc.inputs.units import has_unit, transition_state_rate
+from mpikmc.inputs import nets, schema
+from mpikmc.keys.units import has_unit
+from mpikmc.keys.values import Values
 from mpikmc.lattice.crystal import BOX, MASK, Crystal, Mask
 from mpikmc.lattice.geometry import Flaws, Lattice
 from mpikmc.lattice.net import SIMPLE, Net
-from mpikmc.model import Model
-from mpikmc.model.states import MAX_STATES, count_states
-from mpikmc_analysis.files import OUTSIDE
-
-# Nearer than this to empty or full, loading ± δ is lost in rounding.
-MARGIN = 1e-9
-_COUNTERPARTS = {
-    "self": "tracer",
-    "tracer": "self",
-    "transport": "drift",
-    "drift": "collective",
-    "exchange": "tracer",
-}
-
-
-def prefactor(values: Values) -> float:
-    """ν, unless a diffusivity fixes it."""
-    if values["model.nu"] is not None:
-        return float(values["model.nu"])
-    values = values | {"model.transition_state.temperature": laboratory.temperature(values)}
-    for key in schema.TRANSITION_STATE:
-        if values[key] is None:
-            raise InputError("missing. The transition-state prefactor needs it: add it.", key)
-    mass, temperature, area, volume, barrier = (values[key] for key in schema.TRANSITION_STATE)
-    return transition_state_rate(mass.value, float(temperature), area.value, volume.value, barrier)
+from mpikmc.measures import MEASURES
 
 
 def unit_system(values: Values) -> str:
@@ -143,71 +119,11 @@ def _check_paths(values: Values, lattice: Lattice) -> None:
             "lattice.shape",
         )
     for name in values["measure"]:
-        if boundary not in schema.MEASURES[name]:
-            needed, instead = " or ".join(schema.MEASURES[name]), _COUNTERPARTS.get(name)
-            if lattice.crystal:
-                instead = "exchange" if name in ("self", "tracer") else "uptake"
+        if boundary not in (measure := MEASURES[name]).boundaries:
+            others = [each.name for each in measure.alike() if boundary in each.boundaries]
             raise InputError(
-                f"{name} does not work with boundary: {boundary}. Set lattice.boundary to {needed}"
-                + (f", or measure {instead} instead." if instead else "."),
+                f"{name} does not work with boundary: {boundary}. Set lattice.boundary to "
+                + " or ".join(measure.boundaries)
+                + (f", or measure {others[0]} instead." if others else "."),
                 "measure",
             )
-    direction = values["drift.direction"]
-    along = lattice.direction(schema.AXES.index(direction))
-    if "drift" in values["measure"] and not net.conducts(along):
-        is_short = lattice.bulk.conducts(along) or not lattice.given
-        raise InputError(
-            f"the lattice {shape} has no {'bonds' if is_short else 'path'} along {direction}. "
-            "Name another axis"
-            + (", or give this one an extent of 2 or more." if is_short else "."),
-            "drift.direction",
-        )
-
-
-def check_loadings(values: Values, lattice: Lattice, loading: float, nmax: float) -> None:
-    """`nmax` is the mean over the cavities."""
-    measures = values["measure"]
-    start, delta = values["uptake.from"], values["transport.delta"]
-    room = min(loading, nmax - loading)
-    if room < MARGIN / 2 and not (room == 0 and measures == ["uptake"]):
-        raise InputError(
-            f"{loading:.12g} is out of range. Use particles per cavity, above 0 and below "
-            f"nmax = {nmax:.12g} by at least {MARGIN:g}.",
-            "loading",
-        )
-    if lattice.periodic and not 0 < lattice.particles(loading) < nmax * lattice.cavities - 0.5:
-        raise InputError(
-            f"{loading:.12g} rounds to an empty or a full lattice of {lattice.cavities} cavities, "
-            "where nothing moves. Change it, or enlarge lattice.shape.",
-            "loading",
-        )
-    if "transport" in measures and delta != AUTO and delta and not MARGIN / 2 < delta < room:
-        raise InputError(
-            f"{loading:g} ± {delta:g} must lie strictly between 0 and nmax = {nmax:.12g}. "
-            f"Use a δ from {MARGIN:g} to under {room:.6g}, or auto.",
-            "transport.delta",
-        )
-    if "uptake" in measures and (start > nmax or start == loading):
-        raise InputError(
-            f"{start:g} gives no step to the loading {loading:g}. Use another loading "
-            f"from 0 to nmax = {nmax:.12g}.",
-            "uptake.from",
-        )
-
-
-def check_states(values: Values, lattice: Lattice, model: Model, loading: float) -> None:
-    """For one species: whether a byte has room for all that a cavity can be."""
-    key = "model.types" if model.names[0] else "model.nmax"
-    if lattice.crystal and model.nmax >= OUTSIDE:
-        raise InputError(
-            f"a crystal needs one state of a byte for its gas. Use at most {OUTSIDE - 1}.", key
-        )
-    if values["composition"] and not values["model.species"]:
-        raise InputError("it is for a mixture. Add model.species, or remove this.", "composition")
-    can_split = count_states([model.nmax] * 2) <= MAX_STATES and lattice.particles(loading) > 1
-    if values["drift.self"] and "drift" in values["measure"] and not can_split:
-        raise InputError(
-            "it makes two species of the particles, which takes two of them or more, and "
-            "nmax = 21 at most. Measure tracer instead.",
-            "drift.self",
-        )

@@ -2,42 +2,17 @@
 
 import math
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import nets, species, units, values
-from mpikmc.inputs.species import Each, Fillings
-from mpikmc.inputs.units import Physical
-from mpikmc.inputs.values import Choice, Real, Several, Whole, formula_or, word
+from mpikmc.inputs import nets
+from mpikmc.keys import species, units, values
+from mpikmc.keys.species import Each, Fillings
+from mpikmc.keys.units import Physical
+from mpikmc.keys.values import AUTO, Choice, Key, Real, Several, Values, Whole, formula_or, word
 from mpikmc.lattice.crystal import BOX, CYLINDER, SPHERE
+from mpikmc.measures import BOUNDARIES, MEASURES
 from mpikmc.model import MAX_NMAX
-
-Values = dict[str, Any]
-
-DEFAULT_PRECISION = 0.01
-AUTO, ALL = "auto", "all"
-AXES = ("x", "y", "z")
-BOUNDARIES = ("reservoirs", "periodic", "crystal")
-# The boundaries that each measure works with.
-MEASURES = {
-    "self": ("reservoirs",),
-    "transport": ("reservoirs",),
-    "collective": ("reservoirs", "periodic"),
-    "drift": ("periodic",),
-    "tracer": ("periodic",),
-    "uptake": ("reservoirs", "crystal"),
-    "exchange": ("reservoirs", "crystal"),
-    "occupancy": BOUNDARIES,
-}
-TRANSIENTS = ("uptake", "exchange")
-REPETITIONS = tuple(f"{name}.repetitions" for name in TRANSIENTS)
-
-
-class Key(NamedTuple):
-    """A default of None is either no value, or one that depends on other keys."""
-
-    read: values.Reader
-    default: Any = None
 
 
 def _nmax(value: Any) -> float:
@@ -68,33 +43,11 @@ def _measures(value: Any) -> list[str]:
     return list(dict.fromkeys(map(Choice(tuple(MEASURES)), names)))
 
 
-def _tagged(value: Any) -> int | str:
-    return ALL if word(value) == ALL else Whole(1, 2**40, ", all, or auto")(value)
-
-
 def _energy_unit(value: Any) -> str:
     names = {name.lower(): name for name in ("kT", "kJ/mol", "kcal/mol", "eV")}
     if word(value) not in names:
         raise values.wrong(value, ", ".join(names.values()))
     return names[word(value)]
-
-
-def _start(value: Any) -> Any:
-    is_pressure = word(value).endswith((*units.PRESSURE, *units.RELATIVE_PRESSURE))
-    return units.pressure(value) if is_pressure else _LOADING(value)
-
-
-def _sides(read: values.Reader, example: str) -> values.Reader:
-    def read_both(value: Any) -> list[Any]:
-        if len(found := Several(Each(read, listed=False))(value)) != 2:
-            raise InputError(f"give the left side and the right one, as {example}.")
-        return found
-
-    return read_both
-
-
-def _switch(value: Any) -> bool:
-    return Choice(("true", "false", "yes", "no"))(value) in ("true", "yes")
 
 
 def _walltime(value: Any) -> float | None:
@@ -105,9 +58,8 @@ def _walltime(value: Any) -> float | None:
     return seconds
 
 
-_LOADING = Real("a number of particles per cavity, from 0 to nmax", 0)
 _FREE_ENERGY = Each(formula_or(Several(values.energy)), listed=False)
-_TABLE = formula_or(values.table)
+_TABLE = Each(formula_or(values.table), listed=False)
 _INSTANT = Physical(units.TIME, "a simulated time of 0 or more, as 100 or 5 ns", low=0, high=1e150)
 _ENERGY = Physical(
     {name: size for name, size in units.ENERGY.items() if size},
@@ -115,17 +67,14 @@ _ENERGY = Physical(
     low=-1e50,
 )
 _COUNT = Whole(1, 2**31 - 1, ", or auto")
-TRANSITION_STATE = {
-    "model.transition_state.mass": Key(Physical(units.MASS, "a mass, as 32 g/mol", False)),
-    "model.transition_state.temperature": Key(units.temperature),
-    "model.transition_state.window_area": Key(Physical(units.AREA, "an area, as 9 Å^2", False)),
-    "model.transition_state.cavity_volume": Key(
-        Physical(units.VOLUME, "a volume, as 0.8 nm^3", False)
-    ),
-    "model.transition_state.barrier": Key(
-        Physical(units.ENERGY, "a free energy, as 8 kT or 20 kJ/mol", low=-1e50)
-    ),
+_OF_STATE: dict[str, values.Reader] = {
+    "mass": Physical(units.MASS, "a mass, as 32 g/mol", False),
+    "temperature": units.temperature,
+    "window_area": Physical(units.AREA, "an area, as 9 Å^2", False),
+    "cavity_volume": Physical(units.VOLUME, "a volume, as 0.8 nm^3", False),
+    "barrier": Physical(units.ENERGY, "a free energy, as 8 kT or 20 kJ/mol", low=-1e50),
 }
+TRANSITION_STATE = {f"model.transition_state.{k}": Key(Each(read)) for k, read in _OF_STATE.items()}
 # A star stands for a name of the user's.
 KEYS = {
     "model.species": Key(species.read_names),
@@ -133,7 +82,7 @@ KEYS = {
     "model.f": Key(_FREE_ENERGY),
     "model.types.*.nmax": Key(Each(Whole(1, MAX_NMAX))),
     "model.types.*.f": Key(_FREE_ENERGY),
-    "model.c": Key(Real("a number, usually from 0 to 1", -100, 100)),
+    "model.c": Key(Each(Real("a number, usually from 0 to 1", -100, 100))),
     "model.window": Key(_TABLE),
     "model.rates": Key(_TABLE),
     "model.nu": Key(Each(Physical(units.RATE, "a rate from 1e-50 to 1e50, as 1 or 2e9 1/s"))),
@@ -157,20 +106,11 @@ KEYS = {
     "lattice.anisotropy": Key(Several(Real("factors from 1e-12 to 1e12", 1e-12, 1e12)), [1.0] * 3),
     "lattice.spacing": Key(Physical(units.LENGTH, "a positive length, as 1, 1.2 nm or 12 Å"), 1.0),
     "lattice.cavity_mass": Key(Physical(units.MASS, "a mass, as 1365.5 g/mol", False)),
-    "loading": Key(Fillings(_LOADING)),
+    "loading": Key(Fillings(values.LOADING)),
     "pressure": Key(Fillings(units.pressure)),
     "composition": Key(Each(_share)),
     "measure": Key(_measures),
-    "transport.delta": Key(Real("a loading difference of 0 or more, or auto", 0), AUTO),
-    "transport.pressures": Key(_sides(units.pressure, "[1 bar, 0.1 bar]")),
-    "transport.loadings": Key(_sides(_LOADING, "[4, 0.5]")),
-    "drift.direction": Key(Choice(AXES), "x"),
-    "drift.strength": Key(Real("a field from 1e-6 to 1, or auto", 1e-6, 1), AUTO),
-    "drift.self": Key(_switch, False),
-    "tracer.memory": Key(Whole(1, 1000), 10),
-    "tracer.particles": Key(_tagged, AUTO),
-    "uptake.from": Key(Each(_start, listed=False), 0.0),
-    **dict.fromkeys(REPETITIONS, Key(Whole(1, 255, ", or auto"), AUTO)),
+    **{f"{name}.{own}": key for name, each in MEASURES.items() for own, key in each.keys.items()},
     "snapshots": Key(lambda value: [] if value == [] else Several(_INSTANT)(value), []),
     "run.seed": Key(Whole(0, 2**63 - 1), 1),
     "run.precision": Key(values.precision),
@@ -197,7 +137,7 @@ RESUMABLE = (
     "run.time",
     "run.slabs",
     *JOB_KEYS,
-    *REPETITIONS,
+    *(key for key in KEYS if key.endswith(".repetitions")),
 )
 # Rival ways to say one thing: setting one on the command line drops the others from the file.
 SCALES = ("model.nu", "model.diffusivity", "model.transition_state")

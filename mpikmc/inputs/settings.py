@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import schema, species
-from mpikmc.inputs.document import Entry, Section, parse
-from mpikmc.inputs.values import Several, key_name, show, word
+from mpikmc.inputs import schema
+from mpikmc.keys import species
+from mpikmc.keys.document import Entry, Section, parse
+from mpikmc.keys.values import Several, key_name, show, word
 
 SWEEP = "sweep."
 
@@ -63,7 +64,7 @@ class Settings:
         where = f"--set {show(text)}"
         if not equals or not name.strip():
             raise InputError(f"{where}: write KEY=VALUE, as --set run.seed=2.")
-        key, tree = _name(name), parse(value, where, numbered=False)
+        key, tree = species.species_last(_name(name)), parse(value, where, numbered=False)
         parent, _, part = key.rpartition(".")
         if parent in self.given and isinstance(span := self.given[parent].value, Section):
             # One part of a range, as loading.steps.
@@ -163,12 +164,14 @@ def _error(entry: Entry, message: str) -> InputError:
 def _flatten(section: Section, prefix: str) -> Iterator[Entry]:
     """Every key and section, under its full dotted name."""
     for name, value, where in section:
-        entry = Entry(prefix + _name(name), value, where)
+        entry = Entry(species.species_last(prefix + _name(name)), value, where)
         key = entry.name.removeprefix(SWEEP)
-        if not _is_section(entry.name):
-            if schema.pattern(key) not in schema.KEYS:
-                raise _error(entry, schema.unknown_key(key))
+        if schema.pattern(key) in schema.KEYS:
             yield entry
+        elif key.startswith("model.transition_state.") and isinstance(value, Section):
+            yield from _flatten(value, f"{entry.name}.")  # that of one species
+        elif not _is_section(entry.name):
+            raise _error(entry, schema.unknown_key(key))
         elif value in (None, "") or isinstance(value, Section):
             yield entry
             yield from _flatten(value or Section(), f"{entry.name}.")

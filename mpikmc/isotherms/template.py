@@ -12,7 +12,7 @@ from mpikmc.isotherms.data import Data
 from mpikmc.isotherms.solution import Solution
 from mpikmc.isotherms.units import pressure_size
 from mpikmc.lattice.hosts import Host
-from mpikmc.model import Model, make_model
+from mpikmc.model import CavityModel, make_model
 from mpikmc_analysis.constants import GAS_CONSTANT
 from mpikmc_analysis.texts import one_line
 
@@ -117,7 +117,7 @@ def input_text(
     )
 
 
-def _effort(model: Model, loadings: list[float]) -> float:
+def _effort(model: CavityModel, loadings: list[float]) -> float:
     """Attempts on a bond while the slower of Ds and Dt covers one spacing, over all loadings."""
     states = [model.equilibrium(loading) for loading in loadings]
     time = sum(max(eq.loading, eq.variance) / model.mean_rates(eq).item() for eq in states)

@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import dataclass, fields
 
 from mpikmc.errors import InputError
-from mpikmc.inputs.units import PRESSURE
+from mpikmc.keys.units import PRESSURE
 from mpikmc_analysis.constants import AVOGADRO
 
 PER_CAVITY = "molecules/cavity"

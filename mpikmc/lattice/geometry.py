@@ -159,6 +159,11 @@ class Lattice:
             return self.direction(axis)
         return np.array([1 / np.linalg.norm(np.linalg.inv(self.bulk.cell)[:, 0]), 0, 0])
 
+    def held(self, loadings: tuple[float, ...]) -> tuple[float, ...]:
+        """The loadings, which whole particles round on a periodic lattice."""
+        whole = tuple(self.particles(each) / self.cavities for each in loadings)
+        return whole if self.periodic else loadings
+
     def particles(self, loading: float) -> int:
         """The fixed number of particles on a periodic lattice."""
         return round(loading * self.cavities)

@@ -1,31 +1,11 @@
-"""One module a measure: how it sets the reservoirs, and what it records."""
+"""One class a measure, for any number of species: its keys, how it sets up the engine, what it
+records, and its exact solution. How long it must run is for `planning` to say."""
 
-from mpikmc.inputs import Point
-from mpikmc.measures.base import Choices, Measure
-from mpikmc.measures.collective import Collective
-from mpikmc.measures.drift import Drift
-from mpikmc.measures.exchange import Exchange
-from mpikmc.measures.mixed import MIXED
-from mpikmc.measures.occupancy import Occupancy
-from mpikmc.measures.self_diffusion import SelfDiffusion
-from mpikmc.measures.tracer import Tracer
-from mpikmc.measures.transport import Transport
-from mpikmc.measures.uptake import Uptake
+from mpikmc.measures.base import BOUNDARIES, MEASURES, Choices, Measure
 
-__all__ = ["Choices", "Measure", "make_measure"]
+# Importing a measure lists it. Of those that give one coefficient, the best comes first.
+# isort: off
+from mpikmc.measures import self_diffusion, transport, drift, collective, tracer  # noqa: F401
+from mpikmc.measures import uptake, exchange, occupancy  # noqa: F401
 
-_MEASURES: dict[str, type[Measure]] = {
-    "self": SelfDiffusion,
-    "transport": Transport,
-    "collective": Collective,
-    "drift": Drift,
-    "tracer": Tracer,
-    "uptake": Uptake,
-    "exchange": Exchange,
-    "occupancy": Occupancy,
-}
-
-
-def make_measure(name: str, point: Point, choices: Choices | None = None) -> Measure:
-    is_mixed = point.blend or (name == "drift" and point.drift_self)
-    return (MIXED[name] if is_mixed else _MEASURES[name])(point, choices)
+__all__ = ["BOUNDARIES", "MEASURES", "Choices", "Measure"]

@@ -4,19 +4,27 @@ import math
 
 import numpy as np
 
-from mpikmc.engines.contract import BondWeights, Reservoir, Tally
+from mpikmc.engines.contract import BondWeights, Reservoir
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE, TO_RIGHT, Steps
-from mpikmc.model import Guests
+from mpikmc.model import CavityModel
 
 Reservoirs = tuple[Reservoir, Reservoir] | None
+
+
+def joined(weights: list[BondWeights]) -> BondWeights:
+    """Those of each species, as one."""
+    firsts = np.cumsum([0, *(len(each.inside) for each in weights)])
+    kinds = [np.where(own.kinds < 0, -1, own.kinds + firsts[a]) for a, own in enumerate(weights)]
+    inside, ends = [each.inside for each in weights], [each.ends for each in weights]
+    return BondWeights(*map(np.concatenate, (kinds, inside, ends)))
 
 
 class Currents:
     """Windows with the same types, rate and steps are of one kind. Tables are `BondWeights` of
     floats, in counts of the steps per unit time, and `unit` is what a weight of 1 stands for."""
 
-    def __init__(self, model: Guests, species: int, lattice: Lattice, steps: Steps) -> None:
+    def __init__(self, model: CavityModel, species: int, lattice: Lattice, steps: Steps) -> None:
         self._lattice, self._steps, net = lattice, steps, lattice.net
         self._species, self._rates = species, model.hops[species]
         self._held = model.states.counts[species]
@@ -54,8 +62,8 @@ class Currents:
     def _at_ends(self, reservoirs: Reservoirs) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each side, the rates [kind, n] at which a cavity gains and loses."""
         pairs = (self._j, self._i), (self._i, self._j)
-        own = (reservoir.of(self._species) for reservoir in reservoirs or ())
-        return [(r.enter[p], r.leave[p]) for r, p in zip(own, pairs, strict=False)]
+        own = zip(reservoirs or (), pairs, strict=False)
+        return [(r.enter[self._species][p], r.leave[self._species][p]) for r, p in own]
 
     def _scaled(self, inside: np.ndarray, inward: np.ndarray) -> BondWeights:
         ends = (self._factors[[FROM_LEFT, TO_RIGHT]].T * [1, -1])[..., None, None] * inward
@@ -78,10 +86,10 @@ class Currents:
         )
         return weights, flow + float(misses[crossing].sum())
 
-    def mean_sum(self, tally: Tally, samples: int) -> float:
-        """Over all the bonds of all replicas, averaged over the samples."""
-        high, low = map(int, tally["bond_sum"])
-        return ((high << 32) + low) * self.unit / samples
+    def value_of(self, bond_sum: np.ndarray) -> float:
+        """Of such a tally, which has a high and a low half."""
+        high, low = map(int, bond_sum)
+        return ((high << 32) + low) * self.unit
 
     def squares(self, mean_rates: np.ndarray) -> float:
         """The sum of the squared steps of all hops in a unit of time, given ⟨k⟩ [type, type]."""

@@ -5,11 +5,11 @@ from mpikmc.measures.base import Measure
 
 
 class Occupancy(Measure):
+    name = "occupancy"
     has_precision = False
-    hops_between_samples = 4.0
 
     def conditions(self) -> Conditions:
         return Conditions(self.reservoirs(), histogram=True)
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
         return {"histogram": tally["histogram"]}

@@ -1,132 +1,110 @@
 """Ds from the mean square displacement of tagged particles, their memory, and their neighbours."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mpikmc.engines.contract import PATH_LEVELS, Conditions, Tally
-from mpikmc.inputs import Point
+from mpikmc.errors import InputError
+from mpikmc.keys.values import ALL, AUTO, Key, Whole, word
 from mpikmc.lattice.steps import MOST_DIRECTIONS, Moves, moves
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model.memory_correction import Among, Memory, particle_memory
-from mpikmc_analysis.estimators import slow_errors
+from mpikmc.measures.guest import Guest
+from mpikmc.point import Point
+from mpikmc_analysis.estimators import Estimate
+from mpikmc_analysis.files import Tree
 
-# Bounds on the automatic number of tags, over all replicas.
-_ENOUGH = 1 << 14  # for good curves, however loose the precision
-_MOST, _CAVITIES_PER_TAG = 1 << 18, 1024  # the larger of the two keeps the memory small
-_ATTEMPTS_PER_TAGGED_HOP = 100  # beyond, the tags would take most of the vector engine's time
+ENOUGH_TAGS = 1 << 14  # for good curves, however loose the precision
+
+
+def _read_particles(value: Any) -> int | str:
+    return ALL if word(value) == ALL else Whole(1, 2**40, ", all, or auto")(value)
 
 
 class Tracer(Measure):
-    def __init__(
-        self, point: Point, choices: Choices | None = None, among: Among | None = None
-    ) -> None:
-        super().__init__(point, choices, among)
-        self.particles = self.lattice.particles(point.loading)
-        self.tagged = min(self.choices.get("tagged", point.tagged or _ENOUGH), self.particles)
+    name = "tracer"
+    gives = "Ds"
+    boundaries = ("periodic",)
+    statistic = "paths"
+    keys: ClassVar = {"memory": Key(Whole(1, 1000), 10), "particles": Key(_read_particles, AUTO)}
+    shown: ClassVar = {"tagged": ", {:,} tagged"}
+    looks = 0
 
-    def choose(self, replicas: int, engine: str) -> Choices:
-        """As many tags as reach the precision in the shortest run that can show a linear MSD."""
-        if self.point.tagged:
-            return {"tagged": self.tagged}
-        most = max(_MOST, replicas * self.lattice.cavities // _CAVITIES_PER_TAG)
-        wanted = float(most)
-        if self.point.run.precision:
-            wanted = max(self._tag_time(self.precision) / self._least_time(self.precision), _ENOUGH)
-        attempts = self.attempt_rate / (2 * self.mean_rate) if engine == "vector" else math.inf
-        worth = max(self.particles * attempts / _ATTEMPTS_PER_TAGGED_HOP, _ENOUGH / replicas)
-        tagged = math.ceil(min(min(wanted, most) / replicas, worth))
-        return {"tagged": self.particles if 2 * tagged > self.particles else tagged}
-
-    @property
-    def _some(self) -> int | None:
-        return self.tagged if self.tagged < self.particles else None
+    def __init__(self, point: Point, choices: Choices | None = None) -> None:
+        super().__init__(point, choices)
+        self.particles = tuple(map(self.lattice.particles, self.loadings))  # [species]
+        usual = self.options["particles"] or ENOUGH_TAGS
+        asked = [self.choices.get(self.own("tagged", guest), usual) for guest in self.guests]
+        pairs = zip(asked, self.particles, strict=True)
+        self.tagged = tuple(most if some == ALL else min(some, most) for some, most in pairs)
 
     def conditions(self) -> Conditions:
-        some = (self.tagged,) if self._some else None
-        return Conditions(labels=bool(some), tracer_memory=self.point.memory, tagged=some)
-
-    @property
-    def looks(self) -> int:
-        return 0
-
-    @cached_property
-    def memory(self) -> Memory:
-        return particle_memory(self.model, self.lattice, self.equilibrium, self.among)
-
-    def _window(self, precision: float) -> float:
-        """Roughly the time by which the MSD will count as linear."""
-        tolerance = min(precision / (1 - self.ratio * self.survey.inner + 1e-9), 0.5)
-        return max(8 * self.interval(), self.memory_time(tolerance))
-
-    def _least_time(self, precision: float) -> float:
-        return max(self.settling_time(), 32 * self._window(precision))
-
-    def _tag_time(self, precision: float) -> float:
-        """The time for the precision, summed over all tagged particles."""
-        pooled = like_axes(self.lattice).count(0)
-        return 8 * self._window(precision) / (pooled * precision**2)
-
-    def time_for(self, precision: float, replicas: int) -> float:
-        return max(
-            self._tag_time(precision) / (self.tagged * replicas), self._least_time(precision)
-        )
-
-    def slow_error(self, time: float, replicas: int) -> float:
-        clusters = slow_errors.from_clusters(
-            self.record, replicas, time, self.ratio * self.survey.whole
-        )
-        return math.hypot(clusters, self.exchange_error(time, replicas, self._some))
-
-    def interval(self) -> float:
-        """The mean time between those hops of one particle that take it further."""
-        return (
-            self.conduction.stiffness
-            * self.point.loading
-            / (self.mean_rate * self.lattice.neighbours)
-        )
-
-    def warmup(self, precision: float) -> float:
-        """Also until most particles have a full history: the fast ones alone would bias p̃(m)."""
-        return max(super().warmup(precision), 2 * self.point.memory * self.interval())
-
-    def constants(self, interval: float) -> dict[str, Any]:
-        return {
-            "window_times": interval * 2.0 ** np.arange(PATH_LEVELS),
-            "particles": self.particles,
-            "tagged": self.tagged,
-            "units": self._moves.units,
-            "scatter": self.scatter(self._some),
-        }
+        some = self.tagged if self.tagged != self.particles else None
+        return Conditions(labels=bool(some), tracer_memory=self.options["memory"], tagged=some)
 
     @cached_property
     def _moves(self) -> Moves:
         return moves(self.lattice)
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
-        pairs, repeats = tally["memory"] * (self._moves.directions.max() < MOST_DIRECTIONS)
-        return {
-            "squares": tally["moments"][0],
-            "products": tally["moments"][1],
-            "windows": tally["windows"],
-            "pairs": pairs,
-            "repeats": repeats,
-            "neighbours": self._neighbours(*tally["neighbours"]),
-        }
+    def shared_constants(self, interval: float) -> Tree:
+        times = interval * 2.0 ** np.arange(PATH_LEVELS)
+        return {"window_times": times, "units": self._moves.units}
 
-    def _neighbours(self, left: np.ndarray, others: np.ndarray) -> np.ndarray:
+    def constants_of(self, guest: Guest) -> Tree:
+        return {"particles": self.particles[guest.species], "tagged": self.tagged[guest.species]}
+
+    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+        states = self.model.states
+        moments, memory, seen = (
+            states.with_axis(tally[k]) for k in ("moments", "memory", "neighbours")
+        )
+        memory = memory * (self._moves.directions.max() < MOST_DIRECTIONS)
+        series = {
+            "squares": moments[:, 0],
+            "products": moments[:, 1],
+            "pairs": memory[:, 0],
+            "repeats": memory[:, 1],
+            "neighbours": [self._neighbours(a, *each) for a, each in enumerate(seen)],
+        }
+        return {"windows": tally["windows"]} | {k: states.by_species(x) for k, x in series.items()}
+
+    @cached_property
+    def _ways_back(self) -> tuple[list[float], bool]:
+        """[species]: the share of a cavity's windows that lead to the one just left, which along a
+        short axis can be several; and whether any lead elsewhere."""
+        net, twins = self.lattice.net, self.lattice.twins
+        shares = np.bincount(twins)[twins] / np.bincount(net.ways[:, 0])[net.ways[:, 0]]
+        weights = (guest.conduction.conductances.repeat(2) for guest in self.guests)
+        return [float(np.average(shares, weights=each)) for each in weights], shares.min() < 1
+
+    def _neighbours(self, species: int, left: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Hops [n̂, n], each shared out over the neighbours of the cavity that it reached.
 
         A slab cannot see across its cuts. In equilibrium all neighbours but the cavity just left
         are alike, so those that it does see stand in for the rest.
         """
-        net, twins = self.lattice.net, self.lattice.twins
-        # Along a short axis, several windows can lead to the cavity just left.
-        shares = np.bincount(twins)[twins] / np.bincount(net.ways[:, 0])[net.ways[:, 0]]
-        share = np.average(shares, weights=self.conduction.conductances.repeat(2))
-        if shares.min() < 1 and not others.any():
+        share, has_others = self._ways_back[0][species], self._ways_back[1]
+        if has_others and not others.any():
             return np.zeros(left.shape)
         return share * left + (1 - share) * left.sum() / max(others.sum(), 1) * others
+
+    def solve(self) -> Tree:
+        from mpikmc.exact_solver import self_diffusion
+
+        system, likes = (self.model, self.lattice, self.loadings), like_axes(self.lattice)
+        found = {0: (ds := self_diffusion(*system))}
+        for axis in set(likes) - {-1, 0}:
+            with suppress(InputError):  # too stiff along this axis alone
+                found[axis] = self_diffusion(*system, axis)
+        each = [
+            0 * ds if like < 0 and extent > 1 else found.get(like, math.nan * ds)
+            for like, extent in zip(likes, self.lattice.shape, strict=True)
+        ]
+        return {
+            "Ds": Estimate(ds, 0 * ds),
+            "Ds_axes": Estimate(axes := np.transpose(each), 0 * axes),
+        }

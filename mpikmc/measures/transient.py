@@ -7,135 +7,98 @@ a block. The first repetition goes on until the lattice is full, and the others 
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
 from mpikmc.engines.contract import Planes, Tally
-from mpikmc.inputs import Point
+from mpikmc.keys.values import AUTO, Key, Whole
+from mpikmc.lattice.survey import survey
 from mpikmc.measures.base import Choices, Measure
-from mpikmc.model.memory_correction import Among
-from mpikmc_analysis import bodies
-from mpikmc_analysis.files import OUTSIDE
+from mpikmc.model import Equilibrium
+from mpikmc.point import Point
+from mpikmc_analysis.files import OUTSIDE, Tree
 
 SAMPLES = 40  # on the curve, up to the time that theory expects
 LEFT = 0.005  # of the step, when the lattice counts as full
-FEWEST, _MOST = 12, 240  # samples, if it fills sooner or later than that
+_FEWEST, _MOST = 12, 240  # samples, if it fills sooner or later than that
 _PICTURED = np.array([2, 6, 11, 18, 27, 47, 89])  # samples, from 0
 _PIXELS = 96  # along x and y at most
 
 
 class Transient(Measure):
+    boundaries = ("reservoirs", "crystal")
+    statistic = "filling"
+    keys: ClassVar = {"repetitions": Key(Whole(1, 255, ", or auto"), AUTO)}
     has_precision = False
-    name: str
+    is_transient = True
 
-    def __init__(
-        self, point: Point, choices: Choices | None = None, among: Among | None = None
-    ) -> None:
-        super().__init__(point, choices, among)
+    def __init__(self, point: Point, choices: Choices | None = None) -> None:
+        super().__init__(point, choices)
         # On a small lattice the clock's own noise dominates, and a large one averages itself.
         volume = self.lattice.volume
-        usual = 96 if volume <= 128 else 24
-        if volume > 4096:
-            usual = 8 if volume < 1 << 20 else 4
-        usual = self.choices.get("usual_repetitions", usual)
-        self.repetitions = point.repetitions[self.name] or usual
+        usual = 96 if volume <= 128 else 24 if volume <= 4096 else 8 if volume < 1 << 20 else 4
+        self.repetitions = self.options["repetitions"] or self.choices.get(
+            "usual_repetitions", usual
+        )
         self.rows = self.choices.get("rows", SAMPLES if point.run.time else _MOST)
 
-    def choose(self, replicas: int, engine: str) -> Choices:
-        return {"rows": self.rows}
-
-    def changes(self) -> tuple[np.ndarray, np.ndarray]:
-        """[type]: the (labelled) loading at the start, and that of the gas."""
-        raise NotImplementedError
-
-    def flawless_time(self) -> float:
-        """About that in which the body would be full, without flaws."""
-        raise NotImplementedError
-
-    def rooms(self) -> np.ndarray:
-        """[type]: the particles that a cavity takes up for a unit of the driving potential."""
-        raise NotImplementedError
+    @property
+    def first(self) -> Equilibrium | None:
+        """Of the lattice at the start; None if only the labels change."""
+        return None
 
     @cached_property
-    def _ends(self) -> tuple[float, float, float]:
-        """The (labelled) loading at the start and of the gas, and the share of that step that the
-        crystal makes. Its types need not be as frequent as in the bulk."""
-        (first, last), shares = self.changes(), self.model.shares
-        start, step = float(shares @ first), float(shares @ (last - first))
-        own = self.lattice.type_shares
-        end = own @ (first + self.survey.reached * (last - first))
-        return start, step, float(end - start) / step
+    def ends(self) -> np.ndarray:
+        """[start or gas or end, species]: the (labelled) loadings, as means over the lattice. Its
+        types need not be as frequent as in the bulk, and the gas may not reach all cavities."""
+        last = self.model.held(self.state.p)
+        first = self.model.held(self.first.p) if self.first else 0 * last
+        end = (first + survey(self.lattice).reached * (last - first)) @ self.lattice.type_shares
+        return np.array([first @ self.model.shares, self.loadings, end])
 
     @property
     def reach(self) -> float:
-        """The fraction at which the curve ends."""
-        return round(self._ends[2], 12) + 0.0
-
-    def warmup(self, precision: float) -> float:
-        return 0.0  # it starts in exact equilibrium
-
-    def settling_time(self) -> float:
-        return 2 * (self.point.run.time or self.default_time())
-
-    def default_time(self) -> float:
-        """Roughly that in which it will be full."""
-        flaws, gap = self.lattice.flaws, self.conduction.gap
-        dimension, radius = bodies.like_ball(self.record.body)
-        open_share = max(1 - flaws.surface_blocked, 1 / self.lattice.volume)
-        resistance = max(1 / (flaws.surface_rate * open_share) - 1, 0) * gap
-        resistance /= 1 + max(self.record.body.dimension - 1, 0) / 4  # steps enlarge a round face
-        slowing = 1 / self.survey.inner + 0.7 * resistance * (dimension + 2) / radius
-        slowing = slowing if self.reach else 1
-        return max(self.flawless_time() * slowing, self._pocket_time())
-
-    def _pocket_time(self) -> float:
-        """Of a single cell, whose pockets can lag far behind the diffusion through it."""
-        if self.lattice.net.size == 1:
-            return 0.0
-        column, room = self.conduction.column(1), self.rooms()[self.lattice.net.types]
-        conductances = self.mean_rate * self.conduction.conductances[column.windows]
-        shares, rates = column.modes(conductances, room)
-        is_open = rates > 1e-13 * rates[-1]
-        return float((np.log(shares.clip(1e-300) / LEFT) / rates)[is_open].max(initial=0))
+        """The fraction at which the curve ends; in a mixture, the share of the cavities reached."""
+        if self.model.is_mixture:
+            return float(self.lattice.type_shares @ survey(self.lattice).reached)
+        start, gas, end = self.ends[:, 0].tolist()
+        return round((end - start) / (gas - start), 12) + 0.0
 
     def sample_times(self, duration: float) -> np.ndarray:
-        """Even steps in the root of the time, with which the curve grows at first."""
-        return duration * (np.arange(1, self.rows + 1) / SAMPLES) ** 2
+        """Even steps in the root of the time, with which a curve grows at first; or in a higher
+        root, to show a fast species beside a slow one."""
+        steps = np.arange(1, self.rows + 1) / SAMPLES
+        return duration * np.where(steps < 1, steps ** self.choices.get("power", 2), steps**2)
 
     def is_over(self, loadings: np.ndarray, cavities: float) -> bool:
-        """After the first repetition has shown these, as means over that many cavities."""
-        if self.rows == SAMPLES:
+        """After the first repetition has shown these [species, sample], as means over that many
+        cavities. Where they are noisy, theory is trusted unless a curve lags clearly."""
+        (start, _, end), is_surveyed = self.ends, survey(self.lattice).is_exact
+        noise = np.sqrt(np.diag(self.model.with_traces(self.loadings).covariance) / cavities)
+        misses = abs(np.column_stack([start, loadings]) - end[:, None])
+        allowed = LEFT * (misses.max(axis=1) if self.model.is_mixture else misses[:, 0])
+        is_noisy = bool((noise > allowed).any())
+        if self.rows == SAMPLES or loadings.shape[1] < (SAMPLES if is_noisy else _FEWEST):
             return False
-        start, step, reach = self._ends
-        noise = math.sqrt(self.equilibrium.variance / cavities) / abs(step)
-        is_noisy = noise > LEFT * reach  # and then theory is trusted, unless the curve lags clearly
-        if len(loadings) < (SAMPLES if is_noisy else FEWEST):
-            return False
-        fractions, full = (loadings - start) / step, (1 - LEFT) * reach - is_noisy * noise
-        # A sample may overstate how much of the lattice can be reached.
-        gain = fractions[-1] - fractions[int(0.7 * len(fractions))]
-        is_level = not self.survey.is_exact and reach < 1 - LEFT / 2 and gain < LEFT * fractions[-1]
-        if not self.survey.is_exact and reach < 0.99:
-            return bool(is_level)
-        return bool(not reach or fractions[-1] >= full or is_level)
+        # The survey of a sample may overstate how much of the lattice can be reached.
+        gains = loadings[:, -1] - loadings[:, int(0.7 * loadings.shape[1])]
+        if self.model.is_mixture:  # a species may pass its end before it stays there
+            is_known = is_surveyed or min(survey(self.lattice).reached) >= 1 - LEFT / 2
+            return bool(((misses[:, -1] if is_known else abs(gains)) <= allowed + 2 * noise).all())
+        step, reach = float(self.ends[1, 0] - start[0]), self.reach
+        fraction = (loadings[0, -1] - start[0]) / step
+        is_level = not is_surveyed and reach < 1 - LEFT / 2 and gains[0] / step < LEFT * fraction
+        is_full = not reach or fraction >= (1 - LEFT) * reach - is_noisy * noise[0] / abs(step)
+        return bool(is_level or (is_full and (is_surveyed or reach >= 0.99)))
 
-    def constants(self, interval: float) -> dict[str, Any]:
+    def shared_constants(self, interval: float) -> Tree:
         times = self.sample_times(interval * SAMPLES)
-        constants = {
-            "times": times,
-            "reach": self.reach,
-            **self.choices,
-            **self.profile_constants(),
-        }
+        found = {"times": times, "reach": self.reach, "ends": self.ends, **self.profile_constants()}
         if self._has_pictures:
             x, y = (np.bincount(np.arange(n) // self._pixel) for n in self.lattice.extents[:2])
-            constants |= {
-                "pictured": _PICTURED,
-                "picture_cells": np.outer(x, y),
-                "pixel": self._pixel,
-            }
-        return constants
+            found |= {"pictured": _PICTURED, "picture_cells": np.outer(x, y), "pixel": self._pixel}
+        return found
 
     def absorb(self, tally: Tally, before: int) -> Tally:
         binned = self.binned(tally.pop("profile"))
@@ -143,7 +106,7 @@ class Transient(Measure):
         profiles[..., before, :] = binned
         return tally | {"profiles": profiles}
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: int) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
         profiles = tally["profiles"][..., :samples, :]
         pictures = {"pictures": tally["pictures"]} if "pictures" in tally else {}
         return {"loadings": profiles.sum(axis=-1), "profiles": profiles, **pictures}
@@ -160,19 +123,35 @@ class Transient(Measure):
     def is_pictured(self, sample: int) -> bool:
         return self._has_pictures and sample in _PICTURED
 
-    def pictures(self, sample: int, states: Iterable[Planes]) -> np.ndarray:
-        """[picture, cut or column, x, y]: the (labelled) particles of these planes, halfway along z
-        and in all of z. The first picture holds the cavities instead."""
+    def pictures(self, sample: int, boxes: Iterable[Planes]) -> np.ndarray:
+        """[species, picture, cut or column, x, y]: the (labelled) particles of these boxes, halfway
+        along z and in all of z. The first picture holds the cavities instead."""
         (*across, depth), pixel, size = self.lattice.extents, self._pixel, self.lattice.net.size
         first, number = max(depth - pixel, 0) // 2, int(_PICTURED.searchsorted(sample)) + 1
-        found = np.zeros((len(_PICTURED) + 1, 2, *(-(-n // pixel) for n in across)), np.int64)
-        for planes in states:
+        states, shape = (
+            self.model.states,
+            (len(_PICTURED) + 1, 2, *(-(-n // pixel) for n in across)),
+        )
+        found = np.zeros((states.species, *shape), np.int64)
+        for planes in boxes:
             inside, (xs, ys) = planes.particles != OUTSIDE, planes.box
             counted = planes.particles * inside if planes.labelled is None else planes.labelled
             pixels = np.ix_(np.array(xs) // pixel, np.array(ys) // pixel)
-            for row, values in [(number, counted), (0, inside)][: 1 + (number == 1)]:
-                for kind, part in enumerate(
-                    (values[..., first * size :][..., : pixel * size], values)
-                ):
-                    np.add.at(found[row, kind], pixels, part.sum(axis=(0, 3), dtype=np.int64))
-        return found
+            for a, own in enumerate(found):
+                layers = {number: states.held(counted, a)} | ({0: inside} if number == 1 else {})
+                for row, values in layers.items():
+                    cut = values[..., first * size :][..., : pixel * size]
+                    for picture, each in zip(own[row], (cut, values), strict=True):
+                        np.add.at(picture, pixels, each.sum(axis=(0, 3), dtype=np.int64))
+        return states.by_species(found)
+
+    def exact_curves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The times of a run, the loadings [repetition, species, time] and the `ends`."""
+        from mpikmc.exact_solver import filling
+
+        times, found = self.sample_times(usual := self.choices["duration"]), []
+        for loadings in filling(self.model, self.lattice, self.state, self.first, times, usual):
+            found.append(loadings)
+            if self.is_over(np.transpose(found), math.inf):
+                break
+        return times[: len(found)], np.array([np.transpose(found)] * 4), self.ends  # no scatter

@@ -1,47 +1,68 @@
-"""Cavities in equilibrium: p(n) ∝ exp(μn − f(n)) / n!, worked out in logarithms."""
+"""Cavities in equilibrium: p ∝ exp(Σ μ n − f) / Π n!, worked out in logarithms."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+Loadings = tuple[float, ...]
+"""[species]: particles a cavity."""
+
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """`p` is [type, n]. The loading and the variance are means over the cavities, and `gamma`, the
-    thermodynamic factor, is their ratio.
+    """`loadings` and the chemical `potentials` are [species], and `p` is [type, state].
+    `covariance` is that of the counts in a cavity, as a mean over the cavities.
 
-    An empty lattice has mu = −∞ and gamma = 1; a full one has both at +∞.
+    An absent species has μ = −∞, and one that fills the lattice +∞. The single numbers are those
+    of all particles together, whatever their species.
     """
 
-    loading: float
-    mu: float
+    loadings: np.ndarray
+    potentials: np.ndarray
     p: np.ndarray
-    variance: float
-    gamma: float
+    covariance: np.ndarray
 
     @property
-    def loadings(self) -> np.ndarray:
-        """[type]"""
-        return self.p @ np.arange(self.p.shape[1])
+    def loading(self) -> float:
+        return float(self.loadings.sum())
+
+    @property
+    def mu(self) -> float:
+        return float(np.logaddexp.reduce(self.potentials))
+
+    @property
+    def variance(self) -> float:
+        return float(self.covariance.sum())
+
+    @property
+    def gamma(self) -> float:
+        """The thermodynamic factor: 1 in an empty lattice, and infinite in a full one."""
+        if not self.variance:
+            return math.inf if self.loading else 1.0
+        return self.loading / self.variance
+
+    @property
+    def gammas(self) -> np.ndarray:
+        """Its matrix, Γ_ab = ⟨n_a⟩ (C⁻¹)_ab, if no species is absent."""
+        roots = np.sqrt(self.loadings)
+        return np.linalg.inv(self.covariance / np.outer(roots, roots)) * np.outer(roots, 1 / roots)
+
+
+def log_factorials(counts: np.ndarray) -> np.ndarray:
+    return np.log(np.arange(counts.max() + 1).clip(1)).cumsum()[counts]
 
 
 def log_weights(f: np.ndarray) -> np.ndarray:
-    """ln p(n) at μ = 0, up to a constant."""
-    return f[0] - f - np.cumsum(np.log(np.arange(len(f)).clip(1)))
-
-
-def distribution(weights: np.ndarray, mu: np.ndarray | float) -> np.ndarray:
-    """p[n, ...] for each finite μ[...], given the `log_weights`."""
-    exponent = (weights + np.multiply.outer(np.arange(float(len(weights))), mu).T).T
-    p = np.exp(exponent - exponent.max(axis=0))
-    return p / p.sum(axis=0)
+    """ln p(n) of one species at μ = 0, up to a constant."""
+    return f[0] - f - log_factorials(np.arange(len(f)))
 
 
 def chemical_potential(
     weights: np.ndarray, loadings: np.ndarray, guess: np.ndarray | None = None
 ) -> np.ndarray:
-    """μ for each of the loadings, which lie strictly between 0 and nmax.
+    """μ of one species for each of the loadings, which lie strictly between 0 and nmax.
 
     The root is that of ln Σ (n − loading) p(n) over n above the loading, less the like sum over n
     below it. That has no cancellation however sharp p(n) is, and its slope in μ is at least 1,
@@ -72,7 +93,7 @@ def chemical_potential(
     raise ArithmeticError("the chemical potential did not converge")
 
 
-def together(weights: Sequence[np.ndarray]) -> np.ndarray:
+def summed(weights: Sequence[np.ndarray]) -> np.ndarray:
     """The `log_weights` of the total that several cavities hold."""
     total = np.zeros(1)
     for own in weights:

@@ -9,13 +9,13 @@ from mpikmc.lattice.components import copies
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.survey import survey
 from mpikmc.model.meanfield import hopping
-from mpikmc.model.model import Model
+from mpikmc.model.model import CavityModel
 
 _CAVITIES = 48  # of a part, about; a larger one follows from the law of large numbers
 
 
 def frozen_scatter(
-    model: Model, lattice: Lattice, loading: float, axis: int = 0, tagged: int | None = None
+    model: CavityModel, lattice: Lattice, loading: float, axis: int = 0, tagged: int | None = None
 ) -> float:
     """The relative standard deviation of D between replicas, from mean field. No time lowers it.
 
@@ -26,7 +26,7 @@ def frozen_scatter(
 
 
 def _of_closed(
-    model: Model, lattice: Lattice, loading: float, axis: int, tagged: int | None
+    model: CavityModel, lattice: Lattice, loading: float, axis: int, tagged: int | None
 ) -> float:
     """The cavities that closed windows cut off hold more or fewer, and so do the paths."""
     share = float(model.shares @ survey(lattice).reached)
@@ -42,7 +42,7 @@ def _of_closed(
 
 
 def _of_parts(
-    model: Model, lattice: Lattice, loading: float, axis: int, tagged: int | None
+    model: CavityModel, lattice: Lattice, loading: float, axis: int, tagged: int | None
 ) -> float:
     counts, net = np.array(copies(lattice)), lattice.net
     if counts.sum() == 1:
@@ -73,7 +73,9 @@ def _of_parts(
     return math.sqrt(scatter)
 
 
-def _moments(model: Model, p: np.ndarray, counts: np.ndarray, carrying: np.ndarray) -> np.ndarray:
+def _moments(
+    model: CavityModel, p: np.ndarray, counts: np.ndarray, carrying: np.ndarray
+) -> np.ndarray:
     """For a part with that many cavities of each type: its mean particles and current, the
     variance of the former, their covariance, and what that leaves of the current's variance."""
 

@@ -9,10 +9,10 @@ import numpy as np
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.survey import survey
 from mpikmc.lattice.symmetry import rectifies
-from mpikmc.model.chain import Chain, three_digits
+from mpikmc.model.chain import Chain, between, three_digits
 from mpikmc.model.meanfield import hopping, mean_field
 from mpikmc.model.memory_correction import bond_memory
-from mpikmc.model.model import Model
+from mpikmc.model.model import CavityModel
 
 _PLANES = 255  # stand in for a longer lattice
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -25,7 +25,7 @@ class Shift(NamedTuple):
     doubt: float
 
 
-def delta_shift(model: Model, lattice: Lattice, loading: float, delta: float) -> Shift:
+def delta_shift(model: CavityModel, lattice: Lattice, loading: float, delta: float) -> Shift:
     """The shift of mean field on this lattice, and that of the correlations between the cavities.
 
     The latter is rough. Its doubt was set against the master equation of small lattices.
@@ -57,7 +57,7 @@ def delta_shift(model: Model, lattice: Lattice, loading: float, delta: float) ->
 
 
 def _mean_field_shift(
-    model: Model, lattice: Lattice, cells: int, loading: float, delta: float
+    model: CavityModel, lattice: Lattice, cells: int, loading: float, delta: float
 ) -> tuple[float, float]:
     """On that many planes of cells, and the share of the current that is left unbalanced.
 
@@ -67,11 +67,11 @@ def _mean_field_shift(
     _, rate, conduction = hopping(model, lattice, eq)
     column, net, fall = conduction.column(cells), lattice.net, left.mu - right.mu
     chain = Chain.of(model, replace(lattice, shape=(cells, *lattice.shape[1:])), loading)
-    shares = (left.mu - chain.potentials(left, right, column.guess)) / fall
+    shares = (left.mu - between(chain.steady(left, right).mu[0], column.guess)) / fall
     givers, takers = (types[column.windows] for types in net.pairs)
     best = math.inf, 0.0
     for _ in range(60):
-        p, drops = model.distributions(left.mu - fall * shares), column.drops(shares)
+        p, drops = model.distributions(left.mu - fall * shares[None]), column.drops(shares)
         forward = np.zeros(len(drops))
         for i, j in np.argwhere(net.by_pair(net.rates)):
             own = (givers == i) & (takers == j)
@@ -88,7 +88,7 @@ def _mean_field_shift(
 
 
 def sure_delta(
-    model: Model, lattice: Lattice, loading: float, delta: float, precision: float
+    model: CavityModel, lattice: Lattice, loading: float, delta: float, precision: float
 ) -> float:
     """That δ, or a smaller one whose shift is in doubt by under a fifth of the precision."""
     for _ in range(8):

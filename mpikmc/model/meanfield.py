@@ -1,4 +1,7 @@
-"""Mean field: diffusion when neighbouring cavities are taken to be independent."""
+"""Mean field: diffusion when neighbouring cavities are taken to be independent.
+
+All is for one species. For one among others, take the model of it `alone`.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,7 @@ import numpy as np
 from mpikmc.lattice.conduction import Conduction, conduction
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model.equilibrium import Equilibrium
-from mpikmc.model.model import Model
+from mpikmc.model.model import CavityModel
 
 
 class MeanField(NamedTuple):
@@ -27,7 +30,7 @@ class Hopping(NamedTuple):
         return self.rate * self.conduction.along(direction) * self.conduction.lattice.spacing**2
 
 
-def hopping(model: Model, lattice: Lattice, eq: Equilibrium) -> Hopping:
+def hopping(model: CavityModel, lattice: Lattice, eq: Equilibrium) -> Hopping:
     return _hopping(lattice, model.mean_rates(eq))
 
 
@@ -38,7 +41,7 @@ def _hopping(lattice: Lattice, pairs: np.ndarray) -> Hopping:
 
 
 def mean_field(
-    model: Model, lattice: Lattice, loading: float, direction: np.ndarray | None = None
+    model: CavityModel, lattice: Lattice, loading: float, direction: np.ndarray | None = None
 ) -> MeanField:
     """Ds and Dt along x, or in a direction; their limits for an empty or a full lattice."""
     direction = lattice.measured() if direction is None else direction
@@ -50,14 +53,14 @@ def mean_field(
     return MeanField(current / loading, current / eq.variance)
 
 
-def conduction_at(model: Model, lattice: Lattice, loading: float) -> Conduction:
+def conduction_at(model: CavityModel, lattice: Lattice, loading: float) -> Conduction:
     """Or its limit, for an empty or a full lattice."""
     if loading in (0, model.full):
         return conduction(lattice, _lone_rates(model, loading > 0))
     return conduction(lattice, model.mean_rates(model.equilibrium(loading)))
 
 
-def _lone_rates(model: Model, is_hole: bool) -> np.ndarray:
+def _lone_rates(model: CavityModel, is_hole: bool) -> np.ndarray:
     """⟨k⟩ [type, type] over the loading for a lone particle, or over the room for a lone hole."""
     types, rest = np.arange(len(model.f)), model.capacities * is_hole
     logs = model.log_weights[types, abs(rest - 1)] - model.log_weights[types, rest]

@@ -12,8 +12,7 @@ import numpy as np
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model.equilibrium import Equilibrium
 from mpikmc.model.meanfield import Hopping, hopping
-from mpikmc.model.mixture import Guests
-from mpikmc.model.model import Distributed, Model, both_ways
+from mpikmc.model.model import CavityModel, both_ways
 
 _SLOWEST = 1e-14  # of the fastest rate of a cavity; rounding hides slower ones
 _NEGLIGIBLE = 1e-30  # a chance of an occupancy
@@ -54,8 +53,8 @@ class Memory(NamedTuple):
 class Among(NamedTuple):
     """One species among all that the cavities hold, in their equilibrium."""
 
-    guests: Guests
-    equilibrium: Distributed
+    model: CavityModel
+    equilibrium: Equilibrium
     species: int = 0
 
 
@@ -80,14 +79,14 @@ class _Cavities:
     """Each type among reservoirs, without the crowded states that never occur."""
 
     def __init__(self, found: Hopping, among: Among, axis: int) -> None:
-        (guests, eq, species), (_, rate, conduction) = among, found
-        lattice, self.states, self.p = conduction.lattice, guests.states, eq.p
+        (model, eq, species), (_, rate, conduction) = among, found
+        lattice, self.states, self.p = conduction.lattice, model.states, eq.p
         counts = self.states.counts
         is_under = (counts[:, :, None] <= counts[:, None]).all(axis=0)
-        self.kept = ((eq.p > _NEGLIGIBLE) | (counts.sum(axis=0) == 1)) @ is_under.T
+        self.kept = ((eq.p > _NEGLIGIBLE) | (self.states.totals == 1)) @ is_under.T
         self.gains, self.losses = (
-            np.einsum("ij,aijs->ias", conduction.contacts, each.reshape(-1, *each.shape[-3:]))
-            for each in guests.reservoir_rates(eq)
+            np.einsum("ij,aijs->ias", conduction.contacts, each)
+            for each in model.reservoir_rates(eq)
         )
         # How strongly the windows between two types drive their cavities, for their current.
         direction, net = lattice.measured(axis), lattice.net
@@ -96,7 +95,7 @@ class _Cavities:
         squares = (flows * np.bincount(alike, flows)[alike])[::2]
         self.drives = net.by_pair(squares) / (rate * conduction.along(direction))
         self.rates = {
-            (i, j): [k[:, self.kept[j]] for k in both_ways(guests.hops[species], i, j)]
+            (i, j): [k[:, self.kept[j]] for k in both_ways(model.hops[species], i, j)]
             for i, j in np.argwhere(self.drives).tolist()
         }
         self.modes = {i: self._of_state(i) for i, _ in self.rates}
@@ -113,7 +112,7 @@ def _memory(terms: list[tuple[np.ndarray, np.ndarray]]) -> Memory:
 
 
 def bond_memory(
-    model: Model, lattice: Lattice, eq: Equilibrium, axis: int = 0, among: Among | None = None
+    model: CavityModel, lattice: Lattice, eq: Equilibrium, axis: int = 0, among: Among | None = None
 ) -> Memory:
     """Of the net hops along an axis. In a mixture, the model is that of the species `alone`."""
     cavities, terms = _Cavities(hopping(model, lattice, eq), among or Among(model, eq), axis), []
@@ -125,7 +124,7 @@ def bond_memory(
 
 
 def particle_memory(
-    model: Model, lattice: Lattice, eq: Equilibrium, among: Among | None = None
+    model: CavityModel, lattice: Lattice, eq: Equilibrium, among: Among | None = None
 ) -> Memory:
     """The same for the hops of one particle along x."""
     among = among or Among(model, eq)

@@ -6,7 +6,8 @@ A cavity is one byte, the number of its state. With one species that is its coun
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,15 @@ class States:
     @property
     def size(self) -> int:
         return self.counts.shape[1]
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """[state]: the particles of all species."""
+        return self.counts.sum(axis=0)
+
+    def in_words(self, state: int) -> str:
+        counts = self.counts[:, state].tolist()
+        return str(counts if self.species > 1 else counts[0])
 
     @cached_property
     def up(self) -> np.ndarray:
@@ -52,17 +62,16 @@ class States:
         if self.species == 1:
             return cavities
         table = np.arange(256, dtype=np.uint8)
-        table[: self.size] = self.counts.sum(axis=0) if species is None else self.counts[species]
+        table[: self.size] = self.totals if species is None else self.counts[species]
         return table[cavities]
 
-    def by_species(self, values: np.ndarray) -> np.ndarray:
-        """[species, ...] as a tally has it: a lone species has no such axis."""
+    def by_species(self, values: Any) -> np.ndarray:
+        """[species, ...] as tallies and results have it: a lone species has no such axis."""
         return np.array(values if self.species > 1 else values[0])
 
-
-@lru_cache
-def lone_states(nmax: int) -> States:
-    return States(np.arange(nmax + 1)[None])
+    def with_axis(self, values: np.ndarray) -> np.ndarray:
+        """The reverse of `by_species`."""
+        return values if self.species > 1 else values[None]
 
 
 def fits(counts: np.ndarray, limits: Sequence[int]) -> np.ndarray:
@@ -81,7 +90,7 @@ def count_states(limits: Sequence[int]) -> int:
     return sum(int((room // (whole // limits[0]) + 1).clip(0).sum()) for room in rooms)
 
 
-def mixed_states(limits: Sequence[Sequence[int]]) -> States:
+def fitting_states(limits: Sequence[Sequence[int]]) -> States:
     """All that fit into a cavity of some type. `limits` is nmax [type, species]."""
     counts = np.indices(np.max(limits, axis=0)[::-1] + 1).reshape(len(limits[0]), -1)[::-1]
     return States(counts[:, np.any([fits(counts, each) for each in limits], axis=0)])

@@ -4,8 +4,8 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.formula import IN_KT, Heat, evaluate, lgamma
-from mpikmc.model.equilibrium import chemical_potential, distribution, log_weights
-from mpikmc.model.rates import MAX_NMAX
+from mpikmc.model.equilibrium import chemical_potential, log_weights
+from mpikmc.model.free_energy import MAX_NMAX
 
 TAIL = 1e-12
 
@@ -43,10 +43,11 @@ class Unbounded:
         except ArithmeticError:
             message = f"it is so steep at loading {loading:g} that the rates overflow. Is it in kT?"
             raise InputError(message, "model.f") from None
-        crowded = self._far + mu * _FAR > (self._near + mu * _NEAR).max() + np.log(TAIL)
+        logs = self._near + mu * _NEAR
+        crowded = self._far + mu * _FAR > logs.max() + np.log(TAIL)
         if crowded[-1]:
             raise self._condenses(loading)
-        tail = distribution(self._near, mu)[::-1].cumsum()[::-1]
+        tail = np.exp(logs - np.logaddexp.reduce(logs))[::-1].cumsum()[::-1]
         if tail[MAX_NMAX] >= TAIL or crowded.any():
             raise self._too_wide(loading)
         return int((tail < TAIL).argmax())

@@ -12,6 +12,7 @@ from mpikmc.engines.contract import Conditions
 from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.tiles import lanes_per_replica
 from mpikmc.measures import Measure
+from mpikmc.planning.statistics import Average
 
 START_SECONDS = 1.3  # of a job whose kernels are compiled
 TASK_SECONDS = 0.15  # to set a task up, judge it and store it
@@ -22,13 +23,13 @@ _SAMPLE, _LOOK, _TAGGED_HOP = 300e-9, 1.2e-9, 45e-9
 
 def hop_fraction(measure: Measure) -> float:
     """The share of the vector engine's attempts that hop."""
-    ticks = window_ticks(measure.guests, measure.lattice, Conditions())
-    return 2 * measure.mean_rate * float(measure.lattice.net.rates.sum() / ticks.sum())
+    ticks = window_ticks(measure.model, measure.lattice, Conditions())
+    return 2 * measure.total.mean_rate * float(measure.lattice.net.rates.sum() / ticks.sum())
 
 
 def _attempt_seconds(measure: Measure) -> float:
     """Few states have their chances from shuffles, and many from a table."""
-    states = measure.guests.states
+    states = measure.model.states
     return (0.35e-9 if states.size <= 16 else 0.9e-9) + 0.1e-9 * (states.species > 1)
 
 
@@ -44,14 +45,15 @@ def event_threshold(measure: Measure) -> float:
     return _attempt_seconds(measure) / _event_seconds(measure)
 
 
-def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int) -> float:
+def seconds_per_time(statistic: Average, engine: str, tile: Triple, replicas: int) -> float:
+    measure = statistic.measure
     lattice, conditions = measure.lattice, measure.conditions()
     cavities, layers = replicas * lattice.cavities, 1 + conditions.labels
-    hops = measure.mean_rate * lattice.neighbours * replicas * lattice.volume
+    hops = measure.total.mean_rate * lattice.neighbours * replicas * lattice.volume
     hops *= 1 - lattice.flaws.blocked
     weights = conditions.bond_weights
     bonds = np.count_nonzero(weights.kinds >= 0) / lattice.net.size if weights else 1  # a cavity
-    seconds = (_SAMPLE + cavities * bonds * _LOOK * layers) * measure.looks / measure.interval()
+    seconds = (_SAMPLE + cavities * bonds * _LOOK * layers) * measure.looks / statistic.interval()
     if conditions.tracer_memory is not None:
         share = sum(conditions.tagged or [math.inf]) / lattice.particles(measure.point.loading)
         seconds += hops * min(share, 1) * (_TAGGED_HOP + 1e-9 * conditions.tracer_memory)
@@ -61,5 +63,5 @@ def seconds_per_time(measure: Measure, engine: str, tile: Triple, replicas: int)
     effort = 1 + 0.6 * conditions.labels + 1.5 * (conditions.tracer_memory is not None)
     effort += 0.15 * (bool(lattice.crystal) + lattice.has_closed)
     row = _ROW + lanes * _attempt_seconds(measure) * effort
-    ticks = float(window_ticks(measure.guests, lattice, conditions).sum())
+    ticks = float(window_ticks(measure.model, lattice, conditions).sum())
     return seconds + ticks * math.prod(tile) * (_TICK + row * lattice.spans[0] / tile[0])

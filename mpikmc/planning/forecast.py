@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import Point
-from mpikmc.inputs.schema import MEASURES, TRANSIENTS
 from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.tiles import faster_shape
+from mpikmc.measures import MEASURES
 from mpikmc.planning.cost import START_SECONDS
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.planning.teams import Phase
+from mpikmc.point import Point
 from mpikmc_analysis.estimators import percolation, slow_errors
 from mpikmc_analysis.reports import format_duration
 
@@ -23,8 +23,6 @@ _NOTICEABLE = 10.0  # seconds
 _FAR_FROM_MEAN_FIELD = 0.35, 0.7  # theory fails under these shares; the second is for chains
 _FROZEN = " Its clusters are as good as frozen, so its error hardly falls with time."
 _SMALLER = {1: 4096, 2: 256, 3: 32}  # edges that show the bulk, by dimension
-# The measures that give the same coefficient, the best first.
-_OTHERS = {"self": ["tracer"], "transport": ["drift", "collective"], "collective": ["drift"]}
 
 
 def core_seconds(phases: Sequence[Phase]) -> float:
@@ -41,14 +39,14 @@ def wall_seconds(phases: Sequence[Phase]) -> float:
 
 def unsure(task: Task) -> str | None:
     """Why theory cannot tell how long this task will take, if it cannot."""
-    measure, run = task.measure(), task.point.run
-    if measure.lattice.has_closed and measure.survey.inner < percolation.POOR and not run.time:
+    statistic, lattice, run = task.statistic(), task.point.lattice, task.point.run
+    if lattice.has_closed and statistic.survey.inner < percolation.POOR and not run.time:
         return "it lies near or beyond its percolation threshold"
-    if not (measure.has_precision and run.precision) or run.time:
+    if not (statistic.measure.has_precision and run.precision) or run.time:
         return None
     if _is_frozen(task):
         return "its clusters are as good as frozen"
-    if measure.memory.ratio < _FAR_FROM_MEAN_FIELD[measure.lattice.section == 1]:
+    if min(own.memory.ratio for own in statistic.each) < _FAR_FROM_MEAN_FIELD[lattice.section == 1]:
         return "its diffusion lies far below mean field"
     return None
 
@@ -75,9 +73,8 @@ def of_time(phases: Sequence[Phase]) -> Iterator[str]:
 
 
 def _is_frozen(task: Task) -> bool:
-    measure = task.measure()
-    is_judged = measure.has_precision and task.point.run.precision
-    return bool(is_judged) and slow_errors.is_frozen(measure.record, measure.settling_time())
+    is_judged = MEASURES[task.name].has_precision and task.point.run.precision
+    return bool(is_judged) and slow_errors.is_frozen(task.record, task.statistic().settling_time())
 
 
 def _seconds(point: Point, name: str) -> float:
@@ -98,28 +95,29 @@ def _other_ways(task: Task) -> Iterator[tuple[str, Point, str]]:
     point, lattice, run = task.point, task.point.lattice, task.point.run
     if run.replicas and run.precision:
         yield "`run.replicas=auto`", replace(point, run=replace(run, replicas=None)), task.name
-    if task.name in TRANSIENTS:
-        if task.measure().repetitions > 4:
-            fewer = replace(point, repetitions=point.repetitions | {task.name: 4})
+    if (measure := task.measure()).is_transient:
+        if measure.repetitions > 4:
+            fewer = point.having(task.name, repetitions=4)
             yield f"`{task.name}.repetitions=4`", fewer, task.name
         if task.replicas > 1:
             yield "`run.replicas=1`", replace(point, run=replace(run, replicas=1)), task.name
-    is_membrane = point.blend and task.name == "transport"
-    if (
-        lattice.crystal or lattice.is_flawed or is_membrane
-    ):  # another lattice would give another answer
-        return
+    if lattice.crystal or lattice.is_flawed or point.sides:
+        return  # another lattice would give another answer
     edge = _SMALLER[max(sum(extent > 1 for extent in lattice.shape), 1)]
     cells = np.ceil(edge / conduction(lattice).layers).astype(int).tolist()
     smaller = tuple(map(min, lattice.shape, cells))
-    for name in [task.name] if run.time else [task.name, *_OTHERS.get(task.name, ())]:
-        periodic = lattice.periodic or MEASURES[name] == ("periodic",)
+    ways = [type(measure)]
+    if measure.has_precision and not (run.time or measure.axis):
+        ways += [each for each in measure.alike() if "periodic" in each.boundaries]
+    for name in (each.name for each in ways):
+        periodic = lattice.periodic or MEASURES[name].boundaries == ("periodic",)
         for shape in dict.fromkeys((lattice.shape, smaller)):
             changes = [f"measure={name}"] * (name != task.name)
             changes += ["lattice.boundary=periodic"] * (periodic != lattice.periodic)
             changes += [f"lattice.shape={'x'.join(map(str, shape))}"] * (shape != lattice.shape)
-            other = replace(_with_shape(point, shape, periodic), drift_axis=task.measure().axis)
-            if changes and other.lattice.periodic == periodic:
+            other = _with_shape(point, shape, periodic)
+            is_same = MEASURES[name](other).axis == measure.axis
+            if changes and other.lattice.periodic == periodic and is_same:
                 bulk = ", which gives the bulk value" * (periodic != lattice.periodic)
                 yield f"`{' '.join(changes)}`{bulk}", other, name
 

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from mpikmc.measures import Measure
 from mpikmc.measures.transient import SAMPLES, Transient
+from mpikmc.planning.statistics import Average
 
 MAX_BLOCKS = 256  # for each of the `turns` of a measure; then neighbours merge
 STRIDE_SECONDS = 0.05  # of estimated work on one core
@@ -37,17 +37,17 @@ class Schedule:
         return np.where(measured > 0, self.warmup + self.interval * measured, self.warmup * warming)
 
 
-def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> Schedule:
-    run = measure.point.run
-    time = run.time or (0.0 if measure.has_precision else measure.default_time())
+def make_schedule(statistic: Average, replicas: int, seconds_per_time: float) -> Schedule:
+    measure, run = statistic.measure, statistic.run
+    time = run.time or (0.0 if measure.has_precision else statistic.default_time())
     if isinstance(measure, Transient):
         warmup, interval, block_samples = 0.0, time / SAMPLES, measure.rows
     else:
-        warmup = measure.warmup(measure.precision) if run.warmup is None else run.warmup
-        interval = measure.interval()
+        warmup = statistic.warmup() if run.warmup is None else run.warmup
+        interval = statistic.interval()
         first_look = time or math.inf
         if (measure.has_precision and run.precision) or measure.first_blocks:
-            worth_a_look = max(measure.settling_time(), STRIDE_SECONDS / 2 / seconds_per_time)
+            worth_a_look = max(statistic.settling_time(), STRIDE_SECONDS / 2 / seconds_per_time)
             first_look = min(first_look, worth_a_look)
         block_samples = 2 ** max(math.ceil(math.log2(first_look / interval / MAX_BLOCKS)), 0)
         if measure.first_blocks:
@@ -69,16 +69,18 @@ def make_schedule(measure: Measure, replicas: int, seconds_per_time: float) -> S
     return Schedule(warmup, strides(warmup), interval, strides(interval), block_samples, time)
 
 
-def expected_time(measure: Measure, schedule: Schedule, replicas: int) -> float:
+def expected_time(statistic: Average, schedule: Schedule, replicas: int) -> float:
     """Roughly the measured time at which a stopping rule will be met."""
-    run = measure.point.run
+    measure, run = statistic.measure, statistic.run
     if not (measure.has_precision and run.precision):
         return (run.time or schedule.time) * max(measure.repetitions, 1)
-    noise = run.precision**2 * measure.time_for(run.precision, replicas) * (not measure.is_cut_off)
+    noise = (
+        run.precision**2 * statistic.time_for(run.precision, replicas) * (not measure.is_cut_off)
+    )
     first_look = schedule.interval * schedule.block_samples * MAX_BLOCKS * measure.turns / 2
-    least = max(measure.settling_time(), first_look)
+    least = max(statistic.settling_time(), first_look)
     needed = time_to_reach(
-        run.precision, noise, partial(measure.slow_error, replicas=replicas), least
+        run.precision, noise, partial(statistic.slow_error, replicas=replicas), least
     )
     return min(needed, run.time or math.inf)
 

@@ -9,13 +9,15 @@ import numpy as np
 
 from mpikmc.engines.memory import bytes_per_cavity
 from mpikmc.errors import InputError
-from mpikmc.inputs import Point
 from mpikmc.lattice.geometry import Triple
 from mpikmc.lattice.slabs import BATCH_LANES, batch_step
 from mpikmc.lattice.tiles import WHOLE_LATTICE, checked_tile, default_tile, lanes_per_replica
-from mpikmc.measures import Choices, Measure, make_measure
+from mpikmc.measures import MEASURES, Choices, Measure
+from mpikmc.model import CavityModel
 from mpikmc.planning import cost
 from mpikmc.planning.schedule import Schedule, expected_time, make_schedule
+from mpikmc.planning.statistics import Average, statistic_of
+from mpikmc.point import Point
 from mpikmc.theory import describe
 from mpikmc_analysis import files
 from mpikmc_analysis.files import Unit, measurement_group
@@ -41,12 +43,18 @@ class Task:
     seconds: float  # that are left to do, on one core, roughly
     bytes_per_cavity: float
     snapshots: dict[int, float]  # the time of each, by its number in the file
+    model: CavityModel  # that the engine is given
+    has_labels: bool
+    has_tracers: bool
     saved: Unit | None = None  # what it resumes from, with only the digest and the time `done`
     saved_slabs: int | None = None  # the slabs that it must resume on
     other_bytes: float = 0.0  # that the kernels of the job's other tasks may take on a rank
 
     def measure(self) -> Measure:
-        return make_measure(self.name, self.point, self.choices)
+        return MEASURES[self.name](self.point, self.choices)
+
+    def statistic(self) -> Average:
+        return statistic_of(self.measure())
 
     @cached_property
     def record(self) -> files.PointRecord:
@@ -75,15 +83,15 @@ class Task:
         return self.replicas * self.point.lattice.padded(self.tile).cavities
 
 
-def _first_replicas(measure: Measure, engine: str, tile: Triple) -> int:
+def _first_replicas(statistic: Average, engine: str, tile: Triple) -> int:
     """Enough to fill the vectors and to share out among a few ranks."""
-    cavities = measure.lattice.cavities
-    run = measure.point.run
-    wait = measure.warmup(measure.precision) if run.warmup is None else run.warmup
+    measure, run, cavities = statistic.measure, statistic.run, statistic.lattice.cavities
+    wait = statistic.warmup() if run.warmup is None else run.warmup
     if measure.repetitions or not run.time:
-        wait = max(wait, measure.settling_time() / 2) * max(measure.repetitions, 1)
-    each = cost.seconds_per_time(measure, engine, tile, 1024) / 1024
-    affordable = 2 ** math.floor(math.log2(_WAITING_SECONDS / (max(wait, measure.hop_time) * each)))
+        wait = max(wait, statistic.settling_time() / 2) * max(measure.repetitions, 1)
+    each = cost.seconds_per_time(statistic, engine, tile, 1024) / 1024
+    each *= max(wait, statistic.total.hop_time)
+    affordable = 2 ** math.floor(math.log2(_WAITING_SECONDS / each))
     if engine == "event":
         return int(max(min(affordable, 16, 4096 // cavities), 1))
     tiles = lanes_per_replica(measure.lattice, tile)
@@ -96,47 +104,62 @@ def _first_replicas(measure: Measure, engine: str, tile: Triple) -> int:
     return max(min(replicas, _AUTO_CAVITIES // cavities), 1)
 
 
-def _replicas_for_parts(measure: Measure) -> int:
+def _replicas_for_parts(statistic: Average) -> int:
     """Separate parts keep the particles that they start with, and only replicas average that."""
-    wanted = (2.5 * measure.scatter() / measure.precision) ** 2 * bool(measure.point.run.precision)
-    most = _AUTO_CAVITIES // 32 // measure.lattice.cavities
+    wanted = (
+        (2.5 * statistic.scatter() / precision) ** 2
+        if (precision := statistic.run.precision)
+        else 0
+    )
+    most = _AUTO_CAVITIES // 32 // statistic.lattice.cavities
     return 1 << math.ceil(math.log2(max(min(wanted, most), 1)))
 
 
 def _task(
-    name: str, measure: Measure, engine: str, tile: Triple, replicas: int, saved: Unit | None = None
+    unchosen: Average, engine: str, tile: Triple, replicas: int, saved: Unit | None = None
 ) -> Task:
-    point, lattice, done = measure.point, measure.lattice, 0.0
+    point, lattice, done = unchosen.measure.point, unchosen.lattice, 0.0
     if saved:
         choices = {key: x for key, x in saved.tree["constants"].items() if np.isscalar(x)}
     else:
-        choices = dict(measure.choose(replicas, engine))
-    measure = measure.having(choices)
-    per_time = cost.seconds_per_time(measure, engine, tile, replicas)
+        choices = dict(unchosen.choose(replicas, engine))
+    statistic = statistic_of(measure := type(unchosen.measure)(point, choices))
+    per_time = cost.seconds_per_time(statistic, engine, tile, replicas)
     if saved:
         schedule, done = (
             Schedule(**saved.tree["restart"]["schedule"]),
             saved.tree["restart"]["time"],
         )
     else:
-        schedule = make_schedule(measure, replicas, per_time)
-    time = expected_time(measure, schedule, replicas)
+        schedule = make_schedule(statistic, replicas, per_time)
+    time, conditions = expected_time(statistic, schedule, replicas), measure.conditions()
     setting_up = cost.CAVITY_SECONDS * replicas * lattice.cavities * max(measure.repetitions, 1)
-    seconds = cost.TASK_SECONDS + setting_up + max(schedule.warmup + time - done, 0) * per_time
-    size = bytes_per_cavity(engine, lattice, measure.conditions(), point.loading)
-    snapshots = dict(enumerate(point.snapshots))
     return Task(
-        point, name, engine, "", tile, replicas, choices, schedule, time, seconds, size, snapshots
+        point=point,
+        name=measure.name,
+        engine=engine,
+        reason="",
+        tile=tile,
+        replicas=replicas,
+        choices=choices,
+        schedule=schedule,
+        time=time,
+        seconds=cost.TASK_SECONDS + setting_up + max(schedule.warmup + time - done, 0) * per_time,
+        bytes_per_cavity=bytes_per_cavity(engine, lattice, conditions, point.loading),
+        snapshots=dict(enumerate(point.snapshots)),
+        model=measure.model,
+        has_labels=conditions.labels,
+        has_tracers=conditions.tracer_memory is not None,
     )
 
 
-def _on_engine(name: str, measure: Measure, engine: str) -> Task:
+def _on_engine(statistic: Average, engine: str) -> Task:
     """Fewer replicas settle sooner, and more average out what is too slow to wait for."""
-    run, lattice = measure.point.run, measure.lattice
+    measure, run, lattice = statistic.measure, statistic.run, statistic.lattice
     tile = checked_tile(lattice, run.tile) if run.tile else default_tile(lattice)
-    least = _replicas_for_parts(measure)
-    first = run.replicas or max(_first_replicas(measure, engine, tile), least)
-    best = _task(name, measure, engine, tile, first)
+    least = _replicas_for_parts(statistic)
+    first = run.replicas or max(_first_replicas(statistic, engine, tile), least)
+    best = _task(statistic, engine, tile, first)
     if run.replicas or not (run.precision and measure.has_precision):
         return best
     most = _AUTO_CAVITIES // lattice.cavities // (32 if engine == "event" else 1)
@@ -145,24 +168,25 @@ def _on_engine(name: str, measure: Measure, engine: str) -> Task:
             replicas = first << power if step > 0 else first >> power
             if not least <= replicas <= max(most, first):
                 break
-            other = _task(name, measure, engine, tile, replicas)
+            other = _task(statistic, engine, tile, replicas)
             if other.seconds < 0.75 * best.seconds:
                 best = other
     return best
 
 
-def _new_task(name: str, measure: Measure) -> Task:
-    if (wanted := measure.point.run.engine) != "auto":
-        return replace(_on_engine(name, measure, wanted), reason="as run.engine asks")
+def _new_task(statistic: Average) -> Task:
+    measure = statistic.measure
+    if (wanted := statistic.run.engine) != "auto":
+        return replace(_on_engine(statistic, wanted), reason="as run.engine asks")
     fraction, threshold = cost.hop_fraction(measure), cost.event_threshold(measure)
     reason = (
         f"{100 * fraction:.2g} % of attempts hop; "
         f"the event engine is faster under {100 * threshold:.2g} %"
     )
-    task = _on_engine(name, measure, "event" if fraction < threshold else "vector")
-    if task.engine == "vector" and measure.conditions().tracer_memory is not None:
+    task = _on_engine(statistic, "event" if fraction < threshold else "vector")
+    if task.engine == "vector" and task.has_tracers:
         # One copy of a small lattice may hold tags enough, and that would leave the vectors empty.
-        event = _on_engine(name, measure, "event")
+        event = _on_engine(statistic, "event")
         if event.seconds < task.seconds / 2 and task.seconds > _QUICK_SECONDS:
             task, reason = event, f"the vector engine would take {format_duration(task.seconds)}"
     return replace(task, reason=reason)
@@ -170,20 +194,20 @@ def _new_task(name: str, measure: Measure) -> Task:
 
 def plan_task(point: Point, name: str, saved: Unit | None = None) -> Task:
     """A task that resumes keeps what its first run chose."""
-    measure, run = make_measure(name, point), point.run
-    if not 0 < cost.hop_fraction(measure) < math.inf or 1 / measure.mean_rate == math.inf:
+    measure, run = MEASURES[name](point), point.run
+    if not 0 < cost.hop_fraction(measure) < math.inf or 1 / measure.total.mean_rate == math.inf:
         raise InputError("nothing hops at this loading. Change it, or the rates.", "loading")
     if saved:
         tree = saved.tree
         tile = checked_tile(point.lattice, tree["tile"])
         task = replace(
-            _task(name, measure, tree["engine"], tile, tree["replicas"], saved),
+            _task(statistic_of(measure), tree["engine"], tile, tree["replicas"], saved),
             reason="as in the run that it resumes",
             saved=saved._replace(tree={"digest": tree["digest"], "done": tree["restart"]["time"]}),
             saved_slabs=tree["slabs"] if tree["engine"] == "event" else None,
         )
     else:
-        task = _new_task(name, measure)
+        task = _new_task(statistic_of(measure))
     if task.seconds > _MAX_SECONDS:
         raise InputError(
             f"{name} would take about {task.seconds / 3e7:.0e} years on the {task.engine} engine. "

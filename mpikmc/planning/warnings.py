@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from mpikmc.inputs import DEFAULT_PRECISION, Job
-from mpikmc.inputs.schema import TRANSIENTS
+from mpikmc.inputs import Job
 from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.tiles import shortest_edges
-from mpikmc.measures import make_measure
+from mpikmc.measures import MEASURES
 from mpikmc.planning.cost import TASK_SECONDS
 from mpikmc.planning.forecast import of_time
 from mpikmc.planning.tasks import Task
 from mpikmc.planning.teams import Assignment, Phase, automatic
-from mpikmc_analysis.estimators import delta_bias, percolation
+from mpikmc.point import DEFAULT_PRECISION
+from mpikmc_analysis.estimators import percolation
 from mpikmc_analysis.files import Contents, measurement_group
 
 
@@ -23,14 +23,13 @@ def warnings(phases: Sequence[Phase], ranks: int) -> list[str]:
     of_physics = (
         _closed_off,
         _separate_parts,
-        _stale_delta,
-        _weaker_field,
+        _of_measure,
         _idle_precision,
         _late_snapshots,
         _small_tile,
     )
-    for doubt in (*of_physics, _thin_slabs):
-        kinds.append(message for found in map(doubt, assignments) for message in found)
+    for warn in (*of_physics, _thin_slabs):
+        kinds.append(message for found in map(warn, assignments) for message in found)
     found = [first for messages in kinds if (first := next(messages, None))]
     return [*found, *of_time(phases)]
 
@@ -69,32 +68,15 @@ def _closed_off(assignment: Assignment) -> Iterator[str]:
             yield f"{task.label}: {words[0].lower()}{words[1:]}"
 
 
-def _stale_delta(assignment: Assignment) -> Iterator[str]:
-    task, point = assignment.task, assignment.task.point
-    if task.saved and task.name == "transport" and point.run.precision and point.delta:
-        delta = task.choices["delta"]
-        bias = task.choices.get("delta_doubt", abs(delta_bias(task.record, delta)))
-        if bias > point.run.precision * (0.5 if "delta_doubt" in task.choices else 1):
-            yield (
-                f"{task.label} keeps its δ of {delta:.3g}, which leaves Dt in doubt by about "
-                f"{100 * bias:.2g} %: too much for run.precision. Start a new output for a "
-                "smaller δ."
-            )
-
-
-def _weaker_field(assignment: Assignment) -> Iterator[str]:
-    task, asked = assignment.task, assignment.task.point.drift_strength
-    if task.name == "drift" and asked and (field := task.choices["strength"]) < asked:
-        yield (
-            f"{task.label}: drift.strength {asked:g} could jam the species against each other, so "
-            f"the field is {field:g} at most. A shorter and wider lattice allows a stronger one."
-        )
+def _of_measure(assignment: Assignment) -> Iterator[str]:
+    task = assignment.task
+    return (task.label + words for words in task.measure().warnings(bool(task.saved)))
 
 
 def _idle_precision(assignment: Assignment) -> Iterator[str]:
     point = assignment.task.point
     is_given = point.run.precision not in (None, DEFAULT_PRECISION)
-    if is_given and not any(make_measure(name, point).has_precision for name in point.measures):
+    if is_given and not any(MEASURES[name].has_precision for name in point.measures):
         yield (
             f"run.precision does not act on {assignment.task.name}, which runs for a fixed time. "
             "For smaller errors, raise run.replicas."
@@ -103,7 +85,8 @@ def _idle_precision(assignment: Assignment) -> Iterator[str]:
 
 def _end(task: Task) -> float:
     """The latest time that it can reach, with room for rounding."""
-    usual = math.inf if task.name in TRANSIENTS else task.schedule.time  # it ends when it is full
+    # A transient ends when the lattice is full.
+    usual = math.inf if MEASURES[task.name].is_transient else task.schedule.time
     return (task.point.run.time or usual or math.inf) * (1 + 1e-12)
 
 

@@ -14,6 +14,7 @@ from mpikmc.inputs import Job
 from mpikmc.lattice.components import count_parts
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.hosts import HOSTS
+from mpikmc.measures import MEASURES
 from mpikmc.parallel import Team, library_name
 from mpikmc.planning import forecast
 from mpikmc.planning.memory import in_words
@@ -37,19 +38,16 @@ def _task(assignment: Assignment) -> Plan:
     task, point = assignment.task, assignment.task.point
     measure = task.measure()
     is_exact = task.tile == point.lattice.spans or (task.engine, assignment.slabs) == ("event", 1)
-    chosen = {key: task.choices[key] for key in ("strength", "tagged") if key in task.choices}
+    chosen = {key: task.choices[key] for key in measure.shown if key in task.choices}
+    species = {"species": point.model.species, "loadings": point.loadings}
     return {
         "point": point.index,
         "measure": task.name,
         "label": task.label,
         "shape": list(point.lattice.shape),
         "loading": point.loading,
-        **(
-            {"species": point.blend.model.species, "loadings": point.loadings}
-            if point.blend
-            else {}
-        ),
-        **({"delta": point.delta} if point.delta and task.name == "transport" else chosen),
+        **(species if point.model.is_mixture else {}),
+        **chosen,
         "cavities": point.lattice.volume,
         "engine": task.engine,
         "engine_reason": task.reason,
@@ -156,7 +154,7 @@ def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
 
 
 def _task_lines(task: Plan) -> Iterator[str]:
-    chosen = {"delta": ", δ {:.3g}", "strength": ", field up to {:.3g}", "tagged": ", {:,} tagged"}
+    chosen = MEASURES[task["measure"]].shown
     yield task["label"] + "".join(
         text.format(task[key]) for key, text in chosen.items() if key in task
     )

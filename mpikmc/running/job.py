@@ -91,7 +91,7 @@ def _sizes(tasks: list[Task], saved: Contents) -> list[float]:
     sizes = {unit.group: sum(map(math.prod, unit.bulk.values())) for unit in saved.units()}
     own = {task.group: task.cavities * task.bytes_per_cavity for task in tasks}
     pictures = (
-        task.point.lattice.cavities * layers(task.point.guests.states)
+        task.point.lattice.cavities * layers(task.point.model.states)
         for task in tasks
         for _ in task.snapshots
     )

@@ -9,6 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mpikmc.engines import engine_class
+from mpikmc.engines.attempt_rates import window_ticks
 from mpikmc.engines.channel import unconnected
 from mpikmc.engines.compiling import Interrupted, watched
 from mpikmc.engines.contract import SAMPLE, Conditions, Setup
@@ -16,7 +17,7 @@ from mpikmc.engines.start import digest, first_state, is_drawn_exactly
 from mpikmc.engines.vector.tables import make_tables
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
-from mpikmc.model import Guests, Mixture
+from mpikmc.model import CavityModel
 from mpikmc.parallel import Team
 from mpikmc.planning.tasks import Task
 from mpikmc.running.stopping import Stop
@@ -27,7 +28,7 @@ _LONGEST_STEP = 4.0  # seconds of compiling that cannot be interrupted
 def _exercise(task: Task) -> None:
     """Call every kernel that the task will, on two cells along each axis at most."""
     measure, lattice = task.measure(), task.point.lattice
-    model, count = measure.guests, len(measure.loadings)
+    model, count = measure.model, len(measure.loadings)
     # The same windows are left, so the conditions still fit.
     shape = tuple(min(extent, 2) for extent in lattice.shape)
     shape = shape if count == 1 else (2 * count, *shape[1:])  # room for one of each species
@@ -36,15 +37,13 @@ def _exercise(task: Task) -> None:
     setup = Setup(model, lattice, conditions, lattice.spans, Slab(shape[0]), range(1), 0)
     engine = engine_class(task.engine)(setup, unconnected)
     loadings = [1 / max(lattice.cavities, 2)] * count
-    p = (model.equilibrium(loadings) if isinstance(model, Mixture) else model.equilibrium(0.5)).p
-    for planes in first_state(
-        setup, partial(measure.uniform, p), loadings if count > 1 else 0.5, lambda sums: sums
-    ):
+    start = partial(measure.uniform, model.equilibrium(loadings).p)
+    for planes in first_state(setup, start, loadings, lambda sums: sums):
         engine.put(planes)
         digest(setup, planes)
     engine.start(0.0, None)
     kinds = np.full(1, SAMPLE, np.uint8)
-    rows = engine.advance(np.array([1 / (measure.attempt_rate * lattice.neighbours)]), kinds)
+    rows = engine.advance(np.array([1 / window_ticks(model, lattice, conditions).sum()]), kinds)
     if conditions.flows:
         measure.absorb_flows(rows, kinds, 0, np.zeros((measure.carry_rows, 1), np.int64))
     engine.take()
@@ -53,15 +52,12 @@ def _exercise(task: Task) -> None:
 
 def _kind(task: Task) -> tuple[object, ...]:
     """Tasks of one kind call the same kernels."""
-    model, lattice = task.point.guests, task.point.lattice
-    if task.name == "drift" and task.point.drift_self:
-        model = task.measure().guests
+    model, lattice = task.model, task.point.lattice
     count = model.states.species
     variant = task.engine == "vector" and (
         _is_factorised(model, lattice),
         count > 1 and model.states.size,
     )
-    is_all = task.name == "tracer" and not task.measure().conditions().labels
     flaws = lattice.has_closed, lattice.flaws.surface_rate > 1
     return (
         task.engine,
@@ -69,14 +65,14 @@ def _kind(task: Task) -> tuple[object, ...]:
         lattice.boundary,
         flaws,
         variant,
-        is_all,
+        task.has_labels,
         is_drawn_exactly(lattice, count),
         count > 1,
     )
 
 
 @lru_cache
-def _is_factorised(model: Guests, lattice: Lattice) -> bool:
+def _is_factorised(model: CavityModel, lattice: Lattice) -> bool:
     return make_tables(model, lattice, Conditions()).factors is not None
 
 

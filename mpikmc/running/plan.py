@@ -24,7 +24,7 @@ def make_plan(job: Job, saved: Contents, ranks: int, room: float) -> list[Phase]
         tasks = [
             remaining_task(point, name, saved) for point in job.points for name in point.measures
         ]
-        kinds = {(t.engine, t.engine == "vector" and t.name == "tracer") for t in tasks if t}
+        kinds = {(t.engine, t.engine == "vector" and t.has_tracers) for t in tasks if t}
         more = memory.KERNEL_BYTES * (len(kinds) - 1)
         return make_phases([replace(t, other_bytes=more) for t in tasks if t], ranks, room)
     except InputError as error:

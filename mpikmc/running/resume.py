@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import Job, Point
+from mpikmc.inputs import Job
 from mpikmc.inputs.points import F_STEP
-from mpikmc.inputs.schema import MEASURES, TRANSIENTS, default_of
+from mpikmc.inputs.schema import default_of
+from mpikmc.measures import MEASURES
 from mpikmc.planning.tasks import Task, plan_task
+from mpikmc.point import Point
 from mpikmc.storage.folders import refresh
 from mpikmc_analysis import files
 from mpikmc_analysis.files import (
@@ -140,13 +142,11 @@ def _same(before: object, now: object, margin: float) -> bool:
 
 def _as_stored(point: Point, stored: files.PointRecord) -> Point:
     """With the very rates of the first run, which another CPU may round differently."""
-    types, mixture, blend = stored.types, stored.mixture, point.blend
-    if not np.array_equal(types.rates, point.model.rates):
-        point = replace(point, model=replace(point.model, f=types.f, rates=types.rates))
-    if blend and mixture and not np.array_equal(mixture.hops, blend.model.hops):
-        model = replace(blend.model, f=mixture.f, hops=mixture.hops)
-        point = replace(point, blend=replace(blend, model=model))
-    return point
+    mixture, types = stored.mixture, stored.types
+    f, hops = (mixture.f, mixture.hops) if mixture else (types.f, types.rates[None])
+    if np.array_equal(hops, point.model.hops):
+        return point
+    return replace(point, model=replace(point.model, f=f, hops=hops))
 
 
 def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
@@ -158,7 +158,7 @@ def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
         return _after_snapshots(plan_task(point, name), saved)
     tree, run = unit.tree, point.run
     asked = tree["restart"]["asked"]
-    if name in TRANSIENTS and asked.get("time") != run.time:
+    if MEASURES[name].is_transient and asked.get("time") != run.time:
         raise InputError(f"an {name} curve cannot be given other times. {_CURE}", "run.time")
     if tree["finished"] and all(asked.get(key) == now for key, now in point.asked(name).items()):
         return None

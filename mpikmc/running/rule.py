@@ -22,8 +22,8 @@ class Rule:
         self.precision = run.precision if measure.has_precision else None
         self._time = run.time or (math.inf if self.precision else task.schedule.time)
         if self.precision and not run.time:
-            self._time = simulation.team.on_root(lambda: measure.patience * task.time)
-        self._settling = simulation.team.on_root(measure.settling_time)
+            self._time = simulation.team.on_root(lambda: task.statistic().patience * task.time)
+        self._settling = simulation.team.on_root(lambda: task.statistic().settling_time())
         self._expected, self._error, self._hindrance = task.time, math.inf, ""
         if measure.repetitions:
             self._hindrance = f"To end it sooner, stop it and lower {task.name}.repetitions."

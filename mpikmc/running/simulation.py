@@ -13,6 +13,7 @@ from mpikmc.measures import Measure
 from mpikmc.measures.transient import Transient
 from mpikmc.parallel import Connections, Team
 from mpikmc.planning.schedule import MAX_BLOCKS
+from mpikmc.planning.statistics import statistic_of
 from mpikmc.planning.tasks import Task
 from mpikmc.planning.teams import Assignment
 from mpikmc.running.blocks import Blocks, add, series_by_group, summed
@@ -26,8 +27,8 @@ def _prepared(task: Task) -> tuple[Measure, Conditions, Tree, Groups]:
     """All that rests on exp, log or a matrix product. One rank works it out, since CPUs differ."""
     measure, lattice = task.measure(), task.point.lattice
     measure.start(range(1))  # it keeps the distributions that it finds, and the tables below
-    conditions, constants = measure.conditions(), measure.constants(task.schedule.interval)
-    groups = Groups()
+    constants = measure.constants(task.schedule.interval, statistic_of(measure).constants())
+    conditions, groups = measure.conditions(), Groups()
     if not measure.repetitions:  # the square of a replica's flow has no share in each region
         groups = make_groups(lattice, task.tile, task.replicas, may_cut=not conditions.flows)
     if groups.size > 1:
@@ -48,7 +49,7 @@ class Simulation:
         self._connections = Connections(slabs, slab, point.lattice.periodic)
         shared = team.on_root, self._connections.latency(), groups
         self.setup = Setup(
-            self.measure.guests, point.lattice, conditions, task.tile, slab, batch, 0, *shared
+            self.measure.model, point.lattice, conditions, task.tile, slab, batch, 0, *shared
         )
         self.constants["tick_rates"] = engine_class(task.engine).tick_rates(self.setup)
         self.field, self.pushed = self.measure.field, 0
@@ -192,15 +193,17 @@ class Simulation:
         samples, duration, replicas = self.blocks.samples, self.block_time, self.task.replicas
 
         def series(tally: Tally, replicas: float) -> Tally:
-            return self.measure.series(tally, samples, duration, replicas)  # type: ignore[arg-type]
+            return self.measure.series(tally, samples, duration, replicas)
 
         block = {"hops": tally["hops"], "samples": np.array(samples), **series(tally, replicas)}
+        if "own_hops" in tally and not self.measure.is_transient:
+            block["own_hops"] = tally["own_hops"]
         if self.setup.groups.size > 1:
             block |= series_by_group(tally, series, replicas * self.constants["group_shares"])
         if self.field:
             fields = np.zeros((self.measure.turns, 2))
             fields[self.pushed] = samples * np.array([self.field, self.field**2])
-            block["fields"] = self.measure.guests.states.by_species(fields)
+            block["fields"] = self.measure.model.states.by_species(fields)
         return block
 
     def _after_sample(self, measure: Transient) -> None:
@@ -212,7 +215,7 @@ class Simulation:
         if not len(self.blocks):
             cavities = self.task.replicas * self.task.point.lattice.volume
             sums = self.team.sum(self._tally["profiles"][..., : sample + 1, :].sum(axis=-1))
-            if measure.is_over(sums / cavities, cavities):
+            if measure.is_over(measure.model.states.with_axis(sums) / cavities, cavities):
                 self.blocks.samples = sample + 1
                 self.constants["times"] = self.constants["times"][: sample + 1]
 

@@ -14,8 +14,9 @@ from pathlib import Path
 import h5py
 
 from mpikmc.errors import RunError
-from mpikmc.inputs import Job, Point
+from mpikmc.inputs import Job
 from mpikmc.parallel import Team
+from mpikmc.point import Point
 from mpikmc.storage import folders, joining
 from mpikmc.storage.lock import Claim, Lock
 from mpikmc.storage.writer import Bulk, Filler, write_file

@@ -14,7 +14,7 @@ from mpikmc.engines.contract import PROBE, SAMPLE, Conditions, Planes, Setup
 from mpikmc.engines.event import EventEngine
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.groups import Groups
-from mpikmc.model import Model, hopping, make_model
+from mpikmc.model import CavityModel, hopping, make_model
 from mpikmc.parallel import Connections, world
 from mpikmc_analysis.files import OUTSIDE
 from nets.examples import (
@@ -49,7 +49,7 @@ OBSERVE = (np.arange(STOPS) % 4 != 1) & (np.arange(STOPS) > 2) & (np.arange(STOP
 
 @dataclass(frozen=True)
 class Case:
-    model: Model
+    model: CavityModel
     lattice: Lattice
     loading: float | np.ndarray
     labels: bool = False

@@ -15,7 +15,7 @@ R = 8.314462618e-3
 
 def points_of(model, first, last, count):
     mu = np.linspace(model.equilibrium(first).mu, model.equilibrium(last).mu, count)
-    return np.exp(mu), np.arange(model.nmax + 1) @ model.distributions(mu)[0]
+    return np.exp(mu), np.arange(model.nmax + 1) @ model.distributions(mu[None])[0]
 
 
 @pytest.mark.extended

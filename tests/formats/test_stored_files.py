@@ -13,7 +13,8 @@ import yaml
 
 import mpikmc
 from mpikmc.errors import InputError
-from mpikmc.inputs.schema import KEYS, RESUMABLE, TRANSIENTS
+from mpikmc.inputs.schema import KEYS, RESUMABLE
+from mpikmc.measures import MEASURES
 from mpikmc_analysis.files import FORMER_DEFAULTS
 from mpikmc_analysis.files.reader import read_contents
 from mpikmc_analysis.files.records import FORMAT_VERSION
@@ -57,7 +58,7 @@ def test_it_runs_on_for_longer(stored):
     assert simulate(path, settings, resume=True) == before
 
     settings["run"]["time"] *= 2
-    settings["measure"] = [name for name in settings["measure"] if name not in TRANSIENTS]
+    settings["measure"] = [name for name in settings["measure"] if not MEASURES[name].is_transient]
     for old, new in zip(before, simulate(path, settings, resume=True), strict=True):
         for name in settings["measure"]:
             assert new[name]["time"] == pytest.approx(2 * old[name]["time"])

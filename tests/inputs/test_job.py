@@ -10,9 +10,11 @@ import yaml
 from scipy import constants
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import Run, make_job, read_job
+from mpikmc.inputs import make_job, read_job
 from mpikmc.inputs.schema import KEYS
+from mpikmc.measures.transport import Transport
 from mpikmc.model import Chain, default_delta
+from mpikmc.point import Run
 from mpikmc.theory import describe
 
 ROOT = Path(__file__).parents[2]
@@ -28,10 +30,10 @@ def test_defaults(read):
     (point,) = job.points
     assert point.measures == ("self", "transport")
     assert point.run == Run(1, 0.01, None, None, "auto", None, None, None)
-    assert point.delta == default_delta(Chain.of(point.model, point.lattice, 1), 1, 0.01)
-    assert (point.units, point.uptake_from, job.walltime, job.checkpoint) == (
+    assert Transport(point).delta == default_delta(Chain.of(point.model, point.lattice, 1), 1, 0.01)
+    assert (point.units, point.start, job.walltime, job.checkpoint) == (
         "reduced",
-        0,
+        (0,),
         None,
         600,
     )
@@ -194,7 +196,9 @@ def test_the_cap_of_free_particles_is_the_poisson_tail(read, caplog, settings, h
     cap = point.model.nmax
     terms = [math.exp(-highest) * highest**n / math.factorial(n) for n in range(100)]
     assert sum(terms[cap:]) < 1e-12 < sum(terms[cap - 1 :])
-    assert point.loading + (point.delta or 0) <= highest
+    assert (
+        point.loading + (Transport(point).delta if "transport" in point.measures else 0) <= highest
+    )
     assert f"capped at {cap}," in caplog.text
 
 

@@ -57,7 +57,7 @@ def test_pressures_follow_langmuir():
     assert point_of(LANGMUIR).laboratory.pressure == pytest.approx(25_000)
 
     step = point_of(LANGMUIR, pressure="0 bar", measure="uptake", uptake={"from": "0.25 bar"})
-    assert (step.uptake_from, step.loading) == (0.5, 0)
+    assert (*step.start, step.loading) == (0.5, 0)
     ends = {"pressures": ["1 bar", "0.25 bar"]}
     membrane = point_of(LANGMUIR, transport=ends, measure="transport")
     assert (membrane.loading, membrane.delta) == pytest.approx((0.65, 0.15))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mpikmc.errors import InputError
 from mpikmc.inputs import read_job
 from mpikmc.inputs.schema import KEYS
-from mpikmc.inputs.units import duration
+from mpikmc.keys.units import duration
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
 

@@ -84,7 +84,7 @@ def test_one_species_can_be_set_and_swept(tmp_path):
     job = read_job(path, ["loading.CH4=0.25", "model.nu.CH4=7"])
     for points in (job.points, make_job(yaml.safe_load(job.text)).points):
         assert [point.loadings for point in points] == [(1, 0.25)] * 2
-        assert [point.guests.hops.max(axis=(1, 2, 3, 4)).tolist() for point in points] == [
+        assert [point.model.hops.max(axis=(1, 2, 3, 4)).tolist() for point in points] == [
             pytest.approx([3 * nu, 21]) for nu in (4, 5)
         ]
 

@@ -9,10 +9,9 @@ import pytest
 import mpikmc
 from mixtures.cases import MEMBRANE, OPEN, PAIR, RING, ROWS, TYPED, solved
 from mpikmc.inputs import make_job
-from mpikmc.model import make_model
-from mpikmc.model.canonical import mixed_rates_at
-from mpikmc.model.mixing import MixedType, make_mixture
-from mpikmc.model.states import count_states, mixed_states
+from mpikmc.model import Type, make_model
+from mpikmc.model.canonical import mean_rates_at
+from mpikmc.model.states import count_states, fitting_states
 from nets.examples import MIXED_TYPES, QUARTET, UNLIKE, WIDEST
 
 
@@ -32,7 +31,7 @@ def test_exact_meets_the_reference(row):
 def test_states_are_those_that_fit(limits):
     box = itertools.product(*(range(nmax + 1) for nmax in limits))
     fitting = {each for each in box if sum(np.divide(each, limits)) < 1 + 1e-9}
-    assert set(map(tuple, mixed_states([limits]).counts.T.tolist())) == fitting
+    assert set(map(tuple, fitting_states([limits]).counts.T.tolist())) == fitting
     assert count_states(limits) == len(fitting)
 
 
@@ -63,8 +62,8 @@ def test_the_rate_law():
     [("-0.5*n**2", (6, 0.1)), ("2*n1*n2", (6, 6)), ("0", (1e-9, 12.9999)), ("3*n**2", (2.5, 2.5))],
 )
 def test_equilibrium_is_found_where_it_is_sharp(f, loadings):
-    model = make_mixture("AB", [MixedType((13, 13), f)], 0.5, [1, 1])
-    found = model.states.counts @ model.at(model.equilibrium(loadings).mu).p[0]
+    model = make_model(13, f, species="AB")
+    found = model.states.counts @ model.at(model.equilibrium(loadings).potentials).p[0]
     np.testing.assert_allclose(found, loadings, 1e-10)
 
 
@@ -94,7 +93,7 @@ def test_pressures_give_langmuirs_mixture():
 
 def test_the_mixing_rule():
     pure = {"A": "-0.2*n**2", "B": [0, 0.3, 1.5]}
-    model = make_mixture("AB", [MixedType((4, 2), tuple(pure.values()))], 0.5, [1, 1])
+    model = make_model([Type({"A": 4, "B": 2}, pure)], species="AB")
     f = dict(zip(map(tuple, model.states.counts.T.tolist()), model.f[0], strict=True))
     np.testing.assert_allclose([f[n, 0] for n in range(5)], make_model(4, pure["A"]).f[0])
     np.testing.assert_allclose([f[0, n] for n in range(3)], pure["B"])
@@ -187,19 +186,19 @@ def test_mean_field_is_exact_for_a_membrane_of_one_cavity_that_is_nearly_balance
 
 
 def test_the_mean_rates_at_fixed_numbers():
-    model = make_job(RING).points[0].guests
+    model = make_job(RING).points[0].model
     weights, total, sums = np.exp(model.log_weights[0]), 0, 0
     for cavities in itertools.product(range(model.states.size), repeat=4):
         if model.states.counts[:, cavities].sum(axis=1).tolist() == [3, 2]:
             weight = weights[list(cavities)].prod()
             total, sums = total + weight, sums + weight * model.hops[:, 0, 0, *cavities[:2]]
-    np.testing.assert_allclose(mixed_rates_at(model, 4, (3, 2)).ravel(), sums / total, 1e-10)
+    np.testing.assert_allclose(mean_rates_at(model, 4, (3, 2)).ravel(), sums / total, 1e-10)
     # They near those of p as 1 / cavities, where only the longest waves are summed too.
     p = model.equilibrium([0.75, 0.5]).p[0]
     excesses = [
         size
         * (
-            mixed_rates_at(model, size, (3 * size // 4, size // 2)).ravel()
+            mean_rates_at(model, size, (3 * size // 4, size // 2)).ravel()
             - p @ model.hops[:, 0, 0] @ p
         )
         for size in (4_000, 4_000_000)

@@ -56,7 +56,7 @@ def test_empty_and_full():
     assert model.equilibrium(3).p[0].tolist() == [0, 0, 0, 1]
     gain, loss = model.reservoir_rates(model.equilibrium(0))
     assert not gain.any()
-    assert loss.tolist() == model.rates[..., 0].tolist()
+    assert loss[0].tolist() == model.rates[..., 0].tolist()
 
 
 @pytest.mark.parametrize("loading", [-0.1, 3.1, math.nan])

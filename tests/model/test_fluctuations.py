@@ -19,15 +19,16 @@ def test_the_hop_rate_at_a_fixed_number_of_particles(cavities, particles):
     states = states[states.sum(axis=1) == particles]
     weights = model.equilibrium(1).p[0, states].prod(axis=1)
     expected = weights @ model.rates[0, 0, states[:, 0], states[:, 1]] / weights.sum()
-    assert canonical.mean_rates_at(model, cavities, particles).item() == pytest.approx(
+    assert canonical.mean_rates_at(model, cavities, (particles,)).item() == pytest.approx(
         expected, rel=1e-9
     )
 
 
 def test_the_series_for_many_cavities_meets_the_exact_sum(monkeypatch):
-    model, system = make_model(13, "-0.2*n**2"), (4000, 16_000)
+    model, system = make_model(13, "-0.2*n**2"), (4000, (16_000,))
     summed = canonical.mean_rates_at(model, *system).item()
     monkeypatch.setattr(canonical, "_WIDEST", 0)
+    canonical.mean_rates_at.cache_clear()
     shift = abs(summed / model.mean_rates(model.equilibrium(4)).item() - 1)
     assert canonical.mean_rates_at(model, *system).item() == pytest.approx(summed, rel=shift / 100)
 

@@ -5,6 +5,7 @@ from scipy.optimize import fsolve
 from mpikmc.exact_solver.diffusion import transport_diffusion
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import Chain, both_ways, default_delta, make_model, mean_field
+from mpikmc.model.chain import between
 
 CLUSTERING = make_model(13, "-0.2*n**2")
 TABULATED = make_model(13, [0, 0, 0, 0, -0.2, -0.6, -4, -0.6, -0.2, 0, 0, 0, 0, 0])
@@ -16,7 +17,7 @@ def current(model, a, b):
 
 def gradient_profile(model, left, right, length):
     places = np.arange(1, length + 1) / (length + 1)
-    return model.distributions(Chain(model, length).potentials(left, right, places))[0].T
+    return between(Chain(model, length).steady(left, right).p[0], places).T
 
 
 def gradient_bias(model, length, loading, deltas):

@@ -25,7 +25,7 @@ def test_rate_law(c):
 def test_a_reservoir_is_in_detailed_balance_with_its_cavity(nmax, f):
     model = make_model(nmax, f, 0.3)
     eq = model.equilibrium(1.5)
-    gain, loss = (each[0, 0] for each in model.reservoir_rates(eq))
+    gain, loss = (each[0, 0, 0] for each in model.reservoir_rates(eq))
     assert (eq.p[0] * gain)[:-1] == pytest.approx((eq.p[0] * loss)[1:], rel=1e-11, abs=0)
     assert eq.p[0] @ gain == pytest.approx(model.mean_rates(eq).item())
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mpikmc.inputs import make_job
-from mpikmc.model import Model
+from mpikmc.model import CavityModel
 from mpikmc.running.job import run_job
 from mpikmc.running.stopping import Stop
 from nets.examples import SHEARED, TWO_TYPES, settings_of
@@ -273,7 +273,7 @@ def test_ranks_whose_cpus_round_differently_still_agree(engine, world, mpi_tmp_p
             exp, generator = np.exp, np.random.default_rng
             patch.setattr(np, "exp", lambda x: exp(1.01 * x))
             patch.setattr(np.random, "default_rng", lambda key: generator(key + 1))
-            patch.setattr(Model, "reservoir_rates", lambda self, eq: (eq.p[None], eq.p[None]))
+            patch.setattr(CavityModel, "reservoir_rates", lambda self, eq: (eq.p[None], eq.p[None]))
         job = world.on_root(lambda: make_job(settings))
         run_job(world, job, mpi_tmp_path / "odd.h5", Stop(), False, True)
     assert without_timings(results(mpi_tmp_path / "odd.h5")) == without_timings(alike)

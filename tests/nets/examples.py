@@ -13,7 +13,6 @@ from mpikmc.lattice.geometry import Flaws, Lattice
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import named_net
 from mpikmc.model import Type, make_model
-from mpikmc.model.mixing import MixedType, make_mixture
 
 ROWS = json.loads(Path(__file__).with_name("values.json").read_text())["nets"]
 CORRELATION_FACTORS = {
@@ -70,12 +69,24 @@ def untyped(net):
 _POINT = point_of(TWO_TYPES, SHEARED, (2, 2, 2))
 TYPED = _POINT.model
 ROOMY_TYPES = make_model([Type(20, "0.02*n**2", "cage", 2), Type(5, "-n", "pocket", 1)])
-WIDEST = make_mixture("AB", [MixedType((21, 21), "-0.02*n**2 + 0.03*n1*n2")], 0.5, [1, 0.4])
-UNLIKE = make_mixture("AB", [MixedType((4, 2), "0.1*n**2 - 0.5*n2**2")], 1, [3, 1])
-QUARTET = make_mixture("ABCD", [MixedType((3, 3, 2, 4), "0.2*n1*n3")], 0.3, [1, 2, 0.5, 1])
-MIXED_TYPES = make_mixture(
+
+
+def mixture(species, types, c, nu):
+    """Each of the types is (nmax, f, ...), and a tuple has a value for each species."""
+
+    def by_name(value):
+        return dict(zip(species, value, strict=True)) if isinstance(value, tuple) else value
+
+    types = [Type(*map(by_name, each)) for each in types]
+    return make_model(types, c=c, nu=by_name(tuple(nu)), species=species)
+
+
+WIDEST = mixture("AB", [((21, 21), "-0.02*n**2 + 0.03*n1*n2")], 0.5, [1, 0.4])
+UNLIKE = mixture("AB", [((4, 2), "0.1*n**2 - 0.5*n2**2")], 1, [3, 1])
+QUARTET = mixture("ABCD", [((3, 3, 2, 4), "0.2*n1*n3")], 0.3, [1, 2, 0.5, 1])
+MIXED_TYPES = mixture(
     "AB",
-    [MixedType((5, 3), ("-0.1*n**2", "0.2*n**2"), "cage", 2), MixedType((1, 4), "-n1", "pocket")],
+    [((5, 3), ("-0.1*n**2", "0.2*n**2"), "cage", 2), ((1, 4), "-n1", "pocket")],
     0.5,
     [1, 2],
 )

@@ -9,6 +9,7 @@ from mpikmc import exact_solver as exact
 from mpikmc.inputs import make_job
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.lattice.named import NETS
+from mpikmc.measures.transport import Transport
 from mpikmc.model import Type, canonical, make_model, mean_field
 from mpikmc.model.gradient import delta_shift
 from mpikmc.solving import solve
@@ -101,7 +102,7 @@ def test_all_types_share_one_chemical_potential(depth, loading):
     """At 0.25 and 2.25 one type is all but full, and the other all but empty."""
     model = make_model([Type(3, "-0.3*n**2", "a", 3), Type(1, [0, depth], "b", 1)])
     eq = model.equilibrium(loading)
-    assert model.shares @ eq.loadings == pytest.approx(loading, rel=1e-9)
+    assert model.held(eq.p)[0] @ model.shares == pytest.approx(loading, rel=1e-9)
     assert np.log(eq.p[:, 1] / eq.p[:, 0]) == pytest.approx(eq.mu - model.f[:, 1])
     assert eq.variance > 0
 
@@ -133,7 +134,7 @@ def test_the_hop_rates_of_types_at_a_fixed_number_of_particles():
     p, types = TYPED.equilibrium(1).p, [0, 0, 1] * 2
     every = np.array([s for s in itertools.product(range(4), repeat=6) if sum(s) == 5])
     weights = p[types, every].prod(axis=1)
-    found = canonical.mean_rates_at(TYPED, 6, 5)
+    found = canonical.mean_rates_at(TYPED, 6, (5,))[0]
     for a, b in ((0, 1), (0, 2), (2, 0), (2, 5)):
         rates = TYPED.rates[types[a], types[b], every[:, a], every[:, b]]
         assert found[types[a], types[b]] == pytest.approx(weights @ rates / weights.sum())
@@ -149,7 +150,9 @@ def test_what_is_odd_in_delta_is_known_within_the_doubt(net, shape, loading):
     point = point_of(TWO_TYPES, net, shape, loading, "reservoirs")
     system = point.model, point.lattice, loading
     share = (
-        exact.transport_diffusion(*system, point.delta) / exact.transport_diffusion(*system, 0) - 1
+        exact.transport_diffusion(*system, Transport(point).delta)
+        / exact.transport_diffusion(*system, 0)
+        - 1
     )
-    shift = delta_shift(*system, point.delta)
+    shift = delta_shift(*system, Transport(point).delta)
     assert abs(shift.share - share) < shift.doubt <= 0.002

@@ -49,8 +49,7 @@ def test_the_file_holds_the_input_the_series_and_a_plain_lattice(small):
     assert lattice.shape == (50, 30, 4, 6)
     # The loading falls from 1.9 to 0.1 along x; each plane has 1,200 cavities.
     model = make_model(2)
-    mu = Chain(model, 30).potentials(*map(model.equilibrium, (1.9, 0.1)), np.arange(1, 31) / 31)
-    profile = range(3) @ model.distributions(mu)[0]
+    profile = Chain(model, 30).steady(*map(model.equilibrium, (1.9, 0.1))).loadings[0, 1:-1]
     np.testing.assert_allclose(lattice.mean(axis=(0, 2, 3)), profile, atol=4 * 0.025)
 
 

@@ -6,6 +6,7 @@ import pytest
 from mpikmc.errors import InputError
 from mpikmc.exact_solver import diffusion as exact
 from mpikmc.inputs import make_job
+from mpikmc.measures.drift import Drift
 from support import sigmas, simulate, simulate_on
 from tiers import extended_except
 
@@ -21,7 +22,7 @@ def job(model, shape, loading, anisotropy=(1, 1, 1), direction="x", strength="au
 
 def exact_dms(settings):
     point = make_job(settings).points[0]
-    return exact.collective_diffusion(point.model, point.lattice, point.loading, point.drift_axis)
+    return exact.collective_diffusion(point.model, point.lattice, point.loading, Drift(point).axis)
 
 
 @pytest.fixture

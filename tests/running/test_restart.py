@@ -9,7 +9,7 @@ import pytest
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job
-from mpikmc.inputs.schema import MEASURES
+from mpikmc.measures import MEASURES
 from mpikmc_analysis import AnalysisError, load
 from mpikmc_analysis.files import point_tree
 from stops import StopAfter
@@ -47,7 +47,7 @@ def test_a_run_in_pieces_ends_like_an_unbroken_one(measure, engine, tmp_path, mo
     )
     monkeypatch.setattr("mpikmc.running.loop.STRETCH_SECONDS", 0)
     settings = changed({"engine": engine}, measure=measure)
-    if MEASURES[measure] == ("periodic",):
+    if MEASURES[measure].boundaries == ("periodic",):
         settings |= {"lattice": RING, "tracer": {"particles": 20}, "drift": {"direction": "y"}}
     settings |= {"uptake": {"repetitions": 4}, "exchange": {"repetitions": 4}}
     whole = simulate(tmp_path / "whole.h5", settings)

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from mpikmc.engines.contract import BondWeights, Planes, Setup
-from mpikmc.model import Mixture
 from mpikmc.model.states import MAX_STATES, States
 
 _SHUFFLED = 16  # bytes whose chances a shuffle looks up, with that of the gas
@@ -20,7 +19,7 @@ class Spreading:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, model, self._bytes = setup, setup.model, None
-        if not isinstance(model, Mixture):
+        if not model.is_mixture:
             return
         counts, digits = model.states.counts, model.states.counts.max(axis=1) + 1
         codes = np.ravel_multi_index(tuple(counts), tuple(digits), order="F")

@@ -17,7 +17,7 @@ from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
-from mpikmc.model import Guests, both_ways
+from mpikmc.model import CavityModel, both_ways
 
 LEADING_BITS = 15
 ROUGHNESS = 3
@@ -34,7 +34,11 @@ class Tables(NamedTuple):
 
 
 def make_tables(
-    model: Guests, lattice: Lattice, conditions: Conditions, field: float = 0.0, pushed: int = 0
+    model: CavityModel,
+    lattice: Lattice,
+    conditions: Conditions,
+    field: float = 0.0,
+    pushed: int = 0,
 ) -> Tables:
     net, numbers = lattice.net, dict[tuple[Any, ...], int]()
     kinds = np.zeros((model.states.species * len(net.rates), 3), np.int64)
@@ -63,7 +67,7 @@ def make_tables(
 
 
 def _chances(
-    model: Guests,
+    model: CavityModel,
     conditions: Conditions,
     has_gas: bool,
     role: int,

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import yaml
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import Point, document, make_job, read_job
+from mpikmc.inputs import make_job, read_job
 from mpikmc.isotherms.fit import Fit
+from mpikmc.keys import document
 from mpikmc.messages import speaking
+from mpikmc.point import Point
 from mpikmc_analysis.texts import one_line
 
 Keys = dict[str, Any]

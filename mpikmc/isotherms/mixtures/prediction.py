@@ -14,7 +14,7 @@ import yaml
 from scipy.optimize import brentq
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import Point, make_job
+from mpikmc.inputs import make_job
 from mpikmc.isotherms.data import conversion
 from mpikmc.isotherms.fit import Fit
 from mpikmc.isotherms.mixtures.guests import (
@@ -29,7 +29,8 @@ from mpikmc.isotherms.readers import read_mixture
 from mpikmc.isotherms.units import Material, pressure_size
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.messages import speaking
-from mpikmc.model import Mixture
+from mpikmc.model import CavityModel
+from mpikmc.point import Point
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.reports import Column, jsonable, lay_out, printable
 from mpikmc_analysis.texts import one_line
@@ -57,7 +58,7 @@ class Mix:
 
     species: tuple[str, ...]
     _keys: Keys
-    _model: Mixture
+    _model: CavityModel
     _henry: np.ndarray
     _unit: str
     _sources: tuple[str, ...]
@@ -132,7 +133,7 @@ class Mix:
         plot_mix(self.species, self._unit, cases, self.loadings, self.iast, Path(path))
 
 
-def _iast(model: Mixture, mu: np.ndarray) -> np.ndarray:
+def _iast(model: CavityModel, mu: np.ndarray) -> np.ndarray:
     """Each pure guest has the same grand potential, at e^μ over its mole fraction."""
     present, found = np.flatnonzero(np.isfinite(mu)).tolist(), np.zeros(len(mu))
 
@@ -195,15 +196,10 @@ def mix(
         "lattice": lattice_keys(guests),
     }
     point = _first_look(keys, guests, files)
-    assert point.blend
-    henry = np.exp(
-        point.blend.model.equilibrium(point.loadings).mu - point.blend.model.henry_offsets
-    )
-    henry /= np.array(point.blend.pressures, float)
-    species, unit = point.blend.model.species, point.blend.pressures[0].unit
-    return Mix(
-        species, keys, point.blend.model, henry, unit, tuple(g.source for g in guests), files
-    )
+    model, unit = point.model, point.laboratory.pressure_unit or ""
+    henry = np.exp(model.equilibrium(point.loadings).potentials - model.henry_offsets)
+    sources = tuple(guest.source for guest in guests)
+    return Mix(model.species, keys, model, henry / point.pressures, unit, sources, files)
 
 
 def _first_look(keys: Keys, guests: Sequence[Guest], files: Sequence[Measured]) -> Point:

@@ -10,18 +10,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpikmc.errors import InputError
-from mpikmc.inputs import values
-from mpikmc.inputs.document import Section
-from mpikmc.inputs.values import Reader, Several, key_name, show
+from mpikmc.keys import values
+from mpikmc.keys.document import Section
+from mpikmc.keys.values import Reader, Several, Values, key_name, show
 from mpikmc.model.states import MAX_SPECIES
-
-Values = dict[str, Any]
 
 NAMES = "model.species"
 AMOUNTS = ("loading", "pressure", "composition", "uptake.from")  # where one left out has none
 SIDES = ("transport.pressures", "transport.loadings")
-_OF_MODEL = "nmax|f|nu|diffusivity|activation_energy|henry|heat_of_adsorption"
-_BY_SPECIES = rf"model\.(?:{_OF_MODEL})|model\.types\.\w+\.(?:nmax|f)|{'|'.join(AMOUNTS)}"
+OF_TRANSITION_STATE = "mass|temperature|window_area|cavity_volume|barrier"
+_OF_MODEL = "nmax|f|c|window|rates|nu|diffusivity|activation_energy|henry|heat_of_adsorption"
+_BY_SPECIES = (
+    rf"model\.(?:{_OF_MODEL}|types\.\w+\.(?:nmax|f)|transition_state\.(?:{OF_TRANSITION_STATE}))"
+    f"|{'|'.join(AMOUNTS)}"
+)
+# What the others have, where a key names one species and the input gives no value for all.
+_DEFAULTS = {"model.c": 0.5, "model.window": 0.0, "model.transition_state.barrier": 0.0}
+_DEFAULTS |= {"model.nu": 1.0, "composition": 1.0}
 _OF_RANGE = {"from", "to", "steps", "scale"}
 _LONGEST_NAME = 32
 
@@ -86,6 +91,23 @@ class Fillings:
         return [dict(zip(own, each, strict=True)) for each in itertools.product(*own.values())]
 
 
+def both_sides(read: Reader, example: str) -> Reader:
+    """Of a membrane."""
+
+    def read_both(value: Any) -> list[Any]:
+        if len(found := Several(Each(read, listed=False))(value)) != 2:
+            raise InputError(f"give the left side and the right one, as {example}.")
+        return found
+
+    return read_both
+
+
+def species_last(key: str) -> str:
+    """model.transition_state.CO2.mass is model.transition_state.mass.CO2."""
+    own = OF_TRANSITION_STATE
+    return re.sub(rf"(?<=model\.transition_state\.)(?!(?:{own})\.)(.+)\.({own})$", r"\2.\1", key)
+
+
 def split_key(key: str) -> tuple[str, str]:
     """A key that names one species, as model.nu.CO2, in its two parts; otherwise the key and ''."""
     match = re.fullmatch(rf"({_BY_SPECIES})\.(.+)", key)
@@ -103,19 +125,18 @@ def _known(name: str, names: list[str], key: str) -> str:
 
 def _settled(value: Any, names: list[str], key: str) -> Any:
     if not isinstance(value, dict):
-        is_formula = len(names) == 1 and key.endswith(".f") and isinstance(value, str)
-        return re.sub(r"(?i)(?<![a-z_])n1\b", "n", value) if is_formula else value
+        is_formula = len(names) == 1 and key.endswith((".f", ".rates")) and isinstance(value, str)
+        return re.sub(r"(?i)(?<![a-z_])([nm])1\b", r"\1", value) if is_formula else value
     if 0 in value:
         if len(value) != len(names):
             wanted = f"one for each of {', '.join(names)}" if names else f"one, or add {NAMES}"
             raise InputError(f"a list of {len(value)} does not fit. Give {wanted}.", key)
         value = dict(zip(names, value.values(), strict=True))
     found = {_known(name, names, key): each for name, each in value.items()}
-    if not found or (key not in (*AMOUNTS, *SIDES) and len(found) < len(names)):
-        missing = next((name for name in names if name not in found), "any species")
-        raise InputError(f"it has no value for {missing}. Give one for each species.", key)
+    if not found:
+        raise InputError("it has no value for any species. Give one for each.", key)
     if len(names) == 1 and key != "composition":
-        return found[names[0]]
+        return _settled(found[names[0]], names, key)
     return {name: found[name] for name in names if name in found}
 
 
@@ -136,12 +157,11 @@ def with_part(whole: Any, key: str, value: Any, names: list[str]) -> Any:
     if len(names) == 1:
         return value
     if not isinstance(whole, dict):
-        if parent.endswith(".f") or (parent in AMOUNTS and whole):
+        if (parent.endswith(".f") and whole is not None) or (parent in AMOUNTS and whole):
             raise InputError(f"it changes one species, so give {parent} by species too.", key)
-        if whole is None and parent not in (*AMOUNTS, "model.nu"):
-            raise InputError(f"it changes one species, so give {parent} for all of them.", key)
-        alike = {"model.nu": 1.0, "composition": 1.0}.get(parent) if whole is None else whole
-        whole = dict.fromkeys(names, alike) if alike else {}
+        alike = _DEFAULTS.get(parent) if whole is None else whole
+        is_absent = alike is None or (parent in AMOUNTS and not alike)
+        whole = {} if is_absent else dict.fromkeys(names, alike)
     if parent == "composition":  # the others share the rest
         rest = sum(share for other, share in whole.items() if other != name) or 1
         whole = {other: share * (1 - value) / rest for other, share in whole.items()}
@@ -162,9 +182,15 @@ def with_parts(given: Values) -> Values:
     return merged
 
 
-def of_one(given: Values, name: str) -> Values:
-    """The keys of the model as they are for one species."""
-    return {
-        key: value[name] if isinstance(value, dict) and key.startswith("model.") else value
-        for key, value in given.items()
-    }
+def names(given: Values) -> tuple[str, ...]:
+    """A lone species needs none."""
+    return tuple(given.get(NAMES) or [""])
+
+
+def each(given: Values) -> list[Values]:
+    """The keys of the model as they are for each species."""
+    by_name = {k: x for k, x in given.items() if isinstance(x, dict) and k.startswith("model.")}
+    for key, value in by_name.items():
+        if missing := [name for name in names(given) if name not in value]:
+            raise InputError(f"it has no value for {missing[0]}. Give one for each species.", key)
+    return [given | {key: x[name] for key, x in by_name.items()} for name in names(given)]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpikmc.errors import InputError
-from mpikmc.inputs.values import NUMBER, show, to_float, word, wrong
+from mpikmc.keys.values import NUMBER, show, to_float, word, wrong
 from mpikmc_analysis.constants import AVOGADRO, BOLTZMANN
 
 ELECTRON_VOLT = 1.602176634e-19

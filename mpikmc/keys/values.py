@@ -6,13 +6,16 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpikmc.errors import InputError
 from mpikmc.formula import plain
-from mpikmc.inputs.document import CommaList, Section
+from mpikmc.keys.document import CommaList, Section
 
 Reader = Callable[[Any], Any]
+Values = dict[str, Any]
+
+AUTO, ALL = "auto", "all"
 
 MAX_POINTS = 100_000
 MAX_EXTENT = 2**31 - 2
@@ -22,6 +25,13 @@ _POWER = r"\^(?:[+-]?[0-9]{1,3}|\([+-]?[0-9]{1,3}\))"
 # 0.5, 1e8, 1/2, 2^20 and 3×10^8. Sums are left out: 12-1 is more likely a range than 11.
 NUMBER = rf"([+-]?) ?({_DECIMAL})(?: ?/ ?({_DECIMAL})|({_POWER})| ?[*x] ?10({_POWER}))?"
 INFINITE = ("inf", ".inf", "+.inf", "infinity", "infinite", "∞")
+
+
+class Key(NamedTuple):
+    """A default of None is either no value, or one that depends on other keys."""
+
+    read: Reader
+    default: Any = None
 
 
 def show(value: Any) -> str:
@@ -117,6 +127,13 @@ class Choice:
                 f"Use one of {', '.join(self.names)}."
             )
         return word(value)
+
+
+LOADING = Real("a number of particles per cavity, from 0 to nmax", 0)
+
+
+def switch(value: Any) -> bool:
+    return Choice(("true", "false", "yes", "no"))(value) in ("true", "yes")
 
 
 def items(value: Any) -> list[Any]:
