@@ -140,15 +140,14 @@ def require_motion(model: CavityModel, lattice: Lattice, gas: Gas) -> None:
         if lattice.periodic and not lattice.particles(loading):
             raise InputError(
                 f"{f'{loading:.12g} {name}'.strip()} rounds to no particle in {lattice.cavities:,} "
-                "cavities, and an empty lattice has no diffusion. Raise it, or enlarge "
-                "lattice.shape.",
+                "cavities. Raise it, or enlarge lattice.shape.",
                 gas.key,
             )
     try:
         require_room(model, gas._replace(loadings=lattice.held(gas.loadings)))
     except InputError:
         raise InputError(
-            f"whole particles fill the {lattice.cavities:,} cavities, and nothing moves in a full "
-            "lattice. Lower it, or enlarge lattice.shape.",
+            f"whole particles fill the {lattice.cavities:,} cavities, and nothing moves. Lower it, "
+            "or enlarge lattice.shape.",
             gas.key,
         ) from None

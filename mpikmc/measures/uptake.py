@@ -30,7 +30,8 @@ class Uptake(Transient):
     @classmethod
     def check(cls, point: Point) -> None:
         if point.start == point.loadings:
-            message = f"it gives no step to the {point.filling} of the gas. Change one."
+            start = " + ".join(f"{each:g}" for each in point.start)
+            message = f"{start} gives no step to the {point.filling} of the gas. Change one."
             raise InputError(message, "uptake.from")
 
     @property

@@ -133,10 +133,11 @@ class _Hops(NamedTuple):
             table = table[np.ix_(totals, totals)] * (shares * can if is_mixed else 1)
         require_finite(table, key, **places)
         is_lone = np.outer(held > 0, totals == 0)
+        row, column = ("that", "that") if is_mixed else ("the first", "the last")
         for wrong, cure in (
             (table < 0, "a rate cannot be negative. Use 0 or more"),
-            ((held == 0)[:, None] & (table > 0), "the cavity has nothing to give. Make that row 0"),
-            (~can & (table > 0), "a full cavity takes nothing. Make that column 0"),
+            (~can.any(axis=1)[:, None] & (table > 0), f"there is none to give. Make {row} row 0"),
+            (~can & (table > 0), f"a full cavity takes nothing. Make {column} column 0"),
             (is_lone & (table == 0), "that traps particles. Make every k(n, 0) positive"),
         ):
             if wrong.any():

@@ -40,7 +40,7 @@ def test_defaults(read):
     model = {"nmax": 2, "f": 0, "c": 0.5, "window": 0, "nu": 1, "energy_unit": "kT"}
     assert yaml.safe_load(job.text)["model"] == model
     (periodic,) = read(LEAST, "lattice.boundary=periodic").points
-    assert (periodic.measures, periodic.delta) == (("tracer",), None)
+    assert periodic.measures == ("tracer",)
 
 
 def test_a_mapping_with_arrays(read):
@@ -84,9 +84,9 @@ def test_the_text_reads_back_to_the_same_job(read, settings):
             b.identity,
             b.swept,
         ]
-        assert (a.run, a.delta, a.measures, a.snapshots) == (
+        assert (a.run, a.options, a.measures, a.snapshots) == (
             b.run,
-            b.delta,
+            b.options,
             b.measures,
             b.snapshots,
         )
@@ -150,7 +150,7 @@ def test_a_later_error_gets_its_line(read):
         ("run.sed=1", "--set 'run.sed=1': run.sed: .*Did you mean seed"),
         ("loading=2", "loading: 2 is out of range"),
         ("loading=0", "loading: 0 is out of range"),
-        ("lattice.boundary=periodic; loading=0.05", "loading: .*empty or a full"),
+        ("lattice.boundary=periodic; loading=0.05", "loading: .*no particle"),
         ("lattice.boundary=periodic; measure=self", "measure: .*measure tracer instead"),
         ("lattice.boundary=periodic; lattice.shape=1x4", "lattice.shape: .*no bonds"),
         ("measure=tracer", "measure: .*Set lattice.boundary to periodic"),

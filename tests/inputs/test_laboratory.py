@@ -60,7 +60,7 @@ def test_pressures_follow_langmuir():
     assert (*step.start, step.loading) == (0.5, 0)
     ends = {"pressures": ["1 bar", "0.25 bar"]}
     membrane = point_of(LANGMUIR, transport=ends, measure="transport")
-    assert (membrane.loading, membrane.delta) == pytest.approx((0.65, 0.15))
+    assert (membrane.loading, membrane.options["transport"]["delta"]) == pytest.approx((0.65, 0.15))
     relative = point_of({"nmax": 1, "henry": "10 1/p0"}, pressure="0.1 p0")
     assert relative.loading == pytest.approx(0.5)
 

@@ -37,7 +37,7 @@ def test_states_are_those_that_fit(limits):
 
 @pytest.mark.parametrize("model", [WIDEST, UNLIKE, QUARTET, MIXED_TYPES])
 def test_every_hop_balances_its_reverse(model):
-    p, states = model.equilibrium(model.full / 6).p, model.states
+    p, states = model.equilibrium(model.states.counts.max(axis=1) / 10).p, model.states
     for hops, up, down in zip(model.hops, states.up, states.down, strict=True):
         flows = np.einsum("is,ijst,jt->ijst", p, hops, p)
         back = flows.transpose(1, 0, 3, 2)[:, :, down[:, None], up]
