@@ -124,6 +124,6 @@ def _check_paths(values: Values, lattice: Lattice) -> None:
             raise InputError(
                 f"{name} does not work with boundary: {boundary}. Set lattice.boundary to "
                 + " or ".join(measure.boundaries)
-                + (f", or measure {others[0]} instead." if others else "."),
+                + (f", or measure {' or '.join(others)} instead." if others else "."),
                 "measure",
             )

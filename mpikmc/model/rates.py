@@ -132,11 +132,11 @@ class _Hops(NamedTuple):
             table = _square(rates, totals.max() + 1, key, "n and m from 0 to nmax")
             table = table[np.ix_(totals, totals)] * (shares * can if is_mixed else 1)
         require_finite(table, key, **places)
-        is_lone = np.outer(held > 0, totals == 0)
+        is_lone, is_empty = np.outer(held > 0, totals == 0), ~can.any(axis=1, keepdims=True)
         row, column = ("that", "that") if is_mixed else ("the first", "the last")
         for wrong, cure in (
             (table < 0, "a rate cannot be negative. Use 0 or more"),
-            (~can.any(axis=1)[:, None] & (table > 0), f"there is none to give. Make {row} row 0"),
+            (is_empty & (table > 0), f"there is none to give. Make {row} row 0"),
             (~can & (table > 0), f"a full cavity takes nothing. Make {column} column 0"),
             (is_lone & (table == 0), "that traps particles. Make every k(n, 0) positive"),
         ):

@@ -38,7 +38,7 @@ def test_the_file_holds_the_input_the_series_and_a_plain_lattice(small):
     assert "[2/2]" in done.stderr
     assert "\x1b" not in done.stdout + done.stderr
     with h5py.File("small.h5") as file:
-        assert file.attrs["format_version"] == 4
+        assert file.attrs["format_version"] == 5
         stored = yaml.safe_load(file["input"][()])
         assert (stored["model"]["c"], stored["run"]["seed"]) == (0.5, 1)
         group = file["points/0000/measures/transport"]

@@ -106,7 +106,7 @@ def test_a_run_too_short_for_the_current_to_settle_says_so(run):
     [
         ({"drift": {"direction": "z"}}, "no bonds along z"),
         ({"drift": {"strength": 1.5}}, "1e-6 to 1"),
-        ({"lattice": {"shape": [4]}}, "periodic, or measure collective"),
+        ({"lattice": {"shape": [4]}}, "periodic, or measure transport or collective"),
     ],
 )
 def test_what_cannot_work_is_refused(changes, words):

@@ -10,7 +10,7 @@ import yaml
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.groups import Groups, make_groups
 from mpikmc.lattice.tiles import default_tile
-from mpikmc_analysis.files import read_tree
+from mpikmc_analysis.files.tree import read_tree
 from nets.examples import flawed
 from stops import StopAfter
 from support import ROOT, simulate
