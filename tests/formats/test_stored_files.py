@@ -1,13 +1,16 @@
 """Files that each format version wrote must open whole, and resume. Never write them anew.
 
 NAME.h5.gz is the output of NAME.yaml, and NAME.json holds the numbers that it must keep giving.
+In a file named cut-*, each task was stopped partway, and its JSON also holds those of a whole run.
 """
 
 import gzip
 import json
+import re
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 import yaml
 
@@ -23,6 +26,7 @@ from support import mpikmc as command
 from tiers import extended_except
 
 INPUTS = sorted(Path(__file__).parent.glob("v*.yaml"))
+CUT = sorted(Path(__file__).parent.glob("cut-v*.yaml"))
 
 
 def unpacked(source, folder):
@@ -31,7 +35,7 @@ def unpacked(source, folder):
     return path, source
 
 
-@pytest.fixture(params=INPUTS, ids=lambda source: source.stem)
+@pytest.fixture(params=INPUTS + CUT, ids=lambda source: source.stem)
 def stored(request, tmp_path):
     return unpacked(request.param, tmp_path)
 
@@ -41,12 +45,37 @@ def test_every_version_has_a_file():
     assert versions == {f"v{number}" for number in range(1, FORMAT_VERSION + 1)}
 
 
-def test_it_gives_the_same_numbers(stored):
-    path, source = stored
+def assert_the_same_numbers(path, source, whole=False):
     table = mpikmc.columns(path)
     for key, values in json.loads(source.with_suffix(".json").read_text()).items():
-        expected = values if key.endswith("digest") else pytest.approx(values, rel=1e-9)
-        assert list(table[key]) == expected, key
+        if key.startswith("whole ") == whole:
+            share = 1e-6 if "D_apparent" in key else 1e-9  # a fit ends at its own tolerance
+            expected = values if key.endswith("digest") else pytest.approx(values, rel=share)
+            assert list(table[key.removeprefix("whole ")]) == expected, key
+
+
+def test_it_gives_the_same_numbers(stored):
+    assert_the_same_numbers(*stored)
+
+
+def test_it_opens_whole(stored):
+    path, _ = stored
+    points = mpikmc.load(path).points
+    with h5py.File(path) as file:
+        for point, group in zip(points, file["points"].values(), strict=True):
+            assert set(point.measurements) == set(group["measures"])
+            for name, measure in group["measures"].items():
+                for key, series in measure["blocks"].items():
+                    found = point.measurements[name].blocks[key]
+                    assert np.array_equal(found, series), (name, key)
+
+
+@pytest.mark.parametrize("stored", CUT, indirect=True, ids=lambda path: path.stem)
+def test_it_ends_as_a_run_that_was_never_stopped(stored):
+    path, source = stored
+    assert not mpikmc.load(path).complete
+    assert mpikmc.run(source, path, resume=True, progress=False).complete
+    assert_the_same_numbers(path, source, whole=True)
 
 
 @pytest.mark.parametrize(
@@ -55,6 +84,7 @@ def test_it_gives_the_same_numbers(stored):
 def test_it_runs_on_for_longer(stored):
     path, source = stored
     settings, before = yaml.safe_load(source.read_text()), results(path)
+    settings["run"].pop("slabs", None)
     assert simulate(path, settings, resume=True) == before
 
     settings["run"]["time"] *= 2
@@ -116,3 +146,26 @@ def test_an_old_measurement_is_lifted_under_a_new_version_too(tmp_path):
     with h5py.File(path) as file:
         assert file.attrs["format_version"] == FORMAT_VERSION
         assert "tagged" not in file["points/0000/measures/tracer/constants"].attrs
+
+
+@pytest.mark.extended
+def test_a_program_for_the_release_of_format_4_still_runs(tmp_path):
+    program = Path(__file__).with_name("release_4.py")
+    done = mpiexec(0, program, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]
+    now, then = json.loads(done.stdout), json.loads(program.with_suffix(".json").read_text())
+    lost = {topic: _lost(keys, now.get(topic, [])) for topic, keys in then.items()}
+    assert {topic: keys for topic, keys in lost.items() if keys} == {}
+
+
+def _lost(then, now):
+    """A key that was null may hold anything now, and a note comes and goes with the errors."""
+    held = {key[: end.start()] for key in now for end in re.finditer("[:/]|$", key)}
+    return [key for key in then if key.replace("/note:text", "/note") not in held]
+
+
+def test_a_key_is_lost_if_it_goes_or_its_kind_changes():
+    then = ["/self/Ds/value:number", "/self/hops:number", "/uptake/overshoot", "self.Ds"]
+    now = ["/self/Ds/value:[number]", "/uptake/overshoot/value:number", "self.Ds_error"]
+    assert _lost(then, then) == []
+    assert _lost(then, now) == ["/self/Ds/value:number", "/self/hops:number", "self.Ds"]
