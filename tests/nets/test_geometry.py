@@ -21,6 +21,7 @@ from mpikmc.lattice.steps import flow_steps, moves, repeat_chances
 from mpikmc.lattice.symmetry import like_axes, rectifies
 from mpikmc.theory import describe
 from mpikmc_analysis.files import as_point, point_tree
+from mpikmc_analysis.files.migrations import lifted_point
 from nets.examples import on
 
 
@@ -186,8 +187,9 @@ def test_an_older_file_gets_the_net_that_a_new_one_stores(shape, boundary):
     point = describe(make_job({"model": {"nmax": 2}, "lattice": lattice, "loading": 1}).points[0])
     tree = point_tree(point) | {"swept": json.dumps({})}
     del tree["net"]
+    older = as_point(lifted_point(tree, 0), 0)
     for field in fields(point.net):
-        old, new = (getattr(each.net, field.name) for each in (as_point(tree, 0), point))
+        old, new = (getattr(each.net, field.name) for each in (older, point))
         if isinstance(new, np.ndarray | float):
             np.testing.assert_allclose(new, np.broadcast_to(old, np.shape(new)), err_msg=field.name)
         else:
