@@ -43,15 +43,13 @@ def states(point: PointRecord, mu: np.ndarray) -> States:
     return States(means @ point.types.shares, variances @ point.types.shares, current)
 
 
-def chemical_potential(point: PointRecord, loading: float) -> float:
-    def loading_at(mu: float) -> float:
-        means = distributions(point, np.array([mu]))[0] @ np.arange(point.nmax + 1)
-        return float(means @ point.types.shares)
-
+def chemical_potential(point: PointRecord, loadings: np.ndarray) -> np.ndarray:
+    """At each of those loadings."""
     steps = np.diff(costs(point).clip(max=1e300), axis=1)
     steps = steps[np.isfinite(point.types.f[:, 1:])]
-    low, high = steps.min() - 60, steps.max() + 60
+    low, high = (np.full(len(loadings), each) for each in (steps.min() - 60, steps.max() + 60))
     for _ in range(64):
-        middle = (low + high) / 2
-        low, high = (middle, high) if loading_at(middle) < loading else (low, middle)
-    return float(middle)
+        mu = (low + high) / 2
+        held = distributions(point, mu) @ np.arange(point.nmax + 1) @ point.types.shares
+        low, high = np.where(held < loadings, [mu, high], [low, mu])
+    return mu

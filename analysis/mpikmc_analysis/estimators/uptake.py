@@ -96,7 +96,7 @@ def mean_field_curve(point: PointRecord, start: float) -> np.ndarray:
     """[time or fraction, step], from the diffusion equation with the mean-field Dt of each loading
     on the way, in a ball that fills like the flawless body."""
     step = point.loading - start
-    first, last = (chemical_potential(point, start + step * share) for share in (1e-4, 1 - 1e-4))
+    first, last = chemical_potential(point, start + step * np.array([1e-4, 1 - 1e-4]))
     mu = np.linspace(first, last, 400 if len(point.types.names) == 1 else 100)
     loadings, _, currents = states(point, mu)
     # Dt d(loading) is the current times dμ.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..measures import MEASURES
 from .records import Measurement, PointRecord
 
 
@@ -25,17 +26,15 @@ def by_species(point: PointRecord, measurement: Measurement) -> list[Species]:
 
 
 def of_pair(measurement: Measurement, a: int, b: int) -> Measurement:
-    """Of species a in a mixture. The squares of `collective` are its products with species b."""
+    """Of species a in a mixture. A series with two axes of species gives its products with b."""
 
     def own(name: str, series: np.ndarray) -> np.ndarray:
         axis = 2 if name.endswith("_by_group") else 1
-        name = name.removesuffix("_by_group")
-        if name in ("hops", "samples", "histogram"):
-            return series
-        if measurement.name == "collective" and name != "own_hops":
-            return series if name == "windows" else series.take(a, axis).take(b, axis)
-        return series.take(a, axis)
+        for each in (a, b)[: ranks.get(name.removesuffix("_by_group"), 1)]:
+            series = series.take(each, axis)
+        return series
 
+    ranks = {"hops": 0, "samples": 0} | MEASURES[measurement.name].series
     blocks = {name: own(name, series) for name, series in measurement.blocks.items()}
     blocks["hops"] = blocks.pop("own_hops", blocks["hops"])
     constants = dict(measurement.constants)

@@ -11,6 +11,7 @@ MEASURE = Measure(
     "collective",
     estimator="collective",
     position=30,
+    series={"windows": 0, "squares": 2, "current_squares": 2, "probe_squares": 2},
     coefficients=(DT, DMS, *MATRICES),
     details=(FRICTION, Quantity("onsager_by_window", Per.PAIR)),
     tables=(

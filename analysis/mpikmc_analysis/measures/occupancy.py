@@ -31,6 +31,7 @@ MEASURE = Measure(
     "occupancy",
     estimator="occupancy",
     position=80,
+    series={"histogram": 0},
     details=(Quantity("histogram_by_species"),),
     tables=(Table("Occupancy, beside equilibrium", _COLUMNS),),
 )

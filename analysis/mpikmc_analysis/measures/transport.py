@@ -76,6 +76,6 @@ MEASURE = Measure(
     ),
     remark=_remark,
     bias=_bias,
-    settings=(("transport.delta", "half the drop in loading, δ"),),
+    settings={"transport.delta": "half the drop in loading, δ"},
     samples_across=True,
 )

@@ -26,5 +26,5 @@ MEASURE = Measure(
         Figure("uptake", "filling.profiles", _PROFILES),
         Figure("crystal", "filling.crystal", _PROFILES),
     ),
-    settings=(("uptake.from", "loading before the step"),),
+    settings={"uptake.from": "loading before the step"},
 )

@@ -72,11 +72,7 @@ def _draw(
     path = None if path is None else Path(path)
     sheet = path is not None and path.suffix[1:].isalpha() and not path.is_dir()
     if path and sheet:
-        style.check_format(path)
-        if format and format != path.suffix[1:].lower():
-            raise AnalysisError(
-                f"{path} is not a {format} file. Drop the format, or name a folder."
-            )
+        style.check_format(path, format)
     panels = _panels(items, names, measured)
     in_rows = {"crystal"}  # of four moments each
     if path and sheet and len(panels) > 1:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..errors import AnalysisError
-from ..estimators.meanfield import costs, distributions, states
+from ..estimators.meanfield import chemical_potential, states
 from ..measures import MEASURES, Quantity
 from ..measures.common.quantities import LOADING, LOADINGS
 from ..reports.formats import format_setting, in_bar, printable
@@ -29,7 +29,7 @@ _NAMES = {
     "lattice.blocked": "share of closed windows",
     "lattice.surface.blocked": "share of closed entrances",
     "lattice.surface.rate": "factor on the rates at the surface",
-} | {key: words for measure in MEASURES.values() for key, words in measure.settings}
+} | {key: words for measure in MEASURES.values() for key, words in measure.settings.items()}
 
 _Curves = dict[str, np.ndarray]
 
@@ -75,19 +75,13 @@ class Abscissa(NamedTuple):
 def _curves(items: Sequence[Item]) -> _Curves:
     """Of the model and lattice that these items share, by key."""
     point = max((item.point for item in items), key=lambda point: point.nmax)
-    n, shares = np.arange(point.nmax + 1), point.types.shares
-    full = shares @ (np.isfinite(point.types.f).sum(axis=1) - 1)
+    full = point.types.shares @ (np.isfinite(point.types.f).sum(axis=1) - 1)
     loadings = [item.point.loading for item in items]
     # Far below nmax, or below the cap of a model that has none, the full range would hide the data.
     roomy = all(item.point.p[-1] < _NEGLIGIBLE for item in items) and full > 2 * max(loadings)
     top = 1.1 * max(loadings) if roomy else max(0.998 * full, *loadings)
     targets = np.linspace(min(0.002 * top, *loadings), top, 300)
-    steps = np.concatenate([np.diff(cost[np.isfinite(cost)]) for cost in costs(point)])
-    low, high = np.full_like(targets, steps.min() - 50), np.full_like(targets, steps.max() + 50)
-    for _ in range(50):
-        mu = (low + high) / 2
-        under = distributions(point, mu) @ n @ shares < targets
-        low, high = np.where(under, mu, low), np.where(under, high, mu)
+    mu = chemical_potential(point, targets)
     _, variance, current = states(point, mu)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = {"inverse_gamma": variance / targets, "Ds": current / targets}

@@ -97,7 +97,7 @@ def _flat(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield key, value
 
 
-def group(items: Iterable[Item], by: Callable[[str], bool]) -> list[Case]:
+def group(items: Iterable[Item], by: Callable[[str], bool] = lambda key: True) -> list[Case]:
     """The items that agree in every setting whose key passes `by`, in order of loading."""
     groups: dict[Hashable, list[Item]] = {}
     for item in items:
@@ -213,35 +213,3 @@ def sheets(cases: list[Case], per: Per) -> list[tuple[str, list[Case]]]:
     if not (cases and (indices := per.indices(cases[0].items[0].entry))):
         return []
     return [(case.label, _split(case, per)) for case in cases] if any(indices) else [("", cases)]
-
-
-def looks(cases: Sequence[Case]) -> Iterator[tuple[dict[str, Any], Item]]:
-    """The colour, marker and label of each curve, with its point."""
-    for number, (label, (item, *_)) in enumerate(cases):
-        index = item.species[0] if item.species else number
-        yield style.look(index) | {"label": style.literal(label)}, item
-
-
-def having(items: Sequence[Item], name: str, key: str) -> list[Case]:
-    """A case for each species of a few points where the measure gave this key: a panel each."""
-    points = group((item for item in items if item.estimate(name, key)), lambda _: True)
-    most = max(MOST_PANELS // len(items[0].point.guests), 1)
-    found = each_species(spread(points, most, f"points with {name} {key}"))
-    return [case for case in found if case.items[0].estimate(name, key)]
-
-
-def curves(
-    items: Sequence[Item], name: str, key: str, most: int = MOST_PANELS
-) -> list[tuple[str, list[Case]]]:
-    """As `sheets`, with a point a curve. Many get a panel a case, with a curve a loading."""
-    chosen = [item for item in items if item.estimate(name, key)]
-    singles, panels = group(chosen, lambda _: True), group(chosen, lambda key: key != "loading")
-    if chosen and chosen[0].point.mixture:
-        found = sheets(spread(singles, most), Per.SPECIES)
-        return [(text, [c for c in each if c.items[0].estimate(name, key)]) for text, each in found]
-    if len(singles) <= MOST_CURVES or len(panels) == len(singles):
-        return [("", spread(singles, MOST_CURVES))] if singles else []
-    return [
-        (label, spread(group(members, lambda _: True), MOST_CURVES))
-        for label, members in spread(panels, MOST_PANELS, f"cases with {name} {key}")
-    ]

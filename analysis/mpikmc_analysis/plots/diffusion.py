@@ -112,7 +112,7 @@ def draw(
         if items[0].species:  # the many elements of a matrix name each further measure once
             look["label"] = ", ".join(filter(None, [label, along])) * (not order)
             words = ", ".join(filter(None, [f"from {source}", along])) * bool(order and not index)
-            axes.plot([], [], look["marker"], color=style.GREY, label=words)
+            style.guide(axes, look["marker"], words)
         if quantity.is_echo:  # Dms often lies on top of Ds, so it is a pale rim behind that
             look |= {"markersize": 7, "alpha": 0.45, "zorder": 1.5}
         style.dots(axes, list(map(x, series.items)), series.estimate, series.trusted, **look)
@@ -154,7 +154,7 @@ def _panel(
         shown.append(_measured(axes, axis, lines, each, order))
     if theories and not is_theory:
         is_gamma = quantities[0].theory == INVERSE_GAMMA.key
-        style.line(axes, [], [], style.GREY, r"$1/\Gamma$" if is_gamma else "mean field")
+        style.guide(axes, "-", r"$1/\Gamma$" if is_gamma else "mean field")
     values = np.concatenate([[], *shown])
     if axis.course and theories:
         _frame(axes, values, np.concatenate([each[1] for each in theories]))

@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ..files.reader import read_slice
 from ..files.records import OUTSIDE, PointRecord
-from ..measures import Quantity
 from . import style
-from .cases import MOST_PANELS, Case, Item, curves, group, looks, spread
+from .cases import MOST_PANELS, Item, group, spread
 from .style import Panel
+from .views import View, panels, together
 
 _WIDEST_SLICE, _MOST_DOTS = 512, 4000  # cavities; more could not be told apart
 
@@ -25,19 +25,15 @@ def position(point: PointRecord) -> str:
     return f"position $x$ ({'spacings' if point.net.is_simple else 'cells'})"
 
 
-def profiles(items: Sequence[Item], name: str, quantity: Quantity) -> list[Panel]:
-    return [partial(_profiles, name, quantity, *p) for p in curves(items, name, quantity.key)]
-
-
 def lattice_slice(items: Sequence[Item]) -> list[Panel]:
-    panels: list[Panel] = []
+    found: list[Panel] = []
     stored = [i for i in items if any(each.finished for each in i.point.measurements.values())]
-    for label, (item, *_) in spread(group(stored, lambda _: True), MOST_PANELS // 2):
+    for label, (item, *_) in spread(group(stored), MOST_PANELS // 2):
         measure = next(name for name, each in item.point.measurements.items() if each.finished)
         if item.results:
             cavities = read_slice(item.results, item.index, measure)
-            panels += [partial(_slice, *each) for each in _by_species(cavities, item.point, label)]
-    return panels
+            found += [partial(_slice, *each) for each in _by_species(cavities, item.point, label)]
+    return found
 
 
 def _by_species(
@@ -50,10 +46,11 @@ def _by_species(
     return list(zip(counts[:, cavities], mixture.guests, titles, strict=True))
 
 
-def _profiles(name: str, quantity: Quantity, title: str, cases: list[Case], axes: Axes) -> None:
-    scaled = len({case.items[0].point.shape[0] for case in cases}) > 1
-    for look, item in looks(cases):
-        result, span = item.result(name), item.point.shape[0] + 1
+@panels(together)
+def profiles(view: View, axes: Axes) -> None:
+    quantity, scaled = view.quantity, len({c.items[0].point.shape[0] for c in view.cases}) > 1
+    for look, item, result in view.curves():
+        span = item.point.shape[0] + 1
         x, scale = result["x"], span if scaled else 1
         if len(x) > 30:
             style.band(axes, x / scale, result[quantity.key], look["color"], label=look["label"])
@@ -62,10 +59,9 @@ def _profiles(name: str, quantity: Quantity, title: str, cases: list[Case], axes
         if theory := result.get("mean_field"):
             axes.plot(theory["x"] / scale, theory[quantity.key], "--", color=look["color"], lw=0.9)
     if theory:
-        axes.plot([], [], "--", color=style.GREY, linewidth=0.9, label="mean field")
+        style.guide(axes, "--", "mean field")
     axes.set(xlabel="position $x/(L+1)$" if scaled else position(item.point), ylabel=quantity.words)
     axes.set_xlim(0, 1 if scaled else span)
-    style.finish(axes, title)
 
 
 def _slice(cavities: np.ndarray, point: PointRecord, title: str, axes: Axes) -> None:

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ..errors import AnalysisError
 from ..reports.scaling import PARTS, Tree, describe
 from . import style
 
@@ -23,8 +22,7 @@ def plot_study(tree: Tree, path: Path, format: str | None = None) -> Figure:
     """
     if path.is_dir() or not path.suffix[1:].isalpha():
         path /= f"scaling.{format or 'png'}"
-    elif format and format != path.suffix[1:].lower():
-        raise AnalysisError(f"{path} is not a {format} file. Drop the format, or name a folder.")
+    style.check_format(path, format)
     makers = _speed_up, _efficiency, _split
     figure = style.compose([partial(make, each) for each in tree["scaling"] for make in makers])
     logger.info("wrote %s", style.save(figure, path))

@@ -19,7 +19,7 @@ from .style import Panel
 
 
 def length(items: Sequence[Item]) -> list[Panel]:
-    cases = group(map(_of_any_length, items), lambda key: True)
+    cases = group(map(_of_any_length, items))
     cases = [case for case in cases if len({item.point.shape for item in case.items}) > 1]
     return _panels([few(cases)], "L", (False, True))
 
@@ -79,7 +79,7 @@ def _panel(
             axes.axhline(level, color=colour if lines[1:] else style.GREY, linestyle="--", lw=1)
             guides["mean field"] = "--"
     for words, kind in sorted(guides.items()):
-        axes.plot([], [], kind, color=style.GREY, linewidth=1, label=words)
+        style.guide(axes, kind, words)
     axes.set(xlabel=f"$1/{variable}$" if is_inverse else "length $L$ (cells)", xlim=(0, None))
     axes.set_ylabel(named([quantity], first))
     style.finish(axes, title)

@@ -138,6 +138,11 @@ def line(axes: Axes, x: Any, y: Any, color: str, label: str | None = None) -> No
     axes.plot(x, y, "-" if is_line else "_", color=color, linewidth=1, markersize=14, label=label)
 
 
+def guide(axes: Axes, kind: str, label: str) -> None:
+    """An entry of the legend, for lines or markers of that kind in any colour."""
+    axes.plot([], [], kind, color=GREY, linewidth=1, label=label)
+
+
 def band(axes: Axes, x: Any, y: Estimate, color: Any, **style: Any) -> None:
     """A curve, shaded to one standard error."""
     axes.plot(x, y.value, color=color, **style)
@@ -159,9 +164,11 @@ def compose(panels: Sequence[Panel], columns: int = 0) -> Figure:
     return figure
 
 
-def check_format(path: str | Path) -> None:
-    if Path(path).suffix[1:].lower() not in FORMATS:
+def check_format(path: str | Path, wanted: str | None = None) -> None:
+    if (found := Path(path).suffix[1:].lower()) not in FORMATS:
         raise AnalysisError(f"Cannot tell the format of {path}. End it in .png, .pdf or .svg.")
+    if wanted and wanted != found:
+        raise AnalysisError(f"{path} is not a {wanted} file. Drop the format, or name a folder.")
 
 
 def save(figure: Figure, path: str | Path) -> Path:

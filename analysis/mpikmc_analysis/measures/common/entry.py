@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -112,7 +112,8 @@ class Section:
 class Measure(Section):
     estimator: str  # the module of `estimators/` that has its `evaluate`
     position: int  # among the measures, in tables and in the CSV
-    settings: tuple[tuple[str, str], ...] = ()  # keys of the input, with their words on an axis
+    series: dict[str, int] = field(default_factory=dict)  # their axes of species, if not one
+    settings: dict[str, str] = field(default_factory=dict)  # input keys, as an axis names them
     # What crosses a cut between slabs, for `traffic.py`:
     layers: int = 1  # of a cavity: its count, and that of its labelled particles
     samples_across: bool = False  # each sample passes a plane on
