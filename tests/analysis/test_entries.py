@@ -5,20 +5,19 @@ import gzip
 import io
 import math
 import shutil
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-import synthetic
 
 import mpikmc
 import mpikmc_analysis as analysis
+from analysis import synthetic
 from mpikmc_analysis import plots
 from mpikmc_analysis.estimators import Estimate
 from mpikmc_analysis.measures import MEASURES
-from support import ROOT, launch
+from support import ROOT, mpiexec
 
 PACKAGE = Path(analysis.__file__).parent
 PAIR = {"species": ["CO2", "CH4"], "nmax": 2, "nu": [1, 0.3]}
@@ -78,7 +77,7 @@ def dots(axes):
 def test_a_new_measure_needs_only_its_entry(chains, tmp_path):
     shutil.copytree(PACKAGE, tmp_path / PACKAGE.name)
     (tmp_path / PACKAGE.name / "measures/echo.py").write_text(ENTRY)
-    done = launch([sys.executable, "-c", USE, str(chains.path)], cwd=tmp_path)
+    done = mpiexec(0, "-c", USE, chains.path, cwd=tmp_path, fresh=True)
     assert done.returncode == 0, done.stderr
     assert "Self-diffusion, once more" in done.stdout
     wanted = {"echo.Ds.CH4_error", "echo.Ds_over_mean_field.CO2", "echo.Ds.CH4_infinite", "labels"}
