@@ -158,11 +158,11 @@ def test_each_species_shows_its_fit_with_a_barrier(tmp_path):
     results = run(
         tmp_path / "sheet.h5",
         model=PAIR,
-        lattice={"shape": [8], "surface": {"rate": 0.2}},
+        lattice={"shape": [16, 16], "surface": {"rate": 0.3}},
         loading={"CO2": 0.2, "CH4": 0.2},
         measure="exchange",
         exchange={"repetitions": 8},
-        run={"replicas": 1024},
+        run={"replicas": 256},
     )
     found = analysis.analyze(results)["points"][0]["exchange"]
     assert np.isfinite(found["D_with_barrier"].value).all()
