@@ -14,9 +14,8 @@ _SUREST_SWAP = 0.75
 def channels(model: CavityModel, lattice: Lattice) -> np.ndarray:
     """[3, channel]: its species, and the types at the source and at the target of its window."""
     count = model.states.species
-    return np.vstack(
-        [np.repeat(range(count), len(lattice.net.rates)), np.tile(lattice.net.pairs, count)]
-    )
+    species = np.repeat(range(count), len(lattice.net.rates))
+    return np.vstack([species, np.tile(lattice.net.pairs, count)])
 
 
 def attempt_rates(
@@ -35,7 +34,7 @@ def attempt_rates(
         swaps = np.arange(model.states.size), model.states.down[species]
         both = max(((1 + e) * forward + (1 - e) * back).max() for e in (tilt, -tilt))
         step_down = (1 + tilt) * max(forward[swaps].max(), back.T[swaps].max())
-        return float(max(both, in_lockstep * step_down / _SUREST_SWAP))
+        return float(max(both, step_down / _SUREST_SWAP) if in_lockstep else both)
 
     count = model.states.species
     tilts = abs(conditions.tilts(lattice, conditions.field, count))

@@ -28,4 +28,4 @@ def reservoir_byte(states: States, eighths: int = LABEL_STEPS) -> int:
     if states.species == 1:
         return eighths
     assert eighths in (0, LABEL_STEPS)
-    return states.size * bool(eighths)
+    return states.size if eighths else 0

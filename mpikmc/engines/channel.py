@@ -49,11 +49,16 @@ Connect = Callable[[int], Channel]
 """Makes a channel from the bytes of its longest message. All slabs call it alike."""
 
 
-def unconnected(size: int) -> Channel:
-    """The channel of a slab that has no neighbours."""
+def make_channel(size: int) -> Channel:
+    """With room for messages of that many bytes, and no neighbours yet."""
     boxes = np.zeros(4 * size + _LINE, np.uint8)
     outbox, inbox = boxes[-boxes.ctypes.data % _LINE :][: 4 * size].reshape(2, 2, size)
     return Channel(outbox, inbox, np.zeros(2, np.bool_), np.zeros(2, LINK))
+
+
+def unconnected(_: int) -> Channel:
+    """The `Connect` of a slab that has no neighbours. Its channels have no room."""
+    return make_channel(0)
 
 
 def take_waiting(channel: Channel) -> int:

@@ -103,6 +103,11 @@ class Conditions:
     steps: np.ndarray | None = None  # `Steps.counts` [role, channel]; the field follows them
     field: float = 0.0  # the strongest that `Engine.set_field` may ask for, of either sign
 
+    @property
+    def layers(self) -> int:
+        """The bytes of a cavity: one for its particles, and one more for any labelled ones."""
+        return 2 if self.labels else 1
+
     def steps_on(self, lattice: Lattice, species: int = 1) -> np.ndarray:
         """[role, channel], for that many species."""
         none = np.zeros((3, species * len(lattice.net.rates)), np.int64)
@@ -115,13 +120,14 @@ class Conditions:
         acts on the `pushed` species alone, if one is named."""
         steps = self.steps_on(lattice, species)[INSIDE].reshape(species, -1)
         shares = steps / abs(steps).max(axis=1, keepdims=True).clip(1)
-        acts = (np.arange(species) == pushed) | (pushed is None)
-        return (field * shares * acts[:, None]).ravel() + 0.0  # no −0
+        if pushed is not None:
+            shares[np.arange(species) != pushed] = 0
+        return (field * shares).ravel() + 0.0  # no −0
 
 
 @dataclass(frozen=True)
 class Setup:
-    """One rank's part of a simulation: a slab of a batch of the replicas.
+    """One rank's share of a simulation: a slab of a batch of the replicas.
 
     Ranks may have different CPUs, which round exp, log and matrix products differently. So an
     engine derives its tables from these numbers by +, -, × and / alone, and leaves the rest to
@@ -151,7 +157,7 @@ class Setup:
 
 
 class Box(NamedTuple):
-    """Whole planes, or a part of them that has whole tiles along y or lies within one. All of z."""
+    """Whole planes, or their rows in whole tiles along y, or within one tile. All of z."""
 
     x: range
     y: range
@@ -167,6 +173,10 @@ class Planes(NamedTuple):
     particles: np.ndarray
     labelled: np.ndarray | None
     first_y: int = 0
+
+    @property
+    def layers(self) -> list[np.ndarray]:
+        return [self.particles] if self.labelled is None else [self.particles, self.labelled]
 
     @property
     def box(self) -> Box:

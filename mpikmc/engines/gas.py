@@ -4,6 +4,7 @@ Along y and z the box is filled up with them to whole tiles, and at least one ce
 a crystal need no case of their own.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,9 @@ from mpikmc_analysis.files import OUTSIDE
 
 NONE = 256  # the state of the gas where there is none
 _ALL = 255  # labelled particles: more than any draw among those present
+
+View = Callable[[int, Box], np.ndarray]
+"""Of one layer of an engine's own cavities, with axes that run through a box in plain order."""
 
 
 def padded(setup: Setup) -> Setup:
@@ -27,39 +31,41 @@ def state(setup: Setup) -> int:
 
 def labelled(setup: Setup) -> int:
     reservoirs, states = setup.conditions.reservoirs, setup.model.states
-    return (_ALL if states.species == 1 else reservoir_byte(states)) * bool(
-        reservoirs and reservoirs[0].labelled
-    )
+    if not (reservoirs and reservoirs[0].labelled):
+        return 0
+    return _ALL if states.species == 1 else reservoir_byte(states)
 
 
-def whole_tiles(setup: Setup, box: Box) -> Box:
+def put(setup: Setup, planes: Planes, view: View) -> None:
+    """Store planes as the engine holds them. What lies beyond them is gas from the start."""
+    box, layers = _whole_tiles(setup, planes.box), planes.layers
+    if setup.lattice.crystal:
+        _, _, rows, depth = planes.particles.shape
+        widths = [(0, 0), (0, 0), (0, len(box.y) - rows), (0, setup.lattice.grid[2] - depth)]
+        layers = [np.pad(each, widths, constant_values=OUTSIDE) for each in layers]
+        is_gas = layers[0] == OUTSIDE
+        for values, byte in zip(layers, (state(setup), labelled(setup)), strict=False):
+            values[is_gas] = byte
+    for layer, values in enumerate(layers):
+        view(layer, box)[...] = values.reshape(view(layer, box).shape)
+
+
+def get(setup: Setup, box: Box, view: View) -> Planes:
+    """The reverse of `put`."""
+    whole = _whole_tiles(setup, box)
+    shape, count = (-1, len(box.x), len(whole.y), setup.lattice.grid[2]), setup.conditions.layers
+    layers = [view(layer, whole).astype(np.uint8, "C").reshape(shape) for layer in range(count)]
+    if crystal := setup.lattice.crystal:
+        depth = crystal.extents[2] * setup.lattice.net.size
+        layers = [each[..., : len(box.y), :depth] for each in layers]
+        is_gas = layers[0] == state(setup)
+        layers = [np.where(is_gas, *each) for each in zip((OUTSIDE, 0), layers, strict=False)]
+    return Planes(box.x.start, layers[0], layers[1] if count > 1 else None, box.y.start)
+
+
+def _whole_tiles(setup: Setup, box: Box) -> Box:
     """A box that ends with the crystal goes on to the end of its tile."""
     crystal, stop = setup.lattice.crystal, box.y.stop
     if crystal and stop == crystal.extents[1]:
         return Box(box.x, range(box.y.start, stop + -stop % setup.tile[1]))
     return box
-
-
-def held(setup: Setup, planes: Planes) -> Planes:
-    """Planes as the engine holds them."""
-    if not setup.lattice.crystal:
-        return planes
-    _, _, rows, depth = planes.particles.shape
-    more = len(whole_tiles(setup, planes.box).y) - rows, setup.lattice.grid[2] - depth
-    widths = [(0, 0), (0, 0), (0, more[0]), (0, more[1])]
-    particles, labels = np.pad(planes.particles, widths, constant_values=OUTSIDE), planes.labelled
-    if labels is not None:
-        labels = np.where(particles == OUTSIDE, np.uint8(labelled(setup)), np.pad(labels, widths))
-    return planes._replace(particles=np.minimum(particles, state(setup)), labelled=labels)
-
-
-def plain(setup: Setup, planes: Planes) -> Planes:
-    """The reverse of `held`."""
-    if not (crystal := setup.lattice.crystal):
-        return planes
-    _, width, depth = crystal.extents
-    own = np.s_[..., : width - planes.first_y, : depth * setup.lattice.net.size]
-    is_gas = planes.particles[own] == state(setup)
-    labels = None if planes.labelled is None else planes.labelled[own] * ~is_gas
-    particles = planes.particles[own] | is_gas * np.uint8(OUTSIDE)
-    return planes._replace(particles=particles, labelled=labels)

@@ -27,15 +27,15 @@ def bytes_per_cavity(
     engine: str, lattice: Lattice, conditions: Conditions, loading: float
 ) -> float:
     """The memory that an engine will take, for each cavity of each replica."""
-    size = 1.0 + conditions.labels
+    size = float(conditions.layers)
     if conditions.tracer_memory is not None:  # a checkpoint copies the records, and sorts them
         tagged = loading if conditions.tagged is None else sum(conditions.tagged) / lattice.cavities
         size += tagged * (2 * record_size(len(moves(lattice).axes), conditions.tracer_memory) + 100)
     if lattice.has_closed:  # a bit for each bond, or a word for each cavity of one replica
         size += len(lattice.net.rates) / lattice.net.size / 8 if engine == "vector" else 4
     if engine == "event":
-        size += 2 + (1 + conditions.labels) * is_observed(conditions)
+        size += 2 + (conditions.layers if is_observed(conditions) else 0)
         # A place for each slot; for each bond its bin, with room to grow, and a checkpoint's copy.
         size += 4 * bond_slots(lattice)[0] + 9 * len(lattice.net.rates) / lattice.net.size
-        size += 3 * (conditions.tracer_memory is not None)
+        size += 0 if conditions.tracer_memory is None else 3
     return size

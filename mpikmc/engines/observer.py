@@ -13,7 +13,7 @@ from mpikmc.engines.changes import HOLDS, make_changes
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, take_waiting, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import BondWeights, Setup, Tally
-from mpikmc.engines.native import keep_small, nanoseconds
+from mpikmc.engines.native import keep_small, move, nanoseconds
 from mpikmc.engines.runs import FIRST, KIND, LENGTH, SECOND, bond_runs, type_runs
 
 _RUN = 1 << 13  # twice this many terms of a bond sum cannot overflow 64 bits
@@ -61,16 +61,16 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
     groups, types = setup.lane_groups(edges), len(setup.model.f) if conditions.histogram else 0
     copies = _COPIES * groups + np.arange(len(groups)) % _COPIES if types else groups[:0]
     summed = len(groups) if weights else 0
-    piece = min(_PIECE, replicas * lattice.plane) * (len(across) > 0 and setup.slab.count > 1)
+    piece = min(_PIECE, replicas * lattice.plane) if len(across) else 0
     observer = Observer(
         groups=groups,
         histogram=np.zeros((types, setup.groups.size * _COPIES * (size + 1)), np.int64),
         first_bins=(size + 1) * copies.astype(np.uint32),
         types=type_runs(lattice, edges, replicas) if conditions.histogram else within[:0],
-        profile=np.zeros((count, len(setup.slab.planes) * conditions.profile), np.int64),
+        profile=np.zeros((count, len(setup.slab.planes) if conditions.profile else 0), np.int64),
         holds=holds,
         owners=kinds.max(axis=1).searchsorted(np.arange(kinds.max() + 1)),
-        inside=np.zeros((kinds.max() + 1, 1 + conditions.labels, 256 * size), np.int64),
+        inside=np.zeros((kinds.max() + 1, conditions.layers, 256 * size), np.int64),
         ends=np.zeros((kinds.max() + 1, 2, 2, size), np.int64),
         within=within,
         across=across,
@@ -80,7 +80,7 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
         probes=conditions.probes,
         periodic=lattice.periodic,
         gas=gas.state(setup),
-        halo=connect(piece * (1 + conditions.labels)),
+        halo=connect(piece * conditions.layers),
         spent=np.zeros(1, np.int64),
     )
     set_weights(observer, weights)
@@ -139,12 +139,6 @@ def take_timings(observer: Observer, *channels: Channel) -> dict[str, float]:
 
 
 @inlined
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    for i in range(source.size):
-        target[uint64(i)] = source[uint64(i)]
-
-
-@inlined
 def _count(histogram: np.ndarray, first_bins: np.ndarray, rows: np.ndarray) -> None:
     for start in range(0, rows.size, first_bins.size):
         row = rows[start:]
@@ -156,10 +150,10 @@ def _count(histogram: np.ndarray, first_bins: np.ndarray, rows: np.ndarray) -> N
 def _total(counts: np.ndarray, states: np.ndarray, left_out: int) -> int:
     total = 0
     for start in range(0, counts.size, _RUN):
-        part, own, kinds = uint32(0), counts[start : start + _RUN], states[start:]
+        short, own, kinds = uint32(0), counts[start : start + _RUN], states[start:]
         for i in range(uint64(own.size)):
-            part = uint32(part + own[i] * uint8(uint32(kinds[i]) != uint32(left_out)))
-        total += part
+            short = uint32(short + own[i] * uint8(uint32(kinds[i]) != uint32(left_out)))
+        total += short
     return total
 
 
@@ -239,19 +233,19 @@ def _add_ends(observer: Observer, side: int, n: Any, labelled: Any) -> None:
 
 @inner
 def _post_piece(halo: Channel, particles: np.ndarray, labelled: np.ndarray) -> None:
-    size = particles.size + labelled.size
+    size, outbox = particles.size + labelled.size, int64(halo.outbox[RIGHT].ctypes.data)
+    if halo.is_cut[LEFT]:
+        post(halo, int64(LEFT), int64(0), size)
     if halo.is_cut[RIGHT]:
-        copy(particles, halo.outbox[RIGHT])
-        copy(labelled, halo.outbox[RIGHT, particles.size :])
-    for side in (LEFT, RIGHT):
-        if halo.is_cut[side]:
-            post(halo, side, size * (side == RIGHT), size * (side == LEFT))
+        move(int64(particles.ctypes.data), outbox, particles.size)
+        move(int64(labelled.ctypes.data), outbox + particles.size, labelled.size)
+        post(halo, int64(RIGHT), size, int64(0))
 
 
 @inner
 def _add_all(observer: Observer, particles: np.ndarray, labelled: np.ndarray) -> None:
     halo, last, whole = observer.halo, len(particles) - 1, int64(0)
-    piece = halo.inbox.shape[1] // (1 + (labelled.size > 0))
+    piece = halo.inbox.shape[1] // (2 if labelled.size else 1)
     _post_piece(halo, particles[last, :piece], labelled[last, :piece])
     for side in (LEFT, RIGHT):
         if not (halo.is_cut[side] or observer.periodic):
@@ -262,7 +256,9 @@ def _add_all(observer: Observer, particles: np.ndarray, labelled: np.ndarray) ->
             _add_bonds(observer, observer.within, plane, plane, whole)
         if x or (observer.periodic and not halo.is_cut[LEFT]):
             _add_bonds(observer, observer.across, (particles[x - 1], labelled[x - 1]), plane, whole)
-    for start in range(0, particles.shape[1] * (piece > 0), max(piece, 1)):
+    if not piece:
+        return
+    for start in range(0, particles.shape[1], piece):
         stop, end = start + piece, start + 2 * piece
         for side in (LEFT, RIGHT):
             wait(halo, side)

@@ -1,5 +1,7 @@
 """Bringing independently drawn cavities to the exact numbers of particles of a periodic lattice."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import int64, uint64
 
@@ -8,6 +10,17 @@ from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.random import branch, uniform
 
 _PATIENCE = 1 << 22  # draws of a cavity, for each replica
+
+
+class Walk(NamedTuple):
+    """Through all cavities of each replica, in strides that scatter it."""
+
+    keys: np.ndarray  # uint64 [replica]
+    cumulative: np.ndarray  # [cavity of the cell, state]
+    cavities: int
+    stride: int
+    first: int  # the number of the first cavity in `own`
+    own: np.ndarray  # uint8 [replica, cavity]: those that it may change
 
 
 @inlined
@@ -39,20 +52,13 @@ def draw_until_exact(
 
 
 @kernel
-def mend(
-    keys: np.ndarray,
-    missing: np.ndarray,
-    cumulative: np.ndarray,
-    cavities: int,
-    stride: int,
-    first: int,
-    own: np.ndarray,
-) -> None:
+def mend(walk: Walk, missing: np.ndarray) -> None:
     """Draw scattered cavities again, and keep each draw that brings the total closer.
 
     Moving single particles instead would leave occupancies that clustering makes very unlikely.
     Any cavity's draws can be worked out anywhere, so every slab follows the whole walk.
     """
+    keys, cumulative, cavities, stride, first, own = walk
     for replica in range(len(keys)):
         sign, left = (1, missing[replica]) if missing[replica] > 0 else (-1, -missing[replica])
         cavity, visits = np.int64(keys[replica] % uint64(cavities)), 0
@@ -79,16 +85,7 @@ def _nearer(missing: np.ndarray, changes: np.ndarray, old: int, new: int) -> int
 
 @kernel
 def mend_mixture(
-    keys: np.ndarray,
-    missing: np.ndarray,
-    cumulative: np.ndarray,
-    changes: np.ndarray,
-    is_open: np.ndarray,
-    cavities: int,
-    stride: int,
-    first: int,
-    own: np.ndarray,
-    seen: np.ndarray,
+    walk: Walk, missing: np.ndarray, changes: np.ndarray, is_open: np.ndarray, seen: np.ndarray
 ) -> bool:
     """Like `mend`, for `missing` [replica, species], which it uses up. False if it fails.
 
@@ -96,21 +93,18 @@ def mend_mixture(
     also moves single particles, and at last lets the numbers stray a little to make room.
     `is_open` [cavity of the cell, state] says what fits.
     """
+    keys, cumulative, cavities, stride, first, own = walk
     for replica in range(len(keys)):
-        lacks, left, visits = missing[replica], 0, 0
+        key, lacks, left, visits = keys[replica], missing[replica], 0, 0
         for species in range(len(lacks)):
             left += abs(lacks[species])
         patience, cavity = 1000 + 100 * left, 0
         while left:
             turn, place = divmod(visits, seen.size)
-            cavity = (
-                (cavity + stride) % cavities if place else int64(keys[replica] % uint64(cavities))
-            )
-            kind, bits = cavity % len(cumulative), branch(branch(keys[replica], turn + 2), cavity)
+            cavity = (cavity + stride) % cavities if place else int64(key % uint64(cavities))
+            kind, bits = cavity % len(cumulative), branch(branch(key, turn + 2), cavity)
             if not turn:
-                seen[place] = occupancy(
-                    cumulative[kind], branch(branch(keys[replica], turn), cavity)
-                )
+                seen[place] = occupancy(cumulative[kind], branch(branch(key, turn), cavity))
             old, new, least = int64(seen[place]), occupancy(cumulative[kind], bits), 1
             if visits > patience and bits & uint64(1):
                 species = int64(bits >> uint64(1) & uint64(255)) % len(lacks)

@@ -5,7 +5,7 @@ A key is 64 bits. `branch(key, i)` is output i of the SplitMix64 generator (Stee
 """
 
 import hashlib
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import int64, uint64
@@ -33,6 +33,4 @@ def uniform(bits: Any) -> float:
 
 def uniform_fractions(key: int, indices: np.ndarray) -> np.ndarray:
     """In NumPy, `branch` of a key as numbers that stay 2**-21 clear of both 0 and 1."""
-    z = np.uint64(key) + (indices.astype(np.uint64) + 1) * 0x9E3779B97F4A7C15
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9
-    return (((z ^ z >> 27) * 0x94D049BB133111EB >> 44) + 0.5) * 2.0**-20
+    return ((cast(Any, branch).py_func(key, indices) >> 44) + 0.5) * 2.0**-20

@@ -17,10 +17,8 @@ FIRST, SECOND, LENGTH, KIND = range(4)
 
 def type_runs(lattice: Lattice, edges: tuple[int, int], replicas: int) -> np.ndarray:
     """int64 [run, 4] of the cavities, whose kinds are their types."""
-    types, lanes = (
-        np.tile(lattice.net.types, math.prod(edges)),
-        replicas * lattice.section // math.prod(edges),
-    )
+    types = np.tile(lattice.net.types, math.prod(edges))
+    lanes = replicas * lattice.section // math.prod(edges)
     starts = lanes * np.arange(len(types))
     return _joined(np.column_stack([starts, starts, np.full(len(types), lanes), types]))
 
@@ -32,9 +30,8 @@ def bond_runs(
     net, runs = lattice.net, [np.zeros((0, 4), np.int64)]
     order = replicas, lattice.extents[1] // edges[0], lattice.extents[2] // edges[1]
     cells, lanes = np.indices(edges).reshape(2, -1).T, math.prod(order)
-    for (source, target, _, *offset), kind in zip(
-        net.windows[kinds >= 0], kinds[kinds >= 0], strict=True
-    ):
+    for window in np.flatnonzero(kinds >= 0):
+        (source, target, _, *offset), kind = net.windows[window], kinds[window]
         wraps, there = np.divmod(cells + offset, edges)
         rows = np.stack([cells, there], axis=1) @ [edges[1], 1] * net.size + [source, target]
         for turn in itertools.product(*({0, step} for step in offset)):

@@ -10,7 +10,7 @@ from numba import int64, uint64
 from mpikmc.engines.changes import GAINS, HOLDS, make_changes
 from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
-from mpikmc.engines.particle_count import draw_until_exact, mend, mend_mixture, occupancy
+from mpikmc.engines.particle_count import Walk, draw_until_exact, mend, mend_mixture, occupancy
 from mpikmc.engines.random import branch, make_key
 from mpikmc.errors import InputError
 from mpikmc.lattice.components import count_parts
@@ -37,11 +37,9 @@ def boxes(setup: Setup, planes: int, rows: int) -> Iterator[Box]:
 
 def chunks(setup: Setup) -> Iterator[Box]:
     """Boxes that take little memory. Each replica of one is a run of the plain order."""
-    line, size = len(setup.batch) * setup.lattice.grid[2], setup.lattice.net.size
-    # A plane also costs the table of its distribution.
-    planes = CHUNK // (
-        len(setup.batch) * setup.lattice.plane + 32 * size * (setup.model.states.size - 1)
-    )
+    lattice, replicas = setup.lattice, len(setup.batch)
+    table = 32 * lattice.net.size * (setup.model.states.size - 1)  # of a plane's distribution
+    planes, line = CHUNK // (replicas * lattice.plane + table), replicas * lattice.grid[2]
     return boxes(setup, max(planes, 1), max(CHUNK // line, 1))
 
 
@@ -50,8 +48,8 @@ def _first_cavity(setup: Setup, box: Box) -> int:
 
 
 def is_drawn_exactly(lattice: Lattice, species: int = 1) -> bool:
-    """Separate parts and slow pockets keep what they start with, and on a small periodic lattice
-    mending would share that out wrongly."""
+    """Separate components and slow pockets keep what they start with, and on a small periodic
+    lattice mending would share that out wrongly."""
     is_divided = lattice.net.size > 1 or lattice.has_closed or count_parts(lattice) > 1
     return lattice.cavities <= _FEW[species] and is_divided
 
@@ -79,7 +77,7 @@ def first_state(
         labels = np.zeros(shape if is_labelled else (0, 0, 0, 0), np.uint8)
         _draw(keys, _first_cavity(setup, box), _cumulative(p), changes, labelled, particles, labels)
         if lattice.crystal:  # whose measures start with no labels
-            particles |= ~lattice.inside(*box).reshape(shape[1:]) * np.uint8(OUTSIDE)
+            np.copyto(particles, OUTSIDE, where=~lattice.inside(*box).reshape(shape[1:]))
         return Planes(box.x.start, particles, labels if labels.size else None, box.y.start)
 
     if not lattice.periodic:
@@ -89,9 +87,8 @@ def first_state(
     wanted = np.array([lattice.particles(each) for each in np.ravel(loading).tolist()])
     if is_drawn_exactly(lattice, states.species):
         places = 1 << 16 * np.arange(states.species)
-        draw_until_exact(
-            keys, cumulative, places @ states.counts, lattice.cavities, places @ wanted
-        )
+        codes = places @ states.counts
+        draw_until_exact(keys, cumulative, codes, lattice.cavities, places @ wanted)
     missing = wanted - total(_held(states, map(drawn, chunks(setup))))
     stride = round(0.618 * lattice.cavities)
     while math.gcd(stride, lattice.cavities) != 1:
@@ -100,13 +97,13 @@ def first_state(
     def mended(box: Box) -> Planes:
         state = drawn(box)
         own = state.particles.reshape(len(keys), -1)
-        walk = lattice.cavities, stride, _first_cavity(setup, box), own
+        walk = Walk(keys, cumulative, lattice.cavities, stride, _first_cavity(setup, box), own)
         if states.species == 1:
-            mend(keys, missing.ravel(), cumulative, *walk)
+            mend(walk, missing.ravel())
             return state
         seen = np.empty(min(lattice.cavities, _MOST_MENDED), np.uint8)
         is_open = np.isfinite(setup.model.f)[lattice.net.types]
-        if not mend_mixture(keys, missing.copy(), cumulative, changes, is_open, *walk, seen):
+        if not mend_mixture(walk, missing.copy(), changes, is_open, seen):
             raise InputError(
                 f"no way was found to fit {wanted.tolist()} particles into these "
                 f"{lattice.cavities:,} cavities. Lower the loadings a little.",
@@ -129,12 +126,11 @@ def first_state(
         yield state._replace(labelled=labels)
 
 
-def _held(states: States, parts: Iterable[Planes]) -> np.ndarray:
+def _held(states: States, pieces: Iterable[Planes]) -> np.ndarray:
     """The particles [replica, species]."""
-    every = range(states.species)
     sums = [
-        [states.held(part.particles, a).sum(axis=(1, 2, 3), dtype=np.int64) for a in every]
-        for part in parts
+        [states.held(each.particles, a).sum((1, 2, 3), np.int64) for a in range(states.species)]
+        for each in pieces
     ]
     return np.ascontiguousarray(np.sum(sums, axis=0).T)
 
@@ -210,10 +206,9 @@ def _tag(
 def digest(setup: Setup, planes: Planes) -> int:
     """A sum over cavities, modulo 2**64, so that those of all planes and batches add up."""
     replicas, total = len(setup.batch), 0
-    for layer, values in enumerate((planes.particles, planes.labelled)):
-        if values is not None:
-            keys = np.array([make_key("digest", layer, r) for r in setup.batch], np.uint64)
-            total += _sum(keys, _first_cavity(setup, planes.box), values.reshape(replicas, -1))
+    for layer, values in enumerate(planes.layers):
+        keys = np.array([make_key("digest", layer, r) for r in setup.batch], np.uint64)
+        total += _sum(keys, _first_cavity(setup, planes.box), values.reshape(replicas, -1))
     return total % 2**64
 
 

@@ -18,6 +18,7 @@ from numba import int32, int64, uint8, uint64
 from mpikmc.engines.changes import HOLDS, make_changes
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import PATH_LEVELS, Setup, Tally
+from mpikmc.engines.memory import record_size
 from mpikmc.engines.native import below, keep_small
 from mpikmc.lattice.steps import MOST_DIRECTIONS, moves
 from mpikmc.model.states import States
@@ -42,6 +43,7 @@ class Tracers(NamedTuple):
     history: np.ndarray  # uint8 [record, m - 1]: 1 + the direction m hops ago; 0 if unknown
     moves: np.ndarray  # int64 [way, axis]
     directions: np.ndarray  # int64 [way]
+    record_size: int  # in a message
     free: np.ndarray  # int64: a stack of records
     counts: np.ndarray  # int64 [FREE, OBSERVATIONS]
     moments: np.ndarray  # int64 [species, group, level, 2, axis]: squares; products of two halves
@@ -68,6 +70,7 @@ def make_tracers(setup: Setup, places: np.ndarray, groups: np.ndarray) -> Tracer
         history=np.zeros((count, memory or 0), np.uint8),
         moves=np.ascontiguousarray(hops.counts),
         directions=hops.directions % MOST_DIRECTIONS,
+        record_size=record_size(axes, memory or 0),
         free=np.zeros(count, np.int64),
         counts=np.zeros(2, np.int64),
         moments=np.zeros((*cohorts, PATH_LEVELS, 2, axes), np.int64),
@@ -113,11 +116,13 @@ def _rows_in_use(tracers: Tracers) -> np.ndarray:
     return tracers.positions[: 1 + int(tracers.counts[OBSERVATIONS]).bit_length()]
 
 
-def packed(tracers: Tracers, places: np.ndarray) -> list[np.ndarray]:
-    """The paths of the particles at these places, in the order that `make_tracers` restores."""
+def packed(tracers: Tracers, places: np.ndarray, *head: np.ndarray) -> np.ndarray:
+    """As bytes: the head, then the paths at these places in the order that `make_tracers` takes."""
     records = np.zeros(len(places), np.int64)
-    _look_up(tracers, places, records)
-    return [_rows_in_use(tracers).take(records, axis=2), tracers.history[records]]
+    if len(places):
+        _look_up(tracers, places, records)
+    arrays = *head, _rows_in_use(tracers).take(records, axis=2), tracers.history[records]
+    return np.concatenate([each.ravel().view(np.uint8) for each in arrays])
 
 
 def unpack(tracers: Tracers, saved: np.ndarray, count: int, wanted: range, first: int) -> int:
@@ -195,7 +200,7 @@ def _settle(tracers: Tracers, places: np.ndarray) -> None:
 def _look_up(tracers: Tracers, places: np.ndarray, records: np.ndarray) -> None:
     index = 0
     for i in range(len(places)):
-        index = (index + 1) * (i > 0 and places[i] == places[i - 1])
+        index = index + 1 if i > 0 and places[i] == places[i - 1] else 0
         records[i] = _find(tracers, places[i], index)[0]
 
 

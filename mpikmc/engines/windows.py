@@ -17,7 +17,7 @@ def _close(carry: np.ndarray, sample: int, squares: np.ndarray, least: int, coar
     """End a sample. Each level pairs up the windows of the one below; a first half waits."""
     window = carry[FLOW_LEVELS]
     for level in range(FLOW_LEVELS):
-        shift, waiting = least + level // 2 * coarsen, carry[level]
+        shift, waiting = least + (level // 2 if coarsen else 0), carry[level]
         for i in range(uint64(window.size)):
             term = window[i] + (1 << shift >> 1) >> shift
             squares[level] += term * term
@@ -58,6 +58,6 @@ def add_windows(
             carry[FLOW_LEVELS, i] += rows[row, i]
         if row < len(kinds):
             for quantity in range(len(carry) // FLOW_ROWS):
-                own, least = carry[quantity * FLOW_ROWS :], flow_shift * (quantity == 0)
+                own, least = carry[quantity * FLOW_ROWS :], 0 if quantity else flow_shift
                 _close(own, sample, squares[quantity], least, quantity > 0)
             sample += 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpikmc.lattice.bonds import GAS, open_bonds
 from mpikmc.lattice.components import is_all_open
-from mpikmc.lattice.conduction import Conduction, conduction_with
+from mpikmc.lattice.conduction import Conduction, conduction_with, significant
 from mpikmc.lattice.crystal import Crystal, Mask
 from mpikmc.lattice.geometry import FLAWLESS, Lattice
 from mpikmc.lattice.net import Window, make_net
@@ -19,6 +19,7 @@ from mpikmc.lattice.survey import potentials_for, smaller
 from mpikmc_analysis import bodies, files
 
 _SOLVED = 1 << 15  # cavities of a crystal whose mean filling time is worked out
+_DIGITS = 6  # that a solve is sure of; a fit would magnify the rest
 _COARSE = 40  # cells along an axis of a larger mask
 # In gaps between planes: how far the gas may lie beyond a face that has steps. A flat one has 0.5.
 _BEYOND = 0.2, 0.7
@@ -40,12 +41,7 @@ def body_of(conduction: Conduction) -> files.Body:
     wanted *= conduction.along(lattice.measured())
     sample, tried = _smooth(conduction_with(lattice, shares)), 2 * body.beyond * np.array(_BEYOND)
     times = [bodies.moments(replace(sample, beyond=each))[0] for each in tried]
-    return replace(body, beyond=_rounded(np.interp(wanted, times, tried)))
-
-
-def _rounded(value: float) -> float:
-    """The last digits of a solve depend on the threads of BLAS, and a fit would magnify them."""
-    return float(f"{value:.6g}")
+    return replace(body, beyond=significant(np.interp(wanted, times, tried), _DIGITS))
 
 
 def _smooth(conduction: Conduction) -> files.Body:
@@ -63,7 +59,8 @@ def _smooth(conduction: Conduction) -> files.Body:
         return body
     cells, beyond = {a: cells[a] for a in curved}, float(np.mean([gaps[a] for a in curved])) / 2
     ball = _like_mask(crystal.mask, cells) if crystal.mask else _like_ellipsoid(lattice, cells)
-    return replace(body, dimension=_rounded(ball[0]), radius=_rounded(ball[1]), beyond=beyond)
+    dimension, radius = (significant(each, _DIGITS) for each in ball)
+    return replace(body, dimension=dimension, radius=radius, beyond=beyond)
 
 
 def _seen_along(conduction: Conduction, axis: int) -> Conduction:

@@ -51,7 +51,7 @@ def closed(lattice: Lattice, xs: range) -> np.ndarray:
     for window, (_, dy, dz) in enumerate(net.offsets):
         y, z = np.arange(width), np.arange(depth)
         if lattice.crystal:  # the gas that leads into the first cells lies before them
-            y, z = y - width * (y + dy == width), z - depth * (z + dz == depth)
+            y, z = np.where(y + dy == width, -1, y), np.where(z + dz == depth, -1, z)
         key = _mixed(np.full(1, flaws.seed, np.uint64), np.array([window]))
         key = _mixed(_mixed(_mixed(key, planes)[:, None], y)[..., None], z) >> np.uint64(11)
         shares = (key < np.uint64(share * 2.0**53) for share in flaws[:2])

@@ -28,16 +28,11 @@ def read_cgd(text: str, source: str, wanted: str | None = None) -> Net:
     entries = list(read_entries(text, source))
     found = [entry for entry in entries if wanted in (None, entry.name)]
     if len(found) != 1:
-        names = ", ".join(repr(entry.name[:30]) for entry in entries[:8]) + ", ..." * (
-            len(entries) > 8
-        )
-        cure = (
-            f"Name one, as {source}:NAME. It has {names}." if entries else "Is it the right file?"
-        )
-        called = f" called {wanted[:40]!r}" if wanted else ""
-        Line(source, []).refuse(
-            f"it has {f'{len(found)} nets' if found else 'no net'}{called}. {cure}"
-        )
+        names = ", ".join(repr(entry.name[:30]) for entry in entries[:8])
+        cure = f"Name one, as {source}:NAME. It has {names}{', ...' if entries[8:] else ''}."
+        nets = f"{len(found)} nets" if found else "no net"
+        nets += f" called {wanted[:40]!r}" if wanted else ""
+        Line(source, []).refuse(f"it has {nets}. {cure if entries else 'Is it the right file?'}")
     (entry,) = found
     if (kind := entry.head.words[0]).lower() != "crystal":
         entry.head.refuse(
@@ -92,11 +87,8 @@ class _Crystal:
         cell = line.numbers([word for each in entry.lines["cell"] for word in each.words])
         if len(cell) != 3 * count - 3:
             line.refuse(f"CELL must give {'a b c α β γ' if count == 3 else 'a b γ'}. Add them.")
-        lengths, angles = (
-            (cell[:3].tolist(), cell[3:].tolist())
-            if count == 3
-            else ([*cell[:2], 1], [90, 90, cell[2]])
-        )
+        solid = cell.tolist() if count == 3 else [*cell[:2], 1, 90, 90, cell[2]]
+        lengths, angles = solid[:3], solid[3:]
         try:
             edges = cell_of(lengths, angles)[:count, :count] if min(cell) > 0 else None
         except np.linalg.LinAlgError:
@@ -144,18 +136,12 @@ class _Crystal:
     def edges(self) -> set[tuple[int, ...]]:
         windows = set()
         for line in self._entry.lines["edge"]:
-            ends = [self._images(place) for place in self._ends(line)]
-            (misses, sources), (others, targets) = (
-                self._tree.query(end % 1, p=np.inf) for end in ends
-            )
-            if max(misses.max(), others.max()) > _CLOSE:
+            ends = np.array([self._images(place) for place in self._ends(line)])
+            misses, nodes = self._tree.query(ends % 1, p=np.inf)
+            if misses.max() > _CLOSE:
                 line.refuse("this edge ends where there is no node. Check it, and the group.")
-            cells = np.rint(ends[1] - self.positions[targets]) - np.rint(
-                ends[0] - self.positions[sources]
-            )
-            windows |= set(
-                map(_one_way, np.column_stack([sources, targets, cells]).astype(int).tolist())
-            )
+            first, second = np.rint(ends - self.positions[nodes]).astype(int)
+            windows |= set(map(_one_way, np.column_stack([*nodes, second - first]).tolist()))
         return windows
 
     def _ends(self, line: Line) -> list[np.ndarray]:
@@ -164,13 +150,11 @@ class _Crystal:
         cut = count if len(words) == 2 * count else 1
         if len(words) - cut not in (1, count):
             line.refuse(f"an EDGE has two ends, each the name of a node or {count} coordinates.")
-        for end in (words[:cut], words[cut:]):
+        ends = words[:cut], words[cut:]
+        for end in ends:
             if len(end) == 1 and end[0].lower() not in self._nodes:
                 line.refuse(f"there is no node {end[0][:30]!r}. Name one that a NODE line has.")
-        return [
-            line.numbers(end) if end[1:] else self._nodes[end[0].lower()]
-            for end in (words[:cut], words[cut:])
-        ]
+        return [line.numbers(end) if end[1:] else self._nodes[end[0].lower()] for end in ends]
 
     def _degrees(self) -> np.ndarray:
         return np.array([int(line.words[1]) for line in self._entry.lines["node"]])[self._kinds]
@@ -191,9 +175,8 @@ class _Crystal:
         return windows
 
     def check(self, windows: set[tuple[int, ...]]) -> None:
-        found = np.bincount(
-            [end for window in windows for end in window[:2]], minlength=len(self.positions)
-        )
+        ends = [end for window in windows for end in window[:2]]
+        found = np.bincount(ends, minlength=len(self.positions))
         for cavity in np.flatnonzero(found != self._degrees()):
             line = self._entry.lines["node"][self._kinds[cavity]]
             line.refuse(
@@ -228,10 +211,8 @@ def _within_reach(name: str, crystal: _Crystal, edges: set[tuple[int, ...]]) -> 
     for number, cell in enumerate(cells):
         offsets, there = np.divmod(cell + table[:, 2:], factors)
         targets = np.ravel_multi_index(tuple(there.T), factors) * size + table[:, 1]
-        windows += map(
-            Window, (number * size + table[:, 0]).tolist(), targets.tolist(), offsets.tolist()
-        )
+        sources = number * size + table[:, 0]
+        windows += map(Window, sources.tolist(), targets.tolist(), offsets.tolist())
     positions = ((cells[:, None] + crystal.positions) / factors).reshape(-1, len(factors))
-    return make_net(
-        name, crystal.cell * factors[:, None], positions, windows, crystal.names * len(cells)
-    )
+    cell = crystal.cell * factors[:, None]
+    return make_net(name, cell, positions, windows, crystal.names * len(cells))

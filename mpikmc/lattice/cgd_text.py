@@ -18,6 +18,9 @@ _KEYWORDS = {
     "cell": "cell",
 }
 _UNUSED = re.compile(r"edge_?cent(er|re)s?|coordination_?sequences?|cs|comment|desc|ref")
+_NUMBER = re.compile(
+    r"[-+]?(\d{1,6}/[1-9]\d{0,5}|(\d{1,6}\.?\d{0,30}|\.\d{1,30})(e[-+]?0{0,2}\d|e-\d\d)?)", re.A
+)
 
 
 class Line(NamedTuple):
@@ -29,11 +32,7 @@ class Line(NamedTuple):
 
     def numbers(self, words: list[str]) -> np.ndarray:
         for word in words:
-            if not re.fullmatch(
-                r"[-+]?(\d{1,6}/[1-9]\d{0,5}|(\d{1,6}\.?\d{0,30}|\.\d{1,30})(e[-+]?0{0,2}\d|e-\d\d)?)",
-                word.lower(),
-                re.A,
-            ):
+            if not _NUMBER.fullmatch(word.lower()):
                 self.refuse(f"{word[:30]!r} is no number. Write numbers as 0.25 or 1/3.")
         return np.array([float(Fraction(word)) for word in words])
 
@@ -63,7 +62,7 @@ def read_entries(text: str, source: str) -> Iterator[Entry]:
             entry = None
         elif first in _KEYWORDS or _UNUSED.fullmatch(first):
             key = _KEYWORDS.get(first, "unused")
-            entry.lines[key] += [line._replace(words=words[1:])] * (len(words) > 1)
+            entry.lines[key] += [line._replace(words=words[1:])] if words[1:] else []
         else:
             goes_on = not first[0].isalpha() or (key in ("node", "edge") and not first.isalpha())
             entry.lines[key if goes_on else "unknown"].append(line)

@@ -1,12 +1,24 @@
 """One row of cells between the reservoirs. By symmetry it stands for all that lie beside it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpikmc.lattice.net import Net
 
 _BALANCED = 1e-9  # of the currents at a cavity
+
+
+def grounded(links: Any, free: int, leak: float) -> Any:
+    """The sparse matrix from potentials to currents, of the first `free` nodes that links join.
+
+    The others are held at 0. The leak gives a potential even to the nodes that none of them reach.
+    """
+    from scipy.sparse import diags_array
+
+    links = links + links.T
+    totals = links.sum(axis=1)[:free] * (1 + leak)
+    return diags_array(np.where(totals > 0, totals, 1)) - links[:free, :free]
 
 
 class Column(NamedTuple):
@@ -32,9 +44,8 @@ class Column(NamedTuple):
 
     def _at_nodes(self, at_heads: np.ndarray, at_tails: np.ndarray) -> np.ndarray:
         size = len(self.guess)
-        return (np.bincount(self.heads, at_heads, size) + np.bincount(self.tails, at_tails, size))[
-            :-2
-        ]
+        sums = np.bincount(self.heads, at_heads, size) + np.bincount(self.tails, at_tails, size)
+        return sums[:-2]
 
     def imbalance(self, conductances: np.ndarray, potentials: np.ndarray) -> float:
         """The largest net current into a cavity, over the one through the column."""
@@ -47,9 +58,8 @@ class Column(NamedTuple):
         size, room = len(self.guess), room.clip(1e-9 * room.max())
         links = np.zeros((size, size))
         np.add.at(links, (self.tails, self.heads), conductances)
-        laplacian = (
-            np.diag(self._at_nodes(conductances, conductances)) - (links + links.T)[:-2, :-2]
-        )
+        totals = self._at_nodes(conductances, conductances)
+        laplacian = np.diag(totals) - (links + links.T)[:-2, :-2]
         rates, modes = np.linalg.eigh(laplacian / np.sqrt(np.outer(room, room)))
         return (np.sqrt(room) @ modes) ** 2 / room.sum(), rates.clip(1e-15 * rates[-1])
 
@@ -57,15 +67,11 @@ class Column(NamedTuple):
         """The potentials that let as much into each cavity as out of it, from a guess at them."""
         if self.imbalance(conductances, potentials) < _BALANCED:
             return potentials
-        from scipy import sparse  # slow to import, and the simple nets never get here
-        from scipy.sparse.linalg import splu
+        from scipy.sparse import csc_array, linalg  # slow to import; simple nets never get here
 
         size = len(potentials)
-        links = sparse.csc_array((conductances, (self.tails, self.heads)), shape=(size, size))
-        # The leak gives a potential even to the cavities that no reservoir reaches.
-        totals = self._at_nodes(conductances, conductances) * (1 + 1e-14)
-        matrix = sparse.diags_array(np.where(totals > 0, totals, 1)) - (links + links.T)[:-2, :-2]
-        solve = splu(sparse.csc_array(matrix)).solve
+        links = csc_array((conductances, (self.tails, self.heads)), shape=(size, size))
+        solve = linalg.splu(csc_array(grounded(links, size - 2, leak=1e-14))).solve
         for _ in range(3):
             currents = conductances * self.drops(potentials)
             potentials = potentials - np.append(solve(self._at_nodes(currents, -currents)), [0, 0])

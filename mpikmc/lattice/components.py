@@ -1,4 +1,4 @@
-"""The separate parts that a lattice falls into, between which no particle passes."""
+"""The components that a lattice falls into, between which no particle passes."""
 
 import math
 from functools import lru_cache
@@ -10,7 +10,7 @@ from mpikmc.lattice.net import Net
 
 
 def copies(lattice: Lattice) -> list[int]:
-    """For each part of the net, as `Net.forest` numbers them, how many the lattice has of it.
+    """For each component of the net, as `Net.forest` numbers them, how many the lattice has of it.
 
     Reservoirs are left aside: x counts as periodic.
     """
@@ -28,9 +28,9 @@ def is_all_open(lattice: Lattice) -> bool:
 
 @lru_cache(256)
 def _loops(net: Net) -> list[list[list[int]]]:
-    """For each part, the offsets of the cells to which it joins itself."""
-    parts, loops = net.forest.parts, net.forest.loops
-    own = (loops[parts[net.sources] == part] for part in range(parts.max() + 1))
+    """For each component, the offsets of the cells to which it joins itself."""
+    numbers, loops = net.forest.parts, net.forest.loops
+    own = (loops[numbers[net.sources] == number] for number in range(numbers.max() + 1))
     return [np.unique(each, axis=0).tolist() for each in own]
 
 

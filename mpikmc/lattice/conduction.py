@@ -19,6 +19,11 @@ _LONGEST_COLUMN = 1024  # cells; a longer one gains a cell of length for each ce
 _MOST_CAVITIES = 1 << 14  # in that column
 
 
+def significant(value: float, digits: int) -> float:
+    """The last digits of a solve differ between CPUs and threads, and must decide nothing."""
+    return float(f"{value:.{digits}g}")
+
+
 @dataclass(frozen=True, eq=False)
 class Conduction:
     """`conductances` [window] are those of the net's windows, in units of their mean ⟨k⟩."""
@@ -39,10 +44,8 @@ class Conduction:
 
     def carrying(self, direction: np.ndarray) -> np.ndarray:
         """[type, type]: rate × (step / longest step)² of the windows of one cavity, on average."""
-        net, squares = (
-            self.lattice.net,
-            self.steps(direction) ** 2 * self.lattice.net.conducts(direction),
-        )
+        net = self.lattice.net
+        squares = self.steps(direction) ** 2 if net.conducts(direction) else 0 * net.rates
         return net.by_pair(net.rates * squares / (squares.max() or 1))
 
     @cached_property
@@ -84,12 +87,12 @@ class Conduction:
         """Between reservoirs: the potential of each cavity of the first plane, and that of the
         right reservoir less a cell for each plane. The left one is at 0."""
         net, potentials = self.lattice.net, self.flow.potentials[:, 0]
-        parts, weights = net.forest.parts, self.conductances * net.crosses
+        components, weights = net.forest.parts, np.where(net.crosses, self.conductances, 0)
         sums, totals = (
-            np.bincount(parts[net.sources], each, parts.max() + 1)
+            np.bincount(components[net.sources], each, components.max() + 1)
             for each in (weights * (potentials[net.sources] - 1), weights)
         )
-        own = potentials - (sums / np.where(totals > 0, totals, 1))[parts]
+        own = potentials - (sums / np.where(totals > 0, totals, 1))[components]
         return own, float(weights @ own[net.targets] / weights.sum())
 
     def column(self, cells: int) -> Column:
@@ -113,7 +116,8 @@ class Conduction:
         """Of the chain that stands in for the lattice between its reservoirs. It does so exactly
         if the cavities are alike and lie in evenly spaced planes."""
         cells = self.lattice.shape[0]
-        return max(round(cells / max(self.length - cells, 0.25 / self.lattice.net.size)), 1)
+        planes = cells / max(self.length - cells, 0.25 / self.lattice.net.size)
+        return max(int(significant(planes, 9) + 0.5), 1)  # a tie goes up on every CPU
 
     @property
     def gap(self) -> float:
@@ -123,9 +127,8 @@ class Conduction:
 
 def conduction(lattice: Lattice, mean_rates: np.ndarray | None = None) -> Conduction:
     """`mean_rates` [type, type] is ⟨k⟩, in any unit."""
-    shares = (
-        np.ones(len(lattice.net.rates)) if mean_rates is None else mean_rates[lattice.net.pairs]
-    )
+    net = lattice.net
+    shares = np.ones(len(net.rates)) if mean_rates is None else mean_rates[net.pairs]
     return conduction_with(lattice, shares)
 
 
@@ -149,7 +152,7 @@ def _flow(net: Net, shares: bytes) -> tuple[np.ndarray, resistors.Flow]:
 
 @lru_cache(256)
 def _layers(net: Net) -> np.ndarray:
-    """In the proportions of the longest steps, and with as many cavities as a part of the net."""
+    """In the proportions of the longest steps, and with as many cavities as a component."""
     live = np.array([net.conducts(edge) for edge in np.eye(3)])
     drops = resistors.flow(net.size, net.windows, np.ones(len(net.rates))).drops
     layers = np.ones(3)

@@ -24,12 +24,12 @@ class Mask(NamedTuple):
     checksum: int
     counts: tuple[int, ...]  # the cells in each plane
 
-    def read(self, *part: slice) -> np.ndarray:
+    def read(self, *cut: slice) -> np.ndarray:
         """bool [x, y, z]"""
         cells = _opened(self.path)
         if cells.shape != self.shape:
             _refuse(f"{self.path} has changed while the job ran. Put it back.")
-        return cells.reshape((*self.shape, 1, 1)[:3])[part] != 0
+        return cells.reshape((*self.shape, 1, 1)[:3])[cut] != 0
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Crystal:
     @property
     def round_axes(self) -> range:
         """Those across which it is a ball or a disc."""
-        axes = range(self.kind == CYLINDER, len(self.shape))
+        axes = range(1 if self.kind == CYLINDER else 0, len(self.shape))
         return axes if self.kind in (SPHERE, CYLINDER) and len(axes) > 1 else range(0)
 
     def inside(self, net: Net, xs: range, ys: range, depth: int) -> np.ndarray:
@@ -92,9 +92,8 @@ def plane_counts(crystal: Crystal, net: Net) -> np.ndarray:
         return np.repeat(crystal.mask.counts, net.size).reshape(length, -1)
     if not crystal.round_axes:
         return np.broadcast_to(width * depth, (length, net.size))
-    lines = (
-        crystal._lines(net, xs, range(width)) for xs in pieces(range(length), width * net.size)
-    )
+    runs = pieces(range(length), width * net.size)
+    lines = (crystal._lines(net, xs, range(width)) for xs in runs)
     return np.concatenate([(stop - first).sum(axis=1, dtype=int) for first, stop in lines])
 
 

@@ -73,9 +73,7 @@ class Lattice:
 
     def padded(self, tile: Triple) -> "Lattice":
         """With whole tiles along y and z."""
-        y, z = (
-            -(-span // edge) * edge for span, edge in zip(self.spans[1:], tile[1:], strict=True)
-        )
+        _, y, z = (-(-span // edge) * edge for span, edge in zip(self.spans, tile, strict=True))
         return replace(self, shape=(self.shape[0], y, z)[: len(self.shape)])
 
     def inside(self, xs: range, ys: range) -> np.ndarray:
@@ -142,7 +140,7 @@ class Lattice:
         if self.crystal:
             _, least_y, least_z = (*(extent + 1 for extent in self.crystal.shape), 1, 1)[:3]
             y, z = max(y, least_y), max(z, least_z)
-        return x + (not self.periodic), y, z
+        return x if self.periodic else x + 1, y, z
 
     @property
     def neighbours(self) -> float:
@@ -172,9 +170,8 @@ class Lattice:
     def twins(self) -> np.ndarray:
         """[way]: the same number for ways that an extent of 1 or 2 leads to the same cavity."""
         ways = self.net.ways.copy()
-        ways[:, 2:] %= np.add(
-            self.extents, [2 * (not self.periodic), *[2 * bool(self.crystal)] * 2]
-        )
+        wraps = self.periodic, not self.crystal, not self.crystal
+        ways[:, 2:] %= np.where(wraps, self.extents, 3)  # 3 keeps all offsets apart
         return np.unique(ways, axis=0, return_inverse=True)[1].ravel()
 
     @property
@@ -185,5 +182,5 @@ class Lattice:
 
 @lru_cache(256)
 def _without_loops(net: Net, is_long: tuple[bool, ...]) -> Net:
-    kept = (net.sources != net.targets) | (net.offsets * is_long).any(axis=1)
+    kept = (net.sources != net.targets) | net.offsets[:, list(is_long)].any(axis=1)
     return net if kept.all() else net.only(kept)

@@ -31,9 +31,8 @@ class Host:
     @cached_property
     def _scaled(self) -> tuple[Net, float]:
         windows = self.windows or nearest(self.cell, self.positions, self.reach)
-        return in_spacings(
-            make_net(self.name, self.cell, self.positions, windows, self.cavity_names)
-        )
+        net = make_net(self.name, self.cell, self.positions, windows, self.cavity_names)
+        return in_spacings(net)
 
     @property
     def net(self) -> Net:
@@ -67,16 +66,11 @@ _DDR = [
     for third, side in (((1 - layer) % 3, 1), ((2 - layer) % 3, -1))
 ]
 _CROSSINGS = [[0, 0.25, 0.5], [0, 0.75, 0.5], [0.5, 0.25, 0], [0.5, 0.75, 0]]
+_STRAIGHT = (0, 1, (0, 0, 0)), (1, 0, (0, 1, 0)), (2, 3, (0, 0, 0)), (3, 2, (0, 1, 0))
+_ZIGZAG = (2, 0, (0, 0, -1)), (2, 0, (1, 0, -1)), (3, 1, (0, 0, 0)), (3, 1, (1, 0, 0))
 _CHANNELS = [
-    *(
-        Window(a, b, (0, y, 0), name="straight")
-        for a, b, y in ((0, 1, 0), (1, 0, 1), (2, 3, 0), (3, 2, 1))
-    ),
-    *(
-        Window(a, b, (x, 0, z), name="zigzag")
-        for a, b, z in ((2, 0, -1), (3, 1, 0))
-        for x in (0, 1)
-    ),
+    *(Window(*each, name="straight") for each in _STRAIGHT),
+    *(Window(*each, name="zigzag") for each in _ZIGZAG),
 ]
 _ALL = [
     Host("LTA", _cube(11.867), [[0, 0, 0]], 1442.0, "Corma and others, Nature 431, 287 (2004)"),

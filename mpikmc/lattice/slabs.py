@@ -9,9 +9,9 @@ import numpy as np
 BATCH_LANES = 64
 
 
-def share(total: int, parts: int, index: int) -> range:
-    """One of `parts` consecutive runs that cover range(total) and differ in length by 1 at most."""
-    return range(total * index // parts, total * (index + 1) // parts)
+def share(total: int, count: int, index: int) -> range:
+    """One of `count` consecutive runs that cover range(total) and differ in length by 1 at most."""
+    return range(total * index // count, total * (index + 1) // count)
 
 
 @dataclass(frozen=True)

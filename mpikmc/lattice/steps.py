@@ -45,14 +45,11 @@ def flow_steps(conduction: Conduction, axis: int = 0, finest: int = FINEST_FLOW)
     counts = np.tile(_differences(net, edges, places), (3, 1))
     if lattice.periodic:
         return Steps(counts, unit, 0)
-    (depths, beyond), parts = conduction.depths, net.forest.parts
-    # All cavities of a part move by the same amount, so that the steps among them stay.
+    (depths, beyond), components = conduction.depths, net.forest.parts
+    # All cavities of a component move by the same amount, so that the steps among them stay.
     shifts = np.rint(depths * edges[0] - places).astype(np.int64)
-    places, right = (
-        places + shifts[np.unique(parts, return_index=True)[1]][parts],
-        round(beyond * edges[0]),
-    )
-    right = max(right, -edges[0] // 4)
+    places = places + shifts[np.unique(components, return_index=True)[1]][components]
+    right = max(round(beyond * edges[0]), -edges[0] // 4)
     counts[FROM_LEFT, net.crosses] = places[net.targets[net.crosses]]
     counts[TO_RIGHT, net.crosses] = edges[0] + right - places[net.sources[net.crosses]]
     return Steps(counts, unit, int(lattice.shape[0] * edges[0] + right))

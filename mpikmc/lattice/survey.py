@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpikmc.lattice.bonds import GAS, Bonds, open_bonds
+from mpikmc.lattice.column import grounded
 from mpikmc.lattice.components import is_all_open
 from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.geometry import FLAWLESS, Flaws, Lattice
 
 _SEARCHED, _SAMPLED, _SOLVED = 1 << 20, 1 << 18, 1 << 14  # cavities
+_ITERATIONS = 20_000  # of conjugate gradients; a compact lattice needs a few hundred
 _UNKNOWN = 0.03  # stands for a conduction of which only so much is known that it is poor
 
 
@@ -38,15 +40,12 @@ def survey(lattice: Lattice) -> Survey:
     is_exact = lattice.cavities <= _SEARCHED
     sample = lattice if is_exact else smaller(lattice, _SAMPLED)
     bonds = open_bonds(sample)
-    parts, loops = _loops(sample, bonds)
+    components, loops = _loops(sample, bonds)
     along = [loops @ sample.measured(axis) for axis in range(3)]
     paths = np.array([(abs(each) > 1e-6).any() for each in along]) | bool(lattice.crystal)
-    is_open = np.zeros(parts.max() + 1, bool)
-    is_open[parts[bonds.sources[loops.any(axis=1)]] if lattice.periodic else parts[GAS]] = True
-    own = net.types[bonds.kinds]
-    reached = 1 - np.bincount(own, ~is_open[parts[:-1]], types) / np.bincount(
-        own, None, types
-    ).clip(1)
+    ends = bonds.sources[loops.any(axis=1)] if lattice.periodic else GAS
+    is_open, own = np.isin(components[:-1], components[ends]), net.types[bonds.kinds]
+    reached = 1 - np.bincount(own, ~is_open, types) / np.bincount(own, None, types).clip(1)
     if is_exact and not paths[0]:
         inner, whole = (max(each, _UNKNOWN) for each in (inner, whole))
     return Survey(is_exact, paths, reached, inner, whole)
@@ -68,30 +67,28 @@ def _graph(bonds: Bonds, values: np.ndarray, size: int) -> Any:
 
 
 def _loops(lattice: Lattice, bonds: Bonds) -> tuple[np.ndarray, np.ndarray]:
-    """The separate part of each cavity and of the gas; and [bond, edge], the cells by which a
+    """The component of each cavity and of the gas; and [bond, edge], the cells by which a
     path comes out further on if it takes that bond and then a tree back to its start."""
     from scipy.sparse import coo_array, csgraph
 
     size = len(bonds.kinds) + 1
     graph = _graph(bonds, np.ones(len(bonds.rates), np.float32), size)
-    count, parts = csgraph.connected_components(graph, directed=False)
-    # One more node joins all parts, so that one search finds a tree in each.
-    firsts, links = np.unique(parts, return_index=True)[1], graph.tocoo()
+    count, components = csgraph.connected_components(graph, directed=False)
+    # One more node joins all components, so that one search finds a tree in each.
+    firsts, links = np.unique(components, return_index=True)[1], graph.tocoo()
     ends = np.r_[links.row, np.full(count, size)], np.r_[links.col, firsts]
     joined = coo_array((np.ones(len(ends[0]), np.float32), ends), (size + 1, size + 1))
     parents = csgraph.breadth_first_order(joined.tocsr(), size, directed=False)[1][:size]
     parents[firsts] = firsts
     sources, targets = bonds.sources % size, bonds.targets % size
-    offsets, places = (
-        lattice.net.offsets.astype(np.int32)[bonds.windows],
-        np.zeros((size, 3), np.int32),
-    )
+    offsets = lattice.net.offsets.astype(np.int32)[bonds.windows]
+    places = np.zeros((size, 3), np.int32)
     for own, other, sign in ((targets, sources, 1), (sources, targets, -1)):
         in_tree = (parents[own] == other) & (own != other)
         places[own[in_tree]] = sign * offsets[in_tree]
     while (parents != parents[parents]).any():
         places, parents = places + places[parents], parents[parents]
-    return parts, offsets + places[sources] - places[targets]
+    return components, offsets + places[sources] - places[targets]
 
 
 def _conduction(lattice: Lattice) -> tuple[float, float]:
@@ -122,16 +119,12 @@ def _current(lattice: Lattice) -> float:
 
 def potentials_for(bonds: Bonds, currents: np.ndarray) -> np.ndarray:
     """Of the cavities that those currents enter, and last of the gas, which is at 0."""
-    from scipy import sparse
-    from scipy.sparse.linalg import cg
+    from scipy.sparse import diags_array, linalg
 
     if not abs(currents).max() > 1e-12 * bonds.rates.max():
         return np.zeros(len(currents) + 1)
-    links = _graph(bonds, bonds.rates, len(currents) + 1)
-    links = links + links.T
-    # The leak gives a potential even to the cavities that no gas reaches.
-    totals = links.sum(axis=1)[:-1] * (1 + 1e-13)
-    totals[totals == 0] = 1
-    matrix = sparse.diags_array(totals) - links[:-1, :-1]
-    found, _ = cg(matrix, currents, rtol=1e-7, maxiter=20_000, M=sparse.diags_array(1 / totals))
-    return np.append(found, 0)
+    matrix = grounded(_graph(bonds, bonds.rates, len(currents) + 1), len(currents), leak=1e-13)
+    scaling = diags_array(1 / matrix.diagonal())
+    found, failed = linalg.cg(matrix, currents, rtol=1e-7, maxiter=_ITERATIONS, M=scaling)
+    # Long, thin paths defeat the iteration, and are just what elimination is quick on.
+    return np.append(linalg.spsolve(matrix.tocsc(), currents) if failed else found, 0)

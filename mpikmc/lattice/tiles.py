@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.lattice.conduction import conduction
+from mpikmc.lattice.conduction import conduction, significant
 from mpikmc.lattice.geometry import Lattice, Triple
 
 WHOLE_LATTICE = 4096  # up to this many cavities the tile is the lattice, and dynamics is exact
@@ -27,8 +27,7 @@ def shortest_edges(lattice: Lattice) -> list[int]:
     It spreads as the root of the anisotropy along each axis, so a fast axis needs a long edge.
     """
     cubic = conduction(lattice)
-    # Their last digits would decide a tie, and differ between CPUs.
-    spans, weights = ([float(f"{x:.9g}") for x in each] for each in (cubic.spans, cubic.weights))
+    spans, weights = ([significant(x, 9) for x in each] for each in (cubic.spans, cubic.weights))
 
     def spread(reach: int) -> list[float]:
         lengths = (reach * math.sqrt(weight / max(weights)) for weight in weights)
@@ -37,9 +36,9 @@ def shortest_edges(lattice: Lattice) -> list[int]:
     reach = 1
     while reach < max(spans) and math.prod(spread(reach)) < MIN_CAVITIES:
         reach += 1
-    floors = MIN_EDGE[int(np.count_nonzero(cubic.weights * np.greater(lattice.spans, 1)))] * (
-        cubic.weights > 0
-    )
+    conducts = cubic.weights > 0
+    dimensions = int(np.count_nonzero(conducts & np.greater(lattice.spans, 1)))
+    floors = np.where(conducts, MIN_EDGE[dimensions], 0)
     # A twentieth of a cell is not worth a whole one more.
     cells = np.maximum(np.ceil(spread(reach)), floors) / cubic.layers - 0.05
     return np.minimum(np.ceil(cells).astype(int).clip(2), lattice.spans).tolist()

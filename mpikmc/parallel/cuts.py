@@ -4,7 +4,7 @@ import ctypes
 import time
 from functools import partial
 
-from mpikmc.engines.channel import LEFT, RIGHT, Channel, unconnected
+from mpikmc.engines.channel import LEFT, RIGHT, Channel, make_channel, unconnected
 from mpikmc.lattice.slabs import Slab
 from mpikmc.parallel.library import address_of, cause_of
 from mpikmc.parallel.team import Team, wait_until
@@ -23,11 +23,11 @@ class Connections:
         self._on_failure = _Fail(self._fail)
 
     def __call__(self, size: int) -> Channel:
-        channel = unconnected(size)
         if self._team.size == 1:
-            return channel
+            return unconnected(size)
         from mpi4py import MPI
 
+        channel = make_channel(size)
         links = channel.links
         links["start"] = address_of("MPI_Irecv"), address_of("MPI_Isend")
         links["test"] = address_of("MPI_Test")

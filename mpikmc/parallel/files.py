@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpikmc.parallel.library import cause_of
-from mpikmc.parallel.team import EXPECTED, Team
+from mpikmc.parallel.team import Team, closing_together
 
 Layout = Mapping[str, tuple[int, tuple[int, ...]]]
 """Each array's offset in the file, and its shape."""
@@ -24,17 +24,6 @@ def hints() -> Any:
     from mpi4py import MPI
 
     return MPI.Info.Create({"romio_ds_write": "disable"})
-
-
-@contextmanager
-def closing_together(close: Callable[[], None]) -> Iterator[None]:
-    """Closing is collective, so a rank that fails alone must skip it, or it would hang there."""
-    try:
-        yield
-    except EXPECTED:  # raised on all ranks alike
-        close()
-        raise
-    close()
 
 
 @contextmanager

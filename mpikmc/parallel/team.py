@@ -29,6 +29,17 @@ def wait_until(done: Callable[[], object]) -> None:
             os.sched_yield()
 
 
+@contextmanager
+def closing_together(close: Callable[[], object]) -> Iterator[None]:
+    """Closing is collective, so a rank that fails alone must skip it, or it would hang there."""
+    try:
+        yield
+    except EXPECTED:  # raised on all ranks alike
+        close()
+        raise
+    close()
+
+
 class Team:
     """Every method but `send`, `receive` and `poll` must be called by all ranks of the team."""
 
@@ -68,12 +79,12 @@ class Team:
         self.barrier()
         return values[0] if self.size == 1 else self.comm.scatter(values if self.is_root else None)
 
-    def exchange(self, parts: list[np.ndarray], sizes: list[int]) -> list[np.ndarray]:
-        """Send each rank its part, of uint8, and receive that many bytes from each."""
+    def exchange(self, pieces: list[np.ndarray], sizes: list[int]) -> list[np.ndarray]:
+        """Send each rank its piece, of uint8, and receive that many bytes from each."""
         if self.size == 1:
-            return parts
-        sent, received = np.concatenate(parts, axis=None), np.empty(sum(sizes), np.uint8)
-        buffers = [sent, [part.size for part in parts]], [received, sizes]
+            return pieces
+        sent, received = np.concatenate(pieces, axis=None), np.empty(sum(sizes), np.uint8)
+        buffers = [sent, [piece.size for piece in pieces]], [received, sizes]
         self.barrier()
         self.comm.Alltoallv(*buffers)
         return np.split(received, np.cumsum(sizes)[:-1])
@@ -126,17 +137,12 @@ class Team:
     def split(self, colour: int) -> Iterator["Team"]:
         """The ranks of the same colour."""
         self.barrier()
-        part = Team(self.comm.Split(colour, self.rank) if self.size > 1 else None)
-        try:
-            yield part
-        except EXPECTED:  # raised on all ranks alike
-            part._free()
-            raise
-        part._free()
-
-    def _free(self) -> None:
-        if self.comm is not None:
-            self.comm.Free()
+        if self.size == 1:
+            yield Team(None)
+            return
+        comm = self.comm.Split(colour, self.rank)
+        with closing_together(comm.Free):
+            yield Team(comm)
 
     def send(self, message: object, rank: int) -> None:
         self.comm.send(message, rank)

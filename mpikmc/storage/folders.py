@@ -12,8 +12,8 @@ import secrets
 import socket
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mpikmc.errors import InputError, RunError
@@ -33,13 +33,29 @@ def draft_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.{token()}.tmp")
 
 
+def discard(path: Path) -> bool:
+    """Remove a file that does no harm if it stays. False if it did not go now."""
+    with suppress(OSError):
+        path.unlink()
+        return True
+    return False
+
+
+@contextmanager
+def failing_to(action: str, cure: str = "") -> Iterator[None]:
+    """Turn an OSError into a RunError that says what could not be done, and why."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot {action}: {error.strerror}. {cure}".strip()) from error
+
+
 def remove_drafts(path: Path) -> None:
     """Those that killed jobs left. The caller holds the lock."""
     with suppress(OSError):
         for name in os.listdir(path.parent):  # noqa: PTH208
             if re.fullmatch(re.escape(path.name) + r"(\.[0-9a-f]{12})?\.tmp", name):
-                with suppress(OSError):
-                    path.with_name(name).unlink()
+                discard(path.with_name(name))
 
 
 def is_caching(folder: Path) -> bool:
@@ -76,10 +92,8 @@ def check_shared(world: Team, path: Path) -> None:
         return
 
     def make() -> Path:
-        try:
+        with failing_to(f"write in {path.parent}"):
             (probe := draft_of(path)).touch(exist_ok=False)
-        except OSError as error:
-            raise RunError(f"cannot write in {path.parent}: {error.strerror}.") from error
         return probe
 
     def look() -> None:
@@ -96,5 +110,4 @@ def check_shared(world: Team, path: Path) -> None:
         world.on_each(look)
     finally:
         if world.is_root:
-            with suppress(OSError):
-                probe.unlink()
+            discard(probe)

@@ -85,13 +85,13 @@ def large_bulk(world: Team, units: Sequence[Unit], is_late: Callable[[], bool]) 
     ]
     bulk, turn = {}, 0
     for path, name, shape in world.broadcast(sources):
-        parts = _parts(shape)
-        own = parts[(world.rank - turn) % world.size :: world.size]
-        bulk[name], turn = Bulk(shape, _copies(path, name, own, is_late)), turn + len(parts)
+        runs = _runs(shape)
+        own = runs[(world.rank - turn) % world.size :: world.size]
+        bulk[name], turn = Bulk(shape, _copies(path, name, own, is_late)), turn + len(runs)
     return bulk
 
 
-def _parts(shape: Shape) -> list[tuple[slice, ...]]:
+def _runs(shape: Shape) -> list[tuple[slice, ...]]:
     """Runs of at most CHUNK bytes that cover an array."""
     axis = next(a for a in range(len(shape)) if math.prod(shape[a + 1 :]) <= CHUNK)
     steps = [1] * axis + [CHUNK // math.prod(shape[axis + 1 :]), *shape[axis + 1 :]]
@@ -100,11 +100,11 @@ def _parts(shape: Shape) -> list[tuple[slice, ...]]:
 
 
 def _copies(
-    path: Path, name: str, parts: list[tuple[slice, ...]], is_late: Callable[[], bool]
+    path: Path, name: str, runs: list[tuple[slice, ...]], is_late: Callable[[], bool]
 ) -> Iterator[Piece]:
-    for part in parts:
+    for run in runs:
         if is_late():
             raise OutOfTime
         with _source(path) as file:
-            block = file[name][part]
-        yield Piece(tuple(each.start for each in part), block)
+            block = file[name][run]
+        yield Piece(tuple(each.start for each in run), block)

@@ -13,6 +13,7 @@ from mpikmc.storage.writer import Bulk, Piece
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.files import Unit, opened
 
+_LAYERS = "lattice", "labelled"
 _HEADER = 16  # bytes before a private state: its length and its CRC-32, as two uint64
 
 
@@ -27,22 +28,19 @@ class State:
         self._team, self._setup, self._engine = team, setup, engine
         self._digest = 0
         shape = (replicas, *setup.lattice.grid)
-        self.bulk = {"lattice": Bulk(shape, self._layer(False))}
-        if setup.conditions.labels:
-            self.bulk["labelled"] = Bulk(shape, self._layer(True))
+        names = _LAYERS[: setup.conditions.layers]
+        self.bulk = {name: Bulk(shape, self._layer(layer)) for layer, name in enumerate(names)}
         private = engine.private()
         if longest := max(team.gather(max(map(len, private), default=0))):
             room = (replicas, setup.slab.count, _HEADER + longest)
             self.bulk["private"] = Bulk(room, self._private(private, longest))
 
-    def _layer(self, labelled: bool) -> Iterator[Piece]:
+    def _layer(self, layer: int) -> Iterator[Piece]:
         for planes in map(self._engine.get, chunks(self._setup)):
             corner = (self._setup.batch.start, planes.first, planes.first_y, 0)
-            if not labelled:
+            if layer == 0:
                 self._digest += digest(self._setup, planes)
-                yield Piece(corner, planes.particles)
-            elif planes.labelled is not None:
-                yield Piece(corner, planes.labelled)
+            yield Piece(corner, planes.layers[layer])
 
     def _private(self, states: list[np.ndarray], longest: int) -> Iterator[Piece]:
         for replica, state in zip(self._setup.batch, states, strict=True):
@@ -73,9 +71,9 @@ def restore(team: Team, setup: Setup, engine: Engine, saved: Unit) -> list[np.nd
         with opened(saved.file) as file:
             group = file[saved.group]
             for x, y in chunks(setup):
-                part = np.s_[batch, x.start : x.stop, y.start : y.stop]
-                labelled = group["labelled"][part] if setup.conditions.labels else None
-                planes = Planes(x.start, group["lattice"][part], labelled, y.start)
+                box = np.s_[batch, x.start : x.stop, y.start : y.stop]
+                labelled = group["labelled"][box] if setup.conditions.labels else None
+                planes = Planes(x.start, group["lattice"][box], labelled, y.start)
                 total += digest(setup, planes)
                 engine.put(planes)
             if "private" in group:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mpikmc.errors import InputError, RunError
-from mpikmc.storage.folders import refresh
+from mpikmc.storage.folders import discard, refresh
 
 HEARTBEAT = 3.0  # seconds
 PATIENCE = 4  # heartbeats to watch for, and with `flock` one: a killed job needs a moment to die
@@ -59,6 +59,7 @@ class Lock:
         self._output, self._path = output, output.with_name(output.name + ".lock")
         self._host = f" on {socket.gethostname()}"
         self._holder = f"process {os.getpid()}{self._host}"
+        self.claim = Claim(output, self._path, self._holder)
         refresh(output)
         while not self._acquire(is_new=self._open()):
             os.close(self._file)
@@ -87,13 +88,13 @@ class Lock:
 
     def _acquire(self, is_new: bool) -> bool:
         """False if the last holder removed the file meanwhile."""
-        locked, before = self._flock(), self._read()
+        locked, before = self._flock(), _text_of(self._path)
         is_free = is_new or (locked and before.partition("\n")[0].endswith(self._host))
         for _ in range(0 if is_free else 10 * PATIENCE):
             time.sleep(HEARTBEAT / 10)
             if not self._is_in_place():
                 return False
-            if self._read() not in (before, ""):
+            if _text_of(self._path) not in (before, ""):
                 raise self._refusal()
         if not self._is_in_place():
             return False
@@ -116,9 +117,6 @@ class Lock:
                 return True
         raise self._refusal()
 
-    def _read(self) -> str:
-        return _text_of(self._path)
-
     def _is_in_place(self) -> bool:
         refresh(self._output)
         try:
@@ -128,7 +126,7 @@ class Lock:
 
     def _refusal(self) -> InputError:
         os.close(self._file)
-        holder = self._read().partition("\n")[0]
+        holder = _text_of(self._path).partition("\n")[0]
         return InputError(
             f"another job{holder and f' ({holder})'} is writing {self._output}. "
             "Wait for it to end, or name another output with -o."
@@ -145,10 +143,6 @@ class Lock:
             if self._released.wait(HEARTBEAT) or self._is_lost():
                 return
             self._beat(count)
-
-    @property
-    def claim(self) -> "Claim":
-        return Claim(self._output, self._path, self._holder)
 
     def confirm(self) -> None:
         """Like that of its claim."""
@@ -167,6 +161,5 @@ class Lock:
         self._released.set()
         self._heart.join()
         if self.claim.stands():
-            with suppress(OSError):
-                self._path.unlink()
+            discard(self._path)
         os.close(self._file)

@@ -23,15 +23,7 @@ from mpikmc.storage.writer import Bulk, Filler, write_file
 from mpikmc.theory import describe
 from mpikmc_analysis import files
 from mpikmc_analysis.errors import AnalysisError
-from mpikmc_analysis.files import (
-    FORMAT,
-    FORMAT_VERSION,
-    Tree,
-    read_attributes,
-    sealed,
-    text,
-    write_tree,
-)
+from mpikmc_analysis.files import Tree, read_attributes, sealed, text, write_tree
 from mpikmc_analysis.version import __version__
 
 _POINTS = "all-points"  # the part that holds no unit, and the points as a resume has placed them
@@ -84,8 +76,9 @@ class Output:
     def _filler(self, points: Iterable[int], units: Mapping[str, Tree], complete: bool) -> Filler:
         def fill(file: h5py.File) -> None:
             file["input"] = text(self.job.text)
-            header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-            write_tree(file, header | {"complete": complete, "stamp": folders.token()})
+            header = {"format": files.FORMAT, "format_version": files.FORMAT_VERSION}
+            state = {"version": __version__, "complete": complete, "stamp": folders.token()}
+            write_tree(file, header | state)
             for index in points:
                 write_tree(file, {files.point_group(index): sealed(self.points[index])})
             write_tree(file, {group: sealed(tree) for group, tree in units.items()})
@@ -104,11 +97,8 @@ class Output:
             path = self.path if self._afresh else self._new_part(world, _POINTS)
             filler = self._filler(self.points, {}, False)
             write_file(world, path, {}, lambda: filler, self._lock.confirm)
-        if (
-            world.size > 1
-            and not self._afresh
-            and (stamp := world.on_root(lambda: _stamp(self.path)))
-        ):
+        is_shared = world.size > 1 and not self._afresh
+        if is_shared and (stamp := world.on_root(lambda: _stamp(self.path))):
             world.on_each(lambda: self._await(stamp))
 
     def writers(self, ranks: int) -> int:
@@ -117,21 +107,18 @@ class Output:
 
     def _new_part(self, team: Team, group: str) -> Path:
         self._generation += 1
-        return self._parts / team.broadcast(
-            files.part_name(group, self._generation, folders.token())
-        )
+        name = files.part_name(group, self._generation, folders.token())
+        return self._parts / team.broadcast(name)
 
     def _clear(self) -> None:
         """Of drafts, and of parts that do not count. The folder stays: nodes may remember it."""
         folders.remove_drafts(self.path)
-        try:
+        with folders.failing_to(f"prepare {self._parts}"):
             for file in self._parts.iterdir() if self._parts.is_dir() else ():
                 if self._afresh or file in self._outdated or file.suffix == ".tmp":
                     file.unlink(missing_ok=True)
             if not self._is_single:
                 self._parts.mkdir(exist_ok=True)
-        except OSError as error:
-            raise RunError(f"cannot prepare {self._parts}: {error.strerror}.") from error
 
     def _await(self, stamp: str) -> None:
         if not folders.comes_true(lambda: _stamp(self.path) == stamp, self.path, folders.MEMORY):
@@ -160,25 +147,17 @@ class Output:
         write_file(team, path, placed, describe_unit, self._lock.confirm)
         if team.is_root and not self._is_single:
             if earlier := self._latest.get(group):
-                with suppress(OSError):
-                    earlier.unlink()
+                folders.discard(earlier)
             self._latest[group] = path
         return files.Unit(path, group, tree, {name: item.shape for name, item in bulk.items()})
 
     def seconds_to_join(self, sizes: list[float], ranks: int) -> float:
         """Units of that many bytes each."""
-        return (
-            0
-            if self._is_single
-            else joining.expected_seconds(len(sizes), sum(sizes), self.writers(ranks))
-        )
+        seconds = joining.expected_seconds(len(sizes), sum(sizes), self.writers(ranks))
+        return 0 if self._is_single else seconds
 
     def join(
-        self,
-        world: Team,
-        contents: files.Contents,
-        complete: bool,
-        is_late: Callable[[], bool],
+        self, world: Team, contents: files.Contents, complete: bool, is_late: Callable[[], bool]
     ) -> bool:
         """Move the parts into the file. `contents` are the root's, and have every unit.
 
@@ -202,7 +181,6 @@ class Output:
                 return False
         if world.is_root:
             for part in files.list_parts(self.path):  # an older one must not outlive a newer
-                with suppress(OSError):
-                    part.unlink()
+                folders.discard(part)
             shutil.rmtree(self._parts, ignore_errors=True)
         return True

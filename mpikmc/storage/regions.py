@@ -42,7 +42,7 @@ def descriptor(path: Path, flags: int) -> Iterator[int]:
         os.close(file)  # NFS sends what was written only now, and may fail
 
 
-def write_region(path: Path, region: Region, block: np.ndarray) -> None:
+def write(path: Path, region: Region, block: np.ndarray) -> None:
     starts, length = region.runs()
     data = block.reshape(-1).data
     with descriptor(path, os.O_WRONLY) as file:

@@ -21,7 +21,7 @@ _LONG = 1 << 14  # bytes that are worth a write of their own
 
 def layers(states: States) -> int:
     """All particles, and in a mixture those of each species."""
-    return 1 + states.species * (states.species > 1)
+    return 1 + states.species if states.species > 1 else 1
 
 
 def snapshot(slabs: Team, setup: Setup, engine: Engine) -> dict[str, Bulk]:
@@ -58,11 +58,11 @@ def _whole_lines(slabs: Team, slab: Slab, piece: Piece) -> Piece:
     """This rank's share of z, or of y if that gives more ranks a share, with all of x."""
     axis = int(piece.block.shape[0] < min(slabs.size, piece.block.shape[1]))
     shares = [share(piece.block.shape[axis], slabs.size, rank) for rank in range(slabs.size)]
-    parts = np.split(piece.block, [each.start for each in shares[1:]], axis)
-    lines = parts[slabs.rank].shape[:2]
+    sent = np.split(piece.block, [each.start for each in shares[1:]], axis)
+    lines = sent[slabs.rank].shape[:2]
     widths = list(map(len, slab.all))
-    received = slabs.exchange(parts, [lines[0] * lines[1] * width for width in widths])
-    whole = [part.reshape(*lines, width) for part, width in zip(received, widths, strict=True)]
+    received = slabs.exchange(sent, [lines[0] * lines[1] * width for width in widths])
+    whole = [each.reshape(*lines, width) for each, width in zip(received, widths, strict=True)]
     corner = [0, piece.corner[1], 0]
     corner[axis] += shares[slabs.rank].start
     return Piece(tuple(corner), np.concatenate(whole, axis=2))

@@ -20,18 +20,12 @@ import numpy as np
 from mpikmc.engines.contract import CHUNK
 from mpikmc.errors import RunError
 from mpikmc.parallel import Team
-from mpikmc.parallel.files import Layout, Write, closing_together, collective_writer, hints
+from mpikmc.parallel.files import Layout, Write, collective_writer, hints
 from mpikmc.parallel.library import is_linked_to
-from mpikmc.storage.folders import draft_of, is_caching
-from mpikmc.storage.regions import (
-    Receipt,
-    Region,
-    Shape,
-    between,
-    checksums,
-    descriptor,
-    write_region,
-)
+from mpikmc.parallel.team import closing_together
+from mpikmc.storage import regions
+from mpikmc.storage.folders import discard, draft_of, is_caching
+from mpikmc.storage.regions import Receipt, Region, Shape
 
 T = TypeVar("T")
 Filler = Callable[[h5py.File], None]
@@ -107,7 +101,7 @@ def write_file(
 
         def write_own(name: str, corner: Shape, block: np.ndarray) -> None:
             region = Region(*layout[name], corner, block.shape)
-            work = partial(guarded, write_region, draft, region, block) if block.size else int
+            work = partial(guarded, regions.write, draft, region, block) if block.size else int
             team.in_turn(work) if caching else team.on_each(work)
 
         receipts = _hand_over(in_step(list(bulk)), layout, write_own, is_checked)
@@ -125,8 +119,8 @@ def write_file(
                 filler(file)
             _sync(draft)
             if is_checked:
-                regions = list(between(layout.values(), draft.stat().st_size, CHUNK))
-                receipts.extend(zip(regions, checksums(draft, regions), strict=True))
+                rest = list(regions.between(layout.values(), draft.stat().st_size, CHUNK))
+                receipts.extend(zip(rest, regions.checksums(draft, rest), strict=True))
 
         team.on_root(lambda: guarded(finish))
         others = team.pass_across(receipts)
@@ -134,8 +128,7 @@ def write_file(
         team.on_root(lambda: guarded(_replace, draft, path, confirm))
     finally:
         if team.is_root:
-            with suppress(OSError):
-                draft.unlink()
+            discard(draft)
 
 
 def _complaint(path: Path, reason: object) -> str:
@@ -242,9 +235,7 @@ def _mpio_writer(final: Path, team: Team, path: Path, layout: Layout) -> Iterato
             dataset.write(source, target, block, dxpl=transfer)
         except OSError as error:
             # HDF5 has skipped a collective call, in which the other ranks now wait for ever.
-            try:
-                path.unlink()
-            except OSError:  # another rank has failed first, and speaks for all
+            if not discard(path):  # another rank has failed first, and speaks for all
                 time.sleep(2)
             team.abort(_complaint(final, error))
 
@@ -256,9 +247,9 @@ def _mpio_writer(final: Path, team: Team, path: Path, layout: Layout) -> Iterato
 def _verify(path: Path, receipts: list[Receipt], caching: bool) -> None:
     """A writer's own node would show it its cache. And Open MPI hides a write that failed."""
     if receipts:
-        regions, written = zip(*receipts, strict=True)
-        if checksums(path, regions, caching) != list(written):
-            raise OSError("a part of it did not reach the disk")
+        places, written = zip(*receipts, strict=True)
+        if regions.checksums(path, places, caching) != list(written):
+            raise OSError("a piece of it did not reach the disk")
 
 
 def _replace(draft: Path, path: Path, confirm: Callable[[], None]) -> None:
@@ -269,5 +260,5 @@ def _replace(draft: Path, path: Path, confirm: Callable[[], None]) -> None:
 
 
 def _sync(path: Path) -> None:
-    with descriptor(path, os.O_RDONLY) as file:
+    with regions.descriptor(path, os.O_RDONLY) as file:
         os.fsync(file)

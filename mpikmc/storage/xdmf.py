@@ -11,10 +11,11 @@ from xml.etree import ElementTree as xml
 import h5py
 import numpy as np
 
-from mpikmc.errors import RunError
+from mpikmc.storage.folders import failing_to
 from mpikmc_analysis.files import SPECIES_BULK, Contents, PointRecord, Unit, as_point
 
 _MOST_PLACES, _AT_ONCE = 1 << 28, 1 << 20
+_CURE = "Run again with --resume."
 
 
 def write_xdmf(path: Path, contents: Contents) -> None:
@@ -46,12 +47,8 @@ def write_xdmf(path: Path, contents: Contents) -> None:
             _add_frame(frames, name, unit, record, _readable_name(places) if places else None)
         xml.indent(root)
         target = path.with_name(f"{path.stem}.{point}-{measure}.xdmf")
-        try:
+        with failing_to(f"write {target}", _CURE):
             xml.ElementTree(root).write(target, "utf-8", xml_declaration=True)
-        except OSError as error:
-            raise RunError(
-                f"cannot write {target}: {error.strerror}. Run again with --resume."
-            ) from error
 
 
 def _readable_name(path: Path) -> str:
@@ -74,21 +71,14 @@ def _readable_name(path: Path) -> str:
 def _write_places(path: Path, point: PointRecord) -> Path:
     """Of all cavities, in spacings, in the order of a snapshot; and their types."""
     lx, ly, lz = (*point.shape, 1, 1)[:3]
-    try:
-        with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-            places = file.create_dataset("places", (point.box_cavities, 3), np.float32)
-            types = file.create_dataset("types", (point.box_cavities,), np.uint8)
-            for start in range(0, point.box_cavities, _AT_ONCE):
-                indices = np.arange(start, min(start + _AT_ONCE, point.box_cavities))
-                z, cavity, y, x = np.unravel_index(indices, (lz, point.net.size, ly, lx))
-                places[start : start + _AT_ONCE] = point.net.places(
-                    np.column_stack([x, y, z]), cavity
-                )
-                types[start : start + _AT_ONCE] = point.net.types[cavity]
-    except OSError as error:
-        raise RunError(
-            f"cannot write {path}: {error.strerror}. Run again with --resume."
-        ) from error
+    with failing_to(f"write {path}", _CURE), path.open("w+b") as raw, h5py.File(raw, "w") as file:
+        places = file.create_dataset("places", (point.box_cavities, 3), np.float32)
+        types = file.create_dataset("types", (point.box_cavities,), np.uint8)
+        for start in range(0, point.box_cavities, _AT_ONCE):
+            indices = np.arange(start, min(start + _AT_ONCE, point.box_cavities))
+            z, cavity, y, x = np.unravel_index(indices, (lz, point.net.size, ly, lx))
+            places[start : start + _AT_ONCE] = point.net.places(np.column_stack([x, y, z]), cavity)
+            types[start : start + _AT_ONCE] = point.net.types[cavity]
     return path
 
 
@@ -99,9 +89,8 @@ def _add_frame(
     grid = xml.SubElement(frames, "Grid", Name="lattice", GridType="Uniform")
     xml.SubElement(grid, "Time", Value=repr(unit.tree["time"]))
     shape, fields = unit.bulk["lattice"], {"occupancy": f"{name}:/{unit.group}/lattice"}
-    for species, layer in zip(
-        point.mixture.names if point.mixture else (), SPECIES_BULK, strict=False
-    ):
+    names = point.mixture.names if point.mixture else ()
+    for species, layer in zip(names, SPECIES_BULK, strict=False):
         fields[f"occupancy of {species}"] = f"{name}:/{unit.group}/{layer}"
     if places:
         count, fields["type"] = math.prod(shape), f"{places}:/types"

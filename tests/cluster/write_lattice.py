@@ -54,7 +54,7 @@ def as_if_cached(path, regions, uncached=False):
 
 
 if fault.startswith("lost"):
-    writer.checksums = as_if_cached
+    writer.regions.checksums = as_if_cached
 
 
 reach("before")

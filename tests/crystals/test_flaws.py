@@ -7,6 +7,7 @@ import mpikmc
 from crystals.reference import conduction, crystal
 from mpikmc.inputs import make_job
 from mpikmc.lattice.bonds import closed
+from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.survey import survey
 from mpikmc.solving import solve
 from nets.examples import flawed, on, settings_of
@@ -35,6 +36,12 @@ def test_windows_close_at_their_shares_and_by_their_seed():
     assert (closed(flawed(lattice, None, 0.2, 0.6), range(7)) >= shut).all()
     other = closed(flawed(lattice, None, 0.1, 0.6, 1, 2), range(1, 6))
     assert (other & shut[:, 1:6]).mean() == pytest.approx(0.01, abs=0.002)
+
+
+def test_a_solve_that_does_not_converge_is_not_believed(monkeypatch):
+    monkeypatch.setattr("mpikmc.lattice.survey._ITERATIONS", 2)
+    lattice = flawed(Lattice((9, 7, 6)), None, 0.55, 0, 1, 77)  # a seed that no cache has seen
+    assert survey(lattice).inner == pytest.approx(conduction(lattice), rel=1e-6)
 
 
 @pytest.mark.parametrize(

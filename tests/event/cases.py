@@ -24,6 +24,7 @@ from nets.examples import (
     UNLIKE,
     WIDEST,
     flawed,
+    full,
     gases,
     on,
     random_state,
@@ -95,7 +96,7 @@ class Case:
     def times(self):
         model, loading = self.model, np.sum(self.loading)
         if model.states.species > 1:
-            model = model.together(model.equilibrium(self.loading))
+            model = model.together(tuple(self.loading))
         rate = hopping(model, self.lattice, model.equilibrium(loading)).rate
         rate *= self.lattice.cavities * self.lattice.neighbours
         return np.linspace(0, self.hops / rate, STOPS + 1)[1:]
@@ -123,7 +124,7 @@ CASES = {
     ),
     "strips": Case(TYPED, on("sheared", (3, 4, 2)), 1, labels=True, strips=(0, 1, 3)),
     "tagged in strips": Case(
-        UNLIKE, Lattice((3, 4), True), UNLIKE.full / 3, memory=2, strips=(0, 2)
+        UNLIKE, Lattice((3, 4), True), full(UNLIKE) / 3, memory=2, strips=(0, 2)
     ),
     "bcc": Case(CLUSTERING, on("bcc", (3, 2, 1)), 6.5, labels=True),
     "fcc of one cell": Case(PAIRS, on("fcc", (1, 1, 1), True), 1, memory=2),
@@ -140,12 +141,12 @@ CASES = {
     "closed entrances": Case(PAIRS, flawed(on("bcc", (3, 2, 2)), None, 0.3, 0.5, 0.5), 1),
     "blocked, in a field": Case(PAIRS, flawed(Lattice((4, 3, 2), True), None, 0.3), 1, field=0.6),
     "blocked, tagged": Case(TYPED, flawed(on("sheared", (3, 2, 2), True), None, 0.3), 1, memory=2),
-    "mixture": Case(WIDEST, Lattice((4, 2)), WIDEST.full / 3, labels=True),
-    "mixture, probes": Case(QUARTET, Lattice((3, 2)), QUARTET.full / 6, probes=True),
-    "mixture in a field": Case(UNLIKE, Lattice((4, 2), True), UNLIKE.full / 3, field=0.6),
-    "mixture, tagged": Case(QUARTET, Lattice((4, 3), True), QUARTET.full / 6, True, memory=2),
+    "mixture": Case(WIDEST, Lattice((4, 2)), full(WIDEST) / 3, labels=True),
+    "mixture, probes": Case(QUARTET, Lattice((3, 2)), full(QUARTET) / 6, probes=True),
+    "mixture in a field": Case(UNLIKE, Lattice((4, 2), True), full(UNLIKE) / 3, field=0.6),
+    "mixture, tagged": Case(QUARTET, Lattice((4, 3), True), full(QUARTET) / 6, True, memory=2),
     "mixture in a sphere": Case(
-        MIXED_TYPES, flawed(on("sheared", (3, 3, 3)), "sphere", 0.2), MIXED_TYPES.full / 4, True
+        MIXED_TYPES, flawed(on("sheared", (3, 3, 3)), "sphere", 0.2), full(MIXED_TYPES) / 4, True
     ),
 }
 

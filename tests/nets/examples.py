@@ -115,6 +115,11 @@ def flawed(lattice, crystal=None, *flaws):
     )
 
 
+def full(model):
+    """[species]: the loading at which it alone fills all cavities."""
+    return (model.states.counts[:, None] * np.isfinite(model.f)).max(axis=2) @ model.shares
+
+
 def gases(model, lattice, left, right):
     """The reservoirs at those loadings; round a crystal both are the left one, all labelled."""
     if lattice.periodic:

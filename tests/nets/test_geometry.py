@@ -149,6 +149,13 @@ def test_evenly_spaced_planes_make_a_chain(name, layers, length):
     assert found.length == pytest.approx(length + 1 / layers, rel=1e-9)
 
 
+@pytest.mark.parametrize("rounding", [-1e-13, 0, 1e-13])
+def test_the_last_digits_of_a_solve_do_not_decide_the_planes(rounding):
+    found = replace(conduction(on("bcc", (3, 2, 2))))
+    vars(found)["length"] = 3 + 3 / 10.5 + rounding
+    assert found.planes == 11
+
+
 @pytest.mark.parametrize("name", ["sheared", "CHA", "ERI", "DDR", "MFI"])
 def test_whole_numbers_keep_the_distances_round_every_loop(name):
     lattice = on(name, (3, 3, 3), True)

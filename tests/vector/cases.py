@@ -20,6 +20,7 @@ from nets.examples import (
     UNLIKE,
     WIDEST,
     flawed,
+    full,
     gases,
     on,
     random_state,
@@ -55,7 +56,7 @@ def _case(model, lattice, tile, replicas, labels, axis=0, **more):
         tuple(range(0, lattice.extents[1], tile[1]))[: 2 if is_cut else 1],
     )
     conditions = Conditions(
-        gases(model, lattice, 0.7 * model.full, 0.4 * model.full),
+        gases(model, lattice, 0.7 * full(model), 0.4 * full(model)),
         labels,
         bond_weights=None if lattice.crystal else any_weights(model, lattice, axis),
         steps=steps_along(lattice, axis, model.states.species) * (not lattice.crystal),

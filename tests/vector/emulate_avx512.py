@@ -10,7 +10,7 @@ compiling.target = lambda: (_triple, _cpu, "+avx512bw")
 
 from mpikmc.engines.vector import instructions, simd  # noqa: E402
 
-_call = simd._call
+_call = simd.call_named
 _AVX2 = {
     instructions.AVX512.shuffle: instructions.AVX2.shuffle,
     **{instructions.AVX512.pack.format(sign): f"llvm.x86.avx2.pack{sign}swb" for sign in "su"},
@@ -27,4 +27,4 @@ def _in_halves(b, name, result, *args):
     return simd._shuffle(b, *halves, range(64))
 
 
-simd._call = _in_halves
+simd.call_named = _in_halves

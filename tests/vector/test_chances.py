@@ -39,14 +39,15 @@ def engine_of_pairs(model, lanes, n, m):
 
 def attempt_once(engine, key):
     """One attempt on each lane, straight through the compiled kernel. Returns the hops."""
-    slab, table = engine._described.slabs[0], engine._described.windows["tables"][0, INSIDE]
+    slab, table = engine._layout.slabs[0], engine._layout.windows["tables"][0, INSIDE]
     rules, (left, right) = slab["rules"], (row.ctypes.data for row in engine._layers[0])
     (record,) = np.frombuffer(
         ctypes.string_at(int(table), dtype_of(Table).itemsize), dtype_of(Table)
     )
-    kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 12)(int(record["kernel"]))
-    rows = left, 0, right, 0, slab["flows"]["uncounted"]
-    return kernel(rules["address"], table, *rows, key, 0, 1, left, right)
+    kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 2)(int(record["kernel"]))
+    pair = left, 0, right, 0, int(table), int(slab["flows"]["uncounted"]), 0, key
+    sweep = np.array([*pair, 0, 1, left, right], np.uint64)
+    return kernel(rules["address"], sweep.ctypes.data)
 
 
 def unscramble(h):
@@ -75,11 +76,11 @@ def test_a_rate_of_a_billionth_hops_either_way(n, m, leading):
     assert RARE.rates[0, 0, 2, 0] / attempt_rate(RARE) == pytest.approx(1e-9)
     assert scramble(unscramble(leading)) == leading
     engine = engine_of_pairs(RARE, lanes, n, m)
-    rules = engine._described.slabs[0]["rules"]
-    rules["hop_keys"] = rules["hop_keys_as_words"] = engine._described.address(
+    rules = engine._layout.slabs[0]["rules"]
+    rules["hop_keys"] = rules["hop_keys_as_words"] = engine._layout.address(
         np.zeros(lanes // 2, np.uint32)
     )
-    keys, hops = engine._described._held[-1].view(np.uint32), 0
+    keys, hops = engine._layout._held[-1].view(np.uint32), 0
     for tick in range(rounds):
         engine._layers[0][:] = [[n], [m]]
         keys[:] = unscramble(leading) ^ branch(tick, 0) & M32

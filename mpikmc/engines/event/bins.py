@@ -12,8 +12,7 @@ from numba import int64, uint32, uint64
 
 from mpikmc.engines import memory
 from mpikmc.engines.compiling import inlined, inner
-from mpikmc.engines.event.machine import lowest_bit, move, prefetch
-from mpikmc.engines.native import keep_small
+from mpikmc.engines.native import keep_small, lowest_bit, move, prefetch
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.net import MAX_NEIGHBOURS
 
@@ -77,15 +76,15 @@ def contents(bins: Bins, replica: int) -> list[np.ndarray]:
 def _spread(pool: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
     """Share out the free room: half of it evenly, and half in proportion to the sizes."""
     keep_small()
-    used = 0
+    used, at = 0, int64(pool.ctypes.data)
     for level in range(sizes.size):
-        move(pool, starts[level], used, sizes[level])
+        move(at + 4 * int64(starts[level]), at + 4 * used, 4 * int64(sizes[level]))
         used += int64(sizes[level])
     half, before = (pool.size - used) / 2, used
     for level in range(sizes.size - 1, 0, -1):
         before -= int64(sizes[level])
         starts[level] = before + int(half * (level / sizes.size + before / (used + 1)))
-        move(pool, before, starts[level], sizes[level])
+        move(at + 4 * before, at + 4 * int64(starts[level]), 4 * int64(sizes[level]))
 
 
 @inlined
@@ -101,7 +100,7 @@ def _index(bins: Bins, bond: Any) -> Any:
 @inlined
 def note(bins: Bins, replica: Any, i: Any, bond: Any, old: Any, new: Any) -> None:
     """Write down change i. Looking all of them up before making any lets the reads overlap."""
-    prefetch(bins.places[replica], _index(bins, bond))
+    prefetch(int64(bins.places[replica].ctypes.data) + 4 * int64(_index(bins, bond)))
     i = uint64(i)
     bins.changes[i, 0], bins.changes[i, 1], bins.changes[i, 2] = bond, old, new
 
@@ -118,7 +117,7 @@ def rebin(bins: Bins, replica: Any, count: Any) -> None:
         sums[new >> _LEVEL] += int64(uint32(new))
         moving |= uint64(old >> _LEVEL != new >> _LEVEL) << i
     while moving:
-        i = lowest_bit(moving)
+        i = uint64(lowest_bit(moving))
         moving &= moving - uint64(1)
         bond, was, level = changes[i, 0], changes[i, 1] >> _LEVEL, changes[i, 2] >> _LEVEL
         if was:

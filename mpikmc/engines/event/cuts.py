@@ -18,7 +18,7 @@ from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import Bins, rebin
-from mpikmc.engines.event.hops import Replicas, change, relabel, welcome
+from mpikmc.engines.event.hops import Hop, Replicas, change, relabel, welcome
 from mpikmc.engines.event.rules import (
     Rules,
     fraction,
@@ -29,11 +29,10 @@ from mpikmc.engines.event.rules import (
     step,
     strip_of,
 )
-from mpikmc.engines.memory import record_size
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch, make_key
 from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate, place_of
-from mpikmc.lattice.steps import INSIDE, moves
+from mpikmc.lattice.steps import INSIDE
 
 
 class Cuts(NamedTuple):
@@ -45,26 +44,22 @@ class Cuts(NamedTuple):
     tick_rate: float
     bounds: np.ndarray  # [crossing channel]: the share of the ticks that it and those before have
     attempt_rates: np.ndarray  # [crossing channel]: Λ
-    sources: (
-        np.ndarray
-    )  # int64 [crossing channel, 3]: its source in the cell, its slot, its species
+    sources: np.ndarray  # int64 [crossing channel, 3]: source in the cell, slot, species
     offsets: np.ndarray  # int64 [side, offset]: the cells of the first tile just before the cut
     lanes: np.ndarray  # int64 [lane]: from the first tile to each tile of the plane
     hopped: np.ndarray  # int64: room for the (labelled) hops of a tick, as replica × lanes + lane
-    record_size: int
     occupancies: Channel  # [replica, lane], and then the same for the labelled
     parcels: Channel  # records of particles
 
 
-def make_cuts(setup: Setup, connect: Connect) -> Cuts:
+def make_cuts(setup: Setup, tracers: Tracers, connect: Connect) -> Cuts:
     lattice, slab, conditions = setup.lattice, setup.slab, setup.conditions
     _, edge_y, edge_z = setup.tile
     net, ys = lattice.net, lattice.grid[2] * np.arange(lattice.extents[1])
     zs = net.size * np.arange(lattice.extents[2])
     offsets = np.add.outer(ys[:edge_y], zs[:edge_z]).ravel()
     lanes = np.add.outer(ys[::edge_y], zs[::edge_z]).ravel()
-    bonds, memory = len(setup.batch) * len(lanes), conditions.tracer_memory
-    size = record_size(len(moves(lattice).axes), memory or 0)
+    bonds = len(setup.batch) * len(lanes)
     numbers = [(slab.index + side) % slab.count for side in (LEFT, RIGHT)]
     attempts = [[make_key(setup.key, "cut", cut, r) for r in setup.batch] for cut in numbers]
     crossing = np.flatnonzero(np.tile(net.crosses, setup.model.states.species))
@@ -84,9 +79,8 @@ def make_cuts(setup: Setup, connect: Connect) -> Cuts:
         offsets=np.add.outer([0, lattice.plane * len(slab.planes)], offsets),
         lanes=lanes,
         hopped=np.zeros(bonds, np.int64),
-        record_size=size,
-        occupancies=connect((slab.count > 1) * bonds * (1 + conditions.labels)),
-        parcels=connect((slab.count > 1 and memory is not None) * min(bonds, PARCEL) * size),
+        occupancies=connect(bonds * conditions.layers),
+        parcels=connect(min(bonds, PARCEL) * tracers.record_size),
     )
 
 
@@ -105,7 +99,7 @@ _log = inner(plain_log)
 
 
 def start_clocks(cuts: Cuts, time: float) -> None:
-    for side in np.flatnonzero(cuts.occupancies.is_cut * cuts.tick_rate):
+    for side in np.flatnonzero(cuts.occupancies.is_cut & (cuts.tick_rate > 0)):
         bits = make_key(int(cuts.clocks[side]), "first tick")
         cuts.due[side] = time - plain_log((bits + 0.5) / 2**64) / cuts.tick_rate
 
@@ -211,7 +205,7 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
     """Send and receive the particles that hopped in this tick. Each hop needs a free record."""
     keep_small()
     theirs = cuts.occupancies.inbox[side]
-    bond, size = _bond(rules, cuts, side), cuts.record_size
+    bond, size = _bond(rules, cuts, side), tracers.record_size
     own = rules.changes[bond.species]
     for start in range(0, hops, PARCEL):
         for receiving in range(2):
@@ -228,11 +222,10 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
                     record = depart(tracers, here, index)
                     emigrate(tracers, record, cuts.parcels.outbox[side, place * size :])
                 elif gain > 0 and receiving:
-                    record = immigrate(
-                        tracers, cuts.parcels.inbox[side, place * size :], bond.species
-                    )
-                    hop = bond.way + side, ghost, cavity, int64(own[LOSES, theirs[i]])
-                    welcome(rules, tracers, states[r], r, record, *hop)
+                    message, left = cuts.parcels.inbox[side, place * size :], own[LOSES, theirs[i]]
+                    record = immigrate(tracers, message, bond.species)
+                    hop = Hop(record, bond.way + side, ghost, cavity, int64(left))
+                    welcome(rules, tracers, states[r], r, hop)
 
 
 @inlined

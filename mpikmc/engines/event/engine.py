@@ -5,15 +5,7 @@ import numpy as np
 from mpikmc.engines import gas, memory, observer, tracers
 from mpikmc.engines.changes import reservoir_byte
 from mpikmc.engines.channel import Connect
-from mpikmc.engines.contract import (
-    PROBE,
-    SAMPLE,
-    BondWeights,
-    Box,
-    Planes,
-    Setup,
-    Tally,
-)
+from mpikmc.engines.contract import PROBE, SAMPLE, BondWeights, Box, Planes, Setup, Tally
 from mpikmc.engines.event import loop
 from mpikmc.engines.event.bins import Bins, contents, make_bins
 from mpikmc.engines.event.cuts import make_cuts, start_clocks
@@ -41,11 +33,11 @@ class EventEngine:
         _check_size(setup)
         conditions, plane = setup.conditions, setup.lattice.plane
         count, planes = len(setup.batch), len(setup.slab.planes)
-        rules = make_rules(setup)
+        rules, untagged = make_rules(setup), tracers.no_tracers(setup)
         streams = [make_key(setup.key, "events", r, setup.slab.index) for r in setup.batch]
         replicas = Replicas(
             states=np.zeros((count, len(rules.sites)), np.uint16),
-            labelled=np.zeros((count, len(rules.sites) * conditions.labels), np.uint8),
+            labelled=np.zeros((count, len(rules.sites) if conditions.labels else 0), np.uint8),
             streams=np.array(streams, np.uint64),
             events=np.zeros(count, np.int64),
             hops=np.zeros((len(rules.changes), count), np.int64),
@@ -61,17 +53,17 @@ class EventEngine:
                 replicas.states[ghosts] = rules.nmax + 1 + side
                 eighths = conditions.reservoirs[side].labelled
                 replicas.labelled[ghosts] = reservoir_byte(setup.model.states, eighths)
-        width = count * plane * memory.is_observed(conditions)
+        width = count * plane if memory.is_observed(conditions) else 0
         self.state = loop.State(
             rules=rules,
             bins=self._empty_bins(rules),
             replicas=replicas,
-            tracers=tracers.no_tracers(setup),
-            cuts=make_cuts(setup, connect),
+            tracers=untagged,
+            cuts=make_cuts(setup, untagged, connect),
             observer=observer.make_observer(setup, (1, 1), connect),
             views=(
                 np.zeros((planes, width), np.uint8),
-                np.zeros((planes, width * conditions.labels), np.uint8),
+                np.zeros((planes, width if conditions.labels else 0), np.uint8),
             ),
             time=np.zeros(1),
         )
@@ -90,24 +82,15 @@ class EventEngine:
             rules=rules, replicas=replicas, bins=make_bins(0, 0, self.setup.lattice, 1)
         )
         self.state = self.state._replace(bins=self._empty_bins(rules))
-        for replica in range(len(self.setup.batch) * is_running):
-            self._fill_bins(replica)
+        if is_running:
+            for replica in range(len(self.setup.batch)):
+                self._fill_bins(replica)
 
     def put(self, planes: Planes) -> None:
-        planes = gas.held(self.setup, planes)
-        self._plain(self.state.replicas.states, planes.box)[:] = planes.particles
-        if self.setup.conditions.labels:
-            self._plain(self.state.replicas.labelled, planes.box)[:] = planes.labelled
+        gas.put(self.setup, planes, self._plain)
 
     def get(self, box: Box) -> Planes:
-        replicas, labels = self.state.replicas, self.setup.conditions.labels
-        held = Planes(
-            box.x.start,
-            self._plain(replicas.states, box).astype(np.uint8),
-            self._plain(replicas.labelled, box).copy() if labels else None,
-            box.y.start,
-        )
-        return gas.plain(self.setup, held)
+        return gas.get(self.setup, box, self._plain)
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         self.state.time[0] = time
@@ -152,8 +135,9 @@ class EventEngine:
         cuts = self.state.cuts
         return observer.take_timings(self.state.observer, cuts.occupancies, cuts.parcels)
 
-    def _plain(self, cavities: np.ndarray, box: Box) -> np.ndarray:
-        """A view [replica, x, y, z × cavity] of an array [replica, cavity]."""
+    def _plain(self, layer: int, box: Box) -> np.ndarray:
+        """A view as [replica, x, y, z × cavity]."""
+        cavities = self.state.replicas.labelled if layer else self.state.replicas.states
         first = box.x.start - self.setup.slab.planes.start + 1
         lattice = cavities.reshape(len(cavities), -1, *self.setup.lattice.grid[1:])
         return lattice[:, first : first + len(box.x), box.y.start : box.y.stop]
@@ -167,10 +151,8 @@ class EventEngine:
         # Ghosts have no rate among themselves, so only the bonds from a reservoir count.
         first = 0 if self.setup.conditions.reservoirs else rules.plane
         last, net = len(rules.sites) - rules.plane, self.setup.lattice.net
-        in_cell, run = (
-            np.sort(net.sources << bins.bits | slots_of(net)),
-            _RUN // net.size * net.size,
-        )
+        in_cell = np.sort(net.sources << bins.bits | slots_of(net))
+        run = _RUN // net.size * net.size
         for start in range(first, last, run):
             cells = np.arange(start, min(start + run, last), net.size)
             bonds = np.add.outer(cells << bins.bits, in_cell).ravel()
@@ -189,9 +171,8 @@ class EventEngine:
 
     def _tracers(self, places: np.ndarray) -> tracers.Tracers:
         setup, (_, width, row) = self.setup, self.setup.lattice.grid
-        replicas, cavities = np.divmod(
-            places // setup.model.states.species, len(self.state.rules.sites)
-        )
+        cavities = places // setup.model.states.species
+        replicas, cavities = np.divmod(cavities, len(self.state.rules.sites))
         groups = setup.groups.at(setup.batch, range(width))[replicas, cavities // row % width]
         return tracers.make_tracers(setup, places, groups)
 
@@ -199,10 +180,8 @@ class EventEngine:
         _, bins, replicas, tagged, cuts = self.state[:5]
         observations = tagged.counts[tracers.OBSERVATIONS]
         counts = replicas.events[replica], observations, bins.sizes[replica].sum()
-        parts = [np.array([(*counts, cuts.ticks, cuts.due)], _HEADER), *contents(bins, replica)]
-        if tagged.heads.size:
-            parts += tracers.packed(tagged, self._places(replica))
-        return np.concatenate([part.ravel().view(np.uint8) for part in parts])
+        header = np.array([(*counts, cuts.ticks, cuts.due)], _HEADER)
+        return tracers.packed(tagged, self._places(replica), header, *contents(bins, replica))
 
     def _restore(self, replica: int, saved: np.ndarray) -> np.ndarray:
         """Returns what is left: the paths."""

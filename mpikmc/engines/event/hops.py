@@ -47,6 +47,16 @@ class Replicas(NamedTuple):
     partial: np.ndarray  # [level]: room for `accumulate`
 
 
+class Hop(NamedTuple):
+    """Of a tagged particle."""
+
+    record: int
+    way: int
+    source: int
+    target: int
+    left_behind: int  # the state of the source
+
+
 @inlined
 def change(
     rules: Rules, bins: Bins, states: Any, replica: Any, cavity: int, to: np.ndarray, count: int
@@ -76,26 +86,16 @@ def relabel(to: np.ndarray, labelled: np.ndarray, cavity: int, is_due: Any) -> N
 
 
 @inlined
-def welcome(
-    rules: Rules,
-    tracers: Tracers,
-    states: np.ndarray,
-    replica: Any,
-    record: int,
-    way: int,
-    source: int,
-    cavity: int,
-    left_behind: int,
-) -> None:
+def welcome(rules: Rules, tracers: Tracers, states: np.ndarray, replica: Any, hop: Hop) -> None:
     """Follow a tagged particle into a cavity, once `states` [cavity] shows it there."""
-    species = int64(tracers.species[uint64(record)])
+    species, cavity = int64(tracers.species[uint64(hop.record)]), hop.target
     place = place_of(tracers, int64(replica) * states.size + cavity, species)
-    arrive(tracers, record, place, way, rules.groups[replica] + strip_of(rules, cavity))
+    arrive(tracers, hop.record, place, hop.way, rules.groups[replica] + strip_of(rules, cavity))
     n, site = states[uint64(cavity)], rules.sites[uint64(cavity)]
-    note_neighbour(tracers, species, int64(0), n, left_behind)
+    note_neighbour(tracers, species, int64(0), n, hop.left_behind)
     for i in range(uint64(rules.degrees[site])):
         other = neighbour(cavity, rules.links[site, i])
-        if states[uint64(other)] <= rules.nmax and other != source:
+        if states[uint64(other)] <= rules.nmax and other != hop.source:
             note_neighbour(tracers, species, int64(1), n, states[uint64(other)])
 
 
@@ -155,13 +155,12 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
             n, m, bits = states[behind], states[ahead], branch(key, DIRECTION)
             species = _pick_species(rules, way, n, m, bits)
             forward, backward = rate(rules, species, way, n, m), rate(rules, species, way + 1, m, n)
-            role = FROM_LEFT * (n > rules.nmax) + TO_RIGHT * (m > rules.nmax)
+            role = FROM_LEFT * (n > rules.nmax) + TO_RIGHT * (m > rules.nmax)  # with no branch
             back = fraction(bits) * backward >= fraction(~bits) * forward
             source, target = (ahead, behind) if back else (behind, ahead)
             n, m = states[source], states[target]
 
-            own, carried = rules.changes[uint64(species)], 1
-            chosen = 0
+            own, carried, chosen = rules.changes[uint64(species)], 1, 0
             if labelled.size or tracers.heads.size:
                 among = own[HOLDS, n] if n <= rules.nmax else LABEL_STEPS
                 chosen = below(branch(key, PARTICLE), int64(among))
@@ -176,8 +175,9 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
             rebin(bins, replica, change(rules, bins, states, replica, target, own[GAINS], count))
             if tracers.heads.size and carried:
                 place = place_of(tracers, int64(replica) * states.size + source, species)
-                hop = way + back, source, target, int64(own[LOSES, n])
-                welcome(rules, tracers, states, replica, depart(tracers, place, chosen), *hop)
+                record, left_behind = depart(tracers, place, chosen), int64(own[LOSES, n])
+                hop = Hop(record, way + back, source, target, left_behind)
+                welcome(rules, tracers, states, replica, hop)
         replicas.events[replica] = event + 1
 
 

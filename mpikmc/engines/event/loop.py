@@ -34,10 +34,8 @@ def _gather(rules: Rules, cavities: np.ndarray, view: np.ndarray) -> None:
     for row in range(rules.size * len(cavities)):
         cavity, replica = divmod(row, len(cavities))
         for x in range(len(view)):
-            source, target = (
-                cavities[replica, (x + 1) * rules.plane + cavity :],
-                view[x, row * cells :],
-            )
+            source = cavities[replica, (x + 1) * rules.plane + cavity :]
+            target = view[x, row * cells :]
             for i in range(uint64(cells)):
                 target[i] = source[i * size]
 

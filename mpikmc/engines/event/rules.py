@@ -105,7 +105,7 @@ def _sites(setup: Setup) -> np.ndarray:
     lattice, size = setup.lattice, setup.lattice.net.size
     sites = np.zeros((len(setup.slab.planes) + 2, *lattice.extents[1:], size), np.uint16)
     sites[:] = np.arange(size) << _FACES
-    for axis in range(not (lattice.periodic and setup.slab.count == 1), 3):
+    for axis in (0, 1, 2) if lattice.periodic and setup.slab.count == 1 else (1, 2):
         faces = np.moveaxis(sites, axis, 0) if axis else sites[1:-1]
         for back in range(2):
             faces[back - 1] |= 1 << 2 * axis + back
@@ -137,15 +137,13 @@ def _links(setup: Setup, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     ways = np.zeros(steps.shape, dtype_of(Link))
     ways["step"], ways["table"], ways["way"] = steps, tables, range(len(tables))
-    ways["bond"] = (steps << bits) * (ways["way"] & 1) + slots_of(net).repeat(2)
+    ways["bond"] = np.where(ways["way"] & 1, steps << bits, 0) + slots_of(net).repeat(2)
     exits = np.zeros((net.size, 1 << _FACES, max(map(len, net.exits))), ways.dtype)
     own = np.zeros((net.size, 1 << _FACES, slots), ways.dtype)
     for cavity, leaving in enumerate(net.exits):
         ahead, ways["exit"][:, leaving] = leaving[leaving % 2 == 0], range(len(leaving))
-        exits[cavity, :, : len(leaving)], own[cavity, :, : len(ahead)] = (
-            ways[:, leaving],
-            ways[:, ahead],
-        )
+        exits[cavity, :, : len(leaving)] = ways[:, leaving]
+        own[cavity, :, : len(ahead)] = ways[:, ahead]
     return exits.reshape(-1, exits.shape[2]), own.reshape(-1, slots)
 
 

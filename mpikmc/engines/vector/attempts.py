@@ -8,16 +8,25 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import from_dtype, int8, int32, int64, uint8, uint32, uint64
+from numba import from_dtype, int8, int32, int64, typeof, types, uint8, uint32, uint64
 
 from mpikmc.engines.changes import GAINS, HOLDS, LOSES
 from mpikmc.engines.compiling import by_address, inlined, inner
-from mpikmc.engines.native import below, call
+from mpikmc.engines.native import (
+    below,
+    call,
+    count_bits,
+    lowest_bit,
+    on_stack,
+    pointer,
+    prefetch,
+    seldom,
+)
 from mpikmc.engines.random import branch
-from mpikmc.engines.records import Address, Key, dtype_of
+from mpikmc.engines.records import Address, dtype_of
 from mpikmc.engines.vector import simd
-from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.slab import Row, Rules, table_at
+from mpikmc.engines.vector.simd import WIDTH, load, store
+from mpikmc.engines.vector.slab import Row, RowPair, Rules, Table, table_at
 from mpikmc.engines.vector.tables import LEADING_BITS, ROUGHNESS
 
 _TOP = (1 << LEADING_BITS) - 1
@@ -37,7 +46,29 @@ class Variant(NamedTuple):
     labels: bool
     gas: bool
     closed: bool
-    moves: int
+    moves: int  # BY_ONE, BY_SHIFT or BY_TABLE
+
+
+class Sweep(NamedTuple):
+    """Pairs of rows that lie a tile apart along x."""
+
+    first: RowPair  # with the key of the tick
+    x: int  # the plane of its right row
+    pairs: int
+    upcoming: tuple[Address, Address]  # the particles of two rows to fetch into the cache
+
+
+class Loaded(NamedTuple):
+    """What is read once, into registers: the compiler cannot know that no attempt changes it."""
+
+    rough: Address
+    forward: Any  # the factors of those chances
+    backward: Any
+    hop_keys: Address
+    label_keys: Address
+    gas: Any
+    shift: Any
+    pieces: tuple[Address, Address]  # where the changes begin and end
 
 
 @inlined
@@ -50,21 +81,20 @@ def _scramble(h: Any) -> Any:
 
 
 @inner
-def _settle(
-    rules: Rules, table: Address, left: Row, right: Row, flow: Address, key: Key, lane: int
-) -> int:
+def _settle(rules: Rules, pair: RowPair, lane: int) -> int:
     """Make the attempt of one lane with all 64 bits. Returns the number of hops."""
+    left, right, table, key = pair.left, pair.right, table_at(pair.table, 0), pair.key
     ns, ms = pointer(left.particles, uint8), pointer(right.particles, uint8)
     n, m = int64(ns[lane]), int64(ms[lane])
     further = 2 * (rules.first_lane + lane)
 
     leading = _scramble(pointer(rules.hop_keys, uint32)[lane >> 1] ^ key) >> uint64(16 * (lane & 1))
     u = leading << uint64(64 - LEADING_BITS) | branch(key, further) >> uint64(LEADING_BITS)
-    thresholds = pointer(table_at(table, 0).exact + 16 * (n << 8 | m), uint64)
+    thresholds = pointer(table.exact + 16 * (n << 8 | m), uint64)
     step = int64(u < thresholds[0]) - int64(~u < thresholds[1])
     if step == 0:
         return 0
-    changes = pointer(table_at(table, 0).changes, uint8)
+    changes = pointer(table.changes, uint8)
     of_n, of_m = (256 * LOSES, 256 * GAINS) if step > 0 else (256 * GAINS, 256 * LOSES)
     if n != rules.gas:
         ns[lane] = changes[of_n + n]
@@ -81,7 +111,7 @@ def _settle(
             ns[lane] = changes[of_n + ns[lane]]
         if step and m != rules.gas:
             ms[lane] = changes[of_m + ms[lane]]
-    pointer(flow, int8)[lane] += step
+    pointer(pair.flow, int8)[lane] += step
     return 1
 
 
@@ -92,6 +122,20 @@ def _factors(at: int) -> Any:
 
 
 @inlined
+def _loaded(rules: Rules, table: Table) -> Loaded:
+    return Loaded(
+        rough=table.rough,
+        forward=_factors(table.rough),
+        backward=_factors(table.rough + 4 * WIDTH),
+        hop_keys=rules.hop_keys_as_words,
+        label_keys=rules.label_keys,
+        gas=simd.bytes_of(rules.gas),
+        shift=simd.bytes_of(table.shift),
+        pieces=(table.pieces, table.pieces + 3 * WIDTH * rules.pieces),
+    )
+
+
+@inlined
 def _product(factors: Any, n: Any, m: Any) -> Any:
     of_n = simd.join(simd.lookup(factors[0], n), simd.lookup(factors[1], n))
     of_m = simd.join(simd.lookup(factors[2], m), simd.lookup(factors[3], m))
@@ -99,10 +143,10 @@ def _product(factors: Any, n: Any, m: Any) -> Any:
 
 
 @inlined
-def _looked_up(pieces: tuple[Address, int], first: int, x: Any, second: int, y: Any) -> Any:
+def _looked_up(loaded: Loaded, first: int, x: Any, second: int, y: Any) -> Any:
     """Two of the `changes`, for two vectors of states."""
     of_x = of_y = simd.bytes_of(0)
-    for at in range(pieces[0], pieces[0] + 3 * WIDTH * pieces[1], 3 * WIDTH):
+    for at in range(*loaded.pieces, 3 * WIDTH):
         of_x = of_x | simd.lookup_or_zero(load(at + first * WIDTH), x)
         of_y = of_y | simd.lookup_or_zero(load(at + second * WIDTH), y)
         x, y = x - simd.bytes_of(16), y - simd.bytes_of(16)
@@ -110,53 +154,42 @@ def _looked_up(pieces: tuple[Address, int], first: int, x: Any, second: int, y: 
 
 
 @inlined
-def _shifts(pieces: tuple[Address, int], shift: Any, moves: int, step: Any, n: Any, m: Any) -> Any:
+def _shifts(loaded: Loaded, moves: int, step: Any, n: Any, m: Any) -> Any:
     """What a step of 1, 0 or -1 takes from the byte n, and adds to m."""
     if moves == BY_ONE:
         return step, step
     zero = simd.bytes_of(0)
     stays = simd.equal(step, zero)
     if moves == BY_SHIFT:
-        both = simd.unless(stays, simd.where(step, zero - shift, shift))
+        both = simd.unless(stays, simd.where(step, zero - loaded.shift, loaded.shift))
         return both, both
     giver, taker = simd.where(step, m, n), simd.where(step, n, m)
-    less, more = _looked_up(pieces, LOSES, giver, GAINS, taker)
+    less, more = _looked_up(loaded, LOSES, giver, GAINS, taker)
     taken, added = n - simd.where(step, more, less), simd.where(step, less, more) - m
     return simd.unless(stays, taken), simd.unless(stays, added)
 
 
 @inlined
 def _attempt(
-    rules: Rules,
-    table: Address,
-    left: Row,
-    right: Row,
-    flow: Address,
-    key: Key,
-    i: int,
-    closed: Address,
-    sources: Any,
-    variant: tuple[int, ...],
-    partial: bool,
+    rules: Rules, variant: Variant, loaded: Loaded, pair: RowPair, i: int, partial: bool
 ) -> int:
     """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
-    rough, forward_factors, backward_factors, hop_keys, label_keys, gas, pieces, shift = sources
-    factorised, labels, has_gas, has_closed, moves = variant
+    left, right = pair.left, pair.right
     n, m = load(left.particles + i), load(right.particles + i)
     n_stays = m_stays = idle = simd.bytes_of(0)
-    if has_gas:
-        n_stays, m_stays = simd.equal(n, gas), simd.equal(m, gas)
+    if variant.gas:
+        n_stays, m_stays = simd.equal(n, loaded.gas), simd.equal(m, loaded.gas)
         idle = n_stays & m_stays
         if simd.bits(idle) == _ALL_LANES:
             return 0
-    if has_closed:
-        idle = idle | simd.load_mask(closed + (i >> 3))
-    if factorised:
-        ahead, back = _product(forward_factors, n, m), _product(backward_factors, n, m)
+    if variant.closed:
+        idle = idle | simd.load_mask(pair.closed + (i >> 3))
+    if variant.factorised:
+        ahead, back = _product(loaded.forward, n, m), _product(loaded.backward, n, m)
     else:
-        ahead, back = simd.gather(rough, simd.join(m, n))
+        ahead, back = simd.gather(loaded.rough, simd.join(m, n))
 
-    u = simd.random_words(hop_keys + 2 * i, key) & simd.words_of(_TOP)
+    u = simd.random_words(loaded.hop_keys + 2 * i, pair.key) & simd.words_of(_TOP)
     over_ahead = simd.clamp_signed(u - ahead)
     over_back = simd.clamp_signed((u ^ simd.words_of(_TOP)) - back)
     forward, backward = simd.negative(over_ahead), simd.negative(over_back)
@@ -165,132 +198,85 @@ def _attempt(
 
     carried = step
     n_labelled, m_labelled = n, m
-    if labels:
+    if variant.labels:
         # The particle that hops is labelled if v × (those present) < 256 × (those labelled).
         n_labelled, m_labelled = load(left.labelled + i), load(right.labelled + i)
         present = (forward & n) | (backward & m)
         labelled = simd.where(forward, n_labelled, m_labelled)
-        if moves != BY_ONE:
-            present, labelled = _looked_up(pieces, HOLDS, present, HOLDS, labelled)
-        zero, v = simd.bytes_of(0), simd.random_bytes(label_keys + i, key >> uint64(32))
+        if variant.moves != BY_ONE:
+            present, labelled = _looked_up(loaded, HOLDS, present, HOLDS, labelled)
+        zero, v = simd.bytes_of(0), simd.random_bytes(loaded.label_keys + i, pair.key >> uint64(32))
         room = simd.excess(simd.join(zero, labelled), simd.join(v, zero) * simd.join(present, zero))
         surely, never = simd.at_most(present, room), simd.at_most(room, zero)
         undecided = undecided | simd.unless(surely | never, simd.bytes_of(-1))
         carried = step & surely
 
     hopped, pending = simd.bits(over_ahead | over_back), simd.bits(undecided)
-    if has_gas or has_closed:
+    if variant.gas or variant.closed:
         step, carried = simd.unless(idle, step), simd.unless(idle, carried)
         hopped, pending = hopped & ~simd.bits(idle), pending & ~simd.bits(idle)
     if partial:
         valid = simd.first_lanes(rules.lanes - i)
         step, carried = step & valid, carried & valid
         hopped, pending = hopped & simd.bits(valid), pending & simd.bits(valid)
-    if simd.seldom(pending != 0):
+    if seldom(pending != 0):
         step, carried = simd.unless(undecided, step), simd.unless(undecided, carried)
         hopped &= ~pending
 
     # A vector that overhangs a short row can overlap the other row, which is then read afresh.
-    taken, added = _shifts(pieces, shift, moves, step, n, m)
+    taken, added = _shifts(loaded, variant.moves, step, n, m)
     store(left.particles + i, n - simd.unless(n_stays, taken))
     m = load(right.particles + i) if partial else m
     store(right.particles + i, m + simd.unless(m_stays, added))
-    if labels:
-        taken, added = _shifts(pieces, shift, moves, carried, n_labelled, m_labelled)
+    if variant.labels:
+        taken, added = _shifts(loaded, variant.moves, carried, n_labelled, m_labelled)
         store(left.labelled + i, n_labelled - simd.unless(n_stays, taken))
         m_labelled = load(right.labelled + i) if partial else m_labelled
         store(right.labelled + i, m_labelled + simd.unless(m_stays, added))
-    store(flow + i, load(flow + i) + carried)
+    store(pair.flow + i, load(pair.flow + i) + carried)
 
-    hops = simd.count_bits(hopped)
-    while simd.seldom(pending != 0):
-        hops += _settle(rules, table, left, right, flow, key, i + simd.lowest_bit(pending))
+    hops = count_bits(hopped)
+    while seldom(pending != 0):
+        hops += _settle(rules, pair, i + lowest_bit(pending))
         pending &= pending - uint64(1)
     return hops
 
 
 @cache
-def row_kernel(wanted: Variant) -> Any:
+def row_kernel(variant: Variant) -> Any:
     """The compiled loop behind `attempt_rows`, with no test of the variant left in it."""
-    variant = tuple(wanted)
 
-    def along_rows(
-        rules: Rules,
-        table: Address,
-        n: int,
-        n_labelled: int,
-        m: int,
-        m_labelled: int,
-        flow: Address,
-        tick_key: Key,
-        x: int,
-        count: int,
-        next_n: int,
-        next_m: int,
-        closed: Address,
-    ) -> int:
-        # Read once, into registers: the compiler cannot know that no attempt changes these.
-        rough = table_at(table, 0).rough
-        factors = _factors(rough), _factors(rough + 4 * WIDTH)
-        gas, pieces = simd.bytes_of(rules.gas), (table_at(table, 0).pieces, rules.pieces)
-        shift = simd.bytes_of(table_at(table, 0).shift)
-        sources = (rough, *factors, rules.hop_keys_as_words, rules.label_keys, gas, pieces, shift)
-        lanes, stride, hops = rules.lanes, rules.stride, 0
-        key = branch(tick_key, x)
+    def along_rows(rules: Rules, at: Any) -> int:
+        (left, right, table, flow, closed, tick_key), x, count, upcoming = at[0]
+        loaded, lanes, stride = _loaded(rules, table_at(table, 0)), rules.lanes, rules.stride
+        key, hops = branch(tick_key, x), 0
         for done in range(1, count + 1):
-            left, right = Row(n, n_labelled), Row(m, m_labelled)
-            next_key = branch(tick_key, x + done * rules.edge)
-            ahead = (stride, stride) if done < count else (next_n - n, next_m - m)
-            if variant[3]:
+            pair = RowPair(left, right, table, flow, closed, key)
+            key = branch(tick_key, x + done * rules.edge)
+            last = upcoming[0] - left.particles, upcoming[1] - right.particles
+            ahead = (stride, stride) if done < count else last
+            if variant.closed:
                 for line in range(0, lanes // 8 + 64, 64):
-                    simd.prefetch(closed + rules.closed_stride + line)
+                    prefetch(closed + rules.closed_stride + line)
             i = int64(0)
             while i + WIDTH <= lanes:
-                for layer in range(1 + variant[1]):
-                    simd.prefetch(left[layer] + ahead[0] + i)
-                    simd.prefetch(right[layer] + ahead[1] + i)
-                hops += _attempt(
-                    rules, table, left, right, flow, key, i, closed, sources, variant, _NO
-                )
+                for layer in range(2 if variant.labels else 1):
+                    prefetch(left[layer] + ahead[0] + i)
+                    prefetch(right[layer] + ahead[1] + i)
+                hops += _attempt(rules, variant, loaded, pair, i, _NO)
                 i += WIDTH
             if i < lanes:
-                hops += _attempt(
-                    rules, table, left, right, flow, key, i, closed, sources, variant, _YES
-                )
-            n, n_labelled, m, m_labelled = (
-                n + stride,
-                n_labelled + stride,
-                m + stride,
-                m_labelled + stride,
-            )
-            key, flow = next_key, flow + rules.flow_stride
-            closed += rules.closed_stride
+                hops += _attempt(rules, variant, loaded, pair, i, _YES)
+            left = Row(left.particles + stride, left.labelled + stride)
+            right = Row(right.particles + stride, right.labelled + stride)
+            flow, closed = flow + rules.flow_stride, closed + rules.closed_stride
         return hops
 
-    return by_address(
-        along_rows, int32(from_dtype(dtype_of(Rules)), *[int64] * 6, uint64, *[int64] * 5)
-    )
+    sweep = typeof(Sweep(RowPair(Row(0, 0), Row(0, 0), 0, 0, 0, uint64(0)), 0, 0, (0, 0)))
+    return by_address(along_rows, int32(from_dtype(dtype_of(Rules)), types.CPointer(sweep)))
 
 
 @inlined
-def attempt_rows(
-    rules: Rules,
-    table: Address,
-    left: Row,
-    right: Row,
-    flow: Address,
-    key: Key,
-    x: int,
-    count: int,
-    upcoming: tuple[int, int],
-    closed: Address,
-) -> int:
-    """One attempt in each lane of `count` pairs of rows, a tile apart. Returns the number of hops.
-
-    `key` is that of the tick, and `x` the plane of the first right row. The net (labelled) hops of
-    each lane are added to the int8 row at `flow`. The `upcoming` rows are fetched into the cache.
-    `closed` has the bits of the first pair.
-    """
-    rows = left.particles, left.labelled, right.particles, right.labelled
-    kernel = table_at(table, 0).kernel
-    return call(kernel, (rules.address, table, *rows, flow, key, x, count, *upcoming, closed))
+def attempt_rows(rules: Rules, sweep: Sweep) -> int:
+    """One attempt in each lane of each pair of rows. Returns the number of hops."""
+    return call(table_at(sweep.first.table, 0).kernel, (rules.address, on_stack(sweep)))

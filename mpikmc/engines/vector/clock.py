@@ -6,11 +6,10 @@ import numpy as np
 from numba import int64, uint64
 
 from mpikmc.engines.compiling import inlined, inner
-from mpikmc.engines.native import below
+from mpikmc.engines.native import below, pointer
 from mpikmc.engines.random import branch
 from mpikmc.engines.records import Key, Small
-from mpikmc.engines.vector.simd import pointer
-from mpikmc.engines.vector.slab import Slab, window_at
+from mpikmc.engines.vector.slab import SlabRecord, window_at
 from mpikmc_analysis.traffic import LONGEST_STRETCH
 
 # Ticks, a power of two. The ring keeps the stretch of one cut while the other plans its next.
@@ -28,6 +27,7 @@ class Tick(NamedTuple):
     row: int
     other: int
     key: Key
+    number: int
 
 
 class Drawn:
@@ -43,7 +43,7 @@ class Drawn:
 
 
 @inlined
-def moved(slab: Slab, y: int, z: int, dy: int, dz: int) -> tuple[int, int]:
+def moved(slab: SlabRecord, y: int, z: int, dy: int, dz: int) -> tuple[int, int]:
     """The cell of the tile that an offset leads to, and the turn that goes with it."""
     edge_y, edge_z, y, z = slab.tile[1], slab.tile[2], y + dy, z + dz
     wraps = int64(y == edge_y), int64(y < 0), int64(z == edge_z), int64(z < 0)
@@ -52,16 +52,13 @@ def moved(slab: Slab, y: int, z: int, dy: int, dz: int) -> tuple[int, int]:
 
 
 @inner
-def draw_ahead(slab: Slab, ring: np.ndarray, start: int, stop: int) -> None:
+def draw_ahead(slab: SlabRecord, ring: np.ndarray, start: int, stop: int) -> None:
     """Make sure that the ring has these ticks, RING at most."""
     clock = slab.clock
     drawn = clock.drawn if start <= clock.drawn <= start + RING else start
     clock.drawn = max(drawn, stop)
-    key, phases, bounds = (
-        clock.key,
-        (clock.phases[0], clock.phases[1]),
-        pointer(clock.bounds, uint64),
-    )
+    key, bounds = clock.key, pointer(clock.bounds, uint64)
+    phases = clock.phases[0], clock.phases[1]
     edge_x, edge_y, edge_z, size = slab.tile[0], slab.tile[1], slab.tile[2], slab.size
     for number in range(drawn, stop):
         bits, index, step = branch(key, 2 * number) >> uint64(1), 0, clock.half
@@ -86,8 +83,8 @@ def drawn_at(ring: np.ndarray, number: int) -> Drawn:
 
 
 @inlined
-def tick_at(slab: Slab, ring: np.ndarray, number: int) -> Tick:
+def tick_at(slab: SlabRecord, ring: np.ndarray, number: int) -> Tick:
     tick = drawn_at(ring, number)
     place = int64(tick.first), int64(tick.last), int64(tick.row), int64(tick.other)
     key = branch(slab.clock.attempts_key, number)
-    return Tick(int64(tick.window), int64(tick.crosses), int64(tick.turn), *place, key)
+    return Tick(int64(tick.window), int64(tick.crosses), int64(tick.turn), *place, key, number)

@@ -13,6 +13,7 @@ from numba import int64, uint64
 from mpikmc.engines.channel import LEFT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
+from mpikmc.engines.native import lowest_bit
 from mpikmc.engines.records import dtype_of
 from mpikmc.engines.vector.clock import RING, Drawn, Tick, draw_ahead, tick_at
 from mpikmc.engines.vector.ghosts import (
@@ -20,14 +21,13 @@ from mpikmc.engines.vector.ghosts import (
     CUT,
     FOLDED_ROWS,
     Ghosts,
-    entry_of,
     make_ghosts,
     plan_stretch,
     slot_of,
 )
-from mpikmc.engines.vector.rows import at_end, attempt_pair, row_at
-from mpikmc.engines.vector.simd import WIDTH, load, lowest_bit, store
-from mpikmc.engines.vector.slab import Row, Slab
+from mpikmc.engines.vector.rows import at_end, attempt_pair, row_at, wrapped
+from mpikmc.engines.vector.simd import WIDTH, load, store
+from mpikmc.engines.vector.slab import Row, SlabRecord
 from mpikmc.lattice.steps import INSIDE
 from mpikmc_analysis.traffic import LONGEST_STRETCH, ghost_depth, message_rows, row_bytes
 
@@ -58,11 +58,11 @@ class Cuts(NamedTuple):
 
 def make_cuts(setup: Setup, lanes: int, connect: Connect) -> Cuts:
     stride = row_bytes(lanes)
-    size = stride * (1 + setup.conditions.labels)
+    size = stride * setup.conditions.layers
     in_tile = setup.tile[1] * setup.tile[2] * setup.lattice.net.size
     rows = message_rows(size, in_tile, setup.latency)
     # Turning a row by a tile reads up to a row beyond it. The outbox lies before the inbox.
-    channel = connect((2 * rows + 1) * size * (setup.slab.count > 1))
+    channel = connect((2 * rows + 1) * size)
     ghosts = make_ghosts(ghost_depth(setup.slab.thinnest), rows, setup.tile[0], in_tile)
     stretches = np.zeros(2, STRETCH)
     stretches["usual"] = min(2 * rows * setup.tile[0], LONGEST_STRETCH)
@@ -71,24 +71,21 @@ def make_cuts(setup: Setup, lanes: int, connect: Connect) -> Cuts:
 
 
 @inlined
-def _in_message(slab: Slab, cuts: Cuts, box: np.ndarray, side: int, slot: int) -> Row:
+def _in_message(slab: SlabRecord, cuts: Cuts, box: np.ndarray, side: int, slot: int) -> Row:
     address = int64(box[side].ctypes.data) + slot * cuts.stride * (1 + slab.rules.labels)
-    return Row(address, address + cuts.stride * slab.rules.labels)
+    return Row(address, address + cuts.stride)
 
 
 @inlined
-def _ghost(slab: Slab, cuts: Cuts, side: int, plane: int, row: int) -> Row:
-    entries = cuts.ghosts.entries[side]
-    slot = slot_of(entries[entry_of(entries, row)], plane)
+def _ghost(slab: SlabRecord, cuts: Cuts, side: int, plane: int, row: int) -> Row:
+    slot = slot_of(cuts.ghosts.entries[side], row, plane)
     return _in_message(slab, cuts, cuts.channel.inbox, side, slot)
 
 
 @inlined
-def _on_the_cut(slab: Slab, cuts: Cuts, side: int, tick: Tick) -> None:
-    ghost, role = (
-        _ghost(slab, cuts, side, CUT - 1 + side, tick.other if side else tick.row),
-        int64(INSIDE),
-    )
+def _on_the_cut(slab: SlabRecord, cuts: Cuts, side: int, tick: Tick) -> None:
+    ghost = _ghost(slab, cuts, side, CUT - 1 + side, tick.other if side else tick.row)
+    role = int64(INSIDE)
     if side == LEFT:
         at_end(slab, tick, role, ghost, row_at(slab, 0, tick.other), slab.start)
     else:  # the slab on the right counts these hops
@@ -98,16 +95,15 @@ def _on_the_cut(slab: Slab, cuts: Cuts, side: int, tick: Tick) -> None:
 
 
 @inlined
-def _among_ghosts(slab: Slab, cuts: Cuts, side: int, tick: Tick, plane: int) -> None:
+def _among_ghosts(slab: SlabRecord, cuts: Cuts, side: int, tick: Tick, plane: int) -> None:
     left = _ghost(slab, cuts, side, plane - tick.crosses, tick.row)
     right = _ghost(slab, cuts, side, plane, tick.other)
-    x = slab.start + side * slab.planes + plane - CUT
-    x += slab.span * (int64(x < 0) - int64(x >= slab.span))
+    x = wrapped(slab.start + side * slab.planes + plane - CUT, slab.span)
     attempt_pair(slab, tick, int64(INSIDE), left, right, slab.flows.on_ghosts, x)
 
 
 @inner
-def resolve(slab: Slab, cuts: Cuts, side: int, until: int) -> None:
+def resolve(slab: SlabRecord, cuts: Cuts, side: int, until: int) -> None:
     """Make the attempts of the ticks on a cut, up to that many, and those that lead up to them."""
     stretch = cuts.stretches[side]
     wait(cuts.channel, side)
@@ -126,14 +122,14 @@ def resolve(slab: Slab, cuts: Cuts, side: int, until: int) -> None:
 
 
 @inlined
-def resolve_all(slab: Slab, cuts: Cuts) -> None:
+def resolve_all(slab: SlabRecord, cuts: Cuts) -> None:
     for side in range(2):
         if cuts.stretches[side].resolved < cuts.stretches[side].fired:
             resolve(slab, cuts, side, cuts.stretches[side].fired)
 
 
 @inlined
-def _pack(slab: Slab, cuts: Cuts, side: int, entries: int) -> None:
+def _pack(slab: SlabRecord, cuts: Cuts, side: int, entries: int) -> None:
     slot, first = 0, side * slab.planes - CUT
     for i in range(entries):
         entry = cuts.ghosts.entries[side, cuts.ghosts.listed[i]]
@@ -148,7 +144,7 @@ def _pack(slab: Slab, cuts: Cuts, side: int, entries: int) -> None:
 
 
 @inner
-def open_stretch(slab: Slab, cuts: Cuts, side: int, start: int, stop: int) -> None:
+def open_stretch(slab: SlabRecord, cuts: Cuts, side: int, start: int, stop: int) -> None:
     """Plan the ticks from `start` on, and post the rows that the neighbour needs for them."""
     stretch, ghosts, other = cuts.stretches[side], cuts.ghosts, 1 - side
     resolve(slab, cuts, side, stretch.fired)

@@ -11,8 +11,8 @@ from mpikmc.engines.contract import PROBE, BondWeights, Box, Planes, Setup, Tall
 from mpikmc.engines.random import make_key
 from mpikmc.engines.vector import paths
 from mpikmc.engines.vector.cuts import make_cuts
-from mpikmc.engines.vector.memory_layout import Description
-from mpikmc.engines.vector.state_encoding import Spreading
+from mpikmc.engines.vector.memory_layout import MemoryLayout
+from mpikmc.engines.vector.state_encoding import StateEncoding
 from mpikmc.engines.vector.tags import make_tags
 from mpikmc.engines.vector.ticks import run_ticks
 
@@ -21,10 +21,10 @@ class VectorEngine:
     """See `contract.Engine`."""
 
     def __init__(self, setup: Setup, connect: Connect) -> None:
-        self._spreading = Spreading(gas.padded(setup))
-        setup = self._setup = self._spreading.setup
-        self._described = Description(setup)
-        self._layers, lanes = self._described.layers, self._described.lanes
+        self._encoding = StateEncoding(gas.padded(setup))
+        setup = self._setup = self._encoding.setup
+        self._layout = MemoryLayout(setup)
+        self._layers, lanes = self._layout.layers, self._layout.lanes
         self._tick_rate = math.fsum(self.tick_rates(setup))
         self._time = 0.0
         self._flow_taken = np.zeros((setup.model.states.species, len(setup.batch)), np.int64)
@@ -39,36 +39,23 @@ class VectorEngine:
         return ticks * math.prod(setup.tile)
 
     def set_field(self, field: float, weights: BondWeights | None, pushed: int = 0) -> None:
-        observer.set_weights(self._observer, self._spreading.weights(weights))
-        self._described.set_field(field, pushed)
+        observer.set_weights(self._observer, self._encoding.weights(weights))
+        self._layout.set_field(field, pushed)
 
     def _plain(self, layer: int, box: Box) -> np.ndarray:
         """A view as [replica, x, y tile, y in tile, z tile, z in tile, cavity of the cell]."""
         setup = self._setup
         first, edge = box.x.start - setup.slab.planes.start, setup.tile[1]
-        order = *setup.tile[1:], setup.lattice.net.size, -1, *self._described.tiles
+        order = *setup.tile[1:], setup.lattice.net.size, -1, *self._layout.tiles
         stored = self._layers[layer][first : first + len(box.x)].reshape(len(box.x), *order)
         (tile, y), tiles = divmod(box.y.start, edge), -(-len(box.y) // edge)
         return stored.transpose(4, 0, 5, 1, 6, 2, 3)[:, :, tile : tile + tiles, y : y + len(box.y)]
 
     def put(self, planes: Planes) -> None:
-        planes = gas.held(self._setup, self._spreading.renumbered(planes))
-        for layer, values in enumerate((planes.particles, planes.labelled)):
-            if values is not None:
-                view = self._plain(layer, planes.box)
-                view[...] = values.reshape(view.shape)
+        gas.put(self._setup, self._encoding.renumbered(planes), self._plain)
 
     def get(self, box: Box) -> Planes:
-        box = gas.whole_tiles(self._setup, box)
-        shape = (-1, len(box.x), len(box.y), self._setup.lattice.grid[2])
-        labels = self._setup.conditions.labels
-        held = Planes(
-            box.x.start,
-            self._plain(0, box).copy().reshape(shape),
-            self._plain(1, box).copy().reshape(shape) if labels else None,
-            box.y.start,
-        )
-        return self._spreading.renumbered(gas.plain(self._setup, held), back=True)
+        return self._encoding.renumbered(gas.get(self._setup, box, self._plain), back=True)
 
     def start(self, time: float, private: list[np.ndarray] | None) -> None:
         self._time = time
@@ -108,9 +95,8 @@ class VectorEngine:
         ticks, done = self._ticks(times), 0
         while True:
             rest = ticks[done:], observe[done:], rows[np.count_nonzero(observe[:done]) :]
-            done += run_ticks(
-                self._described.slabs, self._cuts, self._tags, self._observer, self._layers, *rest
-            )
+            state = self._layout.slabs, self._cuts, self._tags, self._observer, self._layers
+            done += run_ticks(*state, *rest)
             if done == len(ticks):
                 break
             assert self._tags
@@ -123,15 +109,15 @@ class VectorEngine:
         return rows
 
     def take(self) -> Tally:
-        setup, flow, windows = self._setup, self._described.flow, self._described.windows
-        flow[:, :: math.prod(self._described.tiles)] += self._flow_taken
+        setup, flow, windows = self._setup, self._layout.flow, self._layout.windows
+        flow[:, :: math.prod(self._layout.tiles)] += self._flow_taken
         flows = setup.groups.sums(flow, self._observer.groups)
         tally = observer.count_hops(setup, windows["hops"], flows)
-        if setup.conditions.field:
-            tally["ticks"] = windows["ticks"] * len(setup.batch) * (not setup.slab.index)
+        if setup.conditions.field:  # all slabs have the same clock, and the first counts it
+            tally["ticks"] = windows["ticks"] * (0 if setup.slab.index else len(setup.batch))
         windows["hops"] = windows["ticks"] = flow[:] = self._flow_taken[:] = 0
         tally |= tracers.take_tracks(self._tags.tracers, setup) if self._tags else {}
-        return tally | observer.take_observations(self._observer, setup, self._spreading.listed)
+        return tally | observer.take_observations(self._observer, setup, self._encoding.bytes)
 
     def take_timings(self) -> dict[str, float]:
         more = (self._tags.parcels, self._tags.beyond) if self._tags else ()

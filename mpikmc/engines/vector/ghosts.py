@@ -8,15 +8,15 @@ A set of planes is a word, with bit CUT for the plane just after the cut. The tw
 same sums, so they agree on each stretch without a word.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import int64, uint32, uint64
 
 from mpikmc.engines.channel import LEFT, RIGHT
 from mpikmc.engines.compiling import inlined, inner
+from mpikmc.engines.native import count_bits
 from mpikmc.engines.vector.clock import RING, Drawn, drawn_at
-from mpikmc.engines.vector.simd import count_bits
 
 CUT = 16
 BEFORE = (1 << CUT) - 1  # the planes on its left
@@ -86,7 +86,7 @@ def _look_ahead(ghosts: Ghosts, ring: np.ndarray, side: int, start: int, length:
 
 
 @inlined
-def entry_of(entries: np.ndarray, row: int) -> int:
+def _entry_of(entries: np.ndarray, row: int) -> int:
     """The place of a row, or the free one where it would go."""
     place = row & entries.size - 1
     while (entries[place].planes != 0) & (entries[place].row != row):
@@ -120,7 +120,7 @@ def _give_slots(ghosts: Ghosts, ring: np.ndarray, side: int, start: int, first: 
     for i in range(2 * first, 2 * RING):
         tick = drawn_at(ring, start + int64(ghosts.steps[side, i >> 1].tick))
         row = int64(tick.other if i & 1 else tick.row)
-        place = entry_of(entries, row)
+        place = _entry_of(entries, row)
         entry = entries[place]
         if not entry.planes:
             entry.row, entry.planes = row, marks[row & marks.size - 1]
@@ -135,9 +135,9 @@ def _give_slots(ghosts: Ghosts, ring: np.ndarray, side: int, start: int, first: 
 
 
 @inlined
-def slot_of(entry: Any, plane: int) -> int:
+def slot_of(entries: np.ndarray, row: int, plane: int) -> int:
     """Of a row in the message from its side of the cut."""
-    half = int64(plane >= CUT)
+    entry, half = entries[_entry_of(entries, row)], int64(plane >= CUT)
     earlier = int64(entry.planes) & (1 << plane) - 1
     return int64(entry.slots[half]) + count_bits(uint64(earlier >> CUT * half))
 

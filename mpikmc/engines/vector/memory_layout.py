@@ -14,7 +14,7 @@ from mpikmc.engines.random import make_key
 from mpikmc.engines.records import Address, dtype_of
 from mpikmc.engines.vector import tables
 from mpikmc.engines.vector.attempts import BY_ONE, BY_SHIFT, BY_TABLE, Variant, row_kernel
-from mpikmc.engines.vector.slab import Slab, Stream, Table, Window
+from mpikmc.engines.vector.slab import SlabRecord, Stream, Table, WindowRecord
 from mpikmc.lattice.bonds import closed
 from mpikmc.lattice.crystal import pieces
 from mpikmc.lattice.tiles import lanes_per_replica
@@ -37,7 +37,7 @@ def aligned(size: int, margin: int = 0) -> np.ndarray:
     return memory[start : start + size]
 
 
-class Description:
+class MemoryLayout:
     """`slabs` has the one record that the kernels get. `layers` are uint8 [plane, byte]."""
 
     def __init__(self, setup: Setup) -> None:
@@ -47,15 +47,15 @@ class Description:
         planes, plane = len(setup.slab.planes), len(setup.batch) * lattice.plane
         particles, labelled = (
             aligned(planes * size, self.lanes).reshape(planes, size)
-            for size in (plane, plane * setup.conditions.labels)
+            for size in (plane, plane if setup.conditions.labels else 0)
         )
         self.layers = particles, labelled
         if lattice.crystal:
             particles[:], labelled[:] = gas.state(setup), gas.labelled(setup)
         count = setup.model.states.species
         self.flow = np.zeros((count, self.lanes), np.int64)
-        self.slabs = np.zeros(1, dtype_of(Slab))
-        self.windows = np.zeros(count * len(lattice.net.rates), dtype_of(Window))
+        self.slabs = np.zeros(1, dtype_of(SlabRecord))
+        self.windows = np.zeros(count * len(lattice.net.rates), dtype_of(WindowRecord))
         self._held: list[np.ndarray] = []
         self._tables: list[np.ndarray] = []
         for describe in (self._slab, self._rules, self._clock, self._faces, self._flows):
@@ -78,24 +78,20 @@ class Description:
         setup, self._tables = self._setup, []
         made = tables.make_tables(setup.model, setup.lattice, setup.conditions, field, pushed)
         records = np.zeros(len(made.exact), dtype_of(Table))
-        for name, kinds in (
-            ("exact", made.exact),
-            ("rough", made.rough if made.factors is None else made.factors),
-        ):
-            records[name] = self.address(kinds, self._tables) + kinds[0].nbytes * np.arange(
-                len(kinds)
-            )
-        labels, flaws = (
-            setup.conditions.labels,
-            (bool(setup.lattice.crystal), setup.lattice.has_closed),
-        )
-        for species, changes in enumerate(make_changes(states := setup.model.states)):
+        rough, states = made.rough if made.factors is None else made.factors, setup.model.states
+        for name, kinds in {"exact": made.exact, "rough": rough}.items():
+            offsets = kinds[0].nbytes * np.arange(len(kinds))
+            records[name] = self.address(kinds, self._tables) + offsets
+        for species, changes in enumerate(make_changes(states)):
             shifts = np.setdiff1d(states.up[species] - np.arange(states.size), 0)
-            moves = BY_ONE if states.species == 1 else BY_SHIFT if len(shifts) == 1 else BY_TABLE
-            own, variant = (
-                made.species == species,
-                Variant(made.factors is not None, labels, *flaws, moves),
+            variant = Variant(
+                factorised=made.factors is not None,
+                labels=setup.conditions.labels,
+                gas=bool(setup.lattice.crystal),
+                closed=setup.lattice.has_closed,
+                moves=BY_ONE if states.species == 1 else BY_SHIFT if len(shifts) == 1 else BY_TABLE,
             )
+            own = made.species == species
             records["kernel"][own], records["shift"][own] = row_kernel(variant).address, shifts[0]
             records["changes"][own] = self.address(changes, self._tables)
             records["pieces"][own] = self.address(tables.in_pieces(changes), self._tables)
@@ -105,12 +101,9 @@ class Description:
         setup, lattice, planes = self._setup, self._setup.lattice, self._setup.slab.planes
         net, windows, states = lattice.net, self.windows, setup.model.states
         windows["species"], windows["number"] = np.divmod(range(len(windows)), len(net.rates))
-        for name, values in (
-            ("source", net.sources),
-            ("target", net.targets),
-            ("offset", net.offsets),
-        ):
-            windows[name] = values[windows["number"]]
+        rows = net.windows[windows["number"]]
+        windows["source"], windows["target"] = rows[:, :2].T
+        windows["offset"] = rows[:, 2:]
         slab["windows"] = windows.ctypes.data
         slab["layers"] = [layer.ctypes.data for layer in self.layers]
         slab["reservoir"] = self._row(), self._row()
@@ -135,13 +128,12 @@ class Description:
         hop_keys = tables.lane_keys(make_key(setup.key, "hops"), lanes, 2)
         rules["hop_keys"] = self.address(hop_keys)
         rules["hop_keys_as_words"] = self.address(tables.in_word_order(hop_keys))
-        rules["label_keys"] = self.address(
-            tables.lane_keys(make_key(setup.key, "labels"), lanes, 4)
-        )
+        label_keys = tables.lane_keys(make_key(setup.key, "labels"), lanes, 4)
+        rules["label_keys"] = self.address(label_keys)
 
     def _closed(self, slab: np.void) -> None:
         setup, lattice, own = self._setup, self._setup.lattice, self._setup.slab.planes
-        depth = ghost_depth(setup.slab.thinnest) * (setup.slab.count > 1)
+        depth = ghost_depth(setup.slab.thinnest) if setup.slab.count > 1 else 0
         planes, windows = range(own.start - depth, own.stop + depth + 1), len(lattice.net.rates)
         shape = len(planes), *setup.tile[1:], windows, -(-self.lanes // 8)
         bits = aligned(math.prod(shape)).reshape(shape)
@@ -157,9 +149,8 @@ class Description:
 
     def _clock(self, slab: np.void) -> None:
         setup, clock, planes = self._setup, slab["clock"], self._setup.slab.planes
-        clock["key"], clock["attempts_key"] = (
-            make_key(setup.key, name) for name in ("clock", "attempts")
-        )
+        clock["key"] = make_key(setup.key, "clock")
+        clock["attempts_key"] = make_key(setup.key, "attempts")
         clock["phases"] = planes.start % setup.tile[0], planes.stop % setup.tile[0]
         sums = np.cumsum(window_ticks(setup.model, setup.lattice, setup.conditions))
         bounds = np.full(1 << (len(sums) - 1).bit_length(), 1 << 63, np.uint64)
@@ -168,7 +159,7 @@ class Description:
 
     def _faces(self, slab: np.void) -> None:
         faces = slab["faces"]
-        faces["turns"] = 3 * (self.tiles[0] > 1) + 12 * (self.tiles[1] > 1)
+        faces["turns"] = (0b0011 if self.tiles[0] > 1 else 0) | (0b1100 if self.tiles[1] > 1 else 0)
         faces["spare"] = [[self._row(), self._row()] for _ in range(2)]
         for axis, shift, count in ((1, self.tiles[1], self.tiles[0]), (2, 1, self.tiles[1])):
             faces["shift"][axis], faces["period"][axis] = shift, shift * count
@@ -180,8 +171,9 @@ class Description:
         """With tags, each bond of a tick gets a row for its hops, for `tags.follow` to find."""
         flows, conditions = slab["flows"], self._setup.conditions
         is_tagged, stride = conditions.tracer_memory is not None, -(-self.lanes // _LINE) * _LINE
-        slab["rules"]["flow_stride"] = stride * is_tagged
-        steps = conditions.steps_on(self._setup.lattice, len(self.flow)).T * (not is_tagged)
+        slab["rules"]["flow_stride"] = stride if is_tagged else 0
+        steps = conditions.steps_on(self._setup.lattice, len(self.flow)).T
+        steps = np.zeros_like(steps) if is_tagged else steps
         keys = zip(steps.ravel().tolist(), self.windows["species"].repeat(3).tolist(), strict=True)
         numbers = {(0, 0): 0}
         own = [numbers.setdefault(key, len(numbers)) if key[0] else 0 for key in keys]

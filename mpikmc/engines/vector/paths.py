@@ -14,24 +14,14 @@ from mpikmc.engines.tracers import OBSERVATIONS, Tracers
 def _places(setup: Setup, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the particles in the layer `counts`, in plain order; and how many [replica, plane] has."""
     (_, edge_y, edge_z), (_, ly, lz) = setup.tile, setup.lattice.extents
-    stored = (
-        len(counts),
-        edge_y,
-        edge_z,
-        setup.lattice.net.size,
-        len(setup.batch),
-        ly // edge_y,
-        lz // edge_z,
-    )
+    lanes, states = (len(setup.batch), ly // edge_y, lz // edge_z), setup.model.states
+    stored = len(counts), edge_y, edge_z, setup.lattice.net.size, *lanes
     cavities = np.flatnonzero(counts)
     x, y, z, cavity, replica, tile_y, tile_z = np.unravel_index(cavities, stored)
     planes, held = replica * len(counts) + x, counts.ravel()[cavities]
     order = np.lexsort((cavity, z, tile_z, y, tile_y, planes))
-    states = setup.model.states
     totals = np.bincount(planes, states.held(held), len(setup.batch) * len(counts)).astype(np.int64)
-    return tracers.places_in(states, cavities[order], held[order]), totals.reshape(
-        len(setup.batch), -1
-    )
+    return tracers.places_in(states, cavities[order], held[order]), totals.reshape(lanes[0], -1)
 
 
 def save(setup: Setup, counts: np.ndarray, tagged: Tracers) -> list[np.ndarray]:
@@ -39,8 +29,7 @@ def save(setup: Setup, counts: np.ndarray, tagged: Tracers) -> list[np.ndarray]:
     head = [tagged.counts[OBSERVATIONS], setup.slab.planes.start, len(setup.slab.planes)]
     states = []
     for own, by_plane in zip(np.split(places, totals.sum(axis=1).cumsum()), totals, strict=False):
-        parts = [np.array([*head, *by_plane], np.int64), *tracers.packed(tagged, own)]
-        states.append(np.concatenate([part.ravel().view(np.uint8) for part in parts]))
+        states.append(tracers.packed(tagged, own, np.array([*head, *by_plane], np.int64)))
     return states
 
 

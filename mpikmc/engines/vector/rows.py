@@ -3,42 +3,45 @@
 from numba import int8, int32, int64, uint32
 
 from mpikmc.engines.compiling import inlined, inner
+from mpikmc.engines.native import pointer
 from mpikmc.engines.records import Address
 from mpikmc.engines.vector import simd
-from mpikmc.engines.vector.attempts import attempt_rows
+from mpikmc.engines.vector.attempts import Sweep, attempt_rows
 from mpikmc.engines.vector.clock import Tick
-from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.slab import Row, Slab, Stream, stream_at, window_at
+from mpikmc.engines.vector.simd import WIDTH, load, store
+from mpikmc.engines.vector.slab import Row, RowPair, SlabRecord, Stream, stream_at, window_at
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
 
 _MOST_ROWS = 127  # whose flow fits into int8
 
 
 @inlined
-def row_at(slab: Slab, plane: int, row: int) -> Row:
+def row_at(slab: SlabRecord, plane: int, row: int) -> Row:
     offset = plane * slab.plane_bytes + row * slab.rules.lanes
     return Row(slab.layers[0] + offset, slab.layers[1] + offset)
 
 
 @inlined
-def _closed_at(slab: Slab, tick: Tick, x: int) -> Address:
+def wrapped(x: int, length: int) -> int:
+    """Modulo a length that it overshoots once at most, with no division."""
+    return x + length * (int64(x < 0) - int64(x >= length))
+
+
+@inlined
+def _closed_at(slab: SlabRecord, tick: Tick, x: int) -> Address:
     closed = slab.closed
     if not closed.bits:
         return 0
     plane = x - closed.first
-    plane += slab.periodic * slab.span * (int64(plane < 0) - int64(plane >= slab.span))
+    plane = wrapped(plane, slab.span) if slab.periodic else plane
     cell = int64(uint32(tick.row) // uint32(slab.size))
     row = cell * closed.cell_bytes + window_at(slab.windows, tick.window).number * closed.row_bytes
     return closed.bits + plane * closed.plane_bytes + row
 
 
 @inner
-def _collect(slab: Slab, stream: Stream) -> None:
-    recent, total, step = (
-        pointer(stream.recent, int8),
-        pointer(stream.total, int64),
-        stream.step,
-    )
+def _collect(slab: SlabRecord, stream: Stream) -> None:
+    recent, total, step = pointer(stream.recent, int8), pointer(stream.total, int64), stream.step
     for lane in range(slab.rules.lanes):
         total[lane] += int64(int32(step)) * recent[lane]
         recent[lane] = 0
@@ -46,32 +49,32 @@ def _collect(slab: Slab, stream: Stream) -> None:
 
 
 @inner
-def collect_flow(slab: Slab) -> None:
+def collect_flow(slab: SlabRecord) -> None:
     for index in range(1, slab.flows.count):
         if stream_at(slab.flows.streams, index).rows:
             _collect(slab, stream_at(slab.flows.streams, index))
 
 
 @inlined
-def _flow_of(slab: Slab, tick: Tick, role: int, bond: int, rows: int) -> Address:
+def _flow_of(slab: SlabRecord, tick: Tick, role: int, bond: int, rows: int) -> Address:
     """Where to add up that many rows of hops, from one of a tick's bonds on."""
     stream = stream_at(window_at(slab.windows, tick.window).streams[role], 0)
     if stream.rows + rows > _MOST_ROWS:
         _collect(slab, stream)
-    stream.rows += rows * (stream.step != 0)
+    stream.rows += rows if stream.step else 0
     return stream.recent + bond * slab.rules.flow_stride
 
 
 @inner
-def _turn(slab: Slab, axis: int, back: int, source: Row, target: Row) -> None:
+def _turn(slab: SlabRecord, axis: int, back: int, source: Row, target: Row) -> None:
     """Give each lane of the target that of the next tile in the source, or of the one before."""
     lanes, wraps = slab.rules.lanes, slab.faces.wraps[axis, back]
     shift = slab.faces.shift[axis] * (1 - 2 * back)
-    wrapped = shift - slab.faces.period[axis] * (1 - 2 * back)
+    around = shift - slab.faces.period[axis] * (1 - 2 * back)
     for layer in range(1 + slab.rules.labels):
         here, there = target[layer], source[layer]
         for i in range(0, lanes, WIDTH):
-            moved = simd.where(load(wraps + i), load(there + i + wrapped), load(there + i + shift))
+            moved = simd.where(load(wraps + i), load(there + i + around), load(there + i + shift))
             if i + WIDTH > lanes:
                 moved = simd.where(simd.first_lanes(lanes - i), moved, load(here + i))
             store(here + i, moved)
@@ -79,7 +82,7 @@ def _turn(slab: Slab, axis: int, back: int, source: Row, target: Row) -> None:
 
 @inner
 def attempt_pair(
-    slab: Slab, tick: Tick, role: int, left: Row, right: Row, flow: Address, x: int
+    slab: SlabRecord, tick: Tick, role: int, left: Row, right: Row, flow: Address, x: int
 ) -> int:
     """The attempts between two rows. Returns the number of hops.
 
@@ -96,8 +99,8 @@ def attempt_pair(
     if along_z:
         _turn(slab, z, along_z - 1, halfway, turned)
     table = window_at(slab.windows, tick.window).tables[role]
-    closed = _closed_at(slab, tick, x)
-    hops = attempt_rows(rules, table, left, turned, flow, tick.key, x, 1, upcoming, closed)
+    pair = RowPair(left, turned, table, flow, _closed_at(slab, tick, x), tick.key)
+    hops = attempt_rows(rules, Sweep(pair, x, 1, upcoming))
     if along_z:
         _turn(slab, z, 2 - along_z, turned, halfway)
     if along_y:
@@ -106,16 +109,14 @@ def attempt_pair(
 
 
 @inner
-def at_end(slab: Slab, tick: Tick, role: int, left: Row, right: Row, x: int) -> None:
+def at_end(slab: SlabRecord, tick: Tick, role: int, left: Row, right: Row, x: int) -> None:
     """The attempts on one row of bonds at an end of the slab."""
-    flow = _flow_of(slab, tick, role, 0, 1)
-    window_at(slab.windows, tick.window).hops += attempt_pair(
-        slab, tick, role, left, right, flow, x
-    )
+    hops = attempt_pair(slab, tick, role, left, right, _flow_of(slab, tick, role, 0, 1), x)
+    window_at(slab.windows, tick.window).hops += hops
 
 
 @inner
-def with_reservoir(slab: Slab, tick: Tick, side: int, x: int) -> None:
+def with_reservoir(slab: SlabRecord, tick: Tick, side: int, x: int) -> None:
     reservoir = Row(slab.reservoir[0], slab.reservoir[1])
     for i in range(0, slab.rules.lanes, WIDTH):
         store(reservoir.particles + i, simd.bytes_of(slab.filled))
@@ -126,12 +127,12 @@ def with_reservoir(slab: Slab, tick: Tick, side: int, x: int) -> None:
 
 
 @inlined
-def _pair(slab: Slab, tick: Tick, plane: int) -> tuple[Row, Row]:
+def _pair(slab: SlabRecord, tick: Tick, plane: int) -> tuple[Row, Row]:
     return row_at(slab, plane - tick.crosses, tick.row), row_at(slab, plane, tick.other)
 
 
 @inner
-def _on_face(slab: Slab, tick: Tick, first: int, bonds: int) -> None:
+def _on_face(slab: SlabRecord, tick: Tick, first: int, bonds: int) -> None:
     for bond in range(first, bonds):
         plane, role = tick.first + bond * slab.rules.edge, int64(INSIDE)
         (left, right), flow = _pair(slab, tick, plane), _flow_of(slab, tick, role, bond, 1)
@@ -140,7 +141,7 @@ def _on_face(slab: Slab, tick: Tick, first: int, bonds: int) -> None:
 
 
 @inlined
-def inside(slab: Slab, tick: Tick, next_tick: Tick) -> None:
+def inside(slab: SlabRecord, tick: Tick, next_tick: Tick) -> None:
     """The attempts of a tick between cavities of this slab.
 
     The window is random, so it enters by arithmetic: a branch on it would be mispredicted.
@@ -156,8 +157,8 @@ def inside(slab: Slab, tick: Tick, next_tick: Tick) -> None:
         run, plane = min(bonds - bond, _MOST_ROWS), tick.first + bond * rules.edge
         (left, right), flow = _pair(slab, tick, plane), _flow_of(slab, tick, INSIDE, bond, run)
         x, upcoming = slab.start + plane, (next_left.particles, next_right.particles)
-        closed = _closed_at(slab, tick, x)
-        window.hops += attempt_rows(
-            rules, window.tables[INSIDE], left, right, flow, tick.key, x, run, upcoming, closed
+        pair = RowPair(
+            left, right, window.tables[INSIDE], flow, _closed_at(slab, tick, x), tick.key
         )
+        window.hops += attempt_rows(rules, Sweep(pair, x, run, upcoming))
         bond += run

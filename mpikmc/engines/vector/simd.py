@@ -6,15 +6,15 @@ without moving data across its 16-byte groups. Only `lookup` needs a particular 
 """
 
 import operator
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
+from mpikmc.engines.native import call_named, operation
 from mpikmc.engines.vector.instructions import IN_USE
 
 WIDTH = IN_USE.width
@@ -36,32 +36,6 @@ class _VectorModel(models.PrimitiveModel):
 
 Bytes, Words = Vector(8), Vector(16)
 _ADDRESS = types.int64
-
-
-def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn `build(builder, *values)` into a function that kernels can call."""
-
-    def define(build: Callable[..., Any]) -> Any:
-        def name(*_: Any) -> Any:
-            raise TypeError(f"{build.__name__} works in compiled code only")
-
-        name.__name__ = name.__qualname__ = build.__name__
-        signature = result(*arguments)
-        type_callable(name)(lambda context: _typers(signature)[len(arguments)])
-        lower_builtin(name, *arguments)(lambda context, b, _, values: build(b, *values))
-        return name
-
-    return define
-
-
-def _typers(signature: Any) -> list[Callable[..., Any]]:
-    # numba binds a call to the parameters of its typer, so their number must be spelt out.
-    return [
-        lambda: signature,
-        lambda a: signature,
-        lambda a, b: signature,
-        lambda a, b, c: signature,
-    ]
 
 
 def _operator(symbol: Any, instruction: str) -> None:
@@ -99,13 +73,8 @@ def _splat(b: Any, value: Any, element: Any, count: int = WIDTH) -> Any:
     return _shuffle(b, one, one, [0] * count)
 
 
-def _call(b: Any, name: str, result: Any, *args: Any) -> Any:
-    kind = ir.FunctionType(result, [arg.type for arg in args])
-    return b.call(cgutils.get_or_insert_function(b.module, kind, name), args)
-
-
 def _elementwise(b: Any, name: str, x: Any, y: Any) -> Any:
-    return _call(b, f"llvm.{name}.v{x.type.count}{x.type.element}", x.type, x, y)
+    return call_named(b, f"llvm.{name}.v{x.type.count}{x.type.element}", x.type, x, y)
 
 
 def _load(b: Any, address: Any, kind: Any) -> Any:
@@ -116,7 +85,7 @@ def _pack(b: Any, words: Any, signed: bool) -> Any:
     """Signed words as signed or unsigned bytes, held to the range of those."""
     if IN_USE.pack:
         halves = (_shuffle(b, words, words, half) for half in np.split(np.arange(WIDTH), 2))
-        return _call(b, IN_USE.pack.format("s" if signed else "u"), _vector(_I8), *halves)
+        return call_named(b, IN_USE.pack.format("s" if signed else "u"), _vector(_I8), *halves)
     words = _elementwise(b, "smin", words, _constant(words, 127 if signed else 255))
     words = _elementwise(b, "smax", words, _constant(words, -128 if signed else 0))
     narrow = b.trunc(words, _vector(_I8))
@@ -124,7 +93,7 @@ def _pack(b: Any, words: Any, signed: bool) -> Any:
 
 
 def _scramble(b: Any, address: Any, key: Any, count: int) -> Any:
-    """`count` times random.scramble(lane key ^ key)."""
+    """`count` times `attempts._scramble` of lane key ^ key."""
     h = b.xor(_load(b, address, _vector(_I32, count)), _splat(b, key, _I32, count))
     for factor in (0x7FEB352D, 0x846CA68B):
         h = b.mul(h, _constant(h, factor))
@@ -132,108 +101,100 @@ def _scramble(b: Any, address: Any, key: Any, count: int) -> Any:
     return h
 
 
-@_operation(Bytes, _ADDRESS)
+@operation(Bytes, _ADDRESS)
 def load(b: Any, address: Any) -> Any:
     return _load(b, address, _vector(_I8))
 
 
-@_operation(types.none, _ADDRESS, Bytes)
-def store(b: Any, address: Any, value: Any) -> Any:
+@operation(types.none, _ADDRESS, Bytes)
+def store(b: Any, address: Any, value: Any) -> None:
     b.store(value, b.inttoptr(address, value.type.as_pointer()), align=1)
-    return cgutils.voidptr_t(None)
 
 
-@_operation(types.none, _ADDRESS)
-def prefetch(b: Any, address: Any) -> Any:
-    pointer = b.inttoptr(address, cgutils.voidptr_t)
-    _call(b, "llvm.prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(3), _I32(1))
-    return cgutils.voidptr_t(None)
-
-
-@_operation(Bytes, types.int64)
+@operation(Bytes, types.int64)
 def bytes_of(b: Any, value: Any) -> Any:
     return _splat(b, value, _I8)
 
 
-@_operation(Words, types.int64)
+@operation(Words, types.int64)
 def words_of(b: Any, value: Any) -> Any:
     return _splat(b, value, _I16)
 
 
-@_operation(Bytes, types.int64)
+@operation(Bytes, types.int64)
 def first_lanes(b: Any, count: Any) -> Any:
     """The mask of the first `count` lanes, for count <= WIDTH."""
     lanes = ir.Constant(_vector(_I8), list(range(WIDTH)))
     return b.sext(b.icmp_signed("<", lanes, _splat(b, count, _I8)), lanes.type)
 
 
-@_operation(Words, Bytes, Bytes)
+@operation(Words, Bytes, Bytes)
 def join(b: Any, low: Any, high: Any) -> Any:
     """low + 256 high."""
     pairs = np.column_stack([WORD_ORDER, WORD_ORDER + WIDTH]).ravel()
     return b.bitcast(_shuffle(b, low, high, pairs), _vector(_I16))
 
 
-@_operation(Bytes, Words)
+@operation(Bytes, Words)
 def clamp_signed(b: Any, x: Any) -> Any:
     """Signed words, held to -128 ... 127."""
     return _pack(b, x, signed=True)
 
 
-@_operation(Bytes, Words, Words)
+@operation(Bytes, Words, Words)
 def excess(b: Any, x: Any, y: Any) -> Any:
     """x - y of unsigned words, held to 0 ... 255."""
     x = _elementwise(b, "usub.sat", x, y)
     return _pack(b, _elementwise(b, "umin", x, _constant(x, 255)), signed=False)
 
 
-@_operation(Words, Words, Words)
+@operation(Words, Words, Words)
 def high_product(b: Any, x: Any, y: Any) -> Any:
     """x y / 65536, rounded down."""
     product = b.mul(b.zext(x, _vector(_I32)), b.zext(y, _vector(_I32)))
     return b.trunc(b.lshr(product, _constant(product, 16)), x.type)
 
 
-@_operation(Bytes, Bytes, Bytes)
+@operation(Bytes, Bytes, Bytes)
 def least(b: Any, x: Any, y: Any) -> Any:
     return _elementwise(b, "umin", x, y)
 
 
-@_operation(Bytes, Bytes, Bytes)
+@operation(Bytes, Bytes, Bytes)
 def at_most(b: Any, x: Any, y: Any) -> Any:
     """The mask of x <= y, unsigned."""
     return b.sext(b.icmp_unsigned("<=", x, y), x.type)
 
 
-@_operation(Bytes, Bytes, Bytes)
+@operation(Bytes, Bytes, Bytes)
 def equal(b: Any, x: Any, y: Any) -> Any:
     return b.sext(b.icmp_unsigned("==", x, y), x.type)
 
 
-@_operation(Bytes, Bytes)
+@operation(Bytes, Bytes)
 def negative(b: Any, x: Any) -> Any:
     return b.sext(b.icmp_signed("<", x, _constant(x, 0)), x.type)
 
 
-@_operation(Bytes, Bytes, Bytes)
+@operation(Bytes, Bytes, Bytes)
 def unless(b: Any, mask: Any, x: Any) -> Any:
     """x, but 0 where the mask is true."""
     return b.and_(x, b.xor(mask, _constant(mask, -1)))
 
 
-@_operation(Bytes, Bytes, Bytes, Bytes)
+@operation(Bytes, Bytes, Bytes, Bytes)
 def where(b: Any, mask: Any, x: Any, y: Any) -> Any:
     return b.select(b.icmp_signed("<", mask, _constant(mask, 0)), x, y)
 
 
-@_operation(types.uint64, Bytes)
+@operation(types.uint64, Bytes)
 def bits(b: Any, mask: Any) -> Any:
     """Bit i is lane i of the mask."""
     flags = b.icmp_signed("<", mask, _constant(mask, 0))
     return b.zext(b.bitcast(flags, ir.IntType(WIDTH)), _I64)
 
 
-@_operation(Bytes, _ADDRESS)
+@operation(Bytes, _ADDRESS)
 def load_mask(b: Any, address: Any) -> Any:
     """The reverse of `bits`, from WIDTH bits in memory."""
     # A cast to a vector of single bits would say the same, but LLVM takes that apart lane by lane.
@@ -244,31 +205,15 @@ def load_mask(b: Any, address: Any) -> Any:
     return b.sext(b.icmp_unsigned("==", b.and_(own_byte, own_bit), own_bit), _vector(_I8))
 
 
-@_operation(types.int64, types.uint64)
-def count_bits(b: Any, x: Any) -> Any:
-    return b.ctpop(x)
-
-
-@_operation(types.int64, types.uint64)
-def lowest_bit(b: Any, x: Any) -> Any:
-    return b.cttz(x, cgutils.true_bit)
-
-
-@_operation(types.boolean, types.boolean)
-def seldom(b: Any, condition: Any) -> Any:
-    """The condition, with word to the compiler that it is nearly always false."""
-    return _call(b, "llvm.expect.i1", condition.type, condition, cgutils.false_bit)
-
-
-@_operation(Bytes, Bytes, Bytes)
+@operation(Bytes, Bytes, Bytes)
 def lookup(b: Any, table: Any, index: Any) -> Any:
     """table[index] for indices below 16. The table repeats every 16 lanes."""
     if IN_USE.shuffle is None:
         return _constant(table, 0)  # never run: without a shuffle no model gets factors
-    return _call(b, IN_USE.shuffle, table.type, table, index)
+    return call_named(b, IN_USE.shuffle, table.type, table, index)
 
 
-@_operation(Bytes, Bytes, Bytes)
+@operation(Bytes, Bytes, Bytes)
 def lookup_or_zero(b: Any, table: Any, index: Any) -> Any:
     """Like `lookup`, with 0 for any other index."""
     if IN_USE.shuffle is None:
@@ -279,10 +224,10 @@ def lookup_or_zero(b: Any, table: Any, index: Any) -> Any:
         return b.and_(found, b.sext(b.icmp_unsigned("<", index, _constant(index, 16)), table.type))
     if "x86" in IN_USE.shuffle:  # which gives 0 only where the top bit is set
         index = _elementwise(b, "uadd.sat", index, _constant(index, 0x70))
-    return _call(b, IN_USE.shuffle, table.type, table, index)
+    return call_named(b, IN_USE.shuffle, table.type, table, index)
 
 
-@_operation(types.UniTuple(Words, 2), _ADDRESS, Words)
+@operation(types.UniTuple(Words, 2), _ADDRESS, Words)
 def gather(b: Any, table: Any, index: Any) -> Any:
     """Both words of table[index], in a table of pairs of words."""
     base = b.inttoptr(table, _I32.as_pointer())
@@ -299,24 +244,13 @@ def gather(b: Any, table: Any, index: Any) -> Any:
     return cgutils.pack_array(b, [b.trunc(half, index.type) for half in halves])
 
 
-@_operation(Words, _ADDRESS, types.uint64)
+@operation(Words, _ADDRESS, types.uint64)
 def random_words(b: Any, lane_keys: Any, key: Any) -> Any:
     """From one 32-bit lane key for every two lanes, and the low half of `key`."""
     return b.bitcast(_scramble(b, lane_keys, key, WIDTH // 2), _vector(_I16))
 
 
-@_operation(Bytes, _ADDRESS, types.uint64)
+@operation(Bytes, _ADDRESS, types.uint64)
 def random_bytes(b: Any, lane_keys: Any, key: Any) -> Any:
     """From one 32-bit lane key for every four lanes, and the low half of `key`."""
     return b.bitcast(_scramble(b, lane_keys, key, WIDTH // 4), _vector(_I8))
-
-
-@intrinsic
-def pointer(_: Any, address: Any, element: Any) -> Any:
-    """The address as something to index, with elements of a numba scalar type."""
-    kind = types.CPointer(element.instance_type)
-
-    def build(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        return b.inttoptr(args[0], context.get_value_type(kind))
-
-    return kind(_ADDRESS, element), build

@@ -19,6 +19,17 @@ class Row(NamedTuple):
     labelled: Address
 
 
+class RowPair(NamedTuple):
+    """The bonds between two rows, and what their attempts take."""
+
+    left: Row
+    right: Row
+    table: Address
+    flow: Address  # int8 [lane]: the net (labelled) hops are added here
+    closed: Address  # a bit for each lane
+    key: Key
+
+
 class Table:
     """The chances of one kind of bond; see tables.py."""
 
@@ -57,7 +68,7 @@ class Stream:
     recent: Address  # int8 [lane]; with tags, [bond of the tick, lane]
 
 
-class Window:
+class WindowRecord:
     """One of the net, for one species. The arrays run over INSIDE, FROM_LEFT and TO_RIGHT."""
 
     number: int  # in the net
@@ -109,13 +120,13 @@ class Closed:
     row_bytes: int
 
 
-class Slab:
+class SlabRecord:
     rules: Rules
     clock: Clock
     faces: Faces
     flows: Flows
     closed: Closed
-    windows: Address  # Window [channel]
+    windows: Address  # WindowRecord [channel]
     layers: Pair  # the addresses of the particles and of the labelled ones
     reservoir: Pair  # the same of a row that plays one
     filled: int  # the byte of its particles
@@ -131,4 +142,4 @@ class Slab:
     size: int  # the cavities of a cell
 
 
-table_at, stream_at, window_at = reader_of(Table), reader_of(Stream), reader_of(Window)
+table_at, stream_at, window_at = reader_of(Table), reader_of(Stream), reader_of(WindowRecord)

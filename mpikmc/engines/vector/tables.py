@@ -6,7 +6,7 @@ Vector code sees only the leading 15 bits of U, and *rough* thresholds that are 
 ROUGHNESS at most. That decides all but about one attempt in 4,000.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,25 @@ from mpikmc.engines.contract import Conditions
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.engines.vector.simd import WIDTH, WORD_ORDER
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.steps import FROM_LEFT, INSIDE
+from mpikmc.lattice.steps import FROM_LEFT, INSIDE, TO_RIGHT
 from mpikmc.model import CavityModel, both_ways
 
 LEADING_BITS = 15
 ROUGHNESS = 3
 
 
-class Tables(NamedTuple):
+class Kind(NamedTuple):
     """Bonds that have the same chances are of one kind."""
 
+    role: int  # INSIDE, FROM_LEFT or TO_RIGHT
+    species: int
+    left: int  # the types
+    right: int
+    tilt: float
+    attempt_rate: float
+
+
+class Tables(NamedTuple):
     kinds: np.ndarray  # [channel, INSIDE or FROM_LEFT or TO_RIGHT]
     species: np.ndarray  # [kind]
     exact: np.ndarray  # uint64 [kind, n, 256 m, forward or backward]
@@ -40,7 +49,7 @@ def make_tables(
     field: float = 0.0,
     pushed: int = 0,
 ) -> Tables:
-    net, numbers = lattice.net, dict[tuple[Any, ...], int]()
+    net, numbers = lattice.net, dict[Kind, int]()
     kinds = np.zeros((model.states.species * len(net.rates), 3), np.int64)
     alike = zip(
         *channels(model, lattice),
@@ -49,12 +58,11 @@ def make_tables(
         strict=True,
     )
     for channel, kind in enumerate(alike):
-        for role in range(
-            3 if conditions.reservoirs and net.crosses[channel % len(net.rates)] else 1
-        ):
-            kinds[channel, role] = numbers.setdefault((role, *kind), len(numbers))
+        has_ends = conditions.reservoirs and net.crosses[channel % len(net.rates)]
+        for role in range(3 if has_ends else 1):
+            kinds[channel, role] = numbers.setdefault(Kind(role, *kind), len(numbers))
     has_gas = bool(lattice.crystal)
-    chances = np.array([_chances(model, conditions, has_gas, *kind) for kind in numbers])
+    chances = np.array([_chances(model, conditions, has_gas, kind) for kind in numbers])
     size = chances.shape[1]
     exact = np.zeros((len(chances), size, 256, 2), np.uint64)
     exact[:, :, :size] = np.minimum(chances * 2.0**64, np.nextafter(2.0**64, 0))
@@ -63,38 +71,26 @@ def make_tables(
     shuffles = IN_USE.shuffle is not None and size <= 16
     gas = model.states.size if has_gas else None
     factors = _factors(chances, rough[:, :, :size], gas) if shuffles else None
-    return Tables(kinds, np.array([kind[1] for kind in numbers]), exact, rough, factors)
+    return Tables(kinds, np.array([kind.species for kind in numbers]), exact, rough, factors)
 
 
-def _chances(
-    model: CavityModel,
-    conditions: Conditions,
-    has_gas: bool,
-    role: int,
-    species: int,
-    i: int,
-    j: int,
-    tilt: float,
-    attempts: float,
-) -> np.ndarray:
+def _chances(model: CavityModel, conditions: Conditions, has_gas: bool, kind: Kind) -> np.ndarray:
     """[n of type i on the left, m of type j on the right, forward or backward]
 
     A reservoir is played by a cavity with the `reservoir_byte`.
     """
+    role, species, i, j, tilt, attempts = kind
     count, played = model.states.size, reservoir_byte(model.states)
-    rates = np.zeros((*[max(count + has_gas, played + 1)] * 2, 2))
-    if role == INSIDE or not conditions.reservoirs:
+    rates = np.zeros((*[max(count + 1 if has_gas else count, played + 1)] * 2, 2))
+    if role == INSIDE:
         rates[:count, :count] = np.stack(both_ways(model.hops[species], i, j), axis=-1)
-        if has_gas and conditions.reservoirs:
-            enter, leave, _ = conditions.reservoirs[0].of(species)
-            rates[count, :count] = np.column_stack([enter[j, i], leave[j, i]])
-            rates[:count, count] = np.column_stack([leave[i, j], enter[i, j]])
-    elif role == FROM_LEFT:
-        enter, leave, _ = conditions.reservoirs[0].of(species)
-        rates[played, :count] = np.column_stack([enter[j, i], leave[j, i]])
-    else:
-        enter, leave, _ = conditions.reservoirs[1].of(species)
-        rates[:count, played] = np.column_stack([leave[i, j], enter[i, j]])
+    if conditions.reservoirs and (has_gas or role != INSIDE):
+        enter, leave, _ = conditions.reservoirs[1 if role == TO_RIGHT else 0].of(species)
+        outside = count if role == INSIDE else played
+        if role != TO_RIGHT:
+            rates[outside, :count] = np.column_stack([enter[j, i], leave[j, i]])
+        if role != FROM_LEFT:
+            rates[:count, outside] = np.column_stack([leave[i, j], enter[i, j]])
     return rates * [1 + tilt, 1 - tilt] / attempts
 
 

@@ -12,8 +12,7 @@ from numba import int8, int64, uint8, uint64
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
-from mpikmc.engines.memory import record_size
-from mpikmc.engines.native import below, keep_small
+from mpikmc.engines.native import below, keep_small, lowest_bit, move, pointer
 from mpikmc.engines.random import branch
 from mpikmc.engines.tracers import (
     FREE,
@@ -29,13 +28,17 @@ from mpikmc.engines.tracers import (
 )
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.clock import Tick, moved
-from mpikmc.engines.vector.rows import row_at
-from mpikmc.engines.vector.simd import WIDTH, load, pointer, store
-from mpikmc.engines.vector.slab import Slab, window_at
+from mpikmc.engines.vector.rows import row_at, wrapped
+from mpikmc.engines.vector.simd import WIDTH, load, store
+from mpikmc.engines.vector.slab import SlabRecord, window_at
 
 WATCHED = 8  # one tick in this many looks at the neighbours, which near a cut takes a message
 
-Cavity = tuple[int, int, int]  # the plane of the slab, the row and the lane
+
+class Cavity(NamedTuple):
+    plane: int  # of the slab
+    row: int
+    lane: int
 
 
 class Tags(NamedTuple):
@@ -47,20 +50,15 @@ class Tags(NamedTuple):
     slots: np.ndarray  # int64 [way]: which it is among those of its cavity that cross the same cut
     crossing: np.ndarray  # int64 [side, hop]: 2 × lane, and 1 more if it goes back along x
     crossings: np.ndarray  # int64 [side]: how many this tick has
-    record_size: int
     parcels: Channel  # records of particles
     beyond: Channel  # [row or other, slot, lane]: what lies across the cut from the rows of a tick
 
 
 def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
     """With no particles yet."""
-    net, is_cut = setup.lattice.net, int(setup.slab.count > 1)
-    tracers = no_tracers(setup)
-    size = record_size(tracers.moves.shape[1], setup.conditions.tracer_memory or 0)
-    exits, slots = (
-        np.full((net.size, max(map(len, net.exits))), -1),
-        np.zeros(len(net.ways), np.int64),
-    )
+    net, tracers = setup.lattice.net, no_tracers(setup)
+    exits = np.full((net.size, max(map(len, net.exits))), -1)
+    slots = np.zeros(len(net.ways), np.int64)
     for cavity, ways in enumerate(net.exits):
         exits[cavity, : len(ways)] = ways
         for sense in (1, -1):
@@ -73,27 +71,26 @@ def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
         exits=exits,
         twins=setup.lattice.twins,
         slots=slots,
-        crossing=np.zeros((2, lanes * is_cut), np.int64),
+        crossing=np.zeros((2, lanes if setup.slab.count > 1 else 0), np.int64),
         crossings=np.zeros(2, np.int64),
-        record_size=size,
-        parcels=connect(is_cut * min(lanes, PARCEL) * size),
-        beyond=connect(is_cut * 2 * (int(slots.max()) + 1) * lanes),
+        parcels=connect(min(lanes, PARCEL) * tracers.record_size),
+        beyond=connect(2 * (int(slots.max()) + 1) * lanes),
     )
 
 
 @inlined
-def has_room(slab: Slab, tags: Tags) -> bool:
+def has_room(slab: SlabRecord, tags: Tags) -> bool:
     """For all the particles that could come in at one tick."""
     return tags.tracers.counts[FREE] >= tags.crossing.size
 
 
 @inlined
-def _offset(slab: Slab, cavity: Cavity) -> int:
-    return cavity[0] * slab.plane_bytes + cavity[1] * slab.rules.lanes + cavity[2]
+def _offset(slab: SlabRecord, cavity: Cavity) -> int:
+    return cavity.plane * slab.plane_bytes + cavity.row * slab.rules.lanes + cavity.lane
 
 
 @inlined
-def _turned(slab: Slab, turn: int, lane: int) -> int:
+def _turned(slab: SlabRecord, turn: int, lane: int) -> int:
     """The lane of the tile that a turn leads to."""
     for axis in range(1, 3 if turn else 0):
         if turn >> 2 * axis - 2 & 3:
@@ -104,73 +101,72 @@ def _turned(slab: Slab, turn: int, lane: int) -> int:
 
 
 @inlined
-def _next_row(slab: Slab, tags: Tags, y: int, z: int, way: int) -> tuple[int, int]:
+def _next_row(slab: SlabRecord, tags: Tags, y: int, z: int, way: int) -> tuple[int, int]:
     """Where a way leads from a cell of the tile, and with which turn."""
     cell, turn = moved(slab, y, z, tags.ways[way, 3], tags.ways[way, 4])
     return cell * slab.size + tags.ways[way, 1], turn
 
 
 @inlined
-def _plane(slab: Slab, tags: Tags, plane: int) -> int:
+def _plane(slab: SlabRecord, tags: Tags, plane: int) -> int:
     """Wrapped round, if the slab is the whole lattice. Otherwise it may lie across a cut."""
-    if tags.crossing.size:
-        return plane
-    return plane + slab.planes * (int64(plane < 0) - int64(plane == slab.planes))
+    return plane if tags.crossing.size else wrapped(plane, slab.planes)
+
+
+@inlined
+def _in_message(slab: SlabRecord, tags: Tags, which: int, way: int) -> int:
+    """Where `beyond` has the row that a way leads to from the tick's `row` (0) or `other` (1)."""
+    return which * tags.beyond.inbox.shape[1] // 2 + tags.slots[way] * slab.rules.lanes
 
 
 @inner
-def _look_around(slab: Slab, tags: Tags, tick: Tick, cavity: Cavity, back: int) -> None:
+def _look_around(slab: SlabRecord, tags: Tags, tick: Tick, cavity: Cavity, back: int) -> None:
     """Tally the neighbours of a particle that has just hopped into this cavity."""
     keep_small()
     window = window_at(slab.windows, tick.window)
     particles, source = pointer(slab.layers[0], uint8), 2 * window.number + 1 - back
-    n, (y, z) = particles[_offset(slab, cavity)], divmod(cavity[1] // slab.size, slab.tile[2])
+    n, (y, z) = particles[_offset(slab, cavity)], divmod(cavity.row // slab.size, slab.tile[2])
     for way in tags.exits[tags.ways[source, 0]]:
         if way < 0 or (way != source and tags.twins[way] == tags.twins[source]):
             continue
         row, turn = _next_row(slab, tags, y, z, way)
-        plane, lane = (
-            _plane(slab, tags, cavity[0] + tags.ways[way, 2]),
-            _turned(slab, turn, cavity[2]),
-        )
+        plane = _plane(slab, tags, cavity.plane + tags.ways[way, 2])
+        lane = _turned(slab, turn, cavity.lane)
         if 0 <= plane < slab.planes:
-            m = particles[_offset(slab, (plane, row, lane))]
+            m = particles[_offset(slab, Cavity(plane, row, lane))]
         else:
-            beyond = tags.beyond.inbox[
-                int64(plane > 0), (1 - back) * tags.beyond.inbox.shape[1] // 2 :
-            ]
-            m = beyond[tags.slots[way] * slab.rules.lanes + lane]
+            m = tags.beyond.inbox[int64(plane > 0), _in_message(slab, tags, 1 - back, way) + lane]
         note_neighbour(tags.tracers, window.species, int64(way != source), n, m)
 
 
 @inlined
-def _leave(slab: Slab, tags: Tags, tick: Tick, cavity: Cavity) -> int:
+def _leave(slab: SlabRecord, tags: Tags, tick: Tick, cavity: Cavity) -> int:
     """The record of any one of the tagged particles that the cavity held."""
     offset, species = _offset(slab, cavity), window_at(slab.windows, tick.window).species
     state = pointer(slab.layers[slab.rules.labels], uint8)[offset]
     held, index = tags.tracers.holds[uint64(species), state] + 1, 0
     if held > 1:
-        key = branch(tick.key, -2 - slab.start - cavity[0])  # the attempts take those from 0 up
-        index = below(branch(key, slab.rules.first_lane + cavity[2]), int64(held))
+        key = branch(tick.key, -2 - slab.start - cavity.plane)  # the attempts take those from 0 up
+        index = below(branch(key, slab.rules.first_lane + cavity.lane), int64(held))
     return depart(tags.tracers, place_of(tags.tracers, offset, species), index)
 
 
 @inlined
 def _enter(
-    slab: Slab, tags: Tags, tick: Tick, record: int, cavity: Cavity, back: int, watched: bool
+    slab: SlabRecord, tags: Tags, tick: Tick, record: int, cavity: Cavity, back: int
 ) -> None:
     window = window_at(slab.windows, tick.window)
     place = place_of(tags.tracers, _offset(slab, cavity), window.species)
-    arrive(tags.tracers, record, place, 2 * window.number + back, tags.groups[uint64(cavity[2])])
-    if watched:
+    arrive(tags.tracers, record, place, 2 * window.number + back, tags.groups[uint64(cavity.lane)])
+    if tick.number % WATCHED == 0:
         _look_around(slab, tags, tick, cavity, back)
 
 
 @inner
-def _swap_rows(slab: Slab, tags: Tags, tick: Tick) -> None:
+def _swap_rows(slab: SlabRecord, tags: Tags, tick: Tick) -> None:
     """With each neighbouring slab, if the tick touches a plane next to their cut."""
     keep_small()
-    lanes, size = slab.rules.lanes, tags.beyond.outbox.shape[1]
+    size = tags.beyond.outbox.shape[1]
     for receiving in range(2):
         for side in (LEFT, RIGHT):
             if 1 < (tick.last if side else tick.first) < slab.rules.edge - 1:
@@ -183,22 +179,17 @@ def _swap_rows(slab: Slab, tags: Tags, tick: Tick) -> None:
                 for way in tags.exits[row % slab.size]:
                     if way >= 0 and tags.ways[way, 2] == 1 - 2 * side:  # it leads into this slab
                         next_row = _next_row(slab, tags, y, z, way)[0]
-                        own = pointer(
-                            row_at(slab, side * (slab.planes - 1), next_row).particles, uint8
-                        )
-                        message = tags.beyond.outbox[
-                            side, i * size // 2 + tags.slots[way] * lanes :
-                        ]
-                        for lane in range(lanes):
-                            message[lane] = own[lane]
+                        own = row_at(slab, side * (slab.planes - 1), next_row).particles
+                        message = tags.beyond.outbox[side, _in_message(slab, tags, i, way) :]
+                        move(own, int64(message.ctypes.data), slab.rules.lanes)
             post(tags.beyond, side, size, size)
 
 
 @inner
-def _migrate(slab: Slab, tags: Tags, tick: Tick, watched: bool) -> None:
+def _migrate(slab: SlabRecord, tags: Tags, tick: Tick) -> None:
     """Send and receive the particles that crossed a cut. Both slabs list the same hops."""
     keep_small()
-    parcels, size = tags.parcels, tags.record_size
+    parcels, size = tags.parcels, tags.tracers.record_size
     species = window_at(slab.windows, tick.window).species
     for start in range(0, max(tags.crossings[LEFT], tags.crossings[RIGHT]), PARCEL):
         for receiving in range(2):
@@ -208,24 +199,22 @@ def _migrate(slab: Slab, tags: Tags, tick: Tick, watched: bool) -> None:
                     wait(parcels, side)
                 for i in range(count):
                     lane, back = divmod(tags.crossing[side, start + i], 2)
-                    own = slab.planes - 1, tick.row, lane
+                    own = Cavity(slab.planes - 1, tick.row, lane)
                     if side == LEFT:
-                        own = int64(0), tick.other, _turned(slab, tick.turn, lane)
+                        own = Cavity(int64(0), tick.other, _turned(slab, tick.turn, lane))
                     if back != side and not receiving:
                         record = _leave(slab, tags, tick, own)
                         emigrate(tags.tracers, record, parcels.outbox[side, i * size :])
                     elif back == side and receiving:
                         record = immigrate(tags.tracers, parcels.inbox[side, i * size :], species)
-                        _enter(slab, tags, tick, record, own, back, watched)
+                        _enter(slab, tags, tick, record, own, back)
                 if count > 0 and not receiving:
                     post(parcels, side, count * size, count * size)
     tags.crossings[LEFT] = tags.crossings[RIGHT] = 0
 
 
 @inlined
-def _hop(
-    slab: Slab, tags: Tags, tick: Tick, plane: int, lane: int, back: int, watched: bool
-) -> None:
+def _hop(slab: SlabRecord, tags: Tags, tick: Tick, plane: int, lane: int, back: int) -> None:
     """Follow one hop on the bond that ends in this plane."""
     behind = _plane(slab, tags, plane - tick.crosses)
     if behind < 0 or plane == slab.planes:
@@ -233,28 +222,28 @@ def _hop(
         tags.crossing[side, tags.crossings[side]] = 2 * lane + back
         tags.crossings[side] += 1
         return
-    left, right = (behind, tick.row, lane), (plane, tick.other, _turned(slab, tick.turn, lane))
+    left = Cavity(behind, tick.row, lane)
+    right = Cavity(plane, tick.other, _turned(slab, tick.turn, lane))
     giver, taker = (right, left) if back else (left, right)
-    _enter(slab, tags, tick, _leave(slab, tags, tick, giver), taker, back, watched)
+    _enter(slab, tags, tick, _leave(slab, tags, tick, giver), taker, back)
 
 
 @inner
-def follow(slab: Slab, tags: Tags, tick: Tick, number: int) -> None:
+def follow(slab: SlabRecord, tags: Tags, tick: Tick) -> None:
     """Move the records, once all attempts of the tick are made. All slabs call it together."""
-    watched, zero = number % WATCHED == 0, simd.bytes_of(0)
-    if watched and tags.crossing.size:
+    if tick.number % WATCHED == 0 and tags.crossing.size:
         _swap_rows(slab, tags, tick)
     for bond in range(slab.whole_tiles + 1):
         hops, plane = slab.flows.uncounted + bond * slab.rules.flow_stride, tick.first
         for i in range(0, slab.rules.lanes, WIDTH):
             steps = load(hops + i)
             backward = simd.bits(steps)
-            pending = backward | simd.bits(zero - steps)
-            store(hops + i, zero)
+            pending = backward | simd.bits(simd.bytes_of(0) - steps)
+            store(hops + i, simd.bytes_of(0))
             while pending:
-                lane = simd.lowest_bit(pending)
+                lane = lowest_bit(pending)
                 pending &= pending - uint64(1)
                 back = int64(backward >> uint64(lane) & uint64(1))
-                _hop(slab, tags, tick, plane + bond * slab.rules.edge, i + lane, back, watched)
+                _hop(slab, tags, tick, plane + bond * slab.rules.edge, i + lane, back)
     if tags.crossings[LEFT] or tags.crossings[RIGHT]:
-        _migrate(slab, tags, tick, watched)
+        _migrate(slab, tags, tick)

@@ -6,13 +6,13 @@ from numba import int64
 from mpikmc.engines.channel import LEFT, RIGHT
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import PROBE
+from mpikmc.engines.native import pointer
 from mpikmc.engines.observer import Observer, gather_lanes, observe, probe
 from mpikmc.engines.tracers import close_windows
 from mpikmc.engines.vector.clock import Tick, draw_ahead, tick_at
 from mpikmc.engines.vector.cuts import Cuts, fire, needed, open_stretch, resolve, resolve_all
 from mpikmc.engines.vector.rows import at_end, collect_flow, inside, row_at, with_reservoir
-from mpikmc.engines.vector.simd import pointer
-from mpikmc.engines.vector.slab import Slab, window_at
+from mpikmc.engines.vector.slab import SlabRecord, window_at
 from mpikmc.engines.vector.tags import Tags, follow, has_room
 from mpikmc.lattice.steps import INSIDE
 
@@ -20,7 +20,7 @@ _AT_ONCE = 256  # ticks that are drawn, where no stretch asks for more
 
 
 @inlined
-def _at_ends(slab: Slab, cuts: Cuts, tick: Tick) -> None:
+def _at_ends(slab: SlabRecord, cuts: Cuts, tick: Tick) -> None:
     """The bonds that leave the slab: note those across a cut, and attempt the others at once."""
     for side in range(2):
         if (tick.last if side else tick.first) == 0:
@@ -35,7 +35,7 @@ def _at_ends(slab: Slab, cuts: Cuts, tick: Tick) -> None:
 
 
 @inner
-def _run(slab: Slab, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> int:
+def _run(slab: SlabRecord, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> int:
     """The parallel algorithm. Returns the next tick: short of `stop` if `tags` need room."""
     is_cut, stretches = cuts.channel.is_cut, cuts.stretches
     has_cuts, next_stretch = is_cut[LEFT] | is_cut[RIGHT], start
@@ -60,25 +60,25 @@ def _run(slab: Slab, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> in
         if has_cuts:
             touches = tick.first <= is_x, (tick.last == 1) | (is_x & (tick.last == 0))
             for side in range(2):
-                until = needed(cuts, side, tick) * touches[side]
+                until = needed(cuts, side, tick) * touches[side]  # a branch would be mispredicted
                 if until > stretches[side].resolved:
                     resolve(slab, cuts, side, until)
 
         # Overlap: this tick and those after it run while the messages travel.
-        if is_x & (tick.first * tick.last == 0):
+        if is_x & ((tick.first == 0) | (tick.last == 0)):
             _at_ends(slab, cuts, tick)
         inside(slab, tick, tick_at(slab, cuts.ring, number + 1))
 
         # A tagged particle takes its record across a cut, so then the slabs cannot wait till later.
         if tags is not None:
             resolve_all(slab, cuts)
-            follow(slab, tags, tick, number)
+            follow(slab, tags, tick)
     stretches[LEFT].stop = stretches[RIGHT].stop = 0
     return stop
 
 
 @inner
-def _take_flow(slab: Slab, flows: np.ndarray) -> None:
+def _take_flow(slab: SlabRecord, flows: np.ndarray) -> None:
     if flows.size:
         collect_flow(slab)
         gather_lanes(pointer(slab.flows.total, int64), slab.flows.species * slab.rules.lanes, flows)
