@@ -13,7 +13,8 @@ from .files.records import Body
 
 LEAST_RESISTANCE = -0.2  # the model of a ball holds no quicker surface
 _MAX_MODES = 2000  # on longer lattices the rest hold under 1e-4 of the uptake, and are quick
-_SHELLS, _FEW_SHELLS = 96, 32
+_SHELLS = 96  # of a ball, for its modes
+_FEW_SHELLS = 32  # for steps in time, whose curves are only compared with each other
 _GROWTH = 1.03  # of the time, from step to step
 
 Modes = tuple[np.ndarray, np.ndarray]
@@ -30,14 +31,13 @@ def sheet_modes(planes: int, resistance: float = 0.0) -> Modes:
     angles = (2 * orders + 1) * np.pi / (2 * (planes + 1))
     if resistance:  # tan(planes × angle) tan(angle) = 1 / (1 + 2 × resistance)
         low, high = orders * np.pi / planes, (orders + 0.5) * np.pi / planes
-        for _ in range(60):
+        for _ in range(60):  # all modes are bisected at once
             angles = (low + high) / 2
             is_over = np.tan(planes * angles) * np.tan(angles) * (1 + 2 * resistance) > 1
             low, high = np.where(is_over, low, angles), np.where(is_over, angles, high)
     norms = (planes + np.sin(2 * planes * angles) / np.sin(2 * angles)) / 2
-    return (np.sin(planes * angles) / np.sin(angles)) ** 2 / (planes * norms), 4 * np.sin(
-        angles
-    ) ** 2
+    sines = np.sin(angles)
+    return (np.sin(planes * angles) / sines) ** 2 / (planes * norms), 4 * sines**2
 
 
 def _shells(dimension: float, beyond: float, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +84,7 @@ def filling(
 def ball_with(first: float, second: float) -> tuple[float, float]:
     """The dimension and radius of the ball with those means of τ and τ², for D = 1. Here τ is the
     mean time that a particle needs from a place to the surface."""
-    ratio = min(max(second / first**2, 1.2), 1.7)
+    ratio = min(max(second / first**2, 1.2), 1.7)  # from a sheet to a dimension of about 9
     dimension = 4 * (ratio - 1) / (2 - ratio)
     return dimension, math.sqrt(first * dimension * (dimension + 2))
 

@@ -16,7 +16,7 @@ def fitted(cells, rate, kind):
     end = times[np.argmax(fractions > 0.995)]
     times = end * np.linspace(0, 1, 41)[1:] ** 2
     curve = curves.Curve(times, np.tile(diffusion(cells, rate, times), (8, 1)), 1)
-    return curves.read(describe(make_job(settings).points[0]), curve, 1)
+    return curves.read(describe(make_job(settings).points[0]), curve)
 
 
 SHAPES = [

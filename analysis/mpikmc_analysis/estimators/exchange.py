@@ -24,5 +24,5 @@ def read(
     each = []
     for a, guest in enumerate(point.guests):
         curve, ds = curves.Curve.of(times, labelled[:, a], *ends[:, a]), guest.mean_field["Ds"]
-        each.append(curves.beside(ds, curves.read(guest, curve, ds)))
+        each.append(curves.beside(ds, curves.read(guest, curve)))
     return curves.gathered(point, each)

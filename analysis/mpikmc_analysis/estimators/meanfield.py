@@ -44,7 +44,7 @@ def states(point: PointRecord, mu: np.ndarray) -> States:
 
 
 def chemical_potential(point: PointRecord, loadings: np.ndarray) -> np.ndarray:
-    """At each of those loadings."""
+    """At each of those loadings. By bisection, since a plan needs it and SciPy loads slowly."""
     steps = np.diff(costs(point).clip(max=1e300), axis=1)
     steps = steps[np.isfinite(point.types.f[:, 1:])]
     low, high = (np.full(len(loadings), each) for each in (steps.min() - 60, steps.max() + 60))

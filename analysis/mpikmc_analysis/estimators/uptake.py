@@ -9,12 +9,12 @@ import numpy as np
 from .. import bodies
 from ..files.records import Measurement, PointRecord
 from ..statistics.blocks import UNKNOWN, Estimate, mean_of_repeats
-from . import curves
+from . import curves, fits
 from .meanfield import chemical_potential, states
 from .outcome import Outcome, with_notes
 
 _CLEAR = 4.0  # standard errors, for an overshoot: one of some fifty points may well be three off
-_LEAST = 0.002  # of the step, for an overshoot
+_LEAST = 0.002  # of the step, for an overshoot: an exact curve has no error to judge by
 _OVERSHOOTS = "It overshoots, so it has no apparent D and no fit of a barrier."
 _COUPLED = (
     "In uptake the species push each other, which the fit with a barrier leaves out and may take "
@@ -36,8 +36,7 @@ def read(
         if point.mixture:
             found = _among_others(guest, curve)
         else:
-            mean_field = _apparent_in_mean_field(point, times, start)
-            found = curves.beside(mean_field, curves.read(point, curve, mean_field))
+            found = curves.beside(_in_mean_field(point, times, start), curves.read(point, curve))
         each.append(found | {"from": start, "loadings": mean_of_repeats(loadings[:, a])})
     found = curves.gathered(point, each)
     if point.mixture and np.isfinite(found["surface_permeability"].value).any():
@@ -47,13 +46,12 @@ def read(
 
 def _among_others(guest: PointRecord, curve: curves.Curve) -> dict[str, Any]:
     """A fast species may fill the room of a slow one, until that drives it out."""
-    found = curves.read(guest, curve, guest.mean_field["Dt"])
-    found |= {"overshoot": UNKNOWN, "peak_time": UNKNOWN}
+    found = curves.read(guest, curve) | {"overshoot": UNKNOWN, "peak_time": UNKNOWN}
     value, error = found["fraction"]
     peak = int(value.argmax())
     if curve.reach > 0 and value[peak] - curve.reach > max(_CLEAR * error[peak], _LEAST):
         found |= _peak(curve.times, curve.fractions / curve.reach, peak)
-        found |= dict.fromkeys(curves.FITTED, UNKNOWN) | {"note": _OVERSHOOTS}
+        found |= dict.fromkeys(fits.KEYS, UNKNOWN) | {"note": _OVERSHOOTS}
     return found
 
 
@@ -74,22 +72,18 @@ def _peak(times: np.ndarray, fractions: np.ndarray, highest: int) -> dict[str, E
     }
 
 
-def _apparent_in_mean_field(point: PointRecord, times: np.ndarray, start: float) -> float:
+def _in_mean_field(point: PointRecord, times: np.ndarray, start: float) -> float:
     """The constant D that fits the `mean_field_curve` at those times."""
     own = mean_field_curve(point, start)
     dimension, radius = bodies.like_ball(point.body)
-    plain, scale = _plain_curve(dimension), (radius * point.spacing) ** 2
-    d, _ = curves.constant_d(
+    linear = np.arange(2.0).tobytes()
+    plain, scale = _varying(dimension, linear, linear), (radius * point.spacing) ** 2
+    d, _ = fits.constant_d(
         lambda d: np.interp(np.sqrt(times * d / scale), np.sqrt(plain[0]), plain[1]),
         np.interp(np.sqrt(times), np.sqrt(own[0]), own[1]),
         guess := scale * np.interp(0.5, *plain[::-1]) / np.interp(0.5, *own[::-1]),
     )
     return d if math.isfinite(d) else guess
-
-
-@lru_cache(64)
-def _plain_curve(dimension: float) -> np.ndarray:
-    return bodies.varying(dimension, np.arange(2.0), np.arange(2.0))
 
 
 def mean_field_curve(point: PointRecord, start: float) -> np.ndarray:
@@ -110,4 +104,5 @@ def mean_field_curve(point: PointRecord, start: float) -> np.ndarray:
 
 @lru_cache(256)
 def _varying(dimension: float, fractions: bytes, potentials: bytes) -> np.ndarray:
+    """Arrays come as bytes, so that they can be keys."""
     return bodies.varying(dimension, np.frombuffer(fractions), np.frombuffer(potentials))

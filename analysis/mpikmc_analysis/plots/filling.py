@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from ..estimators.curves import model_curve, pictures
+from ..estimators.curves import pictures
+from ..estimators.fits import model_curve
 from ..files.records import PointRecord
 from ..files.species import by_species
 from ..measures import Quantity
