@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import mpikmc
+from mpikmc.inputs import read_job
 from support import ROOT, mpiexec, results, sigmas
 
 
@@ -90,6 +91,15 @@ def test_the_notebook(tmp_path):
     assert any("image/png" in output.get("data", ()) for output in outputs)
     (misses,) = re.findall(r"exact Ds: (.*)", "".join(each.get("text", "") for each in outputs))
     assert max(map(abs, json.loads(misses))) < 4
+
+
+@pytest.mark.parametrize("page", ["input", "mixtures", "measures", "laboratory"])
+def test_the_inputs_of_a_page_are_valid(page, tmp_path):
+    inputs = re.findall(r"```yaml\n(.*?)```", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.S)
+    assert inputs
+    for text in inputs:
+        (tmp_path / "in.yaml").write_text(text, "utf-8")
+        assert read_job(tmp_path / "in.yaml").points
 
 
 def test_the_gallery_has_every_shipped_input():
