@@ -207,6 +207,8 @@ def unknown_key(key: str) -> str:
         return "no such key. Indent it under `net:`."
     if pattern(section) == "model.types.*":
         return f"no such key.{values.suggestion(name, ['nmax'])} The keys of a type are nmax and f."
+    if section.startswith("model.transition_state."):
+        return f"no such key. Those of a species are {', '.join(_OF_STATE)}."
     if section in ("model.types", "lattice.rates"):
         return "this is no name. Use letters and digits."
     known = [key for key in (*KEYS, *sorted(SECTIONS), "sweep") if "*" not in key]

@@ -97,6 +97,8 @@ def temperature(value: Any) -> Quantity | float:
 
 def pressure(value: Any) -> Quantity | float:
     wanted = "a pressure with its unit, as 0.5 bar, 20 kPa, or 0.3 p0 for a share of saturation"
+    if to_float(word(value)) == 0:  # a vacuum needs no unit
+        return Quantity(0.0, "Pa")
     units = RELATIVE_PRESSURE if word(value).endswith("p0") else PRESSURE
     return Physical(units, wanted, False, 0)(value)
 

@@ -242,7 +242,10 @@ def formula_or(read_list: Reader) -> Reader:
 
 def table(value: list[Any]) -> list[list[float]]:
     if not all(isinstance(row, list) for row in value):
-        raise InputError("a table is a list of rows. Write it as [[0, 0], [1, 0]].")
+        raise InputError(
+            "a table is a list of rows. Write it as [[0, 0], [1, 0]], or give the species of a "
+            "mixture by name, as {CO2: 0, CH4: 2}."
+        )
     return [Several(Real())(row) for row in items(value)]
 
 

@@ -83,7 +83,8 @@ class Transport(Flux):
         return _steady(self.point, *self.sides)
 
     def warnings(self, is_resumed: bool) -> Iterator[str]:
-        if is_resumed and self.delta and (precision := self.point.run.precision):
+        precision = self.point.run.precision
+        if is_resumed and self.delta and precision and not self.point.sides:
             bias = self.choices.get("delta_doubt", abs(delta_bias(self.record, self.delta)))
             if bias > precision * (0.5 if "delta_doubt" in self.choices else 1):
                 yield (

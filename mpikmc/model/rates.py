@@ -127,7 +127,10 @@ class _Hops(NamedTuple):
             table = np.where(can, evaluate(str(rates), key, heat, **places), 0)
             table *= 1 if re.search(r"(?i)[nm]\d", plain(str(rates))) else shares
         elif is_mixed and len(rates) != totals.max() + 1:
-            table = _square(rates, states.size, key, "the `states` that `mpikmc theory` lists")
+            order = ", ".join(map(states.in_words, range(states.size)[:10]))
+            table = _square(
+                rates, states.size, key, f"the states {order}{' …' * (states.size > 10)}"
+            )
         else:
             table = _square(rates, totals.max() + 1, key, "n and m from 0 to nmax")
             table = table[np.ix_(totals, totals)] * (shares * can if is_mixed else 1)

@@ -95,6 +95,14 @@ def test_iast_and_the_rule_part_where_the_sizes_differ(fits, tmp_path):
     assert abs(found.loadings([3e5, 9e5]) / loadings - 1).max() > 0.1
 
 
+def test_each_guest_keeps_its_rate_law(fits, tmp_path):
+    keys = yaml.safe_load(fits[1].read_text("utf-8"))
+    keys["model"] |= {"c": 1, "window": 2}
+    (path := tmp_path / "ch4.yaml").write_text(yaml.safe_dump(keys))
+    model = yaml.safe_load(mpikmc.mix([fits[0], path]).input())["model"]
+    assert (model["c"], model["window"]) == ({"CO2": 0.5, "CH4": 1}, {"CO2": 0, "CH4": 2})
+
+
 def test_a_fit_at_several_temperatures_moves_to_that_of_the_other(fits, tmp_path):
     keys = yaml.safe_load(fits[1].read_text("utf-8"))
     factor = np.exp(20 / 8.314462618e-3 * (1 / 330 - 1 / 300))

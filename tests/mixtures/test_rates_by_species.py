@@ -1,6 +1,9 @@
 """A mixture takes every rate law that a pure guest does, for all species or for each."""
 
+import io
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ import yaml
 import mpikmc
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job, read_job
+from mpikmc.theory import describe
 from support import results, sigmas, simulate, write_input
 
 PAIR = {"species": ["A", "B"], "nmax": 3}
@@ -92,6 +96,40 @@ def test_species_can_be_set_one_by_one(tmp_path):
         read_job(tmp_path / "in.yaml", given[:1])
 
 
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (
+            {"rates": [[0, 0], [1, 0]]},
+            r"10 rows .* \[0, 0\], \[1, 0\], \[2, 0\], \[3, 0\], \[0, 1\]",
+        ),
+        ({"window": [0, 2]}, "by name"),
+        ({"transition_state": {"A": {"size": 1}}}, "Those of a species are mass"),
+    ],
+)
+def test_a_mistake_is_told_its_cure(model, words):
+    with pytest.raises(InputError, match=words):
+        model_of(**model)
+
+
+def test_tables_and_plots_name_what_was_swept_for_one_species():
+    given = settings(transition_state=yaml.safe_load(SPELLINGS[1]), window={"A": 0, "B": 3})
+    given["lattice"]["spacing"] = "1 nm"
+    given["sweep"] = {
+        "model.window.B": [0, 1],
+        "model.transition_state.B.barrier": ["10 kJ/mol", "14 kJ/mol"],
+    }
+    job = make_job(given)
+    theory = mpikmc.Results(Path(), job.text, "", True, list(map(describe, job.points)))
+    mpikmc.print_table(theory, table := io.StringIO())
+    assert re.search(r"window\.b +barrier\.b .*\n.*\n +0 +10 kJ/mol", table.getvalue())
+    where = {"model.window.B": 1, "barrier.B": "14 kJ/mol"}
+    lines = mpikmc.plot(theory, figures="diffusion", where=where)["diffusion"].axes[0].lines
+    assert lines[1].get_ydata() == pytest.approx(
+        mpikmc.columns(theory)["mean_field.Ds.B"][3:], abs=0
+    )
+
+
 @pytest.mark.parametrize("engine", ["vector", "event"])
 def test_a_run_with_unlike_windows_meets_the_master_equation(tmp_path, engine):
     given = settings(f=F, c=[0.2, 0.9], window={"A": 0, "B": "1 + 0.3*n*m"}) | {"measure": "self"}
@@ -103,11 +141,10 @@ def test_a_run_with_unlike_windows_meets_the_master_equation(tmp_path, engine):
 
 def vacuum(model, left, shape=(4,)):
     key = "pressures" if isinstance(left, str) else "loadings"
-    sides = {key: [left, "0 bar" if key == "pressures" else 0]}
     return {
         "model": model,
         "lattice": {"shape": list(shape)},
-        "transport": sides,
+        "transport": {key: [left, 0]},
         "measure": "transport",
     }
 

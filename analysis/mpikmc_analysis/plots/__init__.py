@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -136,7 +137,7 @@ def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:
     for name, wanted in where.items():
         keys = {key for item in items for key in item.settings}
         name = "loading" if name == "pressure" else name  # whichever the input gave
-        key = next((k for k in sorted(keys) if name in (k, k.rpartition(".")[2])), None)
+        key = next((k for k in sorted(keys) if f".{k}".lower().endswith(f".{name}".lower())), None)
         if key is None:
             raise AnalysisError(
                 f"Cannot select by {name!r}. Choose from {', '.join(sorted(keys))}."
@@ -151,10 +152,8 @@ def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:
 
 def _canonical(key: str, value: Any) -> str:
     """The same text for 6, 6.0 and "6", and for [15, 6], "[15,6]" and "15x6"."""
+    with suppress(ValueError):
+        value = float(f"{float(str(value)):.6g}")
     text = format_setting(key, value).replace(" ", "")
-    if key.endswith(("shape", "tile")):
-        return text.strip("[]").replace(",", "x").replace("×", "x")
-    try:
-        return f"{float(text):.6g}"
-    except ValueError:
-        return text
+    is_extent = key.endswith(("shape", "tile"))
+    return text.strip("[]").replace(",", "x").replace("×", "x") if is_extent else text

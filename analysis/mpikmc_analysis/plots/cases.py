@@ -58,10 +58,12 @@ class Case(NamedTuple):
 
 def items_of(points: Sequence[PointRecord], results: Results | None = None) -> list[Item]:
     document = (yaml.safe_load(results.input) if results else None) or {}
-    shared = dict(_flat({section: document.get(section, {}) for section in ("model", "lattice")}))
+    shared = list(_flat({section: document.get(section, {}) for section in ("model", "lattice")}))
     items = []
     for index, (point, entry) in enumerate(zip(points, results_of(points)["points"], strict=True)):
-        settings = shared | point.swept | {"lattice.shape": point.shape}
+        # A swept key names its species in lower case.
+        settings = {key.lower() if key.lower() in point.swept else key: x for key, x in shared}
+        settings |= point.swept | {"lattice.shape": point.shape}
         if membrane(entry) and "pressure" in entry:  # the drop says it in fewer words
             settings = {key: x for key, x in settings.items() if not is_filling(key)}
         settings["loading"] = _filling(entry)

@@ -5,10 +5,16 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..constants import AVOGADRO
 from ..statistics.blocks import Estimate
 
 MISSING = "–"
-_OF_SPECIES = r"\b(composition|from|nmax|f|nu|diffusivity|henry|\w+_energy|\w+_adsorption)\.[^.]+$"
+# A key that ends in the name of a species.
+_OF_SPECIES = re.compile(
+    r"(composition|uptake\.from|model\.(types\.\w+\.|transition_state\.)?+\w+)\.[^.]+"
+)
+_ENERGY = re.compile(r"barrier|activation_energy|heat_of_adsorption")
+_MOST_JOULES = 1e-15  # an energy with a unit is kept in J, and no plain one is so small
 
 
 def format_number(value: float | None, digits: int = 4, format: str = "") -> str:
@@ -47,11 +53,16 @@ def format_duration(seconds: float) -> str:
 def format_setting(key: str, value: Any) -> str:
     """A value of the input on one line, without control characters."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{k}: {format_setting(k, v)}" for k, v in value.items()) + "}"
+        parts = [f"{name}: {format_setting(f'{key}.{name}', x)}" for name, x in value.items()]
+        return f"{{{', '.join(parts)}}}"
     if isinstance(value, list | tuple):
         parts = [format_setting("", item) for item in value]
         return "×".join(parts) if key.endswith(("shape", "tile")) else f"[{', '.join(parts)}]"
-    return f"{value:.10g}" if isinstance(value, float) else printable(str(value))
+    if not isinstance(value, float):
+        return printable(str(value))
+    if _ENERGY.search(key) and 0 < abs(value) < _MOST_JOULES:
+        return f"{value * AVOGADRO / 1000:.5g} kJ/mol"
+    return f"{value:.10g}"
 
 
 def in_bar(pressure: Any, unit: str) -> tuple[Any, str]:
@@ -66,7 +77,7 @@ def printable(text: str) -> str:
 def short_keys(keys: Sequence[str]) -> dict[str, str]:
     """The last part of each dotted key, unless two would then be alike. The name of a species
     keeps what it is the value of."""
-    tails = [".".join(key.split(".")[-2 if re.search(_OF_SPECIES, key) else -1 :]) for key in keys]
+    tails = [".".join(key.split(".")[-2 if _OF_SPECIES.fullmatch(key) else -1 :]) for key in keys]
     return {
         key: printable(tail if tails.count(tail) == 1 else key)
         for key, tail in zip(keys, tails, strict=True)

@@ -40,6 +40,7 @@ _FORMULAS = {
     "xenon": "Xe",
 }
 _OWN = ("nmax", "f", "henry", "heat_of_adsorption", "nu", "diffusivity", "activation_energy")
+_LAW = ("c", "window")  # by species only where they differ
 _THERMAL = ("temperature", "energy_unit", "reference_temperature")
 _SAME_TEMPERATURE = 1.0  # kelvins
 
@@ -107,9 +108,11 @@ def model_keys(guests: Sequence[Guest], temperature: float | None) -> Keys:
     keys: Keys = {"species": [guest.name for guest in guests]}
     for key in dict.fromkeys(key for model in models for key in model):
         values = [model.get(key) for model in models]
-        if None in values or (key not in _OWN and values.count(values[0]) < len(values)):
+        differs = values.count(values[0]) < len(values)
+        if None in values or (differs and key not in (*_OWN, *_LAW)):
             raise InputError(f"The inputs differ in model.{key}. Give it alike in all, or in none.")
-        keys[key] = dict(zip(keys["species"], values, strict=True)) if key in _OWN else values[0]
+        by_name = dict(zip(keys["species"], values, strict=True))
+        keys[key] = by_name if differs or key in _OWN else values[0]
     for name, henry in keys["henry"].items():
         number, unit = henry.split()
         keys["henry"][name] = f"{float(number) * 1e5:.7g} 1/bar" if unit == "1/Pa" else henry
