@@ -1,6 +1,6 @@
 """Compiled kernels: arrays in, arrays out, no MPI library and no files.
 
-`contract` and `needs` describe the engines, and load no compiler.
+`contract`, `attempt_rates` and `memory` describe the engines, and load no compiler.
 """
 
 from mpikmc.engines.contract import Engine

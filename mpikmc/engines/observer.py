@@ -36,8 +36,8 @@ class Observer(NamedTuple):
     within: np.ndarray  # the runs of the bonds within a plane
     across: np.ndarray  # and of those from one plane to the next
     lane_sums: np.ndarray  # int64 [species, lane]: over the bonds
-    carries: np.ndarray  # int64 [species, lane]: the multiples of 2**32 moved out of those
-    terms: np.ndarray  # int64 [1]: about the most that a lane has added since
+    bond_sums: np.ndarray  # int64 [species, 2, group]: from those; multiples of 2**32, and the rest
+    terms: np.ndarray  # int64 [1]: about the most that a lane has added since they were collected
     probes: bool  # they empty the sums each time, and samples leave them alone
     periodic: bool
     gas: int  # the state of a cavity that does not count
@@ -60,7 +60,6 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
     holds[:, size:] = 0
     groups, types = setup.lane_groups(edges), len(setup.model.f) if conditions.histogram else 0
     copies = _COPIES * groups + np.arange(len(groups)) % _COPIES if types else groups[:0]
-    summed = len(groups) if weights else 0
     piece = min(_PIECE, replicas * lattice.plane) if len(across) else 0
     observer = Observer(
         groups=groups,
@@ -74,8 +73,8 @@ def make_observer(setup: Setup, edges: tuple[int, int], connect: Connect) -> Obs
         ends=np.zeros((kinds.max() + 1, 2, 2, size), np.int64),
         within=within,
         across=across,
-        lane_sums=np.zeros((count, summed), np.int64),
-        carries=np.zeros((count, summed), np.int64),
+        lane_sums=np.zeros((count, len(groups) if weights else 0), np.int64),
+        bond_sums=np.zeros((count, 2, setup.groups.size), np.int64),
         terms=np.zeros(1, np.int64),
         probes=conditions.probes,
         periodic=lattice.periodic,
@@ -108,25 +107,16 @@ def take_observations(observer: Observer, setup: Setup, listed: Any = np.s_[:-1]
     tally, states, groups = Tally(), setup.model.states, setup.groups
     if observer.histogram.size:
         counts = observer.histogram.reshape(-1, groups.size, _COPIES, states.size + 1).sum(axis=2)
-        tally |= setup.tally("histogram", np.vstack(list(counts[..., listed].swapaxes(1, 2))))
+        by_state = counts[..., listed].swapaxes(1, 2)
+        tally |= setup.tally("histogram", by_state.reshape(-1, groups.size))
     if observer.profile.size:
         profile = np.zeros((states.species, setup.slab.length), np.int64)
         profile[:, setup.slab.planes.start : setup.slab.planes.stop] = observer.profile
         tally["profile"] = states.by_species(profile)
     if observer.lane_sums.size and not observer.probes:
-        tally |= setup.tally("bond_sum", states.by_species(_take_bond_sums(observer, setup)))
-    observer.histogram[:] = observer.profile[:] = 0
+        tally |= setup.tally("bond_sum", states.by_species(observer.bond_sums))
+    observer.histogram[:] = observer.profile[:] = observer.bond_sums[:] = 0
     return tally
-
-
-def _take_bond_sums(observer: Observer, setup: Setup) -> np.ndarray:
-    """int64 [species, 2, group]: the multiples of 2**32, and the rest."""
-    if not observer.terms[0]:  # a wide lattice is often asked between its samples
-        return np.zeros((len(observer.carries), 2, setup.groups.size), np.int64)
-    digits = observer.carries + (observer.lane_sums >> 32), observer.lane_sums & 0xFFFFFFFF
-    high, low = setup.groups.sums(np.array(digits), observer.groups)
-    observer.carries[:] = observer.lane_sums[:] = observer.terms[:] = 0
-    return np.stack([high + (low >> 32), low & 0xFFFFFFFF], axis=1)
 
 
 def take_timings(observer: Observer, *channels: Channel) -> dict[str, float]:
@@ -170,20 +160,29 @@ def _add_profile(observer: Observer, x: int, counted: np.ndarray, particles: np.
 
 
 @inner
-def _carry(sums: np.ndarray, carries: np.ndarray) -> None:
+def _collect(lane_sums: np.ndarray, groups: np.ndarray, sums: np.ndarray) -> None:
     keep_small()
-    for species, lane in np.ndindex(sums.shape):
-        carries[species, lane] += sums[species, lane] >> 32
-        sums[species, lane] &= 0xFFFFFFFF
+    for species, lane in np.ndindex(lane_sums.shape):
+        whole = lane_sums[species, lane] + sums[species, 1, groups[lane]]
+        sums[species, 0, groups[lane]] += whole >> 32
+        sums[species, 1, groups[lane]], lane_sums[species, lane] = whole & 0xFFFFFFFF, 0
+
+
+@inlined
+def collect_bonds(observer: Observer) -> None:
+    """Move what the samples have summed over the bonds from the lanes into the groups."""
+    if observer.terms[0] and not observer.probes:
+        _collect(observer.lane_sums, observer.groups, observer.bond_sums)
+    observer.terms[0] = 0
 
 
 @inlined
 def _make_room(observer: Observer, lane: int) -> None:
     """For one more term in the sums of the lanes from this one to the end of its row."""
-    observer.terms[0] += lane == 0
-    if observer.terms[0] > _RUN and not observer.probes:
-        _carry(observer.lane_sums, observer.carries)
-        observer.terms[0] = 1
+    if observer.terms[0] > _RUN:
+        collect_bonds(observer)
+    if lane == 0 or not observer.terms[0]:
+        observer.terms[0] += 1
 
 
 @inner

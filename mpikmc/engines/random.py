@@ -13,8 +13,8 @@ from numba import int64, uint64
 from mpikmc.engines.compiling import inlined
 
 
-def make_key(*parts: int | str) -> int:
-    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), "little")
+def make_key(*labels: int | str) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(labels).encode(), digest_size=8).digest(), "little")
 
 
 @inlined

@@ -3,7 +3,8 @@
 Each has a *record*. The engine gives every cavity of every replica a number. That times the number
 of species, plus its species, is a particle's *place*. The records are chained by a hash of it, so
 memory goes with the tagged particles and not the lattice.
-Within a cavity the last to arrive comes first. A free record is all zeros and adds nothing.
+Within a cavity the last to arrive comes first. A free record has no path, and adds nothing.
+A particle is tallied in its *cohort*: its cavity's group times the number of species, plus its own.
 
 Displacements are taken over windows of 1, 2, 4 ... samples, which do not overlap within a level.
 Positions are sums of the `Moves` of the lattice.
@@ -19,7 +20,7 @@ from mpikmc.engines.changes import HOLDS, make_changes
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import PATH_LEVELS, Setup, Tally
 from mpikmc.engines.memory import record_size
-from mpikmc.engines.native import below, keep_small
+from mpikmc.engines.native import below, keep_small, seldom
 from mpikmc.lattice.steps import MOST_DIRECTIONS, moves
 from mpikmc.model.states import States
 
@@ -27,7 +28,8 @@ PARCEL = 16  # records in one message
 FREE, OBSERVATIONS = 0, 1
 _PLACE, _NEXT = 0, 1
 _END = -1  # of a chain
-_AT_ONCE = 128  # records whose windows are closed together
+_AT_ONCE = 2048  # records whose windows are closed together
+_FEW = 6  # cohorts among those: a pass of vector code for each still beats one of scalar code
 
 
 class Tracers(NamedTuple):
@@ -35,9 +37,8 @@ class Tracers(NamedTuple):
 
     heads: np.ndarray  # int64 [hash of a place]: the first record of a chain
     links: np.ndarray  # int64 [record, _PLACE or _NEXT]
-    species: np.ndarray  # uint8 [record]
-    group: np.ndarray  # uint8 [record]: that of its cavity
-    population: np.ndarray  # int64 [species, group]: the records in use
+    cohorts: np.ndarray  # uint8 [record]
+    population: np.ndarray  # int64 [cohort]: the records in use
     holds: np.ndarray  # uint8 [species, state]
     positions: np.ndarray  # int32 [row, axis, record]: now, then as each level's window began
     history: np.ndarray  # uint8 [record, m - 1]: 1 + the direction m hops ago; 0 if unknown
@@ -46,9 +47,9 @@ class Tracers(NamedTuple):
     record_size: int  # in a message
     free: np.ndarray  # int64: a stack of records
     counts: np.ndarray  # int64 [FREE, OBSERVATIONS]
-    moments: np.ndarray  # int64 [species, group, level, 2, axis]: squares; products of two halves
-    windows: np.ndarray  # int64 [species, group, level]: terms in those sums
-    memory: np.ndarray  # int64 [species, group, 2, m - 1]: pairs of hops m apart; those one way
+    moments: np.ndarray  # int64 [level, axis, cohort, 2]: squares; products of two halves
+    windows: np.ndarray  # int64 [level, cohort]: terms in those sums
+    memory: np.ndarray  # int64 [cohort, 2, m - 1]: pairs of hops m apart; those in one direction
     neighbours: np.ndarray  # int64 [species, 2, n̂, n]: in the cavity just left; in the others
 
 
@@ -57,14 +58,13 @@ def make_tracers(setup: Setup, places: np.ndarray, groups: np.ndarray) -> Tracer
     memory, hops = setup.conditions.tracer_memory, moves(setup.lattice)
     axes, states = len(hops.axes), setup.model.states
     count, size = len(places), 0 if memory is None else states.counts.max() + 1
-    kinds, cohorts = states.species, (states.species, setup.groups.size)
-    population = np.bincount(places % kinds * cohorts[1] + groups, minlength=math.prod(cohorts))
+    cohorts = (groups * states.species + places % states.species).astype(np.uint8)
+    population = np.bincount(cohorts, minlength=setup.groups.size * states.species)
     tracers = Tracers(
         heads=np.full(0 if memory is None else 2 * count + 64, _END, np.int64),
         links=np.zeros((count, 2), np.int64),
-        species=(places % kinds).astype(np.uint8),
-        group=groups.astype(np.uint8),
-        population=population.reshape(cohorts),
+        cohorts=cohorts,
+        population=population,
         holds=make_changes(states)[:, HOLDS].copy(),
         positions=np.zeros((1 + PATH_LEVELS, axes, count), np.int32),
         history=np.zeros((count, memory or 0), np.uint8),
@@ -73,10 +73,10 @@ def make_tracers(setup: Setup, places: np.ndarray, groups: np.ndarray) -> Tracer
         record_size=record_size(axes, memory or 0),
         free=np.zeros(count, np.int64),
         counts=np.zeros(2, np.int64),
-        moments=np.zeros((*cohorts, PATH_LEVELS, 2, axes), np.int64),
-        windows=np.zeros((*cohorts, PATH_LEVELS), np.int64),
-        memory=np.zeros((*cohorts, 2, memory or 0), np.int64),
-        neighbours=np.zeros((kinds, 2, size, size), np.int64),
+        moments=np.zeros((PATH_LEVELS, axes, len(population), 2), np.int64),
+        windows=np.zeros((PATH_LEVELS, len(population)), np.int64),
+        memory=np.zeros((len(population), 2, memory or 0), np.int64),
+        neighbours=np.zeros((states.species, 2, size, size), np.int64),
     )
     if memory is not None:
         _settle(tracers, places)
@@ -103,8 +103,7 @@ def grown(tracers: Tracers, least: int) -> Tracers:
     tracers.counts[FREE] += extra
     return tracers._replace(
         links=np.pad(tracers.links, ((0, extra), (0, 0))),
-        species=np.pad(tracers.species, (0, extra)),
-        group=np.pad(tracers.group, (0, extra)),
+        cohorts=np.pad(tracers.cohorts, (0, extra)),
         positions=np.pad(tracers.positions, ((0, 0), (0, 0), (0, extra))),
         history=np.pad(tracers.history, ((0, extra), (0, 0))),
         free=stack,
@@ -145,19 +144,15 @@ def take_tracks(tracers: Tracers, setup: Setup) -> Tally:
     by_species = setup.model.states.by_species
     tally = {"neighbours": by_species(tracers.neighbours)}
     for name, counts in (
-        ("moments", tracers.moments.swapaxes(2, 3)),
+        ("moments", tracers.moments.transpose(3, 0, 1, 2)),
         ("windows", tracers.windows),
-        ("memory", tracers.memory),
+        ("memory", tracers.memory.transpose(1, 2, 0)),
     ):
-        tally |= setup.tally(name, by_species(np.moveaxis(counts, 1, -1)))
+        each = [counts[..., a :: len(tracers.holds)] for a in range(len(tracers.holds))]
+        tally |= setup.tally(name, by_species(each))
         counts[:] = 0
     tracers.neighbours[:] = 0
     return tally
-
-
-@inlined
-def place_of(tracers: Tracers, cavity: int, species: int) -> int:
-    return cavity * len(tracers.population) + species
 
 
 @inlined
@@ -205,8 +200,9 @@ def _look_up(tracers: Tracers, places: np.ndarray, records: np.ndarray) -> None:
 
 
 @inlined
-def depart(tracers: Tracers, place: int, index: int) -> int:
+def depart(tracers: Tracers, species: int, cavity: int, index: int) -> int:
     """Take one of the tagged particles out of a cavity, and return its record."""
+    place = cavity * len(tracers.holds) + species
     record, before = _find(tracers, place, index)
     after = tracers.links[uint64(record), _NEXT]
     if before == _END:
@@ -217,19 +213,19 @@ def depart(tracers: Tracers, place: int, index: int) -> int:
 
 
 @inlined
-def arrive(tracers: Tracers, record: int, place: int, way: int, group: Any) -> None:
-    """Follow a hop into a cavity."""
-    _link(tracers, record, place)
-    species, before = tracers.species[uint64(record)], tracers.group[uint64(record)]
-    if group != before:
-        tracers.group[uint64(record)] = group
-        tracers.population[species, before] -= 1
-        tracers.population[species, group] += 1
+def arrive(tracers: Tracers, record: int, species: int, cavity: int, way: int, group: Any) -> None:
+    """Follow a hop into a cavity of that group."""
+    _link(tracers, record, cavity * len(tracers.holds) + species)
+    cohort = uint8(int64(group) * len(tracers.holds) + species)
+    if seldom(cohort != tracers.cohorts[uint64(record)]):
+        tracers.population[tracers.cohorts[uint64(record)]] -= 1
+        tracers.population[cohort] += 1
+        tracers.cohorts[uint64(record)] = cohort
     for axis in range(uint64(tracers.moves.shape[1])):
         tracers.positions[0, axis, uint64(record)] += tracers.moves[uint64(way), axis]
     direction = tracers.directions[uint64(way)]
     history, latest = tracers.history[uint64(record)], direction + 1
-    memory = tracers.memory[species, group]
+    memory = tracers.memory[cohort]
     for m in range(uint64(history.size)):
         earlier = int64(history[m])
         memory[0, m] += earlier != 0
@@ -251,17 +247,16 @@ def emigrate(tracers: Tracers, record: Any, message: np.ndarray) -> None:
         message[4 * rows * axes + m] = tracers.history[record, m]
     tracers.free[tracers.counts[FREE]] = record
     tracers.counts[FREE] += 1
-    tracers.population[tracers.species[record], tracers.group[record]] -= 1
+    tracers.population[tracers.cohorts[record]] -= 1
 
 
 @inner
-def immigrate(tracers: Tracers, message: np.ndarray, species: int) -> Any:
+def immigrate(tracers: Tracers, message: np.ndarray) -> Any:
     """The reverse of `emigrate`. There must be a free record."""
     keep_small()
     tracers.counts[FREE] -= 1
     record = tracers.free[tracers.counts[FREE]]
-    tracers.species[record] = species
-    tracers.population[species, tracers.group[record]] += 1
+    tracers.population[tracers.cohorts[record]] += 1  # until it arrives
     rows, axes, _ = tracers.positions.shape
     for i in range(rows * axes):
         word = 0
@@ -286,41 +281,45 @@ def close_windows(tracers: Tracers) -> None:
     levels = 1
     while levels < PATH_LEVELS and not count >> levels - 1 & 1:
         levels += 1
-    for species, group in np.ndindex(tracers.population.shape):
-        for level in range(levels):
-            tracers.windows[species, group, level] += tracers.population[species, group]
-    for first in range(0, len(tracers.group), _AT_ONCE):
-        _close(tracers, first, min(first + _AT_ONCE, len(tracers.group)), levels)
+    for level, cohort in np.ndindex(levels, len(tracers.population)):
+        tracers.windows[level, cohort] += tracers.population[cohort]
+    for first in range(0, len(tracers.cohorts), _AT_ONCE):
+        _close(tracers, first, levels)
 
 
 @inlined
-def _halves(start: np.ndarray, middle: np.ndarray, end: np.ndarray, i: Any) -> tuple[int, int]:
-    """The square of a window's displacement, and the product of its halves. The next one opens."""
+def _halves(start: Any, middle: Any, end: Any, i: Any, mask: Any) -> tuple[int, int]:
+    """The square of a window's displacement, and the product of its halves. The next one opens.
+
+    A mask of 0 in place of -1 leaves the record out.
+    """
     # Narrowed, the differences are right even after a position has wrapped round.
-    first, second = int32(middle[i] - start[i]), int32(end[i] - middle[i])
+    first, second = int32(middle[i] - start[i] & mask), int32(end[i] - middle[i] & mask)
     start[i] += first + second
     return (first + second) * (first + second), first * second
 
 
 @inlined
-def _close(tracers: Tracers, first: int, stop: int, levels: int) -> None:
-    """The windows of these records. Mostly they add to the same sums, which vector code can do."""
-    species, group, unlike = tracers.species[first:stop], tracers.group[first:stop], uint8(0)
-    for i in range(uint64(group.size)):
-        unlike = uint8(unlike | (species[i] ^ species[0]) | (group[i] ^ group[0]))
+def _close(tracers: Tracers, first: int, levels: int) -> None:
+    """The windows of some records, from the first on."""
+    cohorts, least, most = tracers.cohorts[first : first + _AT_ONCE], uint8(255), uint8(0)
+    for i in range(uint64(cohorts.size)):
+        least, most = min(least, cohorts[i]), max(most, cohorts[i])
     # Downwards, because a window's second half began with the window one level below.
     for level in range(levels - 1, -1, -1):
         for axis in range(tracers.positions.shape[1]):
             end, middle = tracers.positions[0, axis, first:], tracers.positions[level, axis, first:]
-            start, squares, products = tracers.positions[level + 1, axis, first:], 0, 0
-            if unlike:
-                for i in range(uint64(group.size)):
-                    square, product = _halves(start, middle, end, i)
-                    tracers.moments[species[i], group[i], uint64(level), 0, uint64(axis)] += square
-                    tracers.moments[species[i], group[i], uint64(level), 1, uint64(axis)] += product
+            start, sums = tracers.positions[level + 1, axis, first:], tracers.moments[level, axis]
+            if most - least >= _FEW:
+                for i in range(uint64(cohorts.size)):
+                    own, (square, product) = sums[cohorts[i]], _halves(start, middle, end, i, -1)
+                    own[0], own[1] = own[0] + square, own[1] + product
                 continue
-            for i in range(uint64(group.size)):
-                square, product = _halves(start, middle, end, i)
-                squares, products = squares + square, products + product
-            tracers.moments[species[0], group[0], level, 0, axis] += squares
-            tracers.moments[species[0], group[0], level, 1, axis] += products
+            for cohort in range(least, most + 1):
+                squares = products = 0
+                for i in range(uint64(cohorts.size)):
+                    mask = -int32(cohorts[i] == uint8(cohort))
+                    square, product = _halves(start, middle, end, i, mask)
+                    squares, products = squares + square, products + product
+                sums[cohort, 0] += squares
+                sums[cohort, 1] += products

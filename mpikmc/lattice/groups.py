@@ -3,6 +3,7 @@
 They are runs of whole replicas. Where those are too few, each replica is cut into strips along y.
 """
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,18 +35,17 @@ class Groups(NamedTuple):
         counts = np.diff(self.replicas, append=replicas), np.diff(self.strips, append=width)
         return np.outer(*counts).ravel() / (replicas * width)
 
-    def at(self, replicas: range, ys: range = range(1)) -> np.ndarray:
+    def at(self, replicas: range, ys: Sequence[int] = (0,)) -> np.ndarray:
         """uint8 [replica, y]: the group of the cells there."""
         runs = np.searchsorted(self.replicas, replicas, "right") - 1
         strips = np.searchsorted(self.strips, ys, "right") - 1
         return np.add.outer(runs * len(self.strips), strips).astype(np.uint8)
 
-    def sums(self, counts: np.ndarray, groups: np.ndarray) -> np.ndarray:
-        """[..., group] from counts [..., item], and the group that each item belongs to."""
-        starts = np.append(0, np.flatnonzero(groups[1:] != groups[:-1]) + 1)
-        sums = np.zeros((*counts.shape[:-1], self.size), counts.dtype)
-        np.add.at(sums.T, groups[starts], np.add.reduceat(counts, starts, axis=-1).T)
-        return sums
+    def adder(self, groups: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """From counts [..., item] to their sums [..., group], for items in these groups."""
+        starts = np.flatnonzero(np.diff(groups, prepend=-1))
+        members = np.eye(self.size, dtype=np.int64)[groups[starts]]
+        return lambda counts: np.add.reduceat(counts, starts, axis=-1) @ members
 
 
 def make_groups(lattice: Lattice, tile: Triple, replicas: int, may_cut: bool) -> Groups:

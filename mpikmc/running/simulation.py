@@ -257,5 +257,5 @@ class Simulation:
         tally: Tally = {}
         for name in each[0]:
             counts = np.stack([own[name] for own in each], axis=-1)
-            tally |= self.setup.tally(name, groups.sums(counts, present))
+            tally |= self.setup.tally(name, groups.adder(present)(counts))
         return tally

@@ -31,7 +31,7 @@ from mpikmc.engines.event.rules import (
 )
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch, make_key
-from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate, place_of
+from mpikmc.engines.tracers import PARCEL, Tracers, depart, emigrate, immigrate
 from mpikmc.lattice.steps import INSIDE
 
 
@@ -192,9 +192,8 @@ def tick(rules: Rules, bins: Bins, replicas: Replicas, cuts: Cuts, side: int) ->
             if side == LEFT:
                 replicas.hops[bond.species, replica] += 1
                 flow = carried * step(rules, int64(INSIDE), bond.species, bond.way)
-                replicas.flows[
-                    bond.species, replica, strip_of(rules, bond.source + lanes[lane])
-                ] += flow
+                strip = strip_of(rules, bond.source + lanes[lane])
+                replicas.flows[bond.species, replica, strip] += flow
             cuts.hopped[hops] = i
             hops += carried != 0
     return hops
@@ -218,13 +217,13 @@ def migrate(rules: Rules, states: Any, tracers: Tracers, cuts: Cuts, side: int, 
                 (cavity, ghost), r = _cavities(rules, cuts, side, bond, lane), uint64(replica)
                 if gain < 0 and not receiving:
                     index = below(bits, int64(own[HOLDS, states[r, cavity]] + 1))
-                    here = place_of(tracers, replica * states.shape[1] + cavity, bond.species)
-                    record = depart(tracers, here, index)
+                    here = replica * states.shape[1] + cavity
+                    record = depart(tracers, bond.species, here, index)
                     emigrate(tracers, record, cuts.parcels.outbox[side, place * size :])
                 elif gain > 0 and receiving:
-                    message, left = cuts.parcels.inbox[side, place * size :], own[LOSES, theirs[i]]
-                    record = immigrate(tracers, message, bond.species)
-                    hop = Hop(record, bond.way + side, ghost, cavity, int64(left))
+                    record = immigrate(tracers, cuts.parcels.inbox[side, place * size :])
+                    left = int64(own[LOSES, theirs[i]])
+                    hop = Hop(record, bond.species, bond.way + side, ghost, cavity, left)
                     welcome(rules, tracers, states[r], r, hop)
 
 

@@ -53,6 +53,8 @@ class EventEngine:
                 replicas.states[ghosts] = rules.nmax + 1 + side
                 eighths = conditions.reservoirs[side].labelled
                 replicas.labelled[ghosts] = reservoir_byte(setup.model.states, eighths)
+        groups = setup.groups
+        self._by_group = groups.adder(groups.at(setup.batch, groups.strips).ravel())
         width = count * plane if memory.is_observed(conditions) else 0
         self.state = loop.State(
             rules=rules,
@@ -124,8 +126,7 @@ class EventEngine:
 
     def take(self) -> Tally:
         setup, replicas = self.setup, self.state.replicas
-        groups = np.add.outer(self.state.rules.groups, range(len(setup.groups.strips)))
-        flows = setup.groups.sums(replicas.flows.reshape(-1, groups.size), groups.ravel())
+        flows = self._by_group(replicas.flows.reshape(len(replicas.flows), -1))
         tally = observer.count_hops(setup, replicas.hops, flows)
         replicas.hops[:] = replicas.flows[:] = 0
         observations = observer.take_observations(self.state.observer, setup)

@@ -30,7 +30,7 @@ from mpikmc.engines.event.rules import (
 )
 from mpikmc.engines.native import below, keep_small
 from mpikmc.engines.random import branch
-from mpikmc.engines.tracers import Tracers, arrive, depart, note_neighbour, place_of
+from mpikmc.engines.tracers import Tracers, arrive, depart, note_neighbour
 from mpikmc.lattice.steps import FROM_LEFT, TO_RIGHT
 
 # What each branch below the key of an event decides. Tries at a bond take two each, from BOND on.
@@ -51,6 +51,7 @@ class Hop(NamedTuple):
     """Of a tagged particle."""
 
     record: int
+    species: int
     way: int
     source: int
     target: int
@@ -88,9 +89,9 @@ def relabel(to: np.ndarray, labelled: np.ndarray, cavity: int, is_due: Any) -> N
 @inlined
 def welcome(rules: Rules, tracers: Tracers, states: np.ndarray, replica: Any, hop: Hop) -> None:
     """Follow a tagged particle into a cavity, once `states` [cavity] shows it there."""
-    species, cavity = int64(tracers.species[uint64(hop.record)]), hop.target
-    place = place_of(tracers, int64(replica) * states.size + cavity, species)
-    arrive(tracers, hop.record, place, hop.way, rules.groups[replica] + strip_of(rules, cavity))
+    species, cavity = hop.species, hop.target
+    group = rules.groups[replica] + strip_of(rules, cavity)
+    arrive(tracers, hop.record, species, int64(replica) * states.size + cavity, hop.way, group)
     n, site = states[uint64(cavity)], rules.sites[uint64(cavity)]
     note_neighbour(tracers, species, int64(0), n, hop.left_behind)
     for i in range(uint64(rules.degrees[site])):
@@ -174,9 +175,8 @@ def run(rules: Rules, bins: Bins, replicas: Replicas, tracers: Tracers, duration
             count = change(rules, bins, states, replica, source, own[LOSES], int64(0))
             rebin(bins, replica, change(rules, bins, states, replica, target, own[GAINS], count))
             if tracers.heads.size and carried:
-                place = place_of(tracers, int64(replica) * states.size + source, species)
-                record, left_behind = depart(tracers, place, chosen), int64(own[LOSES, n])
-                hop = Hop(record, way + back, source, target, left_behind)
+                record = depart(tracers, species, int64(replica) * states.size + source, chosen)
+                hop = Hop(record, species, way + back, source, target, int64(own[LOSES, n]))
                 welcome(rules, tracers, states, replica, hop)
         replicas.events[replica] = event + 1
 

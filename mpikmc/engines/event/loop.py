@@ -12,7 +12,7 @@ from mpikmc.engines.event.cuts import Cuts, migrate, next_side, tick, wind
 from mpikmc.engines.event.hops import Replicas, run
 from mpikmc.engines.event.rules import Rules
 from mpikmc.engines.native import keep_small, nanoseconds
-from mpikmc.engines.observer import Observer, observe, probe
+from mpikmc.engines.observer import Observer, collect_bonds, observe, probe
 from mpikmc.engines.tracers import FREE, Tracers, close_windows
 
 
@@ -82,4 +82,5 @@ def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: i
             for column in range(flows.shape[1]):
                 flows[stop, column] = replicas.flows.flat[column]
         stop += 1
+    collect_bonds(observer)
     return stop

@@ -30,6 +30,7 @@ class VectorEngine:
         self._flow_taken = np.zeros((setup.model.states.species, len(setup.batch)), np.int64)
         self._cuts = make_cuts(setup, lanes, connect)
         self._observer = observer.make_observer(setup, setup.tile[1:], connect)
+        self._by_group = setup.groups.adder(self._observer.groups)
         is_tagged = setup.conditions.tracer_memory is not None
         self._tags = make_tags(setup, lanes, connect) if is_tagged else None
 
@@ -111,8 +112,7 @@ class VectorEngine:
     def take(self) -> Tally:
         setup, flow, windows = self._setup, self._layout.flow, self._layout.windows
         flow[:, :: math.prod(self._layout.tiles)] += self._flow_taken
-        flows = setup.groups.sums(flow, self._observer.groups)
-        tally = observer.count_hops(setup, windows["hops"], flows)
+        tally = observer.count_hops(setup, windows["hops"], self._by_group(flow))
         if setup.conditions.field:  # all slabs have the same clock, and the first counts it
             tally["ticks"] = windows["ticks"] * (0 if setup.slab.index else len(setup.batch))
         windows["hops"] = windows["ticks"] = flow[:] = self._flow_taken[:] = 0

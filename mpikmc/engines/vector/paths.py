@@ -37,11 +37,8 @@ def restore(setup: Setup, counts: np.ndarray, private: list[np.ndarray] | None) 
     """The tracers of the layer `counts`, with no past if there is no `private` state."""
     places, groups = _places(setup, counts)[0], setup.lane_groups(setup.tile[1:])
     lanes = places // setup.model.states.species % len(groups)
-    tagged, record, planes = (
-        tracers.make_tracers(setup, places, groups[lanes]),
-        0,
-        setup.slab.planes,
-    )
+    tagged = tracers.make_tracers(setup, places, groups[lanes])
+    record, planes = 0, setup.slab.planes
     for saved in private or ():
         while len(saved):
             tagged.counts[OBSERVATIONS], first, length = saved[:24].view(np.int64)

@@ -14,18 +14,7 @@ from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.native import below, keep_small, lowest_bit, move, pointer
 from mpikmc.engines.random import branch
-from mpikmc.engines.tracers import (
-    FREE,
-    PARCEL,
-    Tracers,
-    arrive,
-    depart,
-    emigrate,
-    immigrate,
-    no_tracers,
-    note_neighbour,
-    place_of,
-)
+from mpikmc.engines.tracers import FREE, PARCEL, Tracers, arrive, depart, emigrate, immigrate, no_tracers, note_neighbour
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.clock import Tick, moved
 from mpikmc.engines.vector.rows import row_at, wrapped
@@ -79,7 +68,7 @@ def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
 
 
 @inlined
-def has_room(slab: SlabRecord, tags: Tags) -> bool:
+def has_room(tags: Tags) -> bool:
     """For all the particles that could come in at one tick."""
     return tags.tracers.counts[FREE] >= tags.crossing.size
 
@@ -148,7 +137,7 @@ def _leave(slab: SlabRecord, tags: Tags, tick: Tick, cavity: Cavity) -> int:
     if held > 1:
         key = branch(tick.key, -2 - slab.start - cavity.plane)  # the attempts take those from 0 up
         index = below(branch(key, slab.rules.first_lane + cavity.lane), int64(held))
-    return depart(tags.tracers, place_of(tags.tracers, offset, species), index)
+    return depart(tags.tracers, species, offset, index)
 
 
 @inlined
@@ -156,8 +145,8 @@ def _enter(
     slab: SlabRecord, tags: Tags, tick: Tick, record: int, cavity: Cavity, back: int
 ) -> None:
     window = window_at(slab.windows, tick.window)
-    place = place_of(tags.tracers, _offset(slab, cavity), window.species)
-    arrive(tags.tracers, record, place, 2 * window.number + back, tags.groups[uint64(cavity.lane)])
+    way, group = 2 * window.number + back, tags.groups[uint64(cavity.lane)]
+    arrive(tags.tracers, record, window.species, _offset(slab, cavity), way, group)
     if tick.number % WATCHED == 0:
         _look_around(slab, tags, tick, cavity, back)
 
@@ -190,7 +179,6 @@ def _migrate(slab: SlabRecord, tags: Tags, tick: Tick) -> None:
     """Send and receive the particles that crossed a cut. Both slabs list the same hops."""
     keep_small()
     parcels, size = tags.parcels, tags.tracers.record_size
-    species = window_at(slab.windows, tick.window).species
     for start in range(0, max(tags.crossings[LEFT], tags.crossings[RIGHT]), PARCEL):
         for receiving in range(2):
             for side in (LEFT, RIGHT):
@@ -206,7 +194,7 @@ def _migrate(slab: SlabRecord, tags: Tags, tick: Tick) -> None:
                         record = _leave(slab, tags, tick, own)
                         emigrate(tags.tracers, record, parcels.outbox[side, i * size :])
                     elif back == side and receiving:
-                        record = immigrate(tags.tracers, parcels.inbox[side, i * size :], species)
+                        record = immigrate(tags.tracers, parcels.inbox[side, i * size :])
                         _enter(slab, tags, tick, record, own, back)
                 if count > 0 and not receiving:
                     post(parcels, side, count * size, count * size)
@@ -234,7 +222,7 @@ def follow(slab: SlabRecord, tags: Tags, tick: Tick) -> None:
     if tick.number % WATCHED == 0 and tags.crossing.size:
         _swap_rows(slab, tags, tick)
     for bond in range(slab.whole_tiles + 1):
-        hops, plane = slab.flows.uncounted + bond * slab.rules.flow_stride, tick.first
+        hops = slab.flows.uncounted + bond * slab.rules.flow_stride
         for i in range(0, slab.rules.lanes, WIDTH):
             steps = load(hops + i)
             backward = simd.bits(steps)
@@ -244,6 +232,6 @@ def follow(slab: SlabRecord, tags: Tags, tick: Tick) -> None:
                 lane = lowest_bit(pending)
                 pending &= pending - uint64(1)
                 back = int64(backward >> uint64(lane) & uint64(1))
-                _hop(slab, tags, tick, plane + bond * slab.rules.edge, i + lane, back)
+                _hop(slab, tags, tick, tick.first + bond * slab.rules.edge, i + lane, back)
     if tags.crossings[LEFT] or tags.crossings[RIGHT]:
         _migrate(slab, tags, tick)

@@ -7,7 +7,7 @@ from mpikmc.engines.channel import LEFT, RIGHT
 from mpikmc.engines.compiling import inlined, inner, kernel
 from mpikmc.engines.contract import PROBE
 from mpikmc.engines.native import pointer
-from mpikmc.engines.observer import Observer, gather_lanes, observe, probe
+from mpikmc.engines.observer import Observer, collect_bonds, gather_lanes, observe, probe
 from mpikmc.engines.tracers import close_windows
 from mpikmc.engines.vector.clock import Tick, draw_ahead, tick_at
 from mpikmc.engines.vector.cuts import Cuts, fire, needed, open_stretch, resolve, resolve_all
@@ -40,7 +40,7 @@ def _run(slab: SlabRecord, cuts: Cuts, tags: Tags | None, start: int, stop: int)
     is_cut, stretches = cuts.channel.is_cut, cuts.stretches
     has_cuts, next_stretch = is_cut[LEFT] | is_cut[RIGHT], start
     for number in range(start, stop):
-        if tags is not None and not has_room(slab, tags):
+        if tags is not None and not has_room(tags):
             return number
 
         # Post what the neighbour needs for the next stretch of ticks.
@@ -119,4 +119,5 @@ def run_ticks(
         observations += observed[i] > 0
     _take_flow(slab, rows[observations])
     collect_flow(slab)
+    collect_bonds(observer)
     return len(ticks)
