@@ -11,7 +11,7 @@ from statistics import median, quantiles
 
 from commands import print_table
 
-from mpikmc.bench.cases import CASES, Case, measure_case
+from mpikmc.bench.cases import CASES, BenchCase, measure_case
 
 PAIRS = {name: (case, CASES["medium"]) for name, case in CASES.items() if case.net or case.mixed}
 PAIRS["crystal"] = CASES["crystal"], CASES["large"]
@@ -21,7 +21,7 @@ PAIRS["labelled-crystal"] = (
 )
 
 
-def taken(case: Case, seconds: float) -> dict[str, float]:
+def taken(case: BenchCase, seconds: float) -> dict[str, float]:
     return dict(measure_case(case._replace(engines=("vector",)), seconds, math.nan)["vector"])
 
 
@@ -43,7 +43,7 @@ def main() -> None:
     if args.repeats < 2 or not args.seconds > 0:
         parser.error("--repeats must be 2 or more, and --seconds above 0")
     rows = (row(name, args.repeats, args.seconds) for name in args.rows)
-    print_table(("Case", "Cells", "Hops/s over cubic", "Quartiles", "Bytes a cavity"), rows)
+    print_table(("BenchCase", "Cells", "Hops/s over cubic", "Quartiles", "Bytes a cavity"), rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mpikmc.lattice.body import body_of
-from mpikmc.lattice.components import count_parts
+from mpikmc.lattice.components import count_components
 from mpikmc.lattice.conduction import Conduction
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import moves, repeat_chances
@@ -86,7 +86,7 @@ def _net(lattice: Lattice, conduction: Conduction, memory: int) -> files.NetReco
         types=net.types,
         cavity_names=net.cavity_names,
         window_names=net.window_names,
-        parts=1 if lattice.crystal else count_parts(lattice),
+        parts=1 if lattice.crystal else count_components(lattice),
         likes=np.array(like_axes(lattice)),
         moving=hops.axes,
         direction=x,

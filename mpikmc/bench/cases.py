@@ -27,7 +27,7 @@ _CLUSTERING = "-0.2*n**2"
 _LEAST_WORK = 1000  # attempts or hops
 
 
-class Case(NamedTuple):
+class BenchCase(NamedTuple):
     nmax: int
     f: str
     loading: float
@@ -40,24 +40,24 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "small": Case(13, _CLUSTERING, 6.5, (15, 6, 6)),
-    "medium": Case(13, _CLUSTERING, 6.5, (128, 128, 128)),
-    "large": Case(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",)),
-    "labels": Case(13, _CLUSTERING, 6.5, (128, 128, 128), "self"),
-    "exclusion": Case(1, "0", 0.5, (128, 128, 128)),
-    "roomy": Case(24, "0", 12, (128, 128, 128)),
-    "stiff": Case(40, _CLUSTERING, 20, (32, 32, 32)),
-    "bcc": Case(13, _CLUSTERING, 6.5, (96, 96, 112), engines=("vector",), net="bcc"),
-    "fcc": Case(13, _CLUSTERING, 6.5, (80, 80, 80), engines=("vector",), net="fcc"),
-    "diamond": Case(13, _CLUSTERING, 6.5, (64, 64, 64), engines=("vector",), net="diamond"),
-    "crystal": Case(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",), crystal=True),
-    "mixture": Case(
+    "small": BenchCase(13, _CLUSTERING, 6.5, (15, 6, 6)),
+    "medium": BenchCase(13, _CLUSTERING, 6.5, (128, 128, 128)),
+    "large": BenchCase(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",)),
+    "labels": BenchCase(13, _CLUSTERING, 6.5, (128, 128, 128), "self"),
+    "exclusion": BenchCase(1, "0", 0.5, (128, 128, 128)),
+    "roomy": BenchCase(24, "0", 12, (128, 128, 128)),
+    "stiff": BenchCase(40, _CLUSTERING, 20, (32, 32, 32)),
+    "bcc": BenchCase(13, _CLUSTERING, 6.5, (96, 96, 112), engines=("vector",), net="bcc"),
+    "fcc": BenchCase(13, _CLUSTERING, 6.5, (80, 80, 80), engines=("vector",), net="fcc"),
+    "diamond": BenchCase(13, _CLUSTERING, 6.5, (64, 64, 64), engines=("vector",), net="diamond"),
+    "crystal": BenchCase(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",), crystal=True),
+    "mixture": BenchCase(
         13, f"{_CLUSTERING} + 0.02*n1*n2", 6.5, (128,) * 3, engines=("vector",), mixed=True
     ),
 }
 
 
-def _task(case: Case, engine: str) -> Task:
+def _task(case: BenchCase, engine: str) -> Task:
     boundary = "periodic" if case.measure == "occupancy" else "reservoirs"
     flaws = {"boundary": "crystal", "surface": {"rate": 0.1}, "blocked": 0.1}
     lattice = {"shape": list(case.shape), "boundary": boundary, "net": case.net}
@@ -119,7 +119,7 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
     return result
 
 
-def measure_case(case: Case, seconds: float, random_bytes_per_second: float) -> dict[str, Any]:
+def measure_case(case: BenchCase, seconds: float, random_bytes_per_second: float) -> dict[str, Any]:
     """Each engine runs for about `seconds`. `limits` are in attempts a second."""
     auto = _task(case, "auto")
     measure = MEASURES[case.measure](auto.point)

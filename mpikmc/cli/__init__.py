@@ -29,14 +29,14 @@ def _complain(message: str) -> None:
         time.sleep(0.5)  # a launcher may kill the first as soon as another exits
 
 
-class _Parser(ArgumentParser):
+class _CommandParser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         _complain(f"{self.format_usage()}error: {message}")
         raise SystemExit(BAD_INPUT)
 
 
 def _parser() -> ArgumentParser:
-    parser = _Parser(
+    parser = _CommandParser(
         prog="mpikmc",
         description="Kinetic Monte Carlo for diffusion in nanoporous materials.",
         epilog="Start with: mpikmc example cubic > cubic.yaml && mpikmc run cubic.yaml",

@@ -13,7 +13,7 @@ from mpikmc.engines.contract import CHUNK, Box, Planes, Setup
 from mpikmc.engines.particle_count import Walk, draw_until_exact, mend, mend_mixture, occupancy
 from mpikmc.engines.random import branch, make_key
 from mpikmc.errors import InputError
-from mpikmc.lattice.components import count_parts
+from mpikmc.lattice.components import count_components
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model.states import States
 from mpikmc_analysis.files import OUTSIDE
@@ -50,7 +50,7 @@ def _first_cavity(setup: Setup, box: Box) -> int:
 def is_drawn_exactly(lattice: Lattice, species: int = 1) -> bool:
     """Separate components and slow pockets keep what they start with, and on a small periodic
     lattice mending would share that out wrongly."""
-    is_divided = lattice.net.size > 1 or lattice.has_closed or count_parts(lattice) > 1
+    is_divided = lattice.net.size > 1 or lattice.has_closed or count_components(lattice) > 1
     return lattice.cavities <= _FEW[species] and is_divided
 
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpikmc.exact_solver.states import Bond, Space, States, bonds
+from mpikmc.exact_solver.states import Bond, Configurations, Space, bonds
 from mpikmc.lattice.bonds import GAS
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT
 from mpikmc.model import CavityModel, Equilibrium
 
 
-class Hops(NamedTuple):
+class Transitions(NamedTuple):
     """Along one bond: the states before and after each, and the rates both ways."""
 
     bond: Bond
@@ -46,7 +46,7 @@ class Master:
         ends: Sequence[Equilibrium],
     ) -> None:
         self.model, self.lattice, self.types = model, lattice, types_of(lattice)
-        self.states = States(space_of(model, lattice, loading))
+        self.states = Configurations(space_of(model, lattice, loading))
         self._ends = [np.array(model.reservoir_rates(end)) for end in ends]
 
     def chances(self, logs: np.ndarray) -> np.ndarray:
@@ -55,7 +55,7 @@ class Master:
         weights = np.exp(total - np.max(total))
         return weights / weights.sum()
 
-    def hops(self, weights: np.ndarray) -> Iterator[Hops]:
+    def hops(self, weights: np.ndarray) -> Iterator[Transitions]:
         """Each rate is multiplied by the weight of the state that it leads from."""
         for bond, species in itertools.product(bonds(self.lattice), range(len(self.model.hops))):
             before, after = self.states.hops(bond, species)
@@ -63,7 +63,7 @@ class Master:
             rates = (
                 weights[each] * self._rates(bond, species, each, sense) for each, sense in ways
             )
-            yield Hops(bond, species, before, after, *rates)
+            yield Transitions(bond, species, before, after, *rates)
 
     def _rates(self, bond: Bond, species: int, states: np.ndarray, sense: int) -> np.ndarray:
         giver, taker = bond[:2][::sense]

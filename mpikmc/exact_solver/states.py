@@ -11,7 +11,7 @@ from mpikmc.lattice.bonds import GAS, open_bonds
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
 from mpikmc.model import CavityModel
-from mpikmc.model.states import States as CavityStates
+from mpikmc.model.states import States
 
 _MOST_TOTALS = 20_000  # a lattice whose ends could hold more different numbers is far too large
 
@@ -39,7 +39,7 @@ class Space(NamedTuple):
     """`fitting` lists the states that each cavity can be in. `particles` are the numbers of each
     species, or None between reservoirs."""
 
-    cavity: CavityStates
+    cavity: States
     fitting: list[np.ndarray]
     particles: tuple[int, ...] | None
 
@@ -112,7 +112,7 @@ def _totals(space: Space) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield totals, ways
 
 
-class States:
+class Configurations:
     """Every configuration, as `occupancy[cavity, state]`: the state of each cavity."""
 
     def __init__(self, space: Space) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mpikmc.errors import InputError
-from mpikmc.lattice.cgd_text import Entry, Line, read_entries
+from mpikmc.lattice.cgd_text import CgdEntry, Line, read_entries
 from mpikmc.lattice.named import cell_of
 from mpikmc.lattice.net import MAX_CAVITIES, Net, Window, make_net
 
@@ -43,16 +43,16 @@ def read_cgd(text: str, source: str, wanted: str | None = None) -> Net:
         line.refuse(f"{line.words[0][:30]!r} is unknown here. Use NAME, GROUP, CELL, NODE or EDGE.")
     if not entry.lines["node"]:
         entry.head.refuse("this net has no NODE. Add a line like `NODE 1 4 0.125 0.125 0.125`.")
-    crystal = _Crystal(entry)
+    crystal = _ExpandedCell(entry)
     windows = crystal.edges() if entry.lines["edge"] else crystal.nearest()
     crystal.check(windows)
     return _within_reach(entry.name[:40] or "custom", crystal, windows)
 
 
-class _Crystal:
+class _ExpandedCell:
     """All images of the nodes under the space group."""
 
-    def __init__(self, entry: Entry) -> None:
+    def __init__(self, entry: CgdEntry) -> None:
         self._entry, nodes = entry, entry.lines["node"]
         self.dimensions = len(nodes[0].words) - 2
         for line in nodes:
@@ -194,7 +194,7 @@ def _one_way(window: list[int]) -> tuple[int, ...]:
     return min(tuple(window), (target, source, *(-step for step in cell)))
 
 
-def _within_reach(name: str, crystal: _Crystal, edges: set[tuple[int, ...]]) -> Net:
+def _within_reach(name: str, crystal: _ExpandedCell, edges: set[tuple[int, ...]]) -> Net:
     """In a cell that is enlarged until no window leads past the next."""
     table = np.array(sorted(edges), np.int64).reshape(-1, 2 + crystal.dimensions)
     factors, size = abs(table[:, 2:]).max(axis=0, initial=1), len(crystal.positions)

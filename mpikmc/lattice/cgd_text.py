@@ -37,7 +37,7 @@ class Line(NamedTuple):
         return np.array([float(Fraction(word)) for word in words])
 
 
-class Entry(NamedTuple):
+class CgdEntry(NamedTuple):
     head: Line
     lines: dict[str, list[Line]]
 
@@ -46,7 +46,7 @@ class Entry(NamedTuple):
         return " ".join(word for line in self.lines["name"][:1] for word in line.words).strip('"')
 
 
-def read_entries(text: str, source: str) -> Iterator[Entry]:
+def read_entries(text: str, source: str) -> Iterator[CgdEntry]:
     """A line that starts with a number goes on with the keyword before."""
     entry, key = None, ""
     for number, raw in enumerate(re.split(r"\r\n?|\n", text), 1):
@@ -56,7 +56,7 @@ def read_entries(text: str, source: str) -> Iterator[Entry]:
         if entry is None:
             if not re.fullmatch("[a-z_]+", first) or first in _KEYWORDS or len(words) > 1:
                 line.refuse("a net must start here, with CRYSTAL. Is it a .cgd file of Systre?")
-            entry, key = Entry(line, defaultdict(list)), "unknown"
+            entry, key = CgdEntry(line, defaultdict(list)), "unknown"
         elif first == "end":
             yield entry
             entry = None

@@ -21,7 +21,7 @@ def grounded(links: Any, free: int, leak: float) -> Any:
     return diags_array(np.where(totals > 0, totals, 1)) - links[:free, :free]
 
 
-class Column(NamedTuple):
+class CellColumn(NamedTuple):
     """Nodes are the cavities in order, then the left and the right reservoir."""
 
     tails: np.ndarray  # [bond]: nodes
@@ -30,7 +30,7 @@ class Column(NamedTuple):
     guess: np.ndarray  # [node]: the potential as in the bulk, from 0 on the left to 1 on the right
 
     @classmethod
-    def of(cls, net: Net, cells: int, depths: np.ndarray, beyond: float) -> "Column":
+    def of(cls, net: Net, cells: int, depths: np.ndarray, beyond: float) -> "CellColumn":
         """See `Conduction.depths`."""
         planes, windows = np.nonzero(np.arange(cells + 1)[:, None] < cells + net.crosses)
         behind, size = planes - net.crosses[windows], cells * net.size

@@ -17,7 +17,7 @@ def copies(lattice: Lattice) -> list[int]:
     return [_cosets(loops, lattice.extents) for loops in _loops(lattice.net)]
 
 
-def count_parts(lattice: Lattice) -> int:
+def count_components(lattice: Lattice) -> int:
     return sum(copies(lattice))
 
 

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mpikmc.lattice.column import Column
+from mpikmc.lattice.column import CellColumn
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.net import Net
 from mpikmc_analysis import resistors
@@ -95,8 +95,8 @@ class Conduction:
         own = potentials - (sums / np.where(totals > 0, totals, 1))[components]
         return own, float(weights @ own[net.targets] / weights.sum())
 
-    def column(self, cells: int) -> Column:
-        return Column.of(self.lattice.net, cells, *self.depths)
+    def column(self, cells: int) -> CellColumn:
+        return CellColumn.of(self.lattice.net, cells, *self.depths)
 
     def length_of(self, cells: int) -> float:
         """The cells of bulk that resist as much as so many between reservoirs: L + 1, if cubic."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from mpikmc.inputs import Job
-from mpikmc.lattice.components import count_parts
+from mpikmc.lattice.components import count_components
 from mpikmc.lattice.tiles import shortest_edges
 from mpikmc.measures import MEASURES
 from mpikmc.planning.cost import TASK_SECONDS
@@ -50,7 +50,7 @@ def _idle_ranks(phase: Phase, ranks: int) -> Iterator[str]:
 
 def _separate_parts(assignment: Assignment) -> Iterator[str]:
     lattice = assignment.task.point.lattice
-    if not lattice.crystal and (parts := count_parts(lattice)) > 1:
+    if not lattice.crystal and (parts := count_components(lattice)) > 1:
         yield (
             f"the lattice of {'×'.join(map(str, lattice.shape))} cells of {lattice.net.name} falls "
             f"into {parts:,} separate parts, with no window between them. The results are those "

@@ -11,7 +11,7 @@ import numba
 from mpikmc.engines.vector.instructions import IN_USE
 from mpikmc.errors import InputError
 from mpikmc.inputs import Job
-from mpikmc.lattice.components import count_parts
+from mpikmc.lattice.components import count_components
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.measures import MEASURES
@@ -83,7 +83,7 @@ def _net(lattice: Lattice) -> Plan:
         "dropped_windows": len(net.rates) - len(lattice.net.rates),
         "cavity_names": dict(Counter(filter(None, net.cavity_names))),
         "window_names": dict(Counter(filter(None, net.window_names))),
-        "parts": 1 if lattice.crystal else count_parts(lattice),
+        "parts": 1 if lattice.crystal else count_components(lattice),
         **(
             {"cavity_mass": host.cavity_mass, "spacing": host.spacing, "source": host.source}
             if host

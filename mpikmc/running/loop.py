@@ -148,7 +148,7 @@ class Loop:
         simulation, task, team = self._simulation, self._task, self._team
         self._watch.charge("compute" if simulation.measured > 0 else "warmup")
         since = perf_counter()
-        state = lattices.State(team, simulation.setup, simulation.engine, task.replicas)
+        state = lattices.SavedLattice(team, simulation.setup, simulation.engine, task.replicas)
 
         def unit() -> Tree:
             self._watch.charge("output")

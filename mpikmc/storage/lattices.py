@@ -21,7 +21,7 @@ def _total_digest(team: Team, own: int) -> str:
     return f"{sum(team.gather(own)) % 2**64:016x}"
 
 
-class State:
+class SavedLattice:
     """The state of a team's engines on its way to a file. `digest` is known once it is written."""
 
     def __init__(self, team: Team, setup: Setup, engine: Engine, replicas: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mpikmc.bench import timing
-from mpikmc.bench.cases import CASES, Case, measure_case
+from mpikmc.bench.cases import CASES, BenchCase, measure_case
 from mpikmc.bench.exchange import SIZES, fit_line
 from mpikmc.bench.table import table_lines
 from mpikmc.cli import bench, main
@@ -41,7 +41,7 @@ def test_the_fit_gives_back_latency_and_bandwidth():
 @pytest.mark.extended
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
 def test_a_large_lattice_takes_one_byte_a_cavity():
-    case = Case(1, "0", 0.5, (512, 256, 256), engines=("vector",))
+    case = BenchCase(1, "0", 0.5, (512, 256, 256), engines=("vector",))
     assert 0.99 < measure_case(case, 0.01, 1e9)["vector"]["bytes_per_cavity"] < 1.25
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from mpikmc.errors import InputError
 from mpikmc.exact_solver.diffusion import collective_diffusion, self_diffusion, transport_diffusion
-from mpikmc.exact_solver.states import Space, States, count_states
+from mpikmc.exact_solver.states import Configurations, Space, count_states
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model, mean_field
 
@@ -107,7 +107,7 @@ def test_one_vacancy_approaches_the_square_lattice_correlation_factor():
 )
 def test_states_are_counted_without_listing_them(nmax, cavities, particles, count):
     space = Space.of(make_model(nmax), [0] * cavities, particles and (particles,))
-    occupancy = States(space).occupancy
+    occupancy = Configurations(space).occupancy
     assert count_states(space, False) == occupancy.shape[1] == count
     assert count_states(space, True) == np.count_nonzero(occupancy)
 

@@ -12,7 +12,7 @@ from mpikmc.exact_solver.states import bonds
 from mpikmc.inputs import make_job
 from mpikmc.lattice import tiles
 from mpikmc.lattice.bonds import GAS
-from mpikmc.lattice.components import count_parts
+from mpikmc.lattice.components import count_components
 from mpikmc.lattice.conduction import conduction
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.hosts import HOSTS
@@ -69,7 +69,7 @@ def test_hosts(name, neighbours, lengths, mass, parts):
     assert set(map(len, host.net.exits)) == neighbours
     assert np.unique(distances.round(2)).tolist() == lengths
     assert host.cavity_mass == pytest.approx(mass, abs=0.06)
-    assert count_parts(on(name, (2, 2, 2), True)) == parts
+    assert count_components(on(name, (2, 2, 2), True)) == parts
 
 
 @pytest.mark.parametrize("shape", [(4, 4), (4, 6), (3, 4), (6, 3), (2, 1)])
@@ -79,7 +79,7 @@ def test_parts_are_counted_without_listing_the_cavities(offsets, shape):
     lattice = Lattice(shape, True, given=net)
     ends = np.array([bond[:2] for bond in bonds(lattice)]).T
     graph = coo_array((np.ones(ends.shape[1]), ends), shape=(lattice.cavities,) * 2)
-    assert count_parts(lattice) == connected_components(graph)[0]
+    assert count_components(lattice) == connected_components(graph)[0]
 
 
 @pytest.mark.parametrize(

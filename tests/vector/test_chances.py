@@ -12,7 +12,7 @@ from mpikmc.engines.channel import unconnected
 from mpikmc.engines.contract import Box, Conditions, Planes, Setup
 from mpikmc.engines.records import dtype_of
 from mpikmc.engines.vector import VectorEngine, tables
-from mpikmc.engines.vector.slab import Table
+from mpikmc.engines.vector.slab import ChanceTable
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.lattice.slabs import Slab
 from mpikmc.lattice.steps import INSIDE
@@ -42,7 +42,7 @@ def attempt_once(engine, key):
     slab, table = engine._layout.slabs[0], engine._layout.windows["tables"][0, INSIDE]
     rules, (left, right) = slab["rules"], (row.ctypes.data for row in engine._layers[0])
     (record,) = np.frombuffer(
-        ctypes.string_at(int(table), dtype_of(Table).itemsize), dtype_of(Table)
+        ctypes.string_at(int(table), dtype_of(ChanceTable).itemsize), dtype_of(ChanceTable)
     )
     kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_uint64] * 2)(int(record["kernel"]))
     pair = left, 0, right, 0, int(table), int(slab["flows"]["uncounted"]), 0, key

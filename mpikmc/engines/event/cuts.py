@@ -109,7 +109,7 @@ def next_side(cuts: Cuts) -> Any:
     return cuts.first if cuts.due[cuts.first] <= cuts.due[1 - cuts.first] else 1 - cuts.first
 
 
-class Bond(NamedTuple):
+class CutBond(NamedTuple):
     """Of a tick, in the first tile."""
 
     source: int
@@ -120,18 +120,18 @@ class Bond(NamedTuple):
 
 
 @inner
-def _bond(rules: Rules, cuts: Cuts, side: int) -> Bond:
+def _bond(rules: Rules, cuts: Cuts, side: int) -> CutBond:
     bits, window = branch(cuts.clocks[side], 2 * cuts.ticks[side] + 1), 0
     while fraction(branch(bits, 0)) > cuts.bounds[window]:
         window += 1
     source = cuts.offsets[side, below(bits, cuts.offsets.shape[1])] + cuts.sources[window, 0]
     slot = cuts.sources[window, 1]
     way = int64(rules.slots[rules.sites[source], slot].way)
-    return Bond(source, slot, way, cuts.sources[window, 2], cuts.attempt_rates[window])
+    return CutBond(source, slot, way, cuts.sources[window, 2], cuts.attempt_rates[window])
 
 
 @inlined
-def _cavities(rules: Rules, cuts: Cuts, side: int, bond: Bond, lane: int) -> tuple[int, int]:
+def _cavities(rules: Rules, cuts: Cuts, side: int, bond: CutBond, lane: int) -> tuple[int, int]:
     """Of the bond in one tile: this slab's own, and the ghost."""
     source = bond.source + cuts.lanes[lane]
     target = neighbour(source, rules.slots[rules.sites[source], bond.slot])
@@ -146,7 +146,7 @@ def _swap(channel: Channel, side: int) -> None:
 
 @inner
 def _resolve(
-    rules: Rules, cuts: Cuts, side: int, bond: Bond, replica: int, lane: int
+    rules: Rules, cuts: Cuts, side: int, bond: CutBond, replica: int, lane: int
 ) -> tuple[int, Any]:
     """What an attempt brings to this side: 1, 0 or -1; and the bits that pick the particle."""
     i = replica * cuts.lanes.size + lane

@@ -56,7 +56,7 @@ class EventEngine:
         groups = setup.groups
         self._by_group = groups.adder(groups.at(setup.batch, groups.strips).ravel())
         width = count * plane if memory.is_observed(conditions) else 0
-        self.state = loop.State(
+        self.state = loop.EventState(
             rules=rules,
             bins=self._empty_bins(rules),
             replicas=replicas,

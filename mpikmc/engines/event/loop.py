@@ -16,7 +16,7 @@ from mpikmc.engines.observer import Observer, collect_bonds, observe, probe
 from mpikmc.engines.tracers import FREE, Tracers, close_windows
 
 
-class State(NamedTuple):
+class EventState(NamedTuple):
     rules: Rules
     bins: Bins
     replicas: Replicas
@@ -41,7 +41,7 @@ def _gather(rules: Rules, cavities: np.ndarray, view: np.ndarray) -> None:
 
 
 @kernel
-def advance(state: State, times: Any, observing: Any, flows: np.ndarray, stop: int) -> int:
+def advance(state: EventState, times: Any, observing: Any, flows: np.ndarray, stop: int) -> int:
     """Go on from times[stop], and return the next stop: short of the end if tracers need room.
 
     flows[stop] gets the flows [species × replica] so far, or what a probe finds, if it has columns.

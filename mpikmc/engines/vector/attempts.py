@@ -26,7 +26,7 @@ from mpikmc.engines.random import branch
 from mpikmc.engines.records import Address, dtype_of
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.simd import WIDTH, load, store
-from mpikmc.engines.vector.slab import Row, RowPair, Rules, Table, table_at
+from mpikmc.engines.vector.slab import AttemptRules, ChanceTable, LaneRow, RowPair, table_at
 from mpikmc.engines.vector.tables import LEADING_BITS, ROUGHNESS
 
 _TOP = (1 << LEADING_BITS) - 1
@@ -81,7 +81,7 @@ def _scramble(h: Any) -> Any:
 
 
 @inner
-def _settle(rules: Rules, pair: RowPair, lane: int) -> int:
+def _settle(rules: AttemptRules, pair: RowPair, lane: int) -> int:
     """Make the attempt of one lane with all 64 bits. Returns the number of hops."""
     left, right, table, key = pair.left, pair.right, table_at(pair.table, 0), pair.key
     ns, ms = pointer(left.particles, uint8), pointer(right.particles, uint8)
@@ -122,7 +122,7 @@ def _factors(at: int) -> Any:
 
 
 @inlined
-def _loaded(rules: Rules, table: Table) -> Loaded:
+def _loaded(rules: AttemptRules, table: ChanceTable) -> Loaded:
     return Loaded(
         rough=table.rough,
         forward=_factors(table.rough),
@@ -171,7 +171,7 @@ def _shifts(loaded: Loaded, moves: int, step: Any, n: Any, m: Any) -> Any:
 
 @inlined
 def _attempt(
-    rules: Rules, variant: Variant, loaded: Loaded, pair: RowPair, i: int, partial: bool
+    rules: AttemptRules, variant: Variant, loaded: Loaded, pair: RowPair, i: int, partial: bool
 ) -> int:
     """Make the attempts of the vector that starts at lane i. Returns the number of hops."""
     left, right = pair.left, pair.right
@@ -246,7 +246,7 @@ def _attempt(
 def row_kernel(variant: Variant) -> Any:
     """The compiled loop behind `attempt_rows`, with no test of the variant left in it."""
 
-    def along_rows(rules: Rules, at: Any) -> int:
+    def along_rows(rules: AttemptRules, at: Any) -> int:
         (left, right, table, flow, closed, tick_key), x, count, upcoming = at[0]
         loaded, lanes, stride = _loaded(rules, table_at(table, 0)), rules.lanes, rules.stride
         key, hops = branch(tick_key, x), 0
@@ -267,16 +267,16 @@ def row_kernel(variant: Variant) -> Any:
                 i += WIDTH
             if i < lanes:
                 hops += _attempt(rules, variant, loaded, pair, i, _YES)
-            left = Row(left.particles + stride, left.labelled + stride)
-            right = Row(right.particles + stride, right.labelled + stride)
+            left = LaneRow(left.particles + stride, left.labelled + stride)
+            right = LaneRow(right.particles + stride, right.labelled + stride)
             flow, closed = flow + rules.flow_stride, closed + rules.closed_stride
         return hops
 
-    sweep = typeof(Sweep(RowPair(Row(0, 0), Row(0, 0), 0, 0, 0, uint64(0)), 0, 0, (0, 0)))
-    return by_address(along_rows, int32(from_dtype(dtype_of(Rules)), types.CPointer(sweep)))
+    sweep = typeof(Sweep(RowPair(LaneRow(0, 0), LaneRow(0, 0), 0, 0, 0, uint64(0)), 0, 0, (0, 0)))
+    return by_address(along_rows, int32(from_dtype(dtype_of(AttemptRules)), types.CPointer(sweep)))
 
 
 @inlined
-def attempt_rows(rules: Rules, sweep: Sweep) -> int:
+def attempt_rows(rules: AttemptRules, sweep: Sweep) -> int:
     """One attempt in each lane of each pair of rows. Returns the number of hops."""
     return call(table_at(sweep.first.table, 0).kernel, (rules.address, on_stack(sweep)))

@@ -27,7 +27,7 @@ from mpikmc.engines.vector.ghosts import (
 )
 from mpikmc.engines.vector.rows import at_end, attempt_pair, row_at, wrapped
 from mpikmc.engines.vector.simd import WIDTH, load, store
-from mpikmc.engines.vector.slab import Row, SlabRecord
+from mpikmc.engines.vector.slab import LaneRow, SlabRecord
 from mpikmc.lattice.steps import INSIDE
 from mpikmc_analysis.traffic import LONGEST_STRETCH, ghost_depth, message_rows, row_bytes
 
@@ -47,7 +47,7 @@ STRETCH = np.dtype(
 )
 
 
-class Cuts(NamedTuple):
+class Halos(NamedTuple):
     ring: np.ndarray  # Drawn [RING]
     channel: Channel
     ghosts: Ghosts
@@ -56,7 +56,7 @@ class Cuts(NamedTuple):
     needs: np.ndarray  # int64 [side, folded row]: it is up to date once this many are resolved
 
 
-def make_cuts(setup: Setup, lanes: int, connect: Connect) -> Cuts:
+def make_cuts(setup: Setup, lanes: int, connect: Connect) -> Halos:
     stride = row_bytes(lanes)
     size = stride * setup.conditions.layers
     in_tile = setup.tile[1] * setup.tile[2] * setup.lattice.net.size
@@ -67,23 +67,23 @@ def make_cuts(setup: Setup, lanes: int, connect: Connect) -> Cuts:
     stretches = np.zeros(2, STRETCH)
     stretches["usual"] = min(2 * rows * setup.tile[0], LONGEST_STRETCH)
     needs = np.zeros((2, FOLDED_ROWS), np.int64)
-    return Cuts(np.zeros(RING, dtype_of(Drawn)), channel, ghosts, stride, stretches, needs)
+    return Halos(np.zeros(RING, dtype_of(Drawn)), channel, ghosts, stride, stretches, needs)
 
 
 @inlined
-def _in_message(slab: SlabRecord, cuts: Cuts, box: np.ndarray, side: int, slot: int) -> Row:
+def _in_message(slab: SlabRecord, cuts: Halos, box: np.ndarray, side: int, slot: int) -> LaneRow:
     address = int64(box[side].ctypes.data) + slot * cuts.stride * (1 + slab.rules.labels)
-    return Row(address, address + cuts.stride)
+    return LaneRow(address, address + cuts.stride)
 
 
 @inlined
-def _ghost(slab: SlabRecord, cuts: Cuts, side: int, plane: int, row: int) -> Row:
+def _ghost(slab: SlabRecord, cuts: Halos, side: int, plane: int, row: int) -> LaneRow:
     slot = slot_of(cuts.ghosts.entries[side], row, plane)
     return _in_message(slab, cuts, cuts.channel.inbox, side, slot)
 
 
 @inlined
-def _on_the_cut(slab: SlabRecord, cuts: Cuts, side: int, tick: Tick) -> None:
+def _on_the_cut(slab: SlabRecord, cuts: Halos, side: int, tick: Tick) -> None:
     ghost = _ghost(slab, cuts, side, CUT - 1 + side, tick.other if side else tick.row)
     role = int64(INSIDE)
     if side == LEFT:
@@ -95,7 +95,7 @@ def _on_the_cut(slab: SlabRecord, cuts: Cuts, side: int, tick: Tick) -> None:
 
 
 @inlined
-def _among_ghosts(slab: SlabRecord, cuts: Cuts, side: int, tick: Tick, plane: int) -> None:
+def _among_ghosts(slab: SlabRecord, cuts: Halos, side: int, tick: Tick, plane: int) -> None:
     left = _ghost(slab, cuts, side, plane - tick.crosses, tick.row)
     right = _ghost(slab, cuts, side, plane, tick.other)
     x = wrapped(slab.start + side * slab.planes + plane - CUT, slab.span)
@@ -103,7 +103,7 @@ def _among_ghosts(slab: SlabRecord, cuts: Cuts, side: int, tick: Tick, plane: in
 
 
 @inner
-def resolve(slab: SlabRecord, cuts: Cuts, side: int, until: int) -> None:
+def resolve(slab: SlabRecord, cuts: Halos, side: int, until: int) -> None:
     """Make the attempts of the ticks on a cut, up to that many, and those that lead up to them."""
     stretch = cuts.stretches[side]
     wait(cuts.channel, side)
@@ -122,14 +122,14 @@ def resolve(slab: SlabRecord, cuts: Cuts, side: int, until: int) -> None:
 
 
 @inlined
-def resolve_all(slab: SlabRecord, cuts: Cuts) -> None:
+def resolve_all(slab: SlabRecord, cuts: Halos) -> None:
     for side in range(2):
         if cuts.stretches[side].resolved < cuts.stretches[side].fired:
             resolve(slab, cuts, side, cuts.stretches[side].fired)
 
 
 @inlined
-def _pack(slab: SlabRecord, cuts: Cuts, side: int, entries: int) -> None:
+def _pack(slab: SlabRecord, cuts: Halos, side: int, entries: int) -> None:
     slot, first = 0, side * slab.planes - CUT
     for i in range(entries):
         entry = cuts.ghosts.entries[side, cuts.ghosts.listed[i]]
@@ -144,7 +144,7 @@ def _pack(slab: SlabRecord, cuts: Cuts, side: int, entries: int) -> None:
 
 
 @inner
-def open_stretch(slab: SlabRecord, cuts: Cuts, side: int, start: int, stop: int) -> None:
+def open_stretch(slab: SlabRecord, cuts: Halos, side: int, start: int, stop: int) -> None:
     """Plan the ticks from `start` on, and post the rows that the neighbour needs for them."""
     stretch, ghosts, other = cuts.stretches[side], cuts.ghosts, 1 - side
     resolve(slab, cuts, side, stretch.fired)
@@ -172,14 +172,14 @@ def open_stretch(slab: SlabRecord, cuts: Cuts, side: int, start: int, stop: int)
 
 
 @inlined
-def needed(cuts: Cuts, side: int, tick: Tick) -> int:
+def needed(cuts: Halos, side: int, tick: Tick) -> int:
     """How many ticks on the cut must be resolved before the tick's rows next to it are right."""
     one, other = uint64(tick.row & FOLDED_ROWS - 1), uint64(tick.other & FOLDED_ROWS - 1)
     return max(cuts.needs[side, one], cuts.needs[side, other])
 
 
 @inlined
-def fire(cuts: Cuts, side: int, tick: Tick) -> None:
+def fire(cuts: Halos, side: int, tick: Tick) -> None:
     cuts.stretches[side].fired += 1
     own = tick.row if side else tick.other
     cuts.needs[side, own & FOLDED_ROWS - 1] = cuts.stretches[side].fired

@@ -14,7 +14,7 @@ from mpikmc.engines.random import make_key
 from mpikmc.engines.records import Address, dtype_of
 from mpikmc.engines.vector import tables
 from mpikmc.engines.vector.attempts import BY_ONE, BY_SHIFT, BY_TABLE, Variant, row_kernel
-from mpikmc.engines.vector.slab import SlabRecord, Stream, Table, WindowRecord
+from mpikmc.engines.vector.slab import ChanceTable, SlabRecord, Stream, WindowRecord
 from mpikmc.lattice.bonds import closed
 from mpikmc.lattice.crystal import pieces
 from mpikmc.lattice.tiles import lanes_per_replica
@@ -77,7 +77,7 @@ class MemoryLayout:
     def set_field(self, field: float, pushed: int = 0) -> None:
         setup, self._tables = self._setup, []
         made = tables.make_tables(setup.model, setup.lattice, setup.conditions, field, pushed)
-        records = np.zeros(len(made.exact), dtype_of(Table))
+        records = np.zeros(len(made.exact), dtype_of(ChanceTable))
         rough, states = made.rough if made.factors is None else made.factors, setup.model.states
         for name, kinds in {"exact": made.exact, "rough": rough}.items():
             offsets = kinds[0].nbytes * np.arange(len(kinds))

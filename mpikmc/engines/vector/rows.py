@@ -9,16 +9,16 @@ from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.attempts import Sweep, attempt_rows
 from mpikmc.engines.vector.clock import Tick
 from mpikmc.engines.vector.simd import WIDTH, load, store
-from mpikmc.engines.vector.slab import Row, RowPair, SlabRecord, Stream, stream_at, window_at
+from mpikmc.engines.vector.slab import LaneRow, RowPair, SlabRecord, Stream, stream_at, window_at
 from mpikmc.lattice.steps import FROM_LEFT, INSIDE
 
 _MOST_ROWS = 127  # whose flow fits into int8
 
 
 @inlined
-def row_at(slab: SlabRecord, plane: int, row: int) -> Row:
+def row_at(slab: SlabRecord, plane: int, row: int) -> LaneRow:
     offset = plane * slab.plane_bytes + row * slab.rules.lanes
-    return Row(slab.layers[0] + offset, slab.layers[1] + offset)
+    return LaneRow(slab.layers[0] + offset, slab.layers[1] + offset)
 
 
 @inlined
@@ -66,7 +66,7 @@ def _flow_of(slab: SlabRecord, tick: Tick, role: int, bond: int, rows: int) -> A
 
 
 @inner
-def _turn(slab: SlabRecord, axis: int, back: int, source: Row, target: Row) -> None:
+def _turn(slab: SlabRecord, axis: int, back: int, source: LaneRow, target: LaneRow) -> None:
     """Give each lane of the target that of the next tile in the source, or of the one before."""
     lanes, wraps = slab.rules.lanes, slab.faces.wraps[axis, back]
     shift = slab.faces.shift[axis] * (1 - 2 * back)
@@ -82,15 +82,15 @@ def _turn(slab: SlabRecord, axis: int, back: int, source: Row, target: Row) -> N
 
 @inner
 def attempt_pair(
-    slab: SlabRecord, tick: Tick, role: int, left: Row, right: Row, flow: Address, x: int
+    slab: SlabRecord, tick: Tick, role: int, left: LaneRow, right: LaneRow, flow: Address, x: int
 ) -> int:
     """The attempts between two rows. Returns the number of hops.
 
     Where the neighbour of each lane lies in another tile, the right row is turned, and back.
     """
     rules, spare, along_y, along_z = slab.rules, slab.faces.spare, tick.turn & 3, tick.turn >> 2
-    halfway = Row(spare[0, 0], spare[0, 1]) if along_y else right
-    turned = Row(spare[1, 0], spare[1, 1]) if along_z else halfway
+    halfway = LaneRow(spare[0, 0], spare[0, 1]) if along_y else right
+    turned = LaneRow(spare[1, 0], spare[1, 1]) if along_z else halfway
     y, z, upcoming = int64(1), int64(2), (left.particles, right.particles)
     if tick.turn:
         upcoming = left.particles + rules.stride, right.particles + rules.stride
@@ -109,7 +109,7 @@ def attempt_pair(
 
 
 @inner
-def at_end(slab: SlabRecord, tick: Tick, role: int, left: Row, right: Row, x: int) -> None:
+def at_end(slab: SlabRecord, tick: Tick, role: int, left: LaneRow, right: LaneRow, x: int) -> None:
     """The attempts on one row of bonds at an end of the slab."""
     hops = attempt_pair(slab, tick, role, left, right, _flow_of(slab, tick, role, 0, 1), x)
     window_at(slab.windows, tick.window).hops += hops
@@ -117,7 +117,7 @@ def at_end(slab: SlabRecord, tick: Tick, role: int, left: Row, right: Row, x: in
 
 @inner
 def with_reservoir(slab: SlabRecord, tick: Tick, side: int, x: int) -> None:
-    reservoir = Row(slab.reservoir[0], slab.reservoir[1])
+    reservoir = LaneRow(slab.reservoir[0], slab.reservoir[1])
     for i in range(0, slab.rules.lanes, WIDTH):
         store(reservoir.particles + i, simd.bytes_of(slab.filled))
         store(reservoir.labelled + i, simd.bytes_of(slab.labelled[side]))
@@ -127,7 +127,7 @@ def with_reservoir(slab: SlabRecord, tick: Tick, side: int, x: int) -> None:
 
 
 @inlined
-def _pair(slab: SlabRecord, tick: Tick, plane: int) -> tuple[Row, Row]:
+def _pair(slab: SlabRecord, tick: Tick, plane: int) -> tuple[LaneRow, LaneRow]:
     return row_at(slab, plane - tick.crosses, tick.row), row_at(slab, plane, tick.other)
 
 

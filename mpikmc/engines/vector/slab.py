@@ -12,7 +12,7 @@ import numpy as np
 from mpikmc.engines.records import Address, Key, Pair, Three, reader_of
 
 
-class Row(NamedTuple):
+class LaneRow(NamedTuple):
     """One byte a lane in each of the two layers."""
 
     particles: Address
@@ -22,15 +22,15 @@ class Row(NamedTuple):
 class RowPair(NamedTuple):
     """The bonds between two rows, and what their attempts take."""
 
-    left: Row
-    right: Row
+    left: LaneRow
+    right: LaneRow
     table: Address
     flow: Address  # int8 [lane]: the net (labelled) hops are added here
     closed: Address  # a bit for each lane
     key: Key
 
 
-class Table:
+class ChanceTable:
     """The chances of one kind of bond; see tables.py."""
 
     exact: Address
@@ -41,7 +41,7 @@ class Table:
     pieces: Address  # the same for vectors: [16 states, GAINS or LOSES or HOLDS, WIDTH]
 
 
-class Rules:
+class AttemptRules:
     """All that an attempt reads, besides its rows and its table."""
 
     address: Address  # of these rules
@@ -76,7 +76,7 @@ class WindowRecord:
     source: int
     target: int
     offset: Three
-    tables: Three  # the address of each Table
+    tables: Three  # the address of each ChanceTable
     streams: Three  # and of each Stream
     ticks: int  # so far
     hops: int
@@ -121,7 +121,7 @@ class Closed:
 
 
 class SlabRecord:
-    rules: Rules
+    rules: AttemptRules
     clock: Clock
     faces: Faces
     flows: Flows
@@ -142,4 +142,4 @@ class SlabRecord:
     size: int  # the cavities of a cell
 
 
-table_at, stream_at, window_at = reader_of(Table), reader_of(Stream), reader_of(WindowRecord)
+table_at, stream_at, window_at = reader_of(ChanceTable), reader_of(Stream), reader_of(WindowRecord)

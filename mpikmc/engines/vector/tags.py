@@ -14,7 +14,17 @@ from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.native import below, keep_small, lowest_bit, move, pointer
 from mpikmc.engines.random import branch
-from mpikmc.engines.tracers import FREE, PARCEL, Tracers, arrive, depart, emigrate, immigrate, no_tracers, note_neighbour
+from mpikmc.engines.tracers import (
+    FREE,
+    PARCEL,
+    Tracers,
+    arrive,
+    depart,
+    emigrate,
+    immigrate,
+    no_tracers,
+    note_neighbour,
+)
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.clock import Tick, moved
 from mpikmc.engines.vector.rows import row_at, wrapped

@@ -10,7 +10,7 @@ from mpikmc.engines.native import pointer
 from mpikmc.engines.observer import Observer, collect_bonds, gather_lanes, observe, probe
 from mpikmc.engines.tracers import close_windows
 from mpikmc.engines.vector.clock import Tick, draw_ahead, tick_at
-from mpikmc.engines.vector.cuts import Cuts, fire, needed, open_stretch, resolve, resolve_all
+from mpikmc.engines.vector.cuts import Halos, fire, needed, open_stretch, resolve, resolve_all
 from mpikmc.engines.vector.rows import at_end, collect_flow, inside, row_at, with_reservoir
 from mpikmc.engines.vector.slab import SlabRecord, window_at
 from mpikmc.engines.vector.tags import Tags, follow, has_room
@@ -20,7 +20,7 @@ _AT_ONCE = 256  # ticks that are drawn, where no stretch asks for more
 
 
 @inlined
-def _at_ends(slab: SlabRecord, cuts: Cuts, tick: Tick) -> None:
+def _at_ends(slab: SlabRecord, cuts: Halos, tick: Tick) -> None:
     """The bonds that leave the slab: note those across a cut, and attempt the others at once."""
     for side in range(2):
         if (tick.last if side else tick.first) == 0:
@@ -35,7 +35,7 @@ def _at_ends(slab: SlabRecord, cuts: Cuts, tick: Tick) -> None:
 
 
 @inner
-def _run(slab: SlabRecord, cuts: Cuts, tags: Tags | None, start: int, stop: int) -> int:
+def _run(slab: SlabRecord, cuts: Halos, tags: Tags | None, start: int, stop: int) -> int:
     """The parallel algorithm. Returns the next tick: short of `stop` if `tags` need room."""
     is_cut, stretches = cuts.channel.is_cut, cuts.stretches
     has_cuts, next_stretch = is_cut[LEFT] | is_cut[RIGHT], start
@@ -87,7 +87,7 @@ def _take_flow(slab: SlabRecord, flows: np.ndarray) -> None:
 @kernel
 def run_ticks(
     slabs: np.ndarray,
-    cuts: Cuts,
+    cuts: Halos,
     tags: Tags | None,
     observer: Observer,
     layers: tuple[np.ndarray, np.ndarray],
