@@ -39,14 +39,13 @@ class Model(Mapping[str, Any]):
         f: _Curve | Mapping[str, _Curve] | None = None,
         **keys: Any,
     ) -> None:
-        self._keys = _with_table({"nmax": nmax, **keys, "f": f}, "model.f", keys.get("species"))
+        names = keys.get("species")
+        self._keys = _with_table({"nmax": nmax, **keys, "f": f}, "model.f", names)
         if isinstance(types := keys.get("types"), Mapping):
-            self._keys["types"] = {
-                name: _with_table(each, f"model.types.{name}.f", keys.get("species"))
-                if isinstance(each, Mapping)
-                else each
-                for name, each in types.items()
-            }
+            self._keys["types"] = own = dict(types)
+            for name, each in types.items():
+                if isinstance(each, Mapping):
+                    own[name] = _with_table(each, f"model.types.{name}.f", names)
         self._check()
 
     def _check(self) -> None:
@@ -151,9 +150,8 @@ def _remove_scratch() -> None:
 
 def _scratch_file(shared: bool) -> Path:
     # Other nodes cannot see this one's temporary folder.
-    _SCRATCH.add(
-        folder := Path(tempfile.mkdtemp(prefix=".mpikmc-", dir=Path.cwd() if shared else None))
-    )
+    folder = Path(tempfile.mkdtemp(prefix=".mpikmc-", dir=Path.cwd() if shared else None))
+    _SCRATCH.add(folder)
     return folder / "results.h5"
 
 

@@ -58,9 +58,9 @@ def rate(setup, n, giver, taker, species):
     """Before the window's rate. Cavities index `n`, or lie in a reservoir."""
     i, j = setup.lattice.net.types[[giver[-1], taker[-1]]]
     if reservoir := reservoir_at(setup, giver):
-        return reservoir.of(species).enter[j, i, n[taker]]
+        return reservoir.enter[species, j, i, n[taker]]
     if reservoir := reservoir_at(setup, taker):
-        return reservoir.of(species).leave[i, j, n[giver]]
+        return reservoir.leave[species, i, j, n[giver]]
     return setup.model.hops[species, i, j, n[giver], n[taker]]
 
 

@@ -39,21 +39,21 @@ class BenchCase(NamedTuple):
     mixed: bool = False  # two species share the loading
 
 
+_MEDIUM = BenchCase(13, _CLUSTERING, 6.5, (128, 128, 128))
+_LARGE = _MEDIUM._replace(shape=(256, 256, 256), engines=("vector",))
 CASES = {
-    "small": BenchCase(13, _CLUSTERING, 6.5, (15, 6, 6)),
-    "medium": BenchCase(13, _CLUSTERING, 6.5, (128, 128, 128)),
-    "large": BenchCase(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",)),
-    "labels": BenchCase(13, _CLUSTERING, 6.5, (128, 128, 128), "self"),
-    "exclusion": BenchCase(1, "0", 0.5, (128, 128, 128)),
-    "roomy": BenchCase(24, "0", 12, (128, 128, 128)),
+    "small": _MEDIUM._replace(shape=(15, 6, 6)),
+    "medium": _MEDIUM,
+    "large": _LARGE,
+    "labels": _MEDIUM._replace(measure="self"),
+    "exclusion": BenchCase(1, "0", 0.5, _MEDIUM.shape),
+    "roomy": BenchCase(24, "0", 12, _MEDIUM.shape),
     "stiff": BenchCase(40, _CLUSTERING, 20, (32, 32, 32)),
-    "bcc": BenchCase(13, _CLUSTERING, 6.5, (96, 96, 112), engines=("vector",), net="bcc"),
-    "fcc": BenchCase(13, _CLUSTERING, 6.5, (80, 80, 80), engines=("vector",), net="fcc"),
-    "diamond": BenchCase(13, _CLUSTERING, 6.5, (64, 64, 64), engines=("vector",), net="diamond"),
-    "crystal": BenchCase(13, _CLUSTERING, 6.5, (256, 256, 256), engines=("vector",), crystal=True),
-    "mixture": BenchCase(
-        13, f"{_CLUSTERING} + 0.02*n1*n2", 6.5, (128,) * 3, engines=("vector",), mixed=True
-    ),
+    "bcc": _LARGE._replace(shape=(96, 96, 112), net="bcc"),
+    "fcc": _LARGE._replace(shape=(80, 80, 80), net="fcc"),
+    "diamond": _LARGE._replace(shape=(64, 64, 64), net="diamond"),
+    "crystal": _LARGE._replace(crystal=True),
+    "mixture": _LARGE._replace(f=f"{_CLUSTERING} + 0.02*n1*n2", shape=_MEDIUM.shape, mixed=True),
 }
 
 
@@ -89,11 +89,8 @@ def _run(task: Task, seconds: float) -> dict[str, Any]:
     simulation = Simulation(Assignment(task, 1, 1), alone, alone)
     simulation.start()
     lattice, fraction = task.point.lattice, hop_fraction(simulation.measure)
-    bonds = (
-        task.replicas
-        * lattice.section
-        * np.where(lattice.net.crosses, lattice.spans[0], lattice.shape[0])
-    )
+    planes = np.where(lattice.net.crosses, lattice.spans[0], lattice.shape[0])
+    bonds = task.replicas * lattice.section * planes
     ticks = window_ticks(task.model, lattice, Conditions())
     attempts = bonds @ ticks.reshape(-1, len(bonds)).sum(axis=0)  # in a unit of time
     step = _LEAST_WORK / attempts / (fraction if task.engine == "event" else 1)
@@ -130,7 +127,7 @@ def measure_case(case: BenchCase, seconds: float, random_bytes_per_second: float
         result[engine] = _run(_task(case, engine), seconds)
 
     # An attempt draws two random bytes and a third for the label, and rewrites two cavities.
-    vector, layers = result["vector"], 1 + measure.conditions().labels
+    vector, layers = result["vector"], measure.conditions().layers
     size = layers * vector["replicas"] * auto.point.lattice.cavities
     vector["limits"] = {
         "random": random_bytes_per_second / (1 + layers),

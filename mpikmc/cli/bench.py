@@ -10,40 +10,16 @@ from argparse import ArgumentParser, Namespace
 from mpikmc.errors import InputError
 
 # Named here so that --help need not load numba.
-PARTS = (
-    "small",
-    "medium",
-    "large",
-    "labels",
-    "exclusion",
-    "roomy",
-    "stiff",
-    "bcc",
-    "fcc",
-    "diamond",
-    "crystal",
-    "mixture",
-    "exchange",
-)
+_CASES = "small medium large labels exclusion roomy stiff bcc fcc diamond crystal mixture"
+NAMES = (*_CASES.split(), "exchange")
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
-    parser.add_argument(
-        "--only",
-        nargs="+",
-        choices=PARTS,
-        default=[],
-        metavar="NAME",
-        help=f"only these, from: {', '.join(PARTS)}",
-    )
-    parser.add_argument(
-        "--seconds",
-        type=float,
-        default=1.0,
-        metavar="S",
-        help="how long each engine runs on each case (default: 1)",
-    )
+    add, only = parser.add_argument, f"only these, from: {', '.join(NAMES)}"
+    add("--json", action="store_true", help="print JSON instead of tables")
+    add("--only", nargs="+", choices=NAMES, default=[], metavar="NAME", help=only)
+    seconds = "how long each engine runs on each case (default: 1)"
+    add("--seconds", type=float, default=1.0, metavar="S", help=seconds)
 
 
 def main(args: Namespace) -> int:
@@ -60,9 +36,9 @@ def main(args: Namespace) -> int:
         from mpikmc.bench.table import table_lines
         from mpikmc_analysis.reports import jsonable
 
-        parts = args.only or PARTS
-        names = [name for name in PARTS if name in parts and name != "exchange"]
-        tree = run_suite(world, names, "exchange" in parts and world.size > 1, args.seconds)
+        chosen = args.only or NAMES
+        names = [name for name in _CASES.split() if name in chosen]
+        tree = run_suite(world, names, "exchange" in chosen and world.size > 1, args.seconds)
         if world.is_root and args.json:
             print(json.dumps(jsonable(tree), indent=1, allow_nan=False))
         elif world.is_root:

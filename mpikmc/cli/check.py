@@ -1,17 +1,14 @@
 """Validate an input, and print how it would be run."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from mpikmc.cli.options import add_input
+from mpikmc.cli.options import add_input, add_plot
 
 
 def configure(parser: ArgumentParser) -> None:
     add_input(parser)
     parser.add_argument("--json", action="store_true", help="print the plan as JSON")
-    parser.add_argument(
-        "--plot", type=Path, metavar="PATH", help="draw the net to a PNG, PDF or SVG file"
-    )
+    add_plot(parser, "the net")
     parser.add_argument(
         "-n",
         "--ranks",

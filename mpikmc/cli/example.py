@@ -28,9 +28,8 @@ def main(args: Namespace) -> int:
         return 0
     name = args.name.lower().removesuffix(".yaml")
     if name not in examples:
-        guess = "".join(
-            f"Did you mean {near}? " for near in difflib.get_close_matches(name, examples, 1)
-        )
+        near = difflib.get_close_matches(name, examples, 1)
+        guess = f"Did you mean {near[0]}? " if near else ""
         raise InputError(f"there is no example {args.name!r}. {guess}`mpikmc example` lists them.")
     print(examples[name].read_text("utf-8"), end="")
     return 0

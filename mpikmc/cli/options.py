@@ -42,11 +42,16 @@ def add_input(parser: ArgumentParser) -> None:
     )
 
 
+def add_plot(parser: ArgumentParser, what: str) -> None:
+    text = f"draw {what} to a PNG, PDF or SVG file"
+    parser.add_argument("--plot", type=Path, metavar="PATH", help=text)
+
+
 def add_outputs(parser: ArgumentParser, what: str) -> None:
     """Of a command that leads to an input."""
     add = parser.add_argument
     add("-o", "--output", type=Path, metavar="INPUT", help="write an input for 'mpikmc run'")
-    add("--plot", type=Path, metavar="PATH", help=f"draw {what} to a PNG, PDF or SVG file")
+    add_plot(parser, what)
     add("--overwrite", action="store_true", help="replace an existing input or plot")
     add("--json", action="store_true", help=f"print {what} as JSON")
 

@@ -13,6 +13,7 @@ from mpikmc.cli.options import add_input
 from mpikmc.errors import InputError
 
 STOPPED = 75
+log = logging.getLogger("mpikmc")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -62,10 +63,8 @@ def main(args: Namespace) -> int:
         complete, ledger = run_job(world, job, path, stop, args.resume, args.overwrite)
         world.on_root(lambda: print_results(ledger.results()))
         if complete:
-            logging.getLogger("mpikmc").info("The results are in %s.", path)
+            log.info("The results are in %s.", path)
         else:
-            logging.getLogger("mpikmc").info(
-                "Stopped by %s, and saved in %s. Add --resume to continue.", stop.reason, path
-            )
+            log.info("Stopped by %s, and saved in %s. Add --resume to continue.", stop.reason, path)
     gc.freeze()  # nor is it worth looking at exit
     return 0 if complete else STOPPED

@@ -2,15 +2,14 @@
 
 import json
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from mpikmc.cli.options import add_input
+from mpikmc.cli.options import add_input, add_plot
 
 
 def configure(parser: ArgumentParser) -> None:
     add_input(parser)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    parser.add_argument("--plot", type=Path, metavar="PATH", help="draw to a PNG, PDF or SVG file")
+    add_plot(parser, "the theory")
 
 
 def main(args: Namespace) -> int:

@@ -52,9 +52,6 @@ class Reservoir(NamedTuple):
         enter, leave = model.reservoir_rates(equilibrium)
         return cls(factor * enter, factor * leave, labelled)
 
-    def of(self, species: int) -> "Reservoir":
-        return Reservoir(self.enter[species], self.leave[species], self.labelled)
-
 
 class BondWeights(NamedTuple):
     """Integers to be summed over all bonds, each below 2**40 in size. A bond is one window of one

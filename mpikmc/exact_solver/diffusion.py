@@ -26,6 +26,7 @@ MAX_STATES = 1_200_000
 _MAX_CELLS = 50_000_000
 _MAX_CAVITIES = 4096
 _FINEST = 1 << 36  # counts for the longest step
+_WITHOUT_TAGS = {"periodic": "collective", "crystal": "uptake", "reservoirs": "transport"}
 
 
 def require_small(
@@ -41,9 +42,7 @@ def require_small(
     cure = "Use a smaller lattice or nmax, or simulate it with `mpikmc run`."
     if count > MAX_STATES:
         if tagged and plain <= MAX_STATES:
-            other = {"periodic": "collective", "crystal": "uptake"}.get(
-                lattice.boundary, "transport"
-            )
+            other = _WITHOUT_TAGS[lattice.boundary]
             cure = f"Dt alone would fit: add --set measure={other}. For Ds, use a smaller lattice."
         size = f"{count:,}" if count < math.inf else "far too many"
         raise InputError(
@@ -85,13 +84,11 @@ def onsager_matrix(
     require_small(model, lattice, loadings, tagged=False)
     if not survey(lattice).paths[axis]:
         return np.zeros((len(loadings),) * 2)
-    gauges, (master, weights) = (
-        _gauges(model, lattice, loadings, axis),
-        _in_equilibrium(model, lattice, loadings),
-    )
+    gauges = _gauges(model, lattice, loadings, axis)
+    master, weights = _in_equilibrium(model, lattice, loadings)
     hops, currents = list(master.hops(weights / gauges[0].unit)), []
     for a, (gauge, held) in enumerate(zip(gauges, lattice.held(loadings), strict=True)):
-        edges = [_resistors(*h[2:5], gauge.step(h.bond) * (h.species == a)) for h in hops]
+        edges = [_resistors(*h[2:5], gauge.step(h.bond) if h.species == a else 0) for h in hops]
         balance(edges, len(weights), gauge.reach * gauge.model.nmax)
         scale = math.sqrt(held * gauge.per_particle(gauges[0].unit / gauge.unit))
         currents.append([scale * e.current / np.sqrt(e.forward.clip(1e-300)) for e in edges])
@@ -125,10 +122,8 @@ def membrane(
     gauges, master = _gauges(model, lattice, loadings), Master(model, lattice, loadings, ends)
     guess, unit = Chain.of(model, lattice, loadings).steady(*ends), gauges[0].unit
     # The steady state is local equilibrium × (1 + h), up to its normalisation.
-    p = between(guess.p, gauges[0].places.clip(0.01, 0.99))[
-        master.types, :, range(len(master.types))
-    ]
-    weights = master.chances(np.log(p.clip(1e-300)))
+    p = between(guess.p, gauges[0].places.clip(0.01, 0.99))
+    weights = master.chances(np.log(p[master.types, :, range(len(master.types))].clip(1e-300)))
     scales = np.array([g.per_particle(unit / g.unit) * g.loading * g.across for g in gauges])
     # The accuracy goes by the least flow that mean field does not take for none.
     flows, has_path = abs(guess.currents / scales), survey(lattice).paths[0]
@@ -136,7 +131,7 @@ def membrane(
     hops = list(master.hops(weights / unit))
     steps = [gauges[each.species].step(each.bond) for each in hops]
     edges = [
-        Edges(*each[2:6], each.forward - each.backward, step * (each.species == least))
+        Edges(*each[2:6], each.forward - each.backward, step if each.species == least else 0)
         for each, step in zip(hops, steps, strict=True)
     ]
     reach = gauges[0].reach * model.nmax
@@ -146,7 +141,7 @@ def membrane(
         flows[each.species] += step * edge.current.sum()
     held = np.array([master.states.held(a) @ chances for a in range(len(gauges))])
     profiles = held.reshape(len(gauges), lattice.shape[0], -1).mean(axis=2)
-    return flows * scales * has_path / chances.sum(), profiles / chances.sum()
+    return np.where(has_path, flows * scales, 0) / chances.sum(), profiles / chances.sum()
 
 
 def _resistors(tail: np.ndarray, head: np.ndarray, conductance: np.ndarray, step: float) -> Edges:

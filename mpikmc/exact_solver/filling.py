@@ -45,9 +45,8 @@ def _labelled(
     state = (held * chances)[held > 0]
     room = np.append(state.clip(1e-300), np.inf)
     edges = [(a, b, w / room[a], w / room[b]) for _, a, b, w in master.tagged(chances, species)]
-    for left in _evolved(
-        _generator(edges, len(state)), state, np.ones((1, len(state))), times, usual
-    ):
+    matrix = _generator(edges, len(state))
+    for left in _evolved(matrix, state, np.ones((1, len(state))), times, usual):
         yield (state.sum() - left) / len(held)
 
 
@@ -58,8 +57,7 @@ def _generator(edges: Sequence[tuple[np.ndarray, ...]], size: int) -> Any:
         tails, heads, forward, backward = map(np.concatenate, zip(*edges, strict=True))
         places = np.r_[heads, tails], np.r_[tails, heads]
         matrix = sparse.csr_array((np.r_[forward, backward], places), shape=matrix.shape)
-    leaving = matrix.sum(axis=0)
-    return (matrix - sparse.diags_array(leaving))[:size, :size]
+    return (matrix - sparse.diags_array(matrix.sum(axis=0)))[:size, :size]
 
 
 def _evolved(

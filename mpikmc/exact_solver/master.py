@@ -59,17 +59,15 @@ class Master:
         """Each rate is multiplied by the weight of the state that it leads from."""
         for bond, species in itertools.product(bonds(self.lattice), range(len(self.model.hops))):
             before, after = self.states.hops(bond, species)
-            ways = (before, 1), (after, -1)
-            rates = (
-                weights[each] * self._rates(bond, species, each, sense) for each, sense in ways
-            )
-            yield Transitions(bond, species, before, after, *rates)
+            forward = weights[before] * self._rates(bond, species, before, 1)
+            backward = weights[after] * self._rates(bond, species, after, -1)
+            yield Transitions(bond, species, before, after, forward, backward)
 
     def _rates(self, bond: Bond, species: int, states: np.ndarray, sense: int) -> np.ndarray:
         giver, taker = bond[:2][::sense]
         i, j = [types[bond.window] for types in self.lattice.net.pairs][::sense]
         n, m = self.states.occupancy[giver, states], self.states.occupancy[taker, states]
-        gain, loss = self._ends[bond.role != FROM_LEFT][:, species]
+        gain, loss = self._ends[0 if bond.role == FROM_LEFT else 1][:, species]
         if giver == GAS:
             return bond.rate * gain[j, i, m]
         return bond.rate * (loss[i, j, n] if taker == GAS else self.model.hops[species, i, j, n, m])

@@ -82,15 +82,13 @@ def _solver(edges: list[Edges], size: int) -> Callable[[np.ndarray, float], np.n
     inflow.data *= scale[inflow.indices]
     inflow.data *= scale.repeat(np.diff(inflow.indptr))
     # With no ground the matrix is singular. Adding the square of its left null vector mends that.
-    null = np.sqrt(outflow / outflow.sum()) * (not grounded)
+    null = np.zeros(size) if grounded else np.sqrt(outflow / outflow.sum())
     matrix = linalg.LinearOperator(
         (size, size), lambda y: y - inflow @ y + null * (null @ y), dtype=float
     )
     # Short recurrences are several times faster, but can stall on stiff rates.
-    methods = [partial(linalg.gcrotmk, maxiter=200)]
-    methods += [
-        partial(linalg.cg, maxiter=5000) if symmetric else partial(linalg.bicgstab, maxiter=600)
-    ]
+    quick = partial(linalg.cg, maxiter=5000) if symmetric else partial(linalg.bicgstab, maxiter=600)
+    methods = [partial(linalg.gcrotmk, maxiter=200), quick]
 
     def solve(surplus: np.ndarray, tolerance: float) -> np.ndarray:
         norm = np.linalg.norm(right := scale * surplus)

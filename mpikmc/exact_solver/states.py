@@ -9,7 +9,7 @@ import numpy as np
 
 from mpikmc.lattice.bonds import GAS, open_bonds
 from mpikmc.lattice.geometry import Lattice
-from mpikmc.lattice.steps import FROM_LEFT, INSIDE
+from mpikmc.lattice.steps import FROM_LEFT, INSIDE, TO_RIGHT
 from mpikmc.model import CavityModel
 from mpikmc.model.states import States
 
@@ -27,12 +27,10 @@ class Bond(NamedTuple):
 
 
 def bonds(lattice: Lattice) -> Iterator[Bond]:
-    for *ends, window, rate in zip(
-        *(each.tolist() for each in open_bonds(lattice)[:4]), strict=True
-    ):
-        yield Bond(
-            ends[0], ends[1], window, rate, FROM_LEFT + ends.index(GAS) if GAS in ends else INSIDE
-        )
+    columns = (each.tolist() for each in open_bonds(lattice)[:4])
+    for source, target, window, rate in zip(*columns, strict=True):
+        role = FROM_LEFT if source == GAS else TO_RIGHT if target == GAS else INSIDE
+        yield Bond(source, target, window, rate, role)
 
 
 class Space(NamedTuple):
@@ -140,11 +138,10 @@ class Configurations:
         possible, after, own = np.ones(len(self._codes), bool), self._codes, self.space.cavity
         for cavity, to in ((bond.source, own.down[species]), (bond.target, own.up[species])):
             if cavity != GAS:
-                steps = (to - np.arange(own.size)) * np.isin(to, self.space.fitting[cavity])
-                possible &= (steps != 0)[self.occupancy[cavity]]
-                after = (
-                    after + (steps.astype(np.uint64) * self._places[cavity])[self.occupancy[cavity]]
-                )
+                fits, states = np.isin(to, self.space.fitting[cavity]), self.occupancy[cavity]
+                steps = np.where(fits, to - np.arange(own.size), 0)
+                possible &= (steps != 0)[states]
+                after = after + (steps.astype(np.uint64) * self._places[cavity])[states]
         before = np.flatnonzero(possible)
         return before.astype(np.int32), self._codes.searchsorted(after[before]).astype(np.int32)
 
@@ -152,9 +149,8 @@ class Configurations:
 def _enumerate(space: Space) -> np.ndarray:
     if space.particles is None:
         places = np.indices(list(map(len, space.fitting)), np.uint8).reshape(len(space.fitting), -1)
-        return np.array(
-            [own.astype(np.uint8)[row] for own, row in zip(space.fitting, places, strict=True)]
-        )
+        pairs = zip(space.fitting, places, strict=True)
+        return np.array([own.astype(np.uint8)[row] for own, row in pairs])
     codes, choices = space.bases[:-1] @ space.cavity.counts, []
     left = np.array([space.bases[:-1] @ space.particles])
     for fitting, (later, _) in zip(space.fitting, list(_totals(space))[-2::-1], strict=True):

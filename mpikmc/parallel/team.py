@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -129,9 +129,13 @@ class Team:
             raise next(error for error in self.gather(failure) if error)
         return results[0]
 
+    def on_root_alone(self, work: Callable[[], T]) -> T | None:
+        """Do the work once, and share only its expected error."""
+        return self.on_each(lambda: work() if self.is_root else None)
+
     def on_root(self, work: Callable[[], T]) -> T:
         """Do the work once, and share its result or its expected error."""
-        return self.broadcast(self.on_each(lambda: [work()] if self.is_root else []))[0]
+        return cast(T, self.broadcast(self.on_root_alone(work)))
 
     @contextmanager
     def split(self, colour: int) -> Iterator["Team"]:

@@ -19,11 +19,8 @@ def summed(team: Team, tally: Tally) -> Tally:
     if team.size == 1 or not names:
         return dict(tally)
     flat = team.sum(np.concatenate([np.ravel(tally[name]) for name in names]))
-    ends = np.cumsum([np.size(tally[name]) for name in names])
-    parts = np.split(flat, ends[:-1])
-    return {
-        name: part.reshape(np.shape(tally[name])) for name, part in zip(names, parts, strict=True)
-    }
+    sums = np.split(flat, np.cumsum([np.size(tally[name]) for name in names])[:-1])
+    return {name: x.reshape(np.shape(tally[name])) for name, x in zip(names, sums, strict=True)}
 
 
 def series_by_group(

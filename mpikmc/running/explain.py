@@ -70,13 +70,9 @@ def _task(assignment: Assignment) -> Plan:
     }
 
 
-def _lattices(job: Job) -> list[Lattice]:
-    return list(dict.fromkeys(point.lattice for point in job.points if point.lattice.given))
-
-
 def _net(lattice: Lattice) -> Plan:
-    net, host = lattice.bulk, HOSTS.get(lattice.bulk.name)
-    return {
+    net = lattice.bulk
+    plan = {
         "name": net.name,
         "cavities": net.size,
         "windows": len(net.rates),
@@ -84,19 +80,18 @@ def _net(lattice: Lattice) -> Plan:
         "cavity_names": dict(Counter(filter(None, net.cavity_names))),
         "window_names": dict(Counter(filter(None, net.window_names))),
         "parts": 1 if lattice.crystal else count_components(lattice),
-        **(
-            {"cavity_mass": host.cavity_mass, "spacing": host.spacing, "source": host.source}
-            if host
-            else {}
-        ),
     }
+    if host := HOSTS.get(net.name):
+        plan |= {"cavity_mass": host.cavity_mass, "spacing": host.spacing, "source": host.source}
+    return plan
 
 
 def _net_lines(net: Plan) -> Iterator[str]:
     def named(key: str, total: int) -> str:
         names = [f"{count} named '{printable(name)}'" for name, count in net[key].items()]
-        others = total - sum(net[key].values())
-        return ": " + ", ".join(names + [f"{others} with no name"] * (others > 0)) if names else ""
+        if names and (others := total - sum(net[key].values())):
+            names.append(f"{others} with no name")
+        return ": " + ", ".join(names) if names else ""
 
     yield f"Net {printable(net['name'])}"
     yield f"  cavities  {net['cavities']} in a cell{named('cavity_names', net['cavities'])}"
@@ -125,10 +120,8 @@ def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
     """What `check --json` prints. docs/input.md lists the keys."""
     assignments = [assignment for phase in phases for assignment in phase.assignments]
     assignments.sort(key=lambda a: (a.task.point.index, a.task.point.measures.index(a.task.name)))
-    tasks, seconds = (
-        [_task(assignment) for assignment in assignments],
-        forecast.core_seconds(phases),
-    )
+    tasks, seconds = list(map(_task, assignments)), forecast.core_seconds(phases)
+    lattices = dict.fromkeys(point.lattice for point in job.points if point.lattice.given)
     unsure = [task for task in tasks if task["seconds_doubt"]]
     worst, doubt = max(unsure, key=lambda task: task["seconds"], default=None), None
     if worst and sum(task["seconds"] for task in unsure) > 0.05 * seconds:
@@ -141,7 +134,7 @@ def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
         "ranks": ranks,
         "points": len(job.points),
         "phases": [{"teams": phase.teams, "team_size": phase.team_size} for phase in phases],
-        "nets": list({str(net): net for net in map(_net, _lattices(job))}.values()),
+        "nets": list({str(net): net for net in map(_net, lattices)}.values()),
         "tasks": tasks,
         "warnings": warnings(phases, ranks),
         "mpi": library_name(),
@@ -154,25 +147,20 @@ def summary(job: Job, phases: Sequence[Phase], ranks: int) -> Plan:
 
 
 def _task_lines(task: Plan) -> Iterator[str]:
-    chosen = MEASURES[task["measure"]].shown
-    yield task["label"] + "".join(
-        text.format(task[key]) for key, text in chosen.items() if key in task
-    )
+    chosen = MEASURES[task["measure"]].shown.items()
+    yield task["label"] + "".join(text.format(task[key]) for key, text in chosen if key in task)
     if planes := task["planes"]:
-        thickness = f", in slabs of {min(planes)} to {max(planes)} planes" * (
-            max(planes) > min(planes) + 1
-        )
+        least, most = min(planes), max(planes)
+        thickness = f", in slabs of {least} to {most} planes" if most > least + 1 else ""
         yield f"  crystal   {task['cavities']:,} cavities{thickness}"
     yield f"  engine    {task['engine']}: {task['engine_reason']}"
-    yield (
-        f"  tile      {'×'.join(map(str, task['tile']))}"
-        + " (exact dynamics)" * task["exact_dynamics"]
-    )
+    exact = " (exact dynamics)" if task["exact_dynamics"] else ""
+    yield f"  tile      {'×'.join(map(str, task['tile']))}{exact}"
     yield f"  replicas  {task['replicas']}"
     slabs, batches = _count(task["slabs"], "slab"), _count(task["batches"], "batch")
     yield f"  ranks     {slabs} × {batches} of replicas"
     yield f"  memory    {in_words(task['bytes_per_rank'])} a rank"
-    unit = " s" * (task["units"] == "SI")
+    unit = " s" if task["units"] == "SI" else ""
     lead = f"warm-up {task['warmup']:.4g}{unit}, then"
     if task["repetitions"]:
         lead = f"{task['repetitions']} repetitions, each"
@@ -189,13 +177,13 @@ def explain(plan: Plan) -> Iterator[str]:
     for net in plan["nets"][:_SHOWN]:
         yield from ("", *_net_lines(net))
     for task in tasks[:_SHOWN]:
-        yield ""
-        yield from _task_lines(task)
+        yield from ("", *_task_lines(task))
     if len(tasks) > _SHOWN:
         yield f"\n... and {len(tasks) - _SHOWN:,} more."
 
     teams = (f"{_count(p['teams'], 'team')} of {p['team_size']}" for p in plan["phases"])
-    wall = f", or {format_duration(plan['wall_seconds'])} on these ranks" * (plan["ranks"] > 1)
+    wall = f", or {format_duration(plan['wall_seconds'])} on these ranks"
+    wall = wall if plan["ranks"] > 1 else ""
     yield ""
     yield f"Ranks    {plan['ranks']}: {', then '.join(teams)}"
     yield f"Memory   {in_words(plan['bytes_per_rank'])} a rank at most"

@@ -46,9 +46,7 @@ def run_job(world: Team, job: Job, path: Path, stop: Stop, resume: bool, overwri
     room = room_per_rank(world)
     with _locked(world, path) as lock:
         check_shared(world, path)
-        saved = world.on_each(
-            lambda: earlier_work(path, resume, overwrite) if world.is_root else Contents()
-        )
+        saved = world.on_root_alone(lambda: earlier_work(path, resume, overwrite)) or Contents()
 
         def prepare() -> tuple[list[Phase], Output]:
             numbered = continuing(job, saved, path)
@@ -90,17 +88,14 @@ def _sizes(tasks: list[Task], saved: Contents) -> list[float]:
     """The bytes of each unit that the output will hold in the end."""
     sizes = {unit.group: sum(map(math.prod, unit.bulk.values())) for unit in saved.units()}
     own = {task.group: task.cavities * task.bytes_per_cavity for task in tasks}
-    pictures = (
-        task.point.lattice.cavities * layers(task.point.model.states)
-        for task in tasks
-        for _ in task.snapshots
-    )
+    points = (task.point for task in tasks for _ in task.snapshots)
+    pictures = (point.lattice.cavities * layers(point.model.states) for point in points)
     return [*(sizes | own).values(), *pictures]
 
 
 @contextmanager
 def _locked(world: Team, path: Path) -> Iterator[Lock | None]:
-    lock = world.on_each(lambda: Lock(path) if world.is_root else None)
+    lock = world.on_root_alone(lambda: Lock(path))
     try:
         yield lock
     finally:
@@ -127,7 +122,7 @@ def _run_phase(
                 with team.split(team.rank // assignment.slabs) as slabs:
                     simulation = Simulation(assignment, team, slabs)
                     loop = Loop(simulation, output, ledger, stop, report)
-                    finished += loop.run() and team.is_root
+                    finished += 1 if loop.run() and team.is_root else 0
                     simulation.close()
             except EXPECTED as error:  # the other teams save their work before it is raised
                 failure = output.job.locate(error) if isinstance(error, InputError) else error

@@ -53,22 +53,12 @@ def _exercise(task: Task) -> None:
 def _kind(task: Task) -> tuple[object, ...]:
     """Tasks of one kind call the same kernels."""
     model, lattice = task.model, task.point.lattice
-    count = model.states.species
-    variant = task.engine == "vector" and (
-        _is_factorised(model, lattice),
-        count > 1 and model.states.size,
-    )
-    flaws = lattice.has_closed, lattice.flaws.surface_rate > 1
-    return (
-        task.engine,
-        task.name,
-        lattice.boundary,
-        flaws,
-        variant,
-        task.has_labels,
-        is_drawn_exactly(lattice, count),
-        count > 1,
-    )
+    count, flaws = model.states.species, (lattice.has_closed, lattice.flaws.surface_rate > 1)
+    start = count > 1, is_drawn_exactly(lattice, count)
+    kind = task.engine, task.name, task.has_labels, lattice.boundary, flaws, start
+    if task.engine == "vector":
+        return *kind, _is_factorised(model, lattice), model.states.size if count > 1 else 0
+    return kind
 
 
 @lru_cache

@@ -33,11 +33,10 @@ class Loop:
         stop: Stop,
         report: Callable[[Status], None],
     ) -> None:
-        self._ledger = ledger
-        self._simulation, self._output, self._stop, self._report = simulation, output, stop, report
+        self._simulation, self._output, self._ledger = simulation, output, ledger
+        self._stop, self._report, self._watch = stop, report, Stopwatch()
         task = self._task = simulation.task
         self._team = simulation.team
-        self._watch = Stopwatch()
         self._rule = Rule(simulation, self._so_far)
         speed = output.writers(self._team.size) * _BYTES_PER_SECOND
         self._saving = task.cavities * task.bytes_per_cavity / speed
@@ -51,11 +50,8 @@ class Loop:
             strides = self._advance(pace)
             self._report(self._status())
             inside = self._simulation.engine.take_timings()
-            seconds = (
-                self._watch.charge("warmup")
-                if is_warming
-                else self._watch.charge("compute", **inside)
-            )
+            account, inside = ("warmup", {}) if is_warming else ("compute", inside)
+            seconds = self._watch.charge(account, **inside)
 
             # Wall clocks and signals differ between ranks, so they vote.
             due = perf_counter() - saved_at >= self._output.job.checkpoint
@@ -152,13 +148,9 @@ class Loop:
 
         def unit() -> Tree:
             self._watch.charge("output")
-            restart = simulation.restart_state() | {
-                "schedule": asdict(simulation.schedule),
-                "asked": task.point.asked(task.name),
-            }
-            return self._record(state.digest(), finished, self._watch.means(team)) | {
-                "restart": restart
-            }
+            rules = {"schedule": asdict(simulation.schedule), "asked": task.point.asked(task.name)}
+            restart = {"restart": simulation.restart_state() | rules}
+            return self._record(state.digest(), finished, self._watch.means(team)) | restart
 
         saved = self._output.save(team, task.point, task.group, state.bulk, unit)
         self._watch.charge("output")

@@ -21,11 +21,10 @@ def room_per_rank(world: Team) -> float:
 
 def make_plan(job: Job, saved: Contents, ranks: int, room: float) -> list[Phase]:
     try:
-        tasks = [
-            remaining_task(point, name, saved) for point in job.points for name in point.measures
-        ]
-        kinds = {(t.engine, t.engine == "vector" and t.has_tracers) for t in tasks if t}
+        each = (remaining_task(p, name, saved) for p in job.points for name in p.measures)
+        tasks = list(filter(None, each))
+        kinds = {(t.engine, t.engine == "vector" and t.has_tracers) for t in tasks}
         more = memory.KERNEL_BYTES * (len(kinds) - 1)
-        return make_phases([replace(t, other_bytes=more) for t in tasks if t], ranks, room)
+        return make_phases([replace(t, other_bytes=more) for t in tasks], ranks, room)
     except InputError as error:
         raise job.locate(error) from None

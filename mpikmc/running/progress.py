@@ -58,12 +58,9 @@ class Progress:
         """Once, of a long wait that the plan did not foresee."""
         if status.left > max(LONG_SECONDS, _SURPRISE * status.planned / status.ranks):
             self._warned = True
-            log.warning(
-                "%s needs about %s more, far longer than planned. %s",
-                status.label,
-                format_duration(status.left),
-                status.hindrance or "To end it sooner, stop it and resume with a looser precision.",
-            )
+            news = f"needs about {format_duration(status.left)} more, far longer than planned"
+            cure = "To end it sooner, stop it and resume with a looser precision."
+            log.warning("%s %s. %s", status.label, news, status.hindrance or cure)
 
     def _show(self, status: Status) -> None:
         # Of many short tasks, about a hundred get a line.
@@ -78,20 +75,15 @@ class Progress:
 class _Bar(Progress):
     def __init__(self, planned: Sequence[float], display: Any) -> None:
         super().__init__(planned)
-        self._share = 0.0
-        self._display, self._bar = (
-            display,
-            display.add_task("", total=1, done="", left="", detail=""),
-        )
+        self._display, self._share = display, 0.0
+        self._bar = display.add_task("", total=1, done="", left="", detail="")
 
     def _show(self, status: Status) -> None:
         if (now := time.monotonic()) > self._said + 0.1:
             # The bar covers what it lacks in the time that is left, so it slows but never recedes.
             passed, left = now - self._said, self._left()
-            self._said, self._share = (
-                now,
-                self._share + (1 - self._share) * passed / (passed + left),
-            )
+            self._share += (1 - self._share) * passed / (passed + left)
+            self._said = now
             self._display.update(
                 self._bar,
                 completed=self._share,
@@ -112,14 +104,13 @@ def showing_progress(planned: Sequence[float], is_root: bool) -> Iterator[Progre
     from rich.console import Console
     from rich.table import Column
 
+    rest = Column(no_wrap=True, ratio=1)
     columns = (
         progress.TextColumn("{task.fields[done]}"),
         progress.BarColumn(bar_width=width // 6),
         progress.TimeElapsedColumn(),
         progress.TextColumn("{task.fields[left]}"),
-        progress.TextColumn(
-            "{task.fields[detail]}", markup=False, table_column=Column(no_wrap=True, ratio=1)
-        ),
+        progress.TextColumn("{task.fields[detail]}", markup=False, table_column=rest),
     )
     console = Console(file=sys.stderr, force_terminal=True, width=width)
     options: dict[str, Any] = {"auto_refresh": False, "transient": True, "redirect_stdout": False}

@@ -20,20 +20,15 @@ from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.point import Point
 from mpikmc.storage.folders import refresh
 from mpikmc_analysis import files
-from mpikmc_analysis.files import (
-    FORMER_DEFAULTS,
-    Contents,
-    Tree,
-    as_point,
-    list_parts,
-    measurement_group,
-    parts_folder,
-    read_contents,
-)
+from mpikmc_analysis.files import FORMER_DEFAULTS, Contents, Tree, measurement_group, parts_folder
 from mpikmc_analysis.reports import format_setting
 from mpikmc_analysis.texts import one_line
 
 _CURE = "Put it back, name another output with -o, or start afresh with --overwrite."
+_TOO_LONG = {  # to be quoted
+    "lattice.net": "another net, or other rates of its windows",
+    "model.types": "other types",
+}
 
 
 def earlier_work(path: Path, resume: bool, overwrite: bool) -> Contents:
@@ -42,14 +37,14 @@ def earlier_work(path: Path, resume: bool, overwrite: bool) -> Contents:
         raise InputError(f"{path} is a folder. Name a file with -o.")
     if parts_folder(path).is_dir():
         refresh(parts_folder(path) / "probe")
-    if overwrite or not (path.exists() or list_parts(path)):
+    if overwrite or not (path.exists() or files.list_parts(path)):
         return Contents()
     if not resume:
         raise InputError(
             f"{path if path.exists() else parts_folder(path)} exists. Add --resume to continue it "
             "or --overwrite to replace it, or name another output with -o."
         )
-    return read_contents(path)
+    return files.read_contents(path)
 
 
 def continuing(job: Job, saved: Contents, path: Path) -> Job:
@@ -70,10 +65,8 @@ def continuing(job: Job, saved: Contents, path: Path) -> Job:
         before = json.loads(tree["identity"])
         changes = partial(_changes, before, number=number, saved=saved)
         loading = f"{before['loading']:.9g}"
-        likely = chain(
-            by_settings[loading, tree["swept"]], by_loading[loading], range(len(identities))
-        )
-        free = (position for position in likely if position not in numbers)
+        likely = by_settings[loading, tree["swept"]], by_loading[loading], range(len(identities))
+        free = (position for position in chain(*likely) if position not in numbers)
         match = next((i for i in free if not changes(identities[i])), None)
         if match is None:
             others = [each for i, each in enumerate(identities) if i not in numbers]
@@ -97,18 +90,13 @@ def _refusal(
     path: Path, before: Tree, others: list[Tree], changes: Callable[[Tree], list[str]], swept: bool
 ) -> InputError:
     """Why none of the `others` is the stored point."""
-    nearest = min(
-        others, key=lambda now: (len(changes(now)), "loading" in changes(now)), default={}
-    )
+    nearest = min(others, key=lambda x: (len(changes(x)), "loading" in changes(x)), default={})
     key = next(iter(changes(nearest)), "sweep" if swept else "loading")
     if key in ("loading", "sweep", "composition"):
         lack = f"{path} has a point at loading {before['loading']:g} that the input now lacks"
         return InputError(f"{lack}. {_CURE}", "sweep" if key == "sweep" else "loading")
-    if key in ("lattice.net", "model.types"):
-        other = (
-            "another net, or other rates of its windows" if key == "lattice.net" else "other types"
-        )
-        return InputError(f"{path} was run with {other}. {_CURE}", key)
+    if key in _TOO_LONG:
+        return InputError(f"{path} was run with {_TOO_LONG[key]}. {_CURE}", key)
     was = before.get(key, FORMER_DEFAULTS.get(key, default_of(key)))
     then = "without it" if was is None else f"with {_in_words(was)}"
     now = "leaves it out" if nearest[key] is None else f"has {_in_words(nearest[key])}"
@@ -152,7 +140,7 @@ def _as_stored(point: Point, stored: files.PointRecord) -> Point:
 def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
     """None if it was finished under the same stopping rule."""
     if point.index in saved.points:
-        point = _as_stored(point, as_point(saved.points[point.index], 0))
+        point = _as_stored(point, files.as_point(saved.points[point.index], 0))
     unit = saved.measurements.get(measurement_group(point.index, name))
     if unit is None:
         return _after_snapshots(plan_task(point, name), saved)
@@ -162,8 +150,7 @@ def remaining_task(point: Point, name: str, saved: Contents) -> Task | None:
         raise InputError(f"an {name} curve cannot be given other times. {_CURE}", "run.time")
     if tree["finished"] and all(asked.get(key) == now for key, now in point.asked(name).items()):
         return None
-    task = plan_task(point, name, unit)
-    return _after_snapshots(task, saved)
+    return _after_snapshots(plan_task(point, name, unit), saved)
 
 
 def _after_snapshots(task: Task, saved: Contents) -> Task:

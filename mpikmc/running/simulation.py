@@ -37,8 +37,13 @@ def _prepared(task: Task) -> tuple[Measure, Conditions, Tree, Groups]:
     return measure, conditions, constants, groups
 
 
+def _counted_once(team: Team, tally: Tally) -> Tally:
+    """This rank's share of a tally that all of the team have."""
+    return {name: np.asarray(x if team.is_root else 0 * x) for name, x in tally.items()}
+
+
 class Simulation:
-    """`team` holds all parts of the task; `slabs` those of this rank's batch of replicas."""
+    """`team` has all ranks of the task; `slabs` those with this rank's batch of replicas."""
 
     def __init__(self, assignment: Assignment, team: Team, slabs: Team) -> None:
         self.task, self.team, self.slabs = assignment.task, team, slabs
@@ -47,10 +52,9 @@ class Simulation:
         self.measure, conditions, self.constants, groups = team.on_root(lambda: _prepared(task))
         slab, batch = assignment.part(team.rank)
         self._connections = Connections(slabs, slab, point.lattice.periodic)
-        shared = team.on_root, self._connections.latency(), groups
-        self.setup = Setup(
-            self.measure.model, point.lattice, conditions, task.tile, slab, batch, 0, *shared
-        )
+        setup = Setup(self.measure.model, point.lattice, conditions, task.tile, slab, batch, key=0)
+        latency = self._connections.latency()
+        self.setup = replace(setup, once=team.on_root, latency=latency, groups=groups)
         self.constants["tick_rates"] = engine_class(task.engine).tick_rates(self.setup)
         self.field, self.pushed = self.measure.field, 0
         self.stride = 0  # the number done
@@ -66,14 +70,11 @@ class Simulation:
         self.__dict__.pop("engine", None)
 
     def _new_engine(self, repetition: int) -> None:
-        point = self.task.point
-        self.setup = replace(
-            self.setup, key=make_key(point.run.seed, point.index, self.task.name, repetition)
-        )
+        task, point = self.task, self.task.point
+        key = make_key(point.run.seed, point.index, task.name, repetition)
+        self.setup, engine = replace(self.setup, key=key), engine_class(task.engine)
         self.close()
-        self.engine = self.team.on_each(
-            lambda: engine_class(self.task.engine)(self.setup, self._connections)
-        )
+        self.engine = self.team.on_each(lambda: engine(self.setup, self._connections))
         if self.field:
             self.set_field(self.field, self.pushed)
 
@@ -83,9 +84,8 @@ class Simulation:
 
     def start(self, repetition: int = 0) -> None:
         self._new_engine(repetition)
-        for planes in first_state(
-            self.setup, self.measure.start, self.measure.loadings, self.slabs.sum
-        ):
+        measure = self.measure
+        for planes in first_state(self.setup, measure.start, measure.loadings, self.slabs.sum):
             self.engine.put(planes)
         self.time = 0.0
         self.engine.start(self.time, None)
@@ -99,17 +99,17 @@ class Simulation:
         groups = {name: tuple(x.tolist()) for name, x in state["groups"].items()}
         self.setup = replace(self.setup, groups=Groups(**groups))
         self.blocks = Blocks(state["block_samples"], tree["blocks"])
-        tally = state["tally"].items()
-        self._tally = {name: np.asarray(counts) * self.team.is_root for name, counts in tally}
+        self._tally = _counted_once(self.team, state["tally"])
         self._carry = state["carry"][:, batch.start : batch.stop].copy()
-        begun = len(self.blocks) - (self.is_between_blocks and self.stride > 0)
-        self._new_engine(begun if self.measure.repetitions else 0)
+        last = len(self.blocks) - 1 if self.is_between_blocks and self.stride else len(self.blocks)
+        self._new_engine(last if self.measure.repetitions else 0)
         self.engine.start(self.time, restore(self.team, self.setup, self.engine, self.task.saved))
 
     def restart_state(self) -> Tree:
         """What `resume` needs besides the blocks and the engine's state."""
         carry, batch = np.zeros((len(self._carry), self.task.replicas), np.int64), self.setup.batch
-        carry[:, batch.start : batch.stop] = self._carry * self.slabs.is_root
+        if self.slabs.is_root:
+            carry[:, batch.start : batch.stop] = self._carry
         return {
             "stride": self.stride,
             "time": self.time,
@@ -132,7 +132,7 @@ class Simulation:
         if self.measured < 0:
             return self.time
         if self.measure.repetitions:
-            return len(self.blocks) * self.block_time + self.time * (not self.is_between_blocks)
+            return len(self.blocks) * self.block_time + (0 if self.is_between_blocks else self.time)
         samples = self.measured / self.schedule.sample_strides
         return self.schedule.warmup + samples * self.schedule.interval
 
@@ -143,18 +143,18 @@ class Simulation:
         return self.blocks.samples * self.schedule.interval
 
     @property
+    def _block_strides(self) -> int:
+        return self.blocks.samples * self.schedule.sample_strides
+
+    @property
     def is_between_blocks(self) -> bool:
-        return (
-            self.measured == len(self.blocks) * self.blocks.samples * self.schedule.sample_strides
-        )
+        return self.measured == len(self.blocks) * self._block_strides
 
     def _strides_at_most(self) -> int:
         """A stretch ends with the warm-up, with a block, and in a transient with a sample."""
         if self.measured < 0:
             return -self.measured
-        unit = self.schedule.sample_strides * (
-            1 if self.measure.repetitions else self.blocks.samples
-        )
+        unit = self.schedule.sample_strides if self.measure.repetitions else self._block_strides
         rows = self.task.replicas * (1 + self.measure.looks) if self.setup.conditions.flows else 1
         room = _FLOWS // (rows * self.setup.model.states.species)
         return min(unit - self.measured % unit, max(room, 1) * self.schedule.sample_strides, _FLOWS)
@@ -169,7 +169,7 @@ class Simulation:
         if self.is_between_blocks and self.stride:
             self.start(len(self.blocks))
         samples = np.append(0, self.constants["times"])
-        position = (indices % (self.blocks.samples * self.schedule.sample_strides)) + 1
+        position = indices % self._block_strides + 1
         return np.interp(position / self.schedule.sample_strides, np.arange(len(samples)), samples)
 
     def advance_within_stride(self, time: float) -> None:
@@ -183,8 +183,7 @@ class Simulation:
         self.stride += len(times)
         if isinstance(self.measure, Transient) and not self.measured % self.schedule.sample_strides:
             self._after_sample(self.measure)
-        samples = self.blocks.samples
-        if self.measured == (len(self.blocks) + 1) * samples * self.schedule.sample_strides:
+        if self.measured == (len(self.blocks) + 1) * self._block_strides:
             tally, self._tally = summed(self.team, self._tally), {}
             self.blocks.append(self._block(tally))
 
@@ -241,7 +240,7 @@ class Simulation:
         add(self._tally, self.measure.absorb(tally, before))
         if self.setup.conditions.flows:
             counts = self._absorb_flows(self.slabs.sum(rows), kinds[kinds > 0], before)
-            add(self._tally, {name: value * self.slabs.is_root for name, value in counts.items()})
+            add(self._tally, _counted_once(self.slabs, counts))
 
     def _absorb_flows(self, rows: np.ndarray, kinds: np.ndarray, before: int) -> Tally:
         """Group by group. `rows` are [observation, species × replica of the batch]."""

@@ -14,12 +14,12 @@ class Stopwatch:
         self.seconds = dict.fromkeys((*MEASURING, "setup", "warmup", "output"), 0.0)
         self._mark = perf_counter()
 
-    def charge(self, account: str, **parts: float) -> float:
-        """Book the time since the last call: `parts` to their accounts, the rest to `account`."""
+    def charge(self, account: str, **booked: float) -> float:
+        """The time since the last call goes to `account`, but for what is `booked` to others."""
         before, self._mark = self._mark, perf_counter()
         lap = self._mark - before
-        for name, part in (*parts.items(), (account, lap - sum(parts.values()))):
-            self.seconds[name] += part
+        for name, seconds in (*booked.items(), (account, lap - sum(booked.values()))):
+            self.seconds[name] += seconds
         return lap
 
     def means(self, team: Team) -> dict[str, float]:

@@ -15,7 +15,7 @@ from support import mpikmc
 
 
 def test_the_command_offers_every_case():
-    assert (*CASES, "exchange") == bench.PARTS
+    assert (*CASES, "exchange") == bench.NAMES
 
 
 def test_a_rate_leaves_out_the_first_call_and_a_stall(monkeypatch):

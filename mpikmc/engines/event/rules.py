@@ -79,25 +79,28 @@ def make_rules(
         return factor * np.sum(list(each), axis=0)
 
     entries, scales = encode(np.array([of_bond(*kind) for kind in numbers]))
+    links, slots = _links(setup, kinds * entries.shape[2])
+    ys = range(lattice.extents[1] if len(setup.groups.strips) > 1 else 0)
     return Rules(
-        size - 1,
-        make_changes(model.states),
-        len(ends),
-        lattice.plane,
-        net.size,
-        _sites(setup),
-        _closed(setup) if shut is None else shut,
-        np.repeat(list(map(len, net.exits)), 1 << _FACES).astype(np.uint8),
-        *_links(setup, kinds * entries.shape[2]),
-        rates.reshape(-1, *rates.shape[3:]),
-        np.add.outer(types**2 * np.arange(count), ends @ [types, 1]).ravel(),
-        1 + tilts,
-        np.ascontiguousarray(setup.conditions.steps_on(lattice, count)),
-        np.ascontiguousarray(np.hstack(list(entries))),
-        scales,
-        setup.groups.at(setup.batch).ravel(),
-        setup.groups.at(range(1), range(lattice.extents[1] if setup.groups.strips[1:] else 0))[0],
-        lattice.grid[2],
+        nmax=size - 1,
+        changes=make_changes(model.states),
+        ways=len(ends),
+        plane=lattice.plane,
+        size=net.size,
+        sites=_sites(setup),
+        closed=_closed(setup) if shut is None else shut,
+        degrees=np.repeat(list(map(len, net.exits)), 1 << _FACES).astype(np.uint8),
+        links=links,
+        slots=slots,
+        rates=rates.reshape(-1, *rates.shape[3:]),
+        pairs=np.add.outer(types**2 * np.arange(count), ends @ [types, 1]).ravel(),
+        tilts=1 + tilts,
+        steps=np.ascontiguousarray(setup.conditions.steps_on(lattice, count)),
+        entries=np.ascontiguousarray(np.hstack(list(entries))),
+        scales=scales,
+        groups=setup.groups.at(setup.batch).ravel(),
+        strips=setup.groups.at(range(1), ys)[0],
+        row=lattice.grid[2],
     )
 
 

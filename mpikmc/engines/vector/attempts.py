@@ -10,18 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import from_dtype, int8, int32, int64, typeof, types, uint8, uint32, uint64
 
+from mpikmc.engines import native
 from mpikmc.engines.changes import GAINS, HOLDS, LOSES
 from mpikmc.engines.compiling import by_address, inlined, inner
-from mpikmc.engines.native import (
-    below,
-    call,
-    count_bits,
-    lowest_bit,
-    on_stack,
-    pointer,
-    prefetch,
-    seldom,
-)
+from mpikmc.engines.native import below, count_bits, lowest_bit, pointer, prefetch, seldom
 from mpikmc.engines.random import branch
 from mpikmc.engines.records import Address, dtype_of
 from mpikmc.engines.vector import simd
@@ -279,4 +271,5 @@ def row_kernel(variant: Variant) -> Any:
 @inlined
 def attempt_rows(rules: AttemptRules, sweep: Sweep) -> int:
     """One attempt in each lane of each pair of rows. Returns the number of hops."""
-    return call(table_at(sweep.first.table, 0).kernel, (rules.address, on_stack(sweep)))
+    kernel = table_at(sweep.first.table, 0).kernel
+    return native.call(kernel, (rules.address, native.on_stack(sweep)))

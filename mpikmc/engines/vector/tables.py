@@ -85,7 +85,8 @@ def _chances(model: CavityModel, conditions: Conditions, has_gas: bool, kind: Ki
     if role == INSIDE:
         rates[:count, :count] = np.stack(both_ways(model.hops[species], i, j), axis=-1)
     if conditions.reservoirs and (has_gas or role != INSIDE):
-        enter, leave, _ = conditions.reservoirs[1 if role == TO_RIGHT else 0].of(species)
+        reservoir = conditions.reservoirs[1 if role == TO_RIGHT else 0]
+        enter, leave = reservoir.enter[species], reservoir.leave[species]
         outside = count if role == INSIDE else played
         if role != TO_RIGHT:
             rates[outside, :count] = np.column_stack([enter[j, i], leave[j, i]])

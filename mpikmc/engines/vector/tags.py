@@ -9,22 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numba import int8, int64, uint8, uint64
 
+from mpikmc.engines import tracers
 from mpikmc.engines.channel import LEFT, RIGHT, Channel, Connect, post, wait
 from mpikmc.engines.compiling import inlined, inner
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.native import below, keep_small, lowest_bit, move, pointer
 from mpikmc.engines.random import branch
-from mpikmc.engines.tracers import (
-    FREE,
-    PARCEL,
-    Tracers,
-    arrive,
-    depart,
-    emigrate,
-    immigrate,
-    no_tracers,
-    note_neighbour,
-)
+from mpikmc.engines.tracers import FREE, PARCEL, Tracers, arrive, depart, emigrate, immigrate
 from mpikmc.engines.vector import simd
 from mpikmc.engines.vector.clock import Tick, moved
 from mpikmc.engines.vector.rows import row_at, wrapped
@@ -55,7 +46,7 @@ class Tags(NamedTuple):
 
 def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
     """With no particles yet."""
-    net, tracers = setup.lattice.net, no_tracers(setup)
+    net, untagged = setup.lattice.net, tracers.no_tracers(setup)
     exits = np.full((net.size, max(map(len, net.exits))), -1)
     slots = np.zeros(len(net.ways), np.int64)
     for cavity, ways in enumerate(net.exits):
@@ -64,7 +55,7 @@ def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
             crossing = ways[net.ways[ways, 2] == sense]
             slots[crossing] = range(len(crossing))
     return Tags(
-        tracers=tracers,
+        tracers=untagged,
         groups=setup.lane_groups(setup.tile[1:]),
         ways=np.ascontiguousarray(net.ways),
         exits=exits,
@@ -72,7 +63,7 @@ def make_tags(setup: Setup, lanes: int, connect: Connect) -> Tags:
         slots=slots,
         crossing=np.zeros((2, lanes if setup.slab.count > 1 else 0), np.int64),
         crossings=np.zeros(2, np.int64),
-        parcels=connect(min(lanes, PARCEL) * tracers.record_size),
+        parcels=connect(min(lanes, PARCEL) * untagged.record_size),
         beyond=connect(2 * (int(slots.max()) + 1) * lanes),
     )
 
@@ -135,7 +126,7 @@ def _look_around(slab: SlabRecord, tags: Tags, tick: Tick, cavity: Cavity, back:
             m = particles[_offset(slab, Cavity(plane, row, lane))]
         else:
             m = tags.beyond.inbox[int64(plane > 0), _in_message(slab, tags, 1 - back, way) + lane]
-        note_neighbour(tags.tracers, window.species, int64(way != source), n, m)
+        tracers.note_neighbour(tags.tracers, window.species, int64(way != source), n, m)
 
 
 @inlined
