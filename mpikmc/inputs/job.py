@@ -56,51 +56,48 @@ def make_job(mapping: Mapping[str, Any]) -> Job:
 
 def _job(settings: Settings, folder: Path) -> Job:
     """`folder` is where to look for the files that the input names."""
-    (fixed, sweep), origins = settings.read(), settings.origins
-    fillings = fixed.get("loading") or fixed.get("pressure") or [None]
-    count = len(fillings) * math.prod(map(len, sweep.values()))
-    if count > MAX_POINTS:
-        message = f"{count:,} points are over the limit of {MAX_POINTS:,}. Split the job."
-        raise locate(InputError(message, "sweep" if sweep else "loading"), origins)
-    maker, points, caps = ModelMaker(folder), list[Point](), set[int]()
-    common: Values = {}
-    warnings: dict[str, None] = {}
-    for combination in itertools.product(*sweep.values()):
-        swept = dict(zip(sweep, combination, strict=True))
-        try:
-            values = with_defaults(species.with_parts(fixed | swept))
-        except InputError as error:
-            raise locate(error, origins) from None
-        # A default that differs between the points stays open in the text.
-        common = {k: v for k, v in (common or values).items() if v is values[k] or v == values[k]}
-        for filling in fillings:
-            try:
-                points.append(make_point(maker, len(points), values, filling, swept))
-            except InputError as error:
-                here = ", ".join(
-                    f"{key} = {exported(value, str)!r:.60}" for key, value in swept.items()
-                )
-                message = error.message + f" (In the sweep, at {here}.)" * bool(swept)
-                raise locate(InputError(message, error.key), origins) from None
-            if values["model.nmax"] == math.inf:
-                caps.add(points[-1].model.nmax)
-        warnings |= dict.fromkeys(
-            laboratory.warnings(values, [k for k in sweep if len(sweep[k]) > 1])
-        )
-    for warning in warnings:
-        log.warning("%s", warning)
+    try:
+        fixed, sweep = settings.read()
+        points, common = _points(fixed, sweep, ModelMaker(folder))
+    except InputError as error:
+        raise locate(error, settings.origins) from None
     wholes = {key: fixed[key] for key, _ in map(species.split_key, sweep) if key in fixed}
     text = _text(common | wholes, sweep)
-    if caps:
+    unbounded = (p for p in points if p.identity["model.nmax"] == exported(math.inf))
+    if caps := {point.model.nmax for point in unbounded}:
         cap = min(caps) if len(caps) == 1 else f"{min(caps)} to {max(caps)}, by point"
         note = f"nmax is infinite: capped at {cap}, where the tail of p(n) is under {TAIL:g}"
         log.warning(note)
         text = f"# {note}\n{text}"
     _warn_of_rounding(points)
-    return Job(text, tuple(points), common["run.walltime"], common["run.checkpoint"], origins)
+    return Job(text, points, common["run.walltime"], common["run.checkpoint"], settings.origins)
 
 
-def _warn_of_rounding(points: list[Point]) -> None:
+def _points(fixed: Values, sweep: Values, maker: ModelMaker) -> tuple[tuple[Point, ...], Values]:
+    """With the values that they share. A default that differs between them stays open."""
+    fillings = fixed.get("loading") or fixed.get("pressure") or [None]
+    if (count := len(fillings) * math.prod(map(len, sweep.values()))) > MAX_POINTS:
+        message = f"{count:,} points are over the limit of {MAX_POINTS:,}. Split the job."
+        raise InputError(message, "sweep" if sweep else "loading")
+    points, common, warnings = list[Point](), Values(), list[str]()
+    for combination in itertools.product(*sweep.values()):
+        swept = dict(zip(sweep, combination, strict=True))
+        values = with_defaults(species.with_parts(fixed | swept))
+        common = {k: v for k, v in (common or values).items() if v is values[k] or v == values[k]}
+        try:
+            for filling in fillings:
+                points.append(make_point(maker, len(points), values, filling, swept))
+        except InputError as error:
+            here = ", ".join(f"{key} = {exported(x, str)!r:.60}" for key, x in swept.items())
+            place = f" (In the sweep, at {here}.)" if swept else ""
+            raise InputError(error.message + place, error.key) from None
+        warnings += laboratory.warnings(values, [key for key in sweep if len(sweep[key]) > 1])
+    for warning in dict.fromkeys(warnings):
+        log.warning("%s", warning)
+    return tuple(points), common
+
+
+def _warn_of_rounding(points: Sequence[Point]) -> None:
     for point in (point for point in points if point.lattice.periodic):
         for loading, held in zip(point.loadings, point.lattice.held(point.loadings), strict=True):
             if abs(held - loading) > _NOTABLE_ROUNDING * loading:

@@ -5,15 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from mpikmc.errors import InputError
 from mpikmc.formula import Heat
-from mpikmc.inputs import schema
+from mpikmc.inputs import nets, schema
 from mpikmc.keys import species, units
 from mpikmc.keys.units import Quantity, has_unit
 from mpikmc.keys.values import Values
-from mpikmc.lattice.hosts import HOSTS
 from mpikmc_analysis.constants import BOLTZMANN
 
 _OWN, _OF_STATE = "model.temperature", "model.transition_state.temperature"
@@ -44,11 +41,10 @@ def _exponent(values: Values, key: str) -> float:
     """The energy under that key over kT, less the same at the reference temperature."""
     if (energy := values[key]) is None:
         return 0.0
-    if not has_unit(energy) and values["model.energy_unit"] == "kT":
+    size = 1 if has_unit(energy) else units.ENERGY[values["model.energy_unit"].lower()]
+    if not size:
         raise InputError(f"give it a unit, as {energy:g} kJ/mol.", key)
-    joules = float(energy) * (
-        1 if has_unit(energy) else units.ENERGY[values["model.energy_unit"].lower()]
-    )
+    joules = float(energy) * size
     reference = float(values["model.reference_temperature"] or math.inf)
     exponent = joules / BOLTZMANN * (1 / _required(values, key) - 1 / reference)
     if abs(exponent) > 100:
@@ -97,8 +93,7 @@ def cavity_mass(values: Values) -> float | None:
     """In g/mol."""
     if mass := values["lattice.cavity_mass"]:
         return float(f"{float(mass) / units.MASS['g/mol']:.12g}")
-    net = values["lattice.net"]
-    return HOSTS[net].cavity_mass if isinstance(net, str) and net in HOSTS else None
+    return host.cavity_mass if (host := nets.host_of(values["lattice.net"])) else None
 
 
 def activity(values: Values, pressure: Quantity, key: str) -> float:
@@ -149,9 +144,7 @@ def _is_fixed(energy: Any) -> bool:
     if isinstance(energy, dict):
         return any(map(_is_fixed, energy.values()))
     if isinstance(energy, list):
-        return np.any(
-            [each != 0 for each in np.ravel(np.array(energy, object))]
-        ).item() and not any(isinstance(each, str) for each in energy)
+        return not any(isinstance(each, str) for each in energy) and any(map(_is_fixed, energy))
     if isinstance(energy, str):
         return not re.search(r"(?<![a-z])t(?![a-z])", energy.lower())
     return bool(energy)

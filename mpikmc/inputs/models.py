@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,8 +33,7 @@ class ModelMaker:
         self._memo: dict[tuple[Any, ...], Any] = {}
 
     def once(self, function: Callable[..., T], *arguments: Any) -> T:
-        # Lists come straight from the settings, so equal tables are the same object.
-        key = (function, *(id(a) if isinstance(a, list | dict) else a for a in arguments))
+        key = function, _hashable(arguments)
         if key not in self._memo:
             self._memo[key] = (function(*arguments), arguments)
         return self._memo[key][0]
@@ -41,10 +41,8 @@ class ModelMaker:
     def net(self, values: Values) -> tuple[Net | None, tuple[str, ...]]:
         """None for the chain, square or cubic lattice; and the names of the types, in order."""
         value, types = values["lattice.net"], tuple(schema.named(values, "model.types"))
-        rates = tuple(
-            (name, values[f"lattice.rates.{name}"])
-            for name in schema.named(values, "lattice.rates")
-        )
+        windows = schema.named(values, "lattice.rates")
+        rates = tuple((name, values[f"lattice.rates.{name}"]) for name in windows)
         if nets.is_simple(value):
             simple = simple_net((1.0,) * len(values["lattice.shape"]))
             return None, nets.fitted(simple, types, rates, False)[1]
@@ -59,21 +57,15 @@ class ModelMaker:
     def model(self, values: Values, lattice: Lattice, types: list[Type]) -> CavityModel:
         each, names = species.each(values), species.names(values)
         law = [values[f"model.{name}"] for name in ("c", "window", "rates")]
-        law += [laboratory.heat(values), *(field for kind in types for field in kind)]
+        make = partial(self.once, _model, tuple(types), names, laboratory.heat(values), *law)
         factors = np.array([laboratory.activation(own) for own in each])
         if values["model.diffusivity"] is None:
-            nu = factors * [laboratory.prefactor(own) for own in each]
-            return self.once(_model, names, "nu", tuple(nu.tolist()), *law)
-        unit, (bulk, along) = (
-            self.once(_model, names, "k10", (1.0,) * len(names), *law),
-            in_bulk(lattice),
-        )
-        empty, wanted = (
-            unit.equilibrium(0 * factors),
-            [float(own["model.diffusivity"]) for own in each],
-        )
+            return make("nu", *(factors * [laboratory.prefactor(own) for own in each]).tolist())
+        unit = make("k10", *[1.0] * len(names))
+        empty, (bulk, along) = unit.equilibrium(0 * factors), in_bulk(lattice)
+        wanted = [float(own["model.diffusivity"]) for own in each]
         lone = [mean_field(unit.alone(a, empty), bulk, 0, along).Ds for a in range(len(names))]
-        return self.once(_model, names, "k10", tuple((factors * wanted / lone).tolist()), *law)
+        return make("k10", *(factors * wanted / lone).tolist())
 
     def cap(
         self, values: Values, lattice: Lattice, loading: float, start: float
@@ -96,15 +88,13 @@ class ModelMaker:
             room = loading
             while room > MARGIN:
                 try:
-                    model = self.model(
-                        values, lattice, [Type(self.once(cap, loading + room), values["model.f"])]
-                    )
+                    kind = Type(self.once(cap, loading + room), values["model.f"])
+                    model = self.model(values, lattice, [kind])
                 except InputError:
                     room /= 2
                 else:
-                    room = default_delta(
-                        Chain.of(model, lattice, loading), loading, DEFAULT_PRECISION, room
-                    )
+                    chain = Chain.of(model, lattice, loading)
+                    room = default_delta(chain, loading, DEFAULT_PRECISION, room)
                     break
         return max(least, cap(max(loading + room, start))), room / REACH
 
@@ -135,16 +125,20 @@ def types_of(values: Values, lattice: Lattice, names: tuple[str, ...]) -> list[T
     ]
 
 
+def _hashable(value: Any) -> Any:
+    """Lists come straight from the settings, so equal tables are the same object."""
+    if isinstance(value, tuple):
+        return tuple(map(_hashable, value))
+    return id(value) if isinstance(value, list | dict) else value
+
+
 def _model(
-    names: Any, scale: str, factors: Any, c: Any, window: Any, rates: Any, heat: Heat, *fields: Any
+    types: Any, names: Any, heat: Heat, c: Any, window: Any, rates: Any, scale: str, *factors: float
 ) -> CavityModel:
-    """The `factors` [species] are `nu` or `k10`. `fields` are those of all types, end to end."""
-    size, law = len(Type._fields), {"c": c, "window": window}
-    types = [Type(*fields[start : start + size]) for start in range(0, len(fields), size)]
-    if rates is not None:
-        if c is not None or window is not None:
-            key = "model.window" if c is None else "model.c"
-            raise InputError("model.rates replaces the rate law. Remove one or the other.", key)
-        law = {"rates": rates}
+    """The `factors` [species] are `nu` or `k10`, as `scale` says."""
+    if rates is not None and (c is not None or window is not None):
+        key = "model.window" if c is None else "model.c"
+        raise InputError("model.rates replaces the rate law. Remove one or the other.", key)
+    law = {"c": c, "window": window} if rates is None else {"rates": rates}
     law[scale] = dict(zip(names, factors, strict=True))
     return make_model(types, heat=heat, species=names, **law)

@@ -15,7 +15,7 @@ from mpikmc.keys import units
 from mpikmc.keys.document import Section, from_python
 from mpikmc.keys.units import Physical, Quantity, has_unit
 from mpikmc.keys.values import Reader, Real, Whole, items, key_name, show, suggestion, word, wrong
-from mpikmc.lattice.hosts import HOSTS, find_host
+from mpikmc.lattice.hosts import HOSTS, Host, find_host
 from mpikmc.lattice.named import NETS, named_net
 from mpikmc.lattice.net import MAX_CAVITIES, SIMPLE, Net, Window, make_net
 from mpikmc_analysis.texts import decode
@@ -128,16 +128,13 @@ def _spelt_out(section: Section) -> dict[str, Any]:
 
 def cell_unit(value: Any) -> Quantity | None:
     """The spacing that goes with a cell that is spelt out in units."""
-    lengths = (
-        (x for edge in value["cell"] for x in edge if float(x)) if isinstance(value, dict) else ()
-    )
-    return Quantity(_NANOMETRE, "m") if any(map(has_unit, lengths)) else None
+    cell = value["cell"] if isinstance(value, dict) else ()
+    has_units = any(has_unit(x) for edge in cell for x in edge if float(x))
+    return Quantity(_NANOMETRE, "m") if has_units else None
 
 
-def host_spacing(value: Any) -> Quantity | None:
-    return (
-        Quantity(HOSTS[value].spacing, "m") if isinstance(value, str) and value in HOSTS else None
-    )
+def host_of(value: Any) -> Host | None:
+    return HOSTS.get(value) if isinstance(value, str) else None
 
 
 def is_simple(value: Any) -> bool:
@@ -204,9 +201,8 @@ def fitted(
     kinds, factors = tuple(dict.fromkeys(net.cavity_names)), np.ones(len(net.rates))
     for name, factor in rates:
         if name not in net.window_names:
-            known = _listed(
-                net.window_names, "It names", "Name some with `name:`, in a net that is spelt out."
-            )
+            cure = "Name some with `name:`, in a net that is spelt out."
+            known = _listed(net.window_names, "It names") or cure
             raise InputError(
                 f"the net has no window of this name. {known}", f"lattice.rates.{name}"
             )
@@ -217,29 +213,22 @@ def fitted(
     for kind in kinds:
         if kind not in types:
             cavity = f"cavity {net.cavity_names.index(kind)} of {net.name}"
-            fault = (
-                f"has the unknown type {kind!r}.{suggestion(kind, types)}"
-                if kind
-                else "has no type."
-            )
-            known = _listed(
-                types, "model.types has", "Add it under model.types, with its nmax and f."
-            )
-            raise InputError(
-                f"{cavity} {fault} {known}" + " Each cavity needs one of those." * bool(types),
-                "lattice.net",
-            )
+            fault = f"the unknown type {kind!r}.{suggestion(kind, types)}" if kind else "no type."
+            cure = "Add it under model.types, with its nmax and f."
+            if types:
+                cure = f"{_listed(types, 'model.types has')} Each cavity needs one of those."
+            raise InputError(f"{cavity} has {fault} {cure}", "lattice.net")
     for name in types:
         if name not in kinds:
             message = f"no cavity of {net.name} has this type. Remove it. "
-            message += _listed(kinds, "They have", "")
+            message += _listed(kinds, "They have")
             raise InputError(message, f"model.types.{name}")
     return replace(net, types=np.array(list(map(kinds.index, net.cavity_names)))), kinds
 
 
-def _listed(names: Iterable[str], lead: str, otherwise: str) -> str:
+def _listed(names: Iterable[str], lead: str) -> str:
     known = list(dict.fromkeys(filter(None, names)))
-    return f"{lead} {', '.join(known[:12])}{', ...' * (len(known) > 12)}." if known else otherwise
+    return f"{lead} {', '.join(known[:12])}{', ...' * (len(known) > 12)}." if known else ""
 
 
 def fingerprint(net: Net) -> list[Any]:

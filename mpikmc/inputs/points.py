@@ -39,10 +39,10 @@ def with_defaults(given: Values) -> Values:
     if not nets.is_simple(net):
         values["lattice.anisotropy"] = given.get("lattice.anisotropy")
     # A host has its true size only where the rates have their true time.
-    is_timed = given.keys() & schema.TRANSITION_STATE or any(
-        map(has_unit, map(given.get, schema.SCALES))
-    )
-    if own := nets.cell_unit(net) or (is_timed and nets.host_spacing(net)):
+    has_state = bool(given.keys() & schema.TRANSITION_STATE)
+    is_timed = has_state or any(has_unit(given.get(key)) for key in schema.SCALES)
+    host = nets.host_of(net) if is_timed else None
+    if own := Quantity(host.spacing, "m") if host else nets.cell_unit(net):
         values["lattice.spacing"] = given.get("lattice.spacing", own)
     defaults: Values = {"measure": _MEASURED[values["lattice.boundary"]]}
     if len(species.names(values)) > 1:
@@ -52,7 +52,7 @@ def with_defaults(given: Values) -> Values:
         defaults["run.precision"] = DEFAULT_PRECISION
     if values["model.rates"] is None:
         defaults |= {"model.f": None if types else 0.0, "model.c": 0.5, "model.window": 0.0}
-    if given.keys() & schema.TRANSITION_STATE:
+    if has_state:
         defaults["model.transition_state.barrier"] = 0.0
     elif values["model.diffusivity"] is None and not has_unit(values["lattice.spacing"]):
         defaults["model.nu"] = 1.0

@@ -62,16 +62,9 @@ def make_lattice(values: Values, net: Net | None, mask: Mask | None) -> Lattice:
     if nets.cell_unit(values["lattice.net"]) not in (None, values["lattice.spacing"]):
         raise InputError("the cell of the net has units already. Remove this.", "lattice.spacing")
     x, y, z = (*(factors or ()), 1.0, 1.0, 1.0)[:3]
-    spacing = float(values["lattice.spacing"])
-    lattice = Lattice(
-        tuple(shape),
-        boundary == "periodic",
-        (x, y, z),
-        spacing,
-        net,
-        _crystal(values, mask),
-        _flaws(values),
-    )
+    spacing, crystal = float(values["lattice.spacing"]), _crystal(values, mask)
+    periodic = boundary == "periodic"
+    lattice = Lattice(tuple(shape), periodic, (x, y, z), spacing, net, crystal, _flaws(values))
     if not lattice.volume:
         raise InputError("no cavity lies within the crystal. Enlarge it.", "lattice.crystal")
     _check_paths(values, lattice)

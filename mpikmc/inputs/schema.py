@@ -33,9 +33,9 @@ def _crystal(value: Any) -> str:
 
 
 def _share(value: Any) -> float:
-    text, read = word(value), Real("a share from 0 to 1, as 0.1 or 10%", 0, 1)
-    percent = values.to_float(text.removesuffix("%").strip()) if text.endswith("%") else math.nan
-    return percent / 100 if 0 <= percent <= 100 else read(value)
+    if not 0 <= (share := values.to_share(value)) <= 1:
+        raise values.wrong(value, "a share from 0 to 1, as 0.1 or 10%")
+    return share
 
 
 def _measures(value: Any) -> list[str]:
@@ -126,7 +126,6 @@ KEYS = {
     "run.slabs": Key(_COUNT, AUTO),
 }
 SECTIONS = {key.rpartition(".")[0] for key in KEYS} - {""} | {"model.types"}
-REQUIRED = {"model.nmax": "nmax: 13", "lattice.shape": "shape: [15, 6, 6]", "loading": "loading: 2"}
 # These hold for the whole job, so they cannot be swept.
 JOB_KEYS = ("run.walltime", "run.checkpoint")
 # A resumed run may change these.

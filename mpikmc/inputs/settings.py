@@ -122,30 +122,24 @@ class Settings:
                 raise _error(at_fault, error.message) from None
         for key in [key for key in sweep if schema.pattern(key) in schema.FILLINGS[:2]]:
             fixed[key] = [each for some in sweep.pop(key) for each in some]
-        try:
-            settle = partial(species.settled, names=fixed.get(species.NAMES, []))
-            sweep = {key: [settle(key, each) for each in some] for key, some in sweep.items()}
-            fixed = species.with_parts({key: settle(key, each) for key, each in fixed.items()})
-        except InputError as error:
-            raise locate(error, self.origins) from None
-        fillings = [key for key in schema.FILLINGS if key in fixed or key in sweep]
-        if len(fillings) > 1:
-            message = f"it takes the place of {fillings[0]}. Keep one of the two."
-            raise locate(InputError(message, fillings[1]), self.origins)
-        types = schema.named(fixed | sweep | self.sections, "model.types")
-        required = {
-            key: example
-            for key, example in schema.REQUIRED.items()
-            if not (types and key == "model.nmax") and not (fillings and key == "loading")
-        }
-        for key, example in (
-            required | {f"model.types.{name}.nmax": "nmax: 4" for name in types}
-        ).items():
-            if key not in fixed and key not in sweep:
-                section = key.rpartition(".")[0]
-                cure = f"Add a line like `{example}`" + f" under `{section}:`" * bool(section)
-                raise locate(InputError(f"missing. {cure}.", key), self.origins)
+        settle = partial(species.settled, names=fixed.get(species.NAMES, []))
+        sweep = {key: [settle(key, each) for each in some] for key, some in sweep.items()}
+        fixed = species.with_parts({key: settle(key, each) for key, each in fixed.items()})
+        _check_required(fixed | sweep, schema.named(fixed | sweep | self.sections, "model.types"))
         return {key: value for key, value in fixed.items() if key not in sweep}, sweep
+
+
+def _check_required(given: Mapping[str, Any], types: list[str]) -> None:
+    fillings = [key for key in schema.FILLINGS if key in given]
+    if len(fillings) > 1:
+        raise InputError(f"it takes the place of {fillings[0]}. Keep one of the two.", fillings[1])
+    sizes = {f"model.types.{name}.nmax": "4" for name in types} or {"model.nmax": "13"}
+    required = sizes | {"lattice.shape": "[15, 6, 6]"} | ({} if fillings else {"loading": "2"})
+    for key, example in required.items():
+        if key not in given:
+            section, _, name = key.rpartition(".")
+            place = f" under `{section}:`" if section else ""
+            raise InputError(f"missing. Add a line like `{name}: {example}`{place}.", key)
 
 
 def _name(text: str) -> str:

@@ -36,10 +36,8 @@ def read_names(value: Any) -> list[str]:
     for name in names:
         is_text = isinstance(name, str) and name.isprintable() and name.strip()
         if not is_text or len(name) > _LONGEST_NAME or key_name(name) in _OF_RANGE:
-            wanted = (
-                f"a name of up to {_LONGEST_NAME} characters, as CO2, but not from, to or steps"
-            )
-            raise values.wrong(name, wanted)
+            wanted = f"a name of up to {_LONGEST_NAME} characters, as CO2"
+            raise values.wrong(name, f"{wanted}, but not from, to or steps")
     if len(set(map(key_name, names))) < len(names):
         raise InputError("two have the same name, or differ only in case. Rename one.")
     if len(names) > MAX_SPECIES:

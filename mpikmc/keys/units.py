@@ -54,11 +54,9 @@ class Quantity:
 
 def has_unit(value: Any) -> bool:
     """For values by species, whether any has."""
-    return (
-        any(map(has_unit, value.values()))
-        if isinstance(value, dict)
-        else isinstance(value, Quantity)
-    )
+    if isinstance(value, dict):
+        return any(map(has_unit, value.values()))
+    return isinstance(value, Quantity)
 
 
 @dataclass(frozen=True)

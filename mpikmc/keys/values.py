@@ -170,16 +170,12 @@ def spread(section: Section) -> list[str]:
     if unit != other:
         raise InputError("the ends of a range differ in their unit. Give both the same.")
     steps = Whole(1 + (first != last), MAX_POINTS, " for steps")(parts["steps"])
+    shares = [i / max(steps - 1, 1) for i in range(steps)]
     if Choice(("linear", "log"))(parts.get("scale", "linear")) == "linear":
-        return [
-            f"{first + (last - first) * i / max(steps - 1, 1):.14g}{unit}" for i in range(steps)
-        ]
+        return [f"{first + (last - first) * share:.14g}{unit}" for share in shares]
     if not min(first, last) > 0:
         raise InputError("a range with `scale: log` needs ends above 0. Change them.")
-    return [
-        f"{first ** (1 - i / max(steps - 1, 1)) * last ** (i / max(steps - 1, 1)):.12g}{unit}"
-        for i in range(steps)
-    ]
+    return [f"{first ** (1 - share) * last**share:.12g}{unit}" for share in shares]
 
 
 def _with_unit(value: Any) -> tuple[float, str]:
@@ -218,10 +214,14 @@ def extents(value: Any) -> list[int]:
     return [Whole(1, MAX_EXTENT, " for each extent")(member) for member in value]
 
 
-def precision(value: Any) -> float:
+def to_share(value: Any) -> float:
+    """From 0.1 or 10%; or NaN."""
     text = word(value)
-    number = to_float(text[:-1].strip()) / 100 if text.endswith("%") else to_float(text)
-    if not 1e-9 <= number < 1:
+    return to_float(text[:-1].strip()) / 100 if text.endswith("%") else to_float(text)
+
+
+def precision(value: Any) -> float:
+    if not 1e-9 <= (number := to_share(value)) < 1:
         raise wrong(value, "a relative error from 1e-9 to under 1, as 0.01 or 1%")
     return number
 
