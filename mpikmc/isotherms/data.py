@@ -7,11 +7,17 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers import Isotherm
-from mpikmc.isotherms.units import PER_CAVITY, Material, density_of, find_unit, pressure_size
+from mpikmc.isotherms.units import (
+    PER_CAVITY,
+    SAME_TEMPERATURE,
+    Material,
+    density_of,
+    find_unit,
+    pressure_size,
+)
 from mpikmc.lattice.hosts import Host
 
 _NOISE_ABOUT_ZERO = 0.02  # of the highest pressure
-_SAME_TEMPERATURE = 1.0  # kelvins
 _UNITS = f"{PER_CAVITY}, molecules/cell, mmol/g, mol/kg, cm3(STP)/g, mg/g, wt% or mmol/cm3"
 
 
@@ -73,9 +79,8 @@ def gathered(
                 "the gas density times the pore volume, so at high pressure add that first."
             )
         warnings += [warning for warning in own if warning not in warnings]
-        parts.append(
-            [pressure * _pressure_ratio(isotherm, first), loading, 0 * loading + temperature]
-        )
+        pressure = pressure * pressure_ratio(isotherm, first.pressure_unit, first.source)
+        parts.append([pressure, loading, np.full_like(loading, temperature)])
     pressure, loading, temperature = np.concatenate(parts, axis=1)
     order = np.lexsort((loading, pressure, np.nan_to_num(temperature)))
     data = Data(pressure[order], loading[order], temperature[order], first.pressure_unit)
@@ -98,21 +103,22 @@ def _temperatures(isotherms: Sequence[Isotherm], warnings: list[str]) -> np.ndar
             f"{isotherms[np.isnan(found).argmax()].source} names no temperature, which a fit of "
             "several isotherms needs. Add --temperature, with a value in kelvins for each."
         )
-    if 0 < np.ptp(found) < _SAME_TEMPERATURE:
+    if 0 < np.ptp(found) < SAME_TEMPERATURE:
         warnings.append("The temperatures lie within 1 K, and are taken to be the same.")
         return np.full_like(found, found.mean().round(2))
     return found
 
 
-def _pressure_ratio(isotherm: Isotherm, first: Isotherm) -> float:
-    if isotherm.pressure_unit == first.pressure_unit:
+def pressure_ratio(isotherm: Isotherm, unit: str, others: str) -> float:
+    """What turns its pressures into the `unit` of those `others`."""
+    if isotherm.pressure_unit == unit:
         return 1.0
-    own, wanted = (pressure_size(each.pressure_unit) for each in (isotherm, first))
+    own, wanted = pressure_size(isotherm.pressure_unit), pressure_size(unit)
     if not (own and wanted and own[1] == wanted[1]):
         raise InputError(
             f"The pressures of {isotherm.source} ({isotherm.pressure_unit or 'no unit'}) cannot be "
-            f"compared with those of {first.source} ({first.pressure_unit or 'no unit'}). Give "
-            "all as absolute pressures, with their unit."
+            f"compared with those of {others} ({unit or 'no unit'}). Give all as absolute "
+            "pressures, with their unit."
         )
     return own[0] / wanted[0]
 

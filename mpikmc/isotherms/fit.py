@@ -13,7 +13,7 @@ from mpikmc.isotherms.template import input_text, model_keys
 from mpikmc.lattice.hosts import Host
 from mpikmc_analysis.constants import GAS_CONSTANT
 from mpikmc_analysis.estimators import Estimate
-from mpikmc_analysis.reports import format_estimate
+from mpikmc_analysis.reports import format_estimate, jsonable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,37 +95,34 @@ class Fit:
     def summary(self) -> dict[str, Any]:
         """What `mpikmc fit --json` prints."""
         found, data, fit = self._range, self._data, self._solution
-        ranges = {"loading": found.loading.tolist(), "decided": found.is_decided.tolist()}
-        for row, name in enumerate(("Ds", "Dt")):
-            keys = name, f"{name}_low", f"{name}_high"
-            ranges |= {key: each[row].tolist() for key, each in zip(keys, found[1:], strict=True)}
-        sizes, thermal = [rival.nmax for rival in self._contest.rivals()], {}
-        if heat := self.heat_of_adsorption:
-            thermal = {
-                "heat_of_adsorption": heat._asdict(),
-                "isosteric_heat": {key: x.tolist() for key, x in self._heats()._asdict().items()},
-                "temperatures": data.temperatures.tolist(),
-                "rms_by_temperature": [
-                    float(np.sqrt(np.mean(fit.residuals[own] ** 2))) for own in data.isotherms
-                ],
-            }
-        return {
+        ranges = {"loading": found.loading, "decided": found.is_decided}
+        for name, value, low, high in zip(("Ds", "Dt"), *found[1:], strict=True):
+            ranges |= {name: value, f"{name}_low": low, f"{name}_high": high}
+        sizes = [rival.nmax for rival in self._contest.rivals()]
+        thermal = {
+            "heat_of_adsorption": self.heat_of_adsorption,
+            "isosteric_heat": self._heats(),
+            "temperatures": data.temperatures,
+            "rms_by_temperature": [np.sqrt(np.mean(fit.residuals[i] ** 2)) for i in data.isotherms],
+        }
+        tree = {
             "nmax": self.nmax,
-            "f": self.f.tolist(),
+            "f": self.f,
             "rms": self.rms,
-            "f_error": self.f_error.tolist(),
+            "f_error": self.f_error,
             "form": self.form,
-            "henry": self.henry._asdict(),
+            "henry": self.henry,
             "points": len(self.loading),
-            "max_loading": float(self.loading.max()),
+            "max_loading": self.loading.max(),
             "pressure_unit": data.pressure_unit or None,
             "temperature": self.temperature,
-            **thermal,
+            **(thermal if fit.heat_degree else {}),
             "nmax_range": [min(sizes), max(sizes)],
             "mean_field": ranges,
             "hop_fraction": fit.hop_fraction(found.loading),
-            "warnings": list(self.warnings),
+            "warnings": self.warnings,
         }
+        return jsonable(tree)
 
     def input(self) -> str:
         """A commented input for `mpikmc run` that measures Ds and Dt over the data's loadings."""

@@ -1,6 +1,7 @@
 """The fit over the data: the isotherms, 1/Γ, f(n), and the range of mean field."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,8 @@ from mpikmc_analysis.measures import LOADING
 from mpikmc_analysis.plots import style
 from mpikmc_analysis.plots.diffusion import SYMBOLS
 
+_SHADE: dict[str, Any] = {"color": "0.92", "linewidth": 0, "zorder": 0}
+
 
 def plot_fit(data: Data, solution: Solution, contest: Contest, path: str | Path) -> None:
     pressure = np.geomspace(data.pressure.min(), data.pressure.max(), 1000)
@@ -26,9 +29,7 @@ def plot_fit(data: Data, solution: Solution, contest: Contest, path: str | Path)
         for i, own in enumerate(data.isotherms)
     ]
 
-    def points(
-        axes: Axes, x: np.ndarray, y: np.ndarray, own: np.ndarray, tint: str, name: str
-    ) -> None:
+    def points(axes: Axes, x: Any, y: Any, own: np.ndarray, tint: str, name: str) -> None:
         label = name if is_alone else f"{data.temperature[own[0]]:g} K"
         axes.plot(x, y, "o", color="black" if is_alone else tint, mfc="none", label=label)
 
@@ -43,8 +44,7 @@ def plot_fit(data: Data, solution: Solution, contest: Contest, path: str | Path)
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
-        style.title(axes, data.description or Path(data.source).name)
-        style.legend(axes)
+        style.finish(axes, data.description or Path(data.source).name)
 
     def gamma(axes: Axes) -> None:
         for own, curves, tint in each:
@@ -62,14 +62,7 @@ def plot_fit(data: Data, solution: Solution, contest: Contest, path: str | Path)
         axes.locator_params(axis="x", integer=True)
         axes.set(xlabel="particles in a cavity, $n$", ylabel="free energy $f(n)$ ($kT$)")
         if solution.nmax > data.loading.max() + 1:
-            axes.axvspan(
-                data.loading.max(),
-                solution.nmax,
-                color="0.92",
-                lw=0,
-                zorder=0,
-                label="beyond the data",
-            )
+            axes.axvspan(data.loading.max(), solution.nmax, label="beyond the data", **_SHADE)
         style.legend(axes)
 
     def mean_field(axes: Axes) -> None:
@@ -77,24 +70,13 @@ def plot_fit(data: Data, solution: Solution, contest: Contest, path: str | Path)
         for name, tint, value, low, high in zip(SYMBOLS, style.COLOURS, *found[1:], strict=False):
             axes.plot(loadings, value, color=tint, label=SYMBOLS[name])
             axes.fill_between(loadings, low, high, color=tint, alpha=0.25, linewidth=0)
-        ends = (
-            max(found.low.min(), found.value.min() / 100),
-            min(found.high.max(), found.value.max() * 100),
-        )
+        bottom = max(found.low.min(), found.value.min() / 100)
+        ceiling = min(found.high.max(), found.value.max() * 100)
         axes.set(xlabel=LOADING, ylabel="mean-field $D$ / $D(0)$", xlim=(0, None), yscale="log")
-        axes.set_ylim(ends[0] / 1.2, ends[1] * 1.2)
+        axes.set_ylim(bottom / 1.2, ceiling * 1.2)
         if not found.is_decided.all():
-            axes.fill_between(
-                loadings,
-                0,
-                1,
-                where=~found.is_decided,
-                color="0.92",
-                lw=0,
-                zorder=0,
-                transform=axes.get_xaxis_transform(),
-                label="not decided",
-            )
+            shade: dict[str, Any] = _SHADE | {"transform": axes.get_xaxis_transform()}
+            axes.fill_between(loadings, 0, 1, where=~found.is_decided, label="not decided", **shade)
         style.legend(axes, "range of all good fits")
 
     def heat(axes: Axes) -> None:

@@ -9,11 +9,10 @@ from mpikmc.errors import InputError
 from mpikmc.keys.units import PRESSURE
 from mpikmc_analysis.constants import AVOGADRO
 
+SAME_TEMPERATURE = 1.0  # kelvins
 PER_CAVITY = "molecules/cavity"
 # An ideal gas at 273.15 K and 1 atm.
 _CM3_PER_MOLE = 22413.97
-
-
 _VOLUMES = {"cm3": 1, "cc": 1, "ml": 1, "dm3": 1e3, "l": 1e3, "m3": 1e6}
 _MOLES = {"kmol": 1e3, "mol": 1.0, "mmol": 1e-3, "μmol": 1e-6, "umol": 1e-6}
 _MOLES |= {name: cm3 / _CM3_PER_MOLE for name, cm3 in _VOLUMES.items()}

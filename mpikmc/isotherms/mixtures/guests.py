@@ -1,17 +1,19 @@
 """The inputs of several pure guests, joined into the keys of their mixture."""
 
 import logging
-import math
 import re
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import yaml
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job, read_job
 from mpikmc.isotherms.fit import Fit
+from mpikmc.isotherms.units import SAME_TEMPERATURE
 from mpikmc.keys import document
 from mpikmc.messages import speaking
 from mpikmc.point import Point
@@ -42,7 +44,6 @@ _FORMULAS = {
 _OWN = ("nmax", "f", "henry", "heat_of_adsorption", "nu", "diffusivity", "activation_energy")
 _LAW = ("c", "window")  # by species only where they differ
 _THERMAL = ("temperature", "energy_unit", "reference_temperature")
-_SAME_TEMPERATURE = 1.0  # kelvins
 
 
 class Guest(NamedTuple):
@@ -61,13 +62,13 @@ def usual_name(name: str) -> str:
     return {**{each.lower(): each for each in _FORMULAS.values()}, **_FORMULAS}.get(plain, name)
 
 
-def read_guest(given: str | Path | Fit, name: str) -> Guest:
+def read_guest(given: str | PathLike[str] | Fit, name: str) -> Guest:
     with speaking(logging.ERROR):
         if isinstance(given, Fit):
             text, source, stem = given.input(), "a fit", ""
             job = make_job(yaml.safe_load(text))
         else:
-            job, source, stem = read_job(given), one_line(str(given)), Path(given).stem
+            job, source, stem = read_job(given), one_line(str(Path(given))), Path(given).stem
             text = document.read_text(given)
     keys, point = yaml.safe_load(job.text), job.points[0]
     unusual = {"species", "types", "rates", "transition_state"} & keys["model"].keys()
@@ -90,13 +91,9 @@ def read_guest(given: str | Path | Fit, name: str) -> Guest:
 def model_keys(guests: Sequence[Guest], temperature: float | None) -> Keys:
     """Those of the mixture. It follows the temperature if all fits do, and alike."""
     models = [guest.keys["model"] for guest in guests]
-    fixed = [
-        g.point.laboratory.temperature
-        for g, m in zip(guests, models, strict=True)
-        if "reference_temperature" not in m
-    ]
-    known = [each for each in (temperature, *fixed) if each]
-    if known and max(known) - min(known) > _SAME_TEMPERATURE:
+    fixed = (g.point for g in guests if "reference_temperature" not in g.keys["model"])
+    known = list(filter(None, [temperature, *(point.laboratory.temperature for point in fixed)]))
+    if known and max(known) - min(known) > SAME_TEMPERATURE:
         raise InputError(
             f"A fit at one temperature holds only there, and these are {min(known):g} K and "
             f"{max(known):g} K. Fit isotherms at one temperature, or at several for each guest."
@@ -119,6 +116,12 @@ def model_keys(guests: Sequence[Guest], temperature: float | None) -> Keys:
     return {key: value for key, value in keys.items() if value not in (0, "kT") or key == "c"}
 
 
+def henry_of(point: Point) -> np.ndarray:
+    """[species], at its temperature."""
+    potentials = point.model.equilibrium(point.loadings).potentials
+    return np.exp(potentials - point.model.henry_offsets) / point.pressures
+
+
 def _frozen(keys: Keys, model: Keys) -> Keys:
     """The model at its temperature, with f in kT."""
     if "activation_energy" in model or model.get("window"):
@@ -127,11 +130,8 @@ def _frozen(keys: Keys, model: Keys) -> Keys:
         )
     lattice = keys["lattice"] | {"boundary": "reservoirs"}
     with speaking(logging.ERROR):
-        point = make_job(
-            {"model": model, "lattice": lattice, "loading": 1e-3, "measure": "self"}
-        ).points[0]
-    state, pressure = point.model.equilibrium(point.loading), point.laboratory.pressure or 1
-    henry = math.exp(state.mu + point.model.log_weights[0, 1]) / pressure
+        job = make_job({"model": model, "lattice": lattice, "loading": 1e-3, "measure": "self"})
+    (henry,) = henry_of(point := job.points[0])
     kept = {key: x for key, x in model.items() if key not in (*_THERMAL[1:], "heat_of_adsorption")}
     f = point.model.f[0].round(8).tolist()
     return kept | {"f": f, "henry": f"{henry:.7g} 1/{point.laboratory.pressure_unit}"}

@@ -15,24 +15,26 @@ from scipy.optimize import brentq
 
 from mpikmc.errors import InputError
 from mpikmc.inputs import make_job
-from mpikmc.isotherms.data import conversion
+from mpikmc.isotherms.data import conversion, pressure_ratio
 from mpikmc.isotherms.fit import Fit
 from mpikmc.isotherms.mixtures.guests import (
     Guest,
     Keys,
+    henry_of,
     lattice_keys,
     model_keys,
     read_guest,
     usual_name,
 )
 from mpikmc.isotherms.readers import read_mixture
-from mpikmc.isotherms.units import Material, pressure_size
+from mpikmc.isotherms.units import SAME_TEMPERATURE, Material
 from mpikmc.lattice.hosts import HOSTS
 from mpikmc.messages import speaking
 from mpikmc.model import CavityModel
 from mpikmc.point import Point
 from mpikmc_analysis.errors import AnalysisError
 from mpikmc_analysis.reports import Column, jsonable, lay_out, printable
+from mpikmc_analysis.reports.formats import in_bar
 from mpikmc_analysis.texts import one_line
 
 logger = logging.getLogger(__name__)
@@ -60,6 +62,7 @@ class Mix:
     _keys: Keys
     _model: CavityModel
     _henry: np.ndarray
+    _pressures: np.ndarray  # [point, species], of its input
     _unit: str
     _sources: tuple[str, ...]
     _measured: tuple[Measured, ...]
@@ -83,11 +86,8 @@ class Mix:
             | {"predicted": self.loadings(each.pressures), "iast": self.iast(each.pressures)}
             for each in self._measured
         ]
-        found = {
-            "species": self.species,
-            "states": self._model.states.size,
-            "pressure_unit": self._unit,
-        }
+        states = self._model.states.size
+        found = {"species": self.species, "states": states, "pressure_unit": self._unit}
         for own, group in ((found, files), *((each, [each]) for each in files)):
             for key, name in (("rms", "predicted"), ("rms_iast", "iast")) if group else ():
                 misses = np.concatenate([each[name] - each["loadings"] for each in group])
@@ -100,14 +100,9 @@ class Mix:
         if rows := found["measured"] + [found | {"source": "all"}] * (len(found["measured"]) > 1):
             files = [Column("measured", [Path(row["source"]).name for row in rows])]
             keys = {"mixing rule": "rms", "IAST": "rms_iast"}
-            columns = [
-                Column(name, [f"{row[key]:.3f}" for row in rows]) for name, key in keys.items()
-            ]
-            lines += [
-                "",
-                "RMS miss, in particles a cavity",
-                *lay_out(files, columns, [""] * len(rows), 100),
-            ]
+            misses = [Column(name, [f"{row[k]:.3f}" for row in rows]) for name, k in keys.items()]
+            table = lay_out(files, misses, [""] * len(rows), 100)
+            lines += ["", "RMS miss, in particles a cavity", *table]
         return "\n".join(lines)
 
     def input(self) -> str:
@@ -123,12 +118,7 @@ class Mix:
         """The predicted isotherms, over any measured points."""
         from mpikmc.isotherms.mixtures.plot import plot_mix
 
-        shares = np.array(list(self._keys["composition"].values()))
-        totals = [
-            float(each.split()[0]) * (1e5 if self._unit == "Pa" else 1)
-            for each in self._keys["pressure"]
-        ]
-        pressures = np.outer(np.geomspace(totals[0] / 10, totals[-1] * 10, 2), shares)
+        pressures = self._pressures[[0, -1]] * [[0.1], [10]]
         cases = self._measured or (Measured("", pressures, math.nan * pressures),)
         plot_mix(self.species, self._unit, cases, self.loadings, self.iast, Path(path))
 
@@ -177,43 +167,33 @@ def mix(
             raise InputError(
                 f"There are {len(fits)} fits and {len(given)} {option}. Give one for each."
             )
-    guests = [
-        read_guest(e if isinstance(e, Fit) else Path(e), n)
-        for e, n in zip(fits, names or [""] * len(fits), strict=True)
-    ]
+    guests = list(map(read_guest, fits, names or [""] * len(fits)))
     if len({guest.name.lower() for guest in guests}) < len(guests):
         raise InputError("Two guests have the same name. Tell them apart with --names.")
     paths = [measured] if isinstance(measured, str | os.PathLike) else measured
     read = [_measured(Path(path), guests, molar_mass) for path in paths]
-    kelvins = [each for _, each in read if each] + [temperature] * bool(temperature)
-    if kelvins and np.ptp(np.array(kelvins, float)) > 1:
+    kelvins = list(filter(None, [*(each for _, each in read), temperature]))
+    if kelvins and np.ptp(kelvins) > SAME_TEMPERATURE:
         raise InputError(
             "The measured mixtures are not all at the same temperature. Give those of one."
         )
-    files = tuple(each for each, _ in read)
-    keys = {
-        "model": model_keys(guests, kelvins[-1] if kelvins else None),
-        "lattice": lattice_keys(guests),
-    }
-    point = _first_look(keys, guests, files)
-    model, unit = point.model, point.laboratory.pressure_unit or ""
-    henry = np.exp(model.equilibrium(point.loadings).potentials - model.henry_offsets)
-    sources = tuple(guest.source for guest in guests)
-    return Mix(model.species, keys, model, henry / point.pressures, unit, sources, files)
+    files, own = tuple(each for each, _ in read), kelvins[-1] if kelvins else None
+    keys = {"model": model_keys(guests, own), "lattice": lattice_keys(guests)}
+    points = _first_look(keys, guests, files)
+    model, unit = points[0].model, points[0].laboratory.pressure_unit or ""
+    pressures, sources = np.array([p.pressures for p in points]), tuple(g.source for g in guests)
+    return Mix(model.species, keys, model, henry_of(points[0]), pressures, unit, sources, files)
 
 
-def _first_look(keys: Keys, guests: Sequence[Guest], files: Sequence[Measured]) -> Point:
+def _first_look(keys: Keys, guests: Sequence[Guest], files: Sequence[Measured]) -> list[Point]:
     """Add the keys of a quick run, in an even gas within the measured range; and check them."""
     lattice, unit = guests[0].point.lattice, guests[0].point.laboratory.pressure_unit
     edge = max(round((216 / lattice.net.size) ** (1 / len(lattice.shape))), 2)
     keys["lattice"]["shape"] = [edge] * len(lattice.shape)
     totals = np.concatenate([[], *(each.pressures.sum(axis=1) for each in files)])
     if not len(totals := totals[totals > 0]):
-        totals = (
-            np.array([1, 10]) * min(guest.point.laboratory.pressure or 1 for guest in guests) * 5
-        )
-    scale, name = (1e5, "bar") if unit == "Pa" else (1, "p0")
-    steps = np.geomspace(totals.min(), totals.max(), 3) / scale
+        totals = np.array([5, 50]) * min(guest.point.pressures[0] for guest in guests)
+    steps, name = in_bar(np.geomspace(totals.min(), totals.max(), 3), unit or "")
     keys["pressure"] = list(dict.fromkeys(f"{float(f'{x:.2g}'):g} {name}" for x in steps))
     keys["composition"] = {guest.name: round(1 / len(guests), 4) for guest in guests}
     keys |= {"measure": ["collective", "tracer"], "run": {"precision": 0.02}}
@@ -224,7 +204,7 @@ def _first_look(keys: Keys, guests: Sequence[Guest], files: Sequence[Measured]) 
             if least * edge ** len(lattice.shape) * lattice.net.size < _FEWEST:
                 edge += edge // 2
     keys["lattice"] |= {"shape": [edge] * len(lattice.shape), "boundary": "periodic"}
-    return points[0]
+    return list(points)
 
 
 def _measured(
@@ -236,21 +216,12 @@ def _measured(
     except AnalysisError as error:
         raise InputError(str(error)) from None
     first, laboratory = next(iter(isotherms.values())), guests[0].point.laboratory
-    size, warnings = pressure_size(first.pressure_unit), list[str]()
-    if not size or size[1] != laboratory.pressure_unit:
-        raise InputError(
-            f"The pressures of {first.source} ({first.pressure_unit or 'no unit'}) cannot be "
-            "compared with those of the fits. Give all as absolute pressures, with their unit."
-        )
+    size, warnings = pressure_ratio(first, laboratory.pressure_unit or "", "the fits"), list[str]()
     pressures, loadings = np.zeros((2, len(first.pressure), len(guests)))
     net, known = guests[0].keys["lattice"].get("net"), set[int]()
     for name, isotherm in isotherms.items():
-        free = (
-            a
-            for a, g in enumerate(guests)
-            if usual_name(name).lower() in g.aliases and a not in known
-        )
-        if (a := next(free, None)) is None:
+        namesakes = {a for a, g in enumerate(guests) if usual_name(name).lower() in g.aliases}
+        if (a := min(namesakes - known, default=None)) is None:
             raise InputError(
                 f"{first.source} has {' and '.join(isotherms)}, but the guests are "
                 f"{' and '.join(guest.name for guest in guests)}. If they are the same, give the "
@@ -260,14 +231,13 @@ def _measured(
             raise InputError(f"{first.source} names no unit of amount. Add its adsorptionUnits.")
         material = Material(laboratory.cavity_mass, molar_mass[a] if molar_mass else None)
         factor = conversion(isotherm, None, material, HOSTS.get(str(net)), warnings)
-        pressures[:, a], loadings[:, a] = isotherm.pressure * size[0], isotherm.amount * factor
+        pressures[:, a], loadings[:, a] = isotherm.pressure * size, isotherm.amount * factor
         known.add(a)
     if np.isnan(loadings[:, list(known)]).all():
         raise InputError(f"{first.source} has no amount of any one guest. Give a file that has.")
     loadings[:, [a for a in range(len(guests)) if a not in known]] = math.nan
-    warnings += [
-        "The measured amounts are excess ones, and are compared as they are."
-    ] * first.is_excess
+    if first.is_excess:
+        warnings.append("The measured amounts are excess ones, and are compared as they are.")
     for warning in dict.fromkeys(warnings):
         logger.warning("%s", warning)
     return Measured(first.source, pressures, loadings), first.temperature

@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,15 +110,16 @@ def numbers(rows: dict[int, tuple[Any, Any]], source: str) -> tuple[np.ndarray, 
     for i, row in rows.items():
         if None in row or "" in row:
             logger.warning("%s: left out point %d for a missing value", source, i)
-            continue
-        for cell in row:
-            try:  # CIF writes an uncertainty as 1.23(4)
-                points.append(float(re.sub(r"\(\d+\)$", "", str(cell))))
-            except ValueError:
-                points.append(math.nan)
-            if not math.isfinite(points[-1]):
-                raise InputError(
-                    f"{source}, point {i}: {one_line(str(cell), 40)!r} is not a finite number. "
-                    "Correct it, or remove the point."
-                )
+        else:
+            points += [number(cell, f"{source}, point {i}") for cell in row]
     return np.array(points[::2]), np.array(points[1::2])
+
+
+def number(cell: Any, where: str) -> float:
+    with suppress(ValueError):  # CIF writes an uncertainty as 1.23(4)
+        if math.isfinite(value := float(re.sub(r"\(\d+\)$", "", str(cell)))):
+            return value
+    raise InputError(
+        f"{where}: {one_line(str(cell), 40)!r} is not a finite number. Correct it, or remove the "
+        "point."
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpikmc.errors import InputError
-from mpikmc.isotherms.readers.isotherm import DESORPTION, Isotherm, from_head, numbers
+from mpikmc.isotherms.readers.isotherm import DESORPTION, Isotherm, from_head, number, numbers
 from mpikmc_analysis.texts import one_line
 
 _FRACTIONS = ("molefraction", "moleratio", "volumefraction")  # all the same for an ideal gas
@@ -67,9 +67,8 @@ def mixture_from_json(text: str, source: str) -> dict[str, Isotherm]:
     points, with NaN for an amount that the file leaves out."""
     record, points = _read(text, source)
     guests = _records(record.get("adsorbates"))
-    keys, names = (
-        [one_line(str(each.get(key))) for each in guests] for key in ("InChIKey", "name")
-    )
+    keys = [one_line(str(each.get("InChIKey"))) for each in guests]
+    names = [one_line(str(each.get("name"))) for each in guests]
     if len({*names}) < max(len(guests), 2) or not points:
         raise InputError(f"{source} holds no points of a mixture. Give a mixture of NIST ISODB.")
     if (kind := record.get("compositionType")) not in _FRACTIONS:
@@ -77,34 +76,32 @@ def mixture_from_json(text: str, source: str) -> dict[str, Isotherm]:
             f"{source} gives its composition as {one_line(str(kind), 40)!r}. Only the mole "
             "fractions of a gas can be read."
         )
-    values = np.full((2, len(guests), len(points)), np.nan)
-    for i, point in enumerate(points):
-        for each in _records(point.get("species_data")):
-            if (key := one_line(str(each.get("InChIKey")))) not in keys:
-                raise InputError(
-                    f"{source}, point {i + 1}: {key!r:.40} is none of its adsorbates. Correct it."
-                )
-            for column, name in enumerate(("composition", "adsorption")):
-                if each.get(name) not in (None, ""):
-                    values[column, keys.index(key), i] = numbers({i + 1: (each[name], 0)}, source)[
-                        0
-                    ][0]
-    fractions, amounts = values
-    fractions = np.where(np.isnan(fractions), 1 - np.nansum(fractions, axis=0), fractions).clip(0)
-    totals = numbers(
-        {i: (point.get("pressure", "none"), 0) for i, point in enumerate(points, 1)}, source
-    )[0]
-    is_odd = (abs(fractions.sum(axis=0) - 1) > 0.02) | (np.isnan(values[0]).sum(axis=0) > 1)
-    if is_odd.any() or len(totals) < len(points) or totals.min() < 0:
-        raise InputError(
-            f"{source}, point {is_odd.argmax() + 1}: it needs a pressure of 0 or more, and mole "
-            "fractions that add up to 1. Correct it, or remove the point."
-        )
+    rows = [_mixed_point(each, keys, f"{source}, point {i}") for i, each in enumerate(points, 1)]
+    pressures, amounts = np.transpose(rows, (1, 2, 0))
     head = record | {"material": record.get("adsorbent"), "isotherm_data": None}
     return {
-        name: from_head(source, head, (totals * share / fractions.sum(axis=0), amount), False)
-        for name, share, amount in zip(names, fractions, amounts, strict=True)
+        name: from_head(source, head, (pressure, amount), False)
+        for name, pressure, amount in zip(names, pressures, amounts, strict=True)
     }
+
+
+def _mixed_point(point: dict[str, Any], keys: list[str], where: str) -> np.ndarray:
+    """[partial pressure or amount, guest]. One mole fraction may be left to make up the rest."""
+    fractions, amounts = np.full((2, len(keys)), np.nan)
+    for each in _records(point.get("species_data")):
+        if (key := one_line(str(each.get("InChIKey")))) not in keys:
+            raise InputError(f"{where}: {key!r:.40} is none of its adsorbates. Correct it.")
+        for values, name in ((fractions, "composition"), (amounts, "adsorption")):
+            if each.get(name) not in (None, ""):
+                values[keys.index(key)] = number(each[name], where)
+    total, is_open = number(point.get("pressure"), where), np.isnan(fractions)
+    fractions = np.where(is_open, 1 - np.nansum(fractions), fractions).clip(0)
+    if abs(fractions.sum() - 1) > 0.02 or is_open.sum() > 1 or total < 0:
+        raise InputError(
+            f"{where}: it needs a pressure of 0 or more, and mole fractions that add up to 1. "
+            "Correct it, or remove the point."
+        )
+    return np.array([total * fractions / fractions.sum(), amounts])
 
 
 def _records(value: Any) -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpikmc.errors import InputError
 from mpikmc.isotherms.readers.isotherm import DESORPTION, FACTS, Isotherm, from_head, key_of
-from mpikmc.isotherms.units import find_unit, kelvins
+from mpikmc.isotherms.units import SAME_TEMPERATURE, find_unit, kelvins
 from mpikmc_analysis.texts import Table, one_line, parse_table
 
 _PRESSURE_UNIT = (
@@ -25,7 +25,6 @@ _PAIR = re.compile(
     r'[#\s"]*(?P<key>[A-Za-z_][\w ]*?) *(?:[(\[/](?P<unit>[^\t,;:=)\]]*)[)\]]?)?"? *[\t,;:=]'
     r'\s*"?(?P<value>[^\t;"]*?)"?[\s,;]*'
 )
-_SAME_TEMPERATURE = 1.0  # kelvins
 
 
 def split_head(text: str) -> tuple[dict[str, str], str]:
@@ -53,11 +52,8 @@ def from_table(
     head: dict[str, str], text: str, source: str, columns: Sequence[int] | None, decimal: str | None
 ) -> list[Isotherm]:
     table = parse_table(text, source, decimal)
-    marks = (
-        [c for c in range(len(table.header[-1].cells)) if table.name(c).lower() == "branch"]
-        if table.header
-        else []
-    )
+    width = len(table.header[-1].cells) if table.header else 0
+    marks = [c for c in range(width) if table.name(c).lower() == "branch"]
     rows = tuple(
         row._replace(section="")
         if re.match(r"\W*ads", row.section.lower()) and not kelvins(row.section)
@@ -84,8 +80,8 @@ def from_table(
             )
         labelled = _labelled(table, x, y, known)
         for temperature, points in _by_temperature(replace(table, rows=rows), x, y, len(pairs) > 1):
-            own = {"temperature": temperature} if temperature else {}
-            found.append(replace(labelled, pressure=points[:, 0], amount=points[:, 1], **own))  # type: ignore[arg-type]
+            own = replace(labelled, temperature=temperature or labelled.temperature)
+            found.append(replace(own, pressure=points[:, 0], amount=points[:, 1]))
     return found
 
 
@@ -156,9 +152,7 @@ def _by_temperature(
         last = np.maximum.accumulate(np.isfinite(read) * np.arange(len(read)))
         read = read[np.maximum(last, np.isfinite(read).argmax())]
         levels = np.unique(read)
-        groups = levels[np.diff(levels, prepend=-np.inf) > _SAME_TEMPERATURE].searchsorted(
-            read, "right"
-        )
+        groups = np.digitize(read, levels[np.diff(levels, prepend=-np.inf) > SAME_TEMPERATURE])
         for group in np.unique(groups):
             yield float(read[groups == group].mean().round(2)), points[groups == group]
     else:
@@ -175,10 +169,7 @@ def _choose_columns(table: Table) -> list[tuple[int, int]]:
     # Absolute and relative pressure side by side say the same.
     if len(pressures) == 2 and sum(_is_relative(table.name(c)) for c in pressures) == 1:
         pressures = [c for c in pressures if not _is_relative(table.name(c))]
-    if len(amounts) > 1 and (
-        plain := [c for c in amounts if "excess" not in table.name(c).lower()]
-    ):
-        amounts = plain
+    amounts = [c for c in amounts if "excess" not in table.name(c).lower()] or amounts
     if len(usable) == 2:
         pressures = pressures or [c for c in usable if c not in amounts][:1]
         amounts = amounts or [c for c in usable if c not in pressures]
