@@ -72,15 +72,9 @@ def plot(
     files = [_loaded(source) for source in _several(results)]
     species = [name for f in files for p in f.points[:1] if p.mixture for name in p.mixture.names]
     tables = [read_measured(table, decimal, species) for table in _several(measured)]
-    return plots.plot(
-        files,
-        None if path is None else Path(path),
-        figures=_several(figures),
-        where=where,
-        measured=[each for table in tables for each in table],
-        format=format,
-        against=against,
-    )
+    data = [each for table in tables for each in table]
+    items = plots.select(plots.placed(files, against), where or {})
+    return plots.draw(items, path, _several(figures), data, format)
 
 
 def _several(value: Any) -> list[Any]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -25,51 +26,42 @@ AGAINST = ("loading", "pressure", "mmol/g")
 _THEORY = ("distribution", "potential", "isotherm", "gamma", "diffusion", "arrhenius")
 
 
-def plot(
-    files: Sequence[Results],
-    path: str | Path | None = None,
-    *,
-    figures: Sequence[str] = (),
-    where: Mapping[str, Any] | None = None,
-    measured: Sequence[Measured] = (),
-    format: str | None = None,
-    against: str | None = None,
-) -> dict[str, Figure]:
-    """Draw the named figures, or all that there are data for, and return them by name.
-
-    A `path` that ends in .png, .pdf or .svg gets them all on one sheet, which takes the file's name
-    if it holds several. Any other is a folder, and gets a file a figure.
-    """
+def placed(files: Sequence[Results], against: str | None) -> list[Item]:
+    """Their points, all to be drawn against one measure of how full they are."""
     items = apart([item for file in files for item in items_of(file.points, file)])
     if against not in (None, *AGAINST):
         raise AnalysisError(f"Cannot draw against {against!r}. Choose from {', '.join(AGAINST)}.")
     given = {item.against for item in items}
     against = against or (given.pop() if len(given) == 1 else "loading")
-    items = [replace(item, against=against) for item in items]
-    return _draw(_select(items, where or {}), path, figures, measured, format)
+    return [replace(item, against=against) for item in items]
 
 
 def plot_theory(points: Sequence[PointRecord], path: str | Path | None = None) -> dict[str, Figure]:
-    """Equilibrium and mean field, with `path` as for `plot`."""
+    """Equilibrium and mean field, with `path` as for `draw`."""
     items = items_of(points)
-    return _draw(items, path, [name for name in _THEORY if _figure(name, items)], (), None)
+    return draw(items, path, [name for name in _THEORY if _figure(name, items)], (), None)
 
 
 def plot_nets(points: Sequence[PointRecord], path: str | Path) -> Figure:
     """The net of each point, on one sheet."""
     style.check_format(path)
-    figure = style.compose(net.nets(spread(points, 4)))
+    figure = style.compose([panel for point in spread(points, 4) for panel in net.panels(point)])
     logger.info("wrote %s", style.save(figure, path))
     return figure
 
 
-def _draw(
+def draw(
     items: list[Item],
-    path: str | Path | None,
+    path: str | PathLike[str] | None,
     names: Sequence[str],
     measured: Sequence[Measured],
     format: str | None,
 ) -> dict[str, Figure]:
+    """The figures of those names, or all that there are data for.
+
+    A `path` that ends in .png, .pdf or .svg gets them all on one sheet, which takes the file's name
+    if it holds several. Any other is a folder, and gets a file a figure.
+    """
     path = None if path is None else Path(path)
     sheet = path is not None and path.suffix[1:].isalpha() and not path.is_dir()
     if path and sheet:
@@ -123,14 +115,14 @@ def _figure(name: str, items: list[Item], measured: Sequence[Measured] = ()) -> 
     if name == "diffusion":
         return diffusion.diffusion(items, measured)
     panels = []
-    for measure, (_, draw, quantity) in FIGURES[name]:
-        module, _, function = draw.partition(".")
-        arguments = (measure, quantity) if quantity else ()
+    for measure, figure in FIGURES[name]:
+        module, _, function = figure.draw.partition(".")
+        arguments = (measure, figure.quantity) if figure.quantity else ()
         panels += getattr(import_module(f".{module}", __name__), function)(items, *arguments)
     return panels
 
 
-def _select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:
+def select(items: list[Item], where: Mapping[str, Any]) -> list[Item]:
     """The items whose settings have the given values. A key may drop its section."""
     if not isinstance(where, Mapping):
         raise AnalysisError(f"where={where!r} is no dict. Write it like {{'loading': 6.5}}.")

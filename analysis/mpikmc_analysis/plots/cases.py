@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
@@ -110,24 +111,18 @@ def group(items: Iterable[Item], by: Callable[[str], bool] = lambda key: True) -
     return [Case(*case) for case in zip(names, members, strict=True)]
 
 
-def apart(items: Sequence[Item]) -> list[Item]:
+def apart(items: list[Item]) -> list[Item]:
     """The items, with the file as one more setting if two files measured the same thing."""
-    seen: dict[Hashable, Results | None] = {}
+    files = defaultdict(set)
     for item in items:
         for measure in item.point.measurements:
-            key = json.dumps(item.settings, sort_keys=True), measure
-            if seen.setdefault(key, item.results) is not item.results:
-                return _with_files(items)
-    return list(items)
-
-
-def _with_files(items: Sequence[Item]) -> list[Item]:
-    paths = {item.results.path for item in items if item.results}
-    unique = len({path.stem for path in paths}) == len(paths)
-    for item in items:
-        if item.results:
-            item.settings["file"] = item.results.path.stem if unique else str(item.results.path)
-    return list(items)
+            files[json.dumps(item.settings, sort_keys=True), measure].add(item.results)
+    if any(len(each) > 1 for each in files.values()):
+        paths = {item: item.results.path for item in items if item.results}
+        is_unique = len({path.stem for path in paths.values()}) == len(set(paths.values()))
+        for item, path in paths.items():
+            item.settings["file"] = path.stem if is_unique else str(path)
+    return items
 
 
 def labels(settings: Sequence[dict[str, Any]]) -> list[str]:
@@ -146,9 +141,8 @@ def labels(settings: Sequence[dict[str, Any]]) -> list[str]:
         long = [text for text in dict.fromkeys(texts) if len(text) > _LONGEST_SETTING]
         for part, each, text in zip(parts, settings, texts, strict=True):
             if text in long:
-                text = f"{text[: _LONGEST_SETTING - 12]}…" + f" #{long.index(text) + 1}" * (
-                    len(long) > 1
-                )
+                number = f" #{long.index(text) + 1}" if long[1:] else ""
+                text = f"{text[: _LONGEST_SETTING - 12]}…{number}"
             if each.get(key) is not None:
                 part.append(_phrase(names[key], each[key], text, dimensions))
     return [", ".join(part) for part in parts]

@@ -1,7 +1,6 @@
 """A net as its user should check it: one cell with its numbers, and the cavities beside it."""
 
 import itertools
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -20,14 +19,10 @@ _LINES = ("0.3", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255")
 
 
 def panels(point: PointRecord) -> list[Panel]:
-    count = len(point.shape)
     views = {"xy": np.eye(3)[:, :2]}
-    if count == 3:
+    if len(point.shape) == 3:
         views = {"": _OBLIQUE, **views, "xz": np.eye(3)[:, ::2], "yz": np.eye(3)[:, 1:]}
-    return [
-        partial(_view, point, name, view, order == 0)
-        for order, (name, view) in enumerate(views.items())
-    ]
+    return [partial(_view, point, *view, order == 0) for order, view in enumerate(views.items())]
 
 
 def _view(point: PointRecord, name: str, view: np.ndarray, is_first: bool, axes: Axes) -> None:
@@ -59,12 +54,8 @@ def _view(point: PointRecord, name: str, view: np.ndarray, is_first: bool, axes:
         beyond = ends[names[np.r_[targets, sources]] == kind]
         hollow: dict[str, Any] = look | {"markersize": size / 2, "markerfacecolor": "white"}
         axes.plot(*beyond.T, **hollow)
-        axes.plot(
-            *places[names == kind].T,
-            label=style.literal(kind) * (index < 6 and len(kinds) > 1),
-            zorder=3,
-            **look,
-        )
+        label = style.literal(kind) if index < 6 and len(kinds) > 1 else ""
+        axes.plot(*places[names == kind].T, label=label, zorder=3, **look)
     for cavity in range(net.size * (is_first and net.size <= _NUMBERED)):
         axes.annotate(
             str(cavity), places[cavity], ha="center", va="center_baseline", color="white", size=6
@@ -78,8 +69,7 @@ def _view(point: PointRecord, name: str, view: np.ndarray, is_first: bool, axes:
         axes.set(xlabel=f"${name[0]}$ (spacings)", ylabel=f"${name[1]}$ (spacings)" * (count > 1))
         axes.tick_params(left=count > 1, right=count > 1, labelleft=count > 1)
     if is_first:
-        style.title(axes, f"{net.name}: one cell. Hollow cavities belong to the cells around it.")
-        style.legend(axes)
+        style.finish(axes, f"{net.name}: one cell. Hollow cavities belong to the cells around it.")
 
 
 def _window_labels(net: NetRecord) -> list[str]:
@@ -95,7 +85,3 @@ def _arc(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """On a line, straight windows would hide each other."""
     along = np.linspace(0, 1, 30)[:, None]
     return start + along * (end - start) + np.sin(np.pi * along) * [0, 0.25 * abs(end - start)[0]]
-
-
-def nets(points: Sequence[PointRecord]) -> list[Panel]:
-    return [panel for point in points for panel in panels(point)]

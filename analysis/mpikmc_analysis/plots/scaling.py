@@ -52,8 +52,7 @@ def _speed_up(series: Tree, axes: Axes) -> None:
     ticks = axes.get_xticks() / ranks[0]
     axes.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
     axes.yaxis.set_minor_locator(NullLocator())
-    style.title(axes, describe(series))
-    style.legend(axes)
+    style.finish(axes, describe(series))
 
 
 def _efficiency(series: Tree, axes: Axes) -> None:

@@ -59,8 +59,8 @@ def _describe(point: PointRecord, results: Callable[[PointRecord, Measurement], 
     entry["given"] = "pressure" if laboratory.by_pressure else "loading"
     for key in ("temperature", "pressure", "pressure_unit"):
         entry |= {} if (value := getattr(laboratory, key)) is None else {key: value}
-    if laboratory.cavity_mass:
-        entry["mmol_per_g"] = 1000 * point.loading / laboratory.cavity_mass
+    if mass := laboratory.cavity_mass:
+        entry["mmol_per_g"] = 1000 * (point.loadings if point.mixture else point.loading) / mass
     if any(point.types.names):
         entry["types"] = _types(point)
     if point.mixture:
@@ -82,7 +82,7 @@ def _of_each_species(point: PointRecord, mixture: MixtureRecord) -> Tree:
     guests = mixture.guests
     entry = {
         "species": mixture.names,
-        "loadings": mixture.loadings,
+        "loadings": point.loadings,
         "nmax": tuple(guest.nmax for guest in guests),
         "mu": mixture.mu,
         "gamma": mixture.gamma,
@@ -91,8 +91,6 @@ def _of_each_species(point: PointRecord, mixture: MixtureRecord) -> Tree:
         "mean_field": onsager.mean_field(point),
         "mean_field_axes": {"Ds": np.array([_axes(g, g.mean_field["Ds"]) for g in guests])},
     }
-    if mass := point.laboratory.cavity_mass:
-        entry["mmol_per_g"] = 1000 * mixture.loadings / mass
     return entry | ({} if mixture.pressures is None else {"pressures": mixture.pressures})
 
 

@@ -150,15 +150,10 @@ def study(points: Sequence[PointRecord], network: Network | None = None) -> Tree
         for done in point.measurements.values():
             if not (done.hops and done.seconds):
                 continue
-            physics = (
-                point.types.rates.tobytes(),
-                point.loading,
-                point.body.name,
-                point.flaws.settings,
-                point.boundary,
-            )
+            model = point.types.rates.tobytes(), point.loading
+            body = point.boundary, point.body.name, point.flaws.settings, point.shape[1:]
             net = point.net.name, point.net.windows.tobytes(), point.net.rates.tobytes()
-            alike = *physics, *net, point.shape[1:], done.name, done.engine
+            alike = model, body, net, done.name, done.engine
             sizes = {
                 "strong": (point.shape[0], done.replicas),
                 "weak": point.shape[0] * done.replicas / done.ranks,

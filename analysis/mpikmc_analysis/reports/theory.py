@@ -44,9 +44,9 @@ def _amounts(entries: list[Tree]) -> list[Column]:
         unit = first["pressure_unit"]
         heading = "p (bar)" if unit == "Pa" else "p/p0"
         found.append(Column(heading, LOADINGS, lambda e, _: in_bar(e["pressures"], unit)[0]))
-    return found + [Column("mmol/g", Quantity("mmol_per_g"), is_optional=True)] * (
-        "species" in first
-    )
+    if "species" in first:
+        found.append(Column("mmol/g", Quantity("mmol_per_g"), is_optional=True))
+    return found
 
 
 def _along(key: str, axis: int, entry: Tree, _: Tree) -> Any:
