@@ -129,9 +129,10 @@ def test_several_temperatures_give_back_one_model(tmp_path):
         "p (bar)\tn 280 K (mmol/g)\tn 300 K (mmol/g)\n1\t5\t3\n2\t6\t4\n3\t7\n",
         "280 K,,300 K,\np (bar),n (mmol/g),p (bar),n (mmol/g)\n1,5,1,3\n2,6,2,4\n3,7,,\n",
         "T (K),p (bar),n (mmol/g)\n279.9,1,5\n280.1,2,6\n280,3,7\n300,1,3\n,2,4\n",
+        "t (°c),p (bar),n (mmol/g)\n6.85,1,5\n,2,6\n,3,7\n26.85,1,3\n,2,4\n",
         "p (bar),n (mmol/g)\nT = 280 K\n1,5\n2,6\n3,7\nT = 300 K\n1,3\n2,4\n",
     ],
-    ids=["one pressure", "tabs", "pairs", "a column", "sections"],
+    ids=["one pressure", "tabs", "pairs", "a column", "lower case", "sections"],
 )
 def test_temperatures_within_one_table(text, tmp_path):
     (tmp_path / "a.csv").write_text(text, "utf-8")

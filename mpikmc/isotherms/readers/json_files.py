@@ -94,9 +94,10 @@ def _mixed_point(point: dict[str, Any], keys: list[str], where: str) -> np.ndarr
         for values, name in ((fractions, "composition"), (amounts, "adsorption")):
             if each.get(name) not in (None, ""):
                 values[keys.index(key)] = number(each[name], where)
-    total, is_open = number(point.get("pressure"), where), np.isnan(fractions)
+    total = np.nan if point.get("pressure") in (None, "") else number(point["pressure"], where)
+    is_open = np.isnan(fractions)
     fractions = np.where(is_open, 1 - np.nansum(fractions), fractions).clip(0)
-    if abs(fractions.sum() - 1) > 0.02 or is_open.sum() > 1 or total < 0:
+    if abs(fractions.sum() - 1) > 0.02 or is_open.sum() > 1 or not total >= 0:
         raise InputError(
             f"{where}: it needs a pressure of 0 or more, and mole fractions that add up to 1. "
             "Correct it, or remove the point."

@@ -132,7 +132,7 @@ def _by_temperature(
     sections = dict.fromkeys(row.section for row in table.rows)
     above = "" in sections and len(sections) > 1 and kelvins("".join(table.title[-1:]))
     temperatures = {section: kelvins(section) or (not section and above) for section in sections}
-    scales = {c: re.search(r"\bK\b|°? ?\bC\b", table.name(c)) for c in table.find(_TEMPERATURE)}
+    scales = {c: re.search(r"\b[KC]\b", table.name(c).upper()) for c in table.find(_TEMPERATURE)}
     scales = {c: scale for c, scale in scales.items() if scale and c not in (x, y)}
     if side_by_side:  # the columns need not be equally long
         end = max((i for i, row in enumerate(table.rows, 1) if row.cell(y)), default=0)
