@@ -109,10 +109,9 @@ def _in_message(slab: SlabRecord, tags: Tags, which: int, way: int) -> int:
     return which * tags.beyond.inbox.shape[1] // 2 + tags.slots[way] * slab.rules.lanes
 
 
-@inner
+@inlined
 def _look_around(slab: SlabRecord, tags: Tags, tick: Tick, cavity: Cavity, back: int) -> None:
     """Tally the neighbours of a particle that has just hopped into this cavity."""
-    keep_small()
     window = window_at(slab.windows, tick.window)
     particles, source = pointer(slab.layers[0], uint8), 2 * window.number + 1 - back
     n, (y, z) = particles[_offset(slab, cavity)], divmod(cavity.row // slab.size, slab.tile[2])
