@@ -5,12 +5,13 @@ A key is 64 bits. `branch(key, i)` is output i of the SplitMix64 generator (Stee
 """
 
 import hashlib
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numba import int64, uint64
 
 from mpikmc.engines.compiling import inlined
+from mpikmc.lattice.bonds import splitmix
 
 
 def make_key(*labels: int | str) -> int:
@@ -33,4 +34,4 @@ def uniform(bits: Any) -> float:
 
 def uniform_fractions(key: int, indices: np.ndarray) -> np.ndarray:
     """In NumPy, `branch` of a key as numbers that stay 2**-21 clear of both 0 and 1."""
-    return ((cast(Any, branch).py_func(key, indices) >> 44) + 0.5) * 2.0**-20
+    return ((splitmix(np.array([key], np.uint64), indices) >> 44) + 0.5) * 2.0**-20

@@ -24,8 +24,8 @@ class Bonds(NamedTuple):
     kinds: np.ndarray  # [cavity]: which of its cell it is
 
 
-def _mixed(key: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """SplitMix64, as `engines.random.branch` has it."""
+def splitmix(key: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """In NumPy, what `engines.random.branch` is for kernels."""
     z = key + (index + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         z ^= z >> np.uint64(shift)
@@ -52,8 +52,8 @@ def closed(lattice: Lattice, xs: range) -> np.ndarray:
         y, z = np.arange(width), np.arange(depth)
         if lattice.crystal:  # the gas that leads into the first cells lies before them
             y, z = np.where(y + dy == width, -1, y), np.where(z + dz == depth, -1, z)
-        key = _mixed(np.full(1, flaws.seed, np.uint64), np.array([window]))
-        key = _mixed(_mixed(_mixed(key, planes)[:, None], y)[..., None], z) >> np.uint64(11)
+        key = splitmix(np.full(1, flaws.seed, np.uint64), np.array([window]))
+        key = splitmix(splitmix(splitmix(key, planes)[:, None], y)[..., None], z) >> 11
         shares = (key < np.uint64(share * 2.0**53) for share in flaws[:2])
         found[window] = np.where(np.logical_and(*_ends(lattice, inside, window)), *shares)
     return found

@@ -119,7 +119,9 @@ class EventEngine:
         while (stop := loop.advance(self.state, times, observe, rows[1:], stop)) < len(times):
             more = tracers.grown(self.state.tracers, len(self.state.cuts.hopped))
             self.state = self.state._replace(tracers=more)
-        rows[-1], kinds = totals, np.r_[SAMPLE, observe, SAMPLE]
+        if not len(totals):
+            return rows[: np.count_nonzero(observe) + 1]
+        rows[-1], kinds = totals, np.concatenate([[SAMPLE], observe, [SAMPLE]])
         rows, is_flow = rows[kinds > 0], kinds[kinds > 0] != PROBE
         rows[np.flatnonzero(is_flow)[1:]] = np.diff(rows[is_flow], axis=0)
         return rows[1:]

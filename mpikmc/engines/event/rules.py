@@ -17,6 +17,7 @@ from mpikmc.engines.changes import make_changes
 from mpikmc.engines.compiling import inlined
 from mpikmc.engines.contract import Setup
 from mpikmc.engines.event.bins import encode
+from mpikmc.engines.native import below
 from mpikmc.engines.records import Small, dtype_of
 from mpikmc.lattice.bonds import closed
 from mpikmc.lattice.crystal import pieces
@@ -55,7 +56,7 @@ class Rules(NamedTuple):
     scales: np.ndarray  # [level]: the rate of a unit of weight
     groups: np.ndarray  # uint8 [replica]: that of its first strip
     strips: np.ndarray  # uint8 [y]; empty if there is only one
-    row: int  # cavities at one x and y
+    inverse: np.uint64  # 2**64 / plane, rounded up
 
 
 def make_rules(
@@ -100,7 +101,7 @@ def make_rules(
         scales=scales,
         groups=setup.groups.at(setup.batch).ravel(),
         strips=setup.groups.at(range(1), ys)[0],
-        row=lattice.grid[2],
+        inverse=np.uint64(-(-(2**64) // lattice.plane) % 2**64),
     )
 
 
@@ -168,7 +169,8 @@ def neighbour(cavity: Any, link: Link) -> Any:
 def strip_of(rules: Rules, cavity: Any) -> Any:
     if not rules.strips.size:
         return uint64(0)
-    return uint64(rules.strips[uint32(uint32(cavity) % uint32(rules.plane)) // uint32(rules.row)])
+    # The product wraps round to the share of its plane that lies before it. Dividing is slower.
+    return uint64(rules.strips[uint64(below(uint64(cavity) * rules.inverse, rules.strips.size))])
 
 
 @inlined
