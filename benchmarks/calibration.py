@@ -79,8 +79,8 @@ def _guests(rng: np.random.Generator, kind: str) -> tuple[Settings, float, Any]:
         return model | law, math.sqrt(2 * (nmax + 1)), between(0.2, 0.8) * (nmax + 1) / 2
     # In a stiff model a full cavity is bound so strongly that it seldom loses a particle.
     pair = between(-3, -1.5) / (nmax - 1) if kind == "stiff" else between(-0.5, 0.5)
-    f = [pair * n * (n - 1) + (n > 1) * between(-0.3, 0.3) for n in range(nmax + 1)]
-    return {"nmax": nmax, "f": np.round(f, 2).tolist()} | law, nmax + 1, between(0.2, 0.8) * nmax
+    table = [round(pair * n * (n - 1) + (n > 1) * between(-0.3, 0.3), 2) for n in range(nmax + 1)]
+    return {"nmax": nmax, "f": table} | law, nmax + 1, between(0.2, 0.8) * nmax
 
 
 def _whole(loading: Any, cavities: int) -> Any:
@@ -153,8 +153,8 @@ def main() -> None:
         for number in range(options.models):
             stem = folder / f"draw-{options.draw}-model-{number}-seeds-{options.seeds}"
             seeds = range(number * options.seeds, (number + 1) * options.seeds)  # none is shared
-            for name, *run in scores(draw(options.draw, number), seeds, stem):
-                runs[name].append(run)
+            for name, score, converged in scores(draw(options.draw, number), seeds, stem):
+                runs[name].append((score, converged))
     headings = "Measure", "Scores", "Mean", "Standard deviation", "Largest"
     print_table(
         [*headings, "No value", "Not converged", "Target"], (_row(*each) for each in runs.items())

@@ -8,7 +8,7 @@ strength both ways, which cancels what is linear in it.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import ClassVar
 
@@ -17,7 +17,7 @@ import numpy as np
 from mpikmc.engines.attempt_rates import attempt_rates
 from mpikmc.engines.contract import BondWeights, Conditions, Tally
 from mpikmc.errors import InputError
-from mpikmc.keys.values import AUTO, Choice, Key, Real, Values, switch
+from mpikmc.keys.values import AUTO, Choice, Key, Real, switch
 from mpikmc.lattice.steps import INSIDE, flow_steps
 from mpikmc.lattice.symmetry import rectifies
 from mpikmc.measures.base import Choices, Measure
@@ -153,9 +153,6 @@ class Drift(Measure):
             return tally
         ticks = (tally["ticks"].reshape(self.turns, -1) * self._tick_weights).sum(axis=1)
         return tally | {"ticks": self.model.states.by_species(ticks)}
-
-    def constants(self, interval: float, forecasts: Sequence[Values]) -> Tree:
-        return super().constants(interval, forecasts) | forecasts[0]
 
     def shared_constants(self, interval: float) -> Tree:
         return {"axis": self.axis}

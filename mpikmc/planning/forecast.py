@@ -14,7 +14,7 @@ from mpikmc.planning.cost import START_SECONDS
 from mpikmc.planning.tasks import Task, plan_task
 from mpikmc.planning.teams import Phase
 from mpikmc.point import Point
-from mpikmc_analysis.estimators import percolation, slow_errors
+from mpikmc_analysis.estimators import is_frozen, percolation
 from mpikmc_analysis.reports import format_duration
 
 LONG_SECONDS = 300.0  # a wait that is worth a warning
@@ -74,7 +74,7 @@ def of_time(phases: Sequence[Phase]) -> Iterator[str]:
 
 def _is_frozen(task: Task) -> bool:
     is_judged = MEASURES[task.name].has_precision and task.point.run.precision
-    return bool(is_judged) and slow_errors.is_frozen(task.record, task.statistic().settling_time())
+    return bool(is_judged) and is_frozen(task.record, task.statistic().settling_time())
 
 
 def _seconds(point: Point, name: str) -> float:

@@ -5,9 +5,7 @@ of strides makes a sample, and a whole number of samples a block.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -74,24 +72,11 @@ def expected_time(statistic: Average, schedule: Schedule, replicas: int) -> floa
     measure, run = statistic.measure, statistic.run
     if not (measure.has_precision and run.precision):
         return (run.time or schedule.time) * max(measure.repetitions, 1)
-    noise = (
-        run.precision**2 * statistic.time_for(run.precision, replicas) * (not measure.is_cut_off)
-    )
+    noisy = 0.0 if measure.is_cut_off else statistic.time_for(run.precision, replicas)
     first_look = schedule.interval * schedule.block_samples * MAX_BLOCKS * measure.turns / 2
-    least = max(statistic.settling_time(), first_look)
-    needed = time_to_reach(
-        run.precision, noise, partial(statistic.slow_error, replicas=replicas), least
-    )
-    return min(needed, run.time or math.inf)
-
-
-def time_to_reach(
-    precision: float, noise: float, slow: Callable[[float], float], time: float
-) -> float:
-    """The first time from this one on at which noise / time + slow(time)² is under precision²."""
-    time = max(time, noise / precision**2)
+    time = max(statistic.settling_time(), first_look, noisy)
     for _ in range(400):
-        if noise / time + slow(time) ** 2 <= 1.1 * precision**2:
+        if noisy / time + statistic.slow_variance(time) / (replicas * run.precision**2) <= 1.1:
             break
         time *= 1.25
-    return time
+    return min(time, run.time or math.inf)

@@ -104,13 +104,11 @@ def _first_replicas(statistic: Average, engine: str, tile: Triple) -> int:
     return max(min(replicas, _AUTO_CAVITIES // cavities), 1)
 
 
-def _replicas_for_parts(statistic: Average) -> int:
-    """Separate parts keep the particles that they start with, and only replicas average that."""
-    wanted = (
-        (2.5 * statistic.scatter() / precision) ** 2
-        if (precision := statistic.run.precision)
-        else 0
-    )
+def _least_replicas(statistic: Average) -> int:
+    """Separate components keep the particles they start with. Only replicas average that."""
+    if not (statistic.measure.has_precision and (precision := statistic.run.precision)):
+        return 1
+    wanted = 4 * statistic.kept_variance() / precision**2  # so that it takes half the error
     most = _AUTO_CAVITIES // 32 // statistic.lattice.cavities
     return 1 << math.ceil(math.log2(max(min(wanted, most), 1)))
 
@@ -157,7 +155,7 @@ def _on_engine(statistic: Average, engine: str) -> Task:
     """Fewer replicas settle sooner, and more average out what is too slow to wait for."""
     measure, run, lattice = statistic.measure, statistic.run, statistic.lattice
     tile = checked_tile(lattice, run.tile) if run.tile else default_tile(lattice)
-    least = _replicas_for_parts(statistic)
+    least = _least_replicas(statistic)
     first = run.replicas or max(_first_replicas(statistic, engine, tile), least)
     best = _task(statistic, engine, tile, first)
     if run.replicas or not (run.precision and measure.has_precision):

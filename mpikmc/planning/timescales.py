@@ -10,7 +10,6 @@ from mpikmc.engines.attempt_rates import attempt_rates
 from mpikmc.engines.contract import Conditions
 from mpikmc.lattice.survey import Survey, survey
 from mpikmc.measures.guest import Guest
-from mpikmc.model.frozen import frozen_scatter
 from mpikmc.model.memory_correction import Memory, bond_memory, particle_memory
 from mpikmc_analysis.estimators import cavity_time
 
@@ -120,14 +119,6 @@ class Timescales:
         # Where particles cluster, a cavity can take longer than that to fill or to empty. Clusters
         # that are as good as frozen cannot be waited for, and show as scatter between replicas.
         return max(time, min(-self.cavity_flip * math.log(tolerance), 10 * time))
-
-    def scatter(self, tagged: int | None = None) -> float:
-        """Of D, relative, between the replicas of a periodic lattice that falls into parts."""
-        guest = self.guest
-        if not self.lattice.periodic:
-            return 0.0
-        free = frozen_scatter(guest.model, self.lattice, guest.loading, guest.axis, tagged)
-        return free and free / max(self.memory.ratio, 0.25)
 
 
 class OfParticles(Timescales):

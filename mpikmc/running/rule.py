@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from mpikmc.planning.schedule import MAX_BLOCKS, time_to_reach
+from mpikmc.planning.schedule import MAX_BLOCKS
 from mpikmc.running.progress import Status
 from mpikmc.running.simulation import Simulation
 from mpikmc_analysis.estimators import Outcome, evaluate
@@ -60,9 +60,10 @@ class Rule:
         least = time * (1 + _LOOK_EVERY / MAX_BLOCKS if outcome.converged else 1.5)
         if outcome.relative_error == math.inf:
             return max(self._expected, least)
-        slow = outcome.slow_error or (lambda _: 0.0)
-        noise = max((outcome.relative_error / outcome.caution) ** 2 - slow(time) ** 2, 0) * time
-        return time_to_reach(precision, noise, slow, max(least, outcome.caution * time))
+        if outcome.hindrance:  # the error falls more slowly than noise would
+            least = max(least, self._simulation.task.time)
+        excess = outcome.relative_error / outcome.caution / precision
+        return max(least, outcome.caution * time, excess**2 * time)
 
     def status(self, pace: float) -> Status:
         """`pace` is the seconds that a unit of simulated time has been taking."""

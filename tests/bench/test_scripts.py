@@ -68,3 +68,12 @@ def test_targets_divide_by_the_baseline(mpiexec, tmp_path, speed, verdict):
     ratio = float(cells[3].rstrip("×").replace(",", ""))
     assert ratio == pytest.approx(float(cells[1]) / speed, rel=0.02)
     assert cells[-1] == verdict
+
+
+@pytest.mark.extended
+def test_the_calibration_scores_each_measure_of_a_model(mpiexec):
+    done = mpiexec(0, ROOT / "benchmarks/calibration.py", "--models", 1, "--seeds", 3)
+    assert done.returncode == 0, done.stderr
+    rows = [line.split("|")[1:6] for line in done.stdout.splitlines() if "`" in line]
+    assert [row[0].strip(" `") for row in rows] == ["collective", "drift", "tracer"]
+    assert all(int(count) == 3 and float(largest) < 5 for _, count, _, _, largest in rows)

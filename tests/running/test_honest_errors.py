@@ -132,8 +132,6 @@ def test_forty_seeds_of_drift(tmp_path):
 def test_two_hundred_seeds_of_dms(case, tmp_path):
     z = scores_of_dms(tmp_path / "out.h5", *case, 200)
     assert 0.85 < z.std(ddof=1) < 1.2
-    if case[:2] == ("collective", "stiff") and 0.25 <= z.mean() < 0.7:
-        pytest.xfail("the window leaves a bias of 0.3 errors; see docs/validation.md")
     assert abs(z.mean()) < 0.25
 
 

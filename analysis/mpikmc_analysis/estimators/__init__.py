@@ -5,11 +5,11 @@ from importlib import import_module
 from ..errors import AnalysisError
 from ..files.records import Measurement, PointRecord
 from ..measures import MEASURES
-from ..statistics.blocks import Estimate
-from . import exchange, onsager, percolation, retention, slow_errors, transport, uptake
-from .field_limit import LINEAR_DOUBT, TOLERATED_BIAS
+from ..statistics.blocks import TOLERATED_BIAS, Estimate
+from . import exchange, onsager, percolation, slow_errors, transport, uptake
+from .field_limit import LINEAR_DOUBT
 from .outcome import Outcome
-from .relaxation import cavity_time
+from .relaxation import cavity_time, flip_time, is_frozen
 from .transport import delta_bias
 
 __all__ = [
@@ -21,9 +21,10 @@ __all__ = [
     "delta_bias",
     "evaluate",
     "exchange",
+    "flip_time",
+    "is_frozen",
     "onsager",
     "percolation",
-    "retention",
     "slow_errors",
     "transport",
     "uptake",

@@ -12,20 +12,30 @@ from mean field to sample.
 import itertools
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..files import Measurement, PointRecord, by_species, of_pair
-from ..statistics.blocks import EXCESS, MIN_BLOCKS, Estimate, Mean, covariance_of, mean_of_blocks
+from ..statistics.blocks import (
+    MIN_BLOCKS,
+    SIGNIFICANT,
+    Estimate,
+    Mean,
+    agree,
+    covariance_of,
+    mean_of_blocks,
+    mean_of_curves,
+    mean_of_repeats,
+)
+from ..statistics.groups import beyond_blocks, changes, resampled
+from ..statistics.plateau import Plateau, find_plateau, last_clear, what_is_left
+from ..statistics.ratios import ratio_series
 from . import onsager, slow_errors
 from .outcome import Outcome
+from .relaxation import SLOWEST_DECAY, flip_time, tail_decays
 
-_FEW_BLOCKS = 64
-_SIGNIFICANT = 3.0  # standard errors at which a fall of the slope counts as memory
-_CONTRADICTION = 8.0  # standard errors between the two estimates
-_SLOWEST_DECAY = math.sqrt(0.5)  # of the bias, per doubling: the t^(-1/2) tail of a chain
-_FASTEST_DECAY = {"periodic": 0.4, "reservoirs": 0.6}  # their slow tail can hide behind a fast one
-_TOLERATED_BIAS = 0.7  # standard errors, for a bias that is extrapolated on the safe side
+_FEW_BLOCKS = 64  # in fewer, correlation cannot be told from chance
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
@@ -45,16 +55,19 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
         pairs[a, b] = pairs[b, a] = Slopes(species[a].point, products, (diagonal[a], diagonal[b]))
     slopes = [pairs[pair] for pair in sorted(pairs)]
     roots = point.spacing / np.sqrt([2 * each.measurement.constants["bonds"] for each in species])
-    needed = max(each.enough() for each in diagonal)
-    level, scale = min(needed, levels - 1), np.outer(roots, roots)
-    best, counted = zip(*(each.at(level) for each in slopes), strict=True)
+    plateaus = [each.plateau() for each in diagonal]
+    level, scale = max(each.level for each in plateaus), np.outer(roots, roots)
+    best, counted, slow = zip(*(each.at(level) for each in slopes), strict=True)
     values, errors, sure = np.array(best).T.reshape(3, count, count)
+    biases = [each.biases[level] for each in plateaus]
+    errors = np.sqrt(errors**2 + np.outer(biases, biases))
     noises = np.array([each.series[level] - each.series[level].mean() for each in slopes])
     matrix = onsager.symmetric(values * scale, covariance_of(noises, (errors * scale).ravel()))
-    own = [
-        Outcome({}, bool(needed < levels and ok and value > 0), Estimate(value, e).relative_error)
-        for value, e, ok in zip(*map(np.diag, (values, errors, sure)), strict=True)
-    ]
+    own = []
+    for a, (each, plateau) in enumerate(zip(species, plateaus, strict=True)):
+        value, is_sure = values[a, a], plateau.reached and sure[a, a]
+        one = Outcome({}, bool(is_sure and value > 0), Estimate(value, errors[a, a]).relative_error)
+        own.append(slow_errors.judged(*each, one, value, slow[a * (count + 1)]))
 
     found = {"window": float(times[level]), "windows": times[:levels]}
     if point.mixture:
@@ -63,8 +76,8 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
         found["onsager_by_window"] = Estimate(*ladders)
     else:
         found["Dms_by_window"] = slopes[0].ladder.scaled(per_particle := scale.item() / held.item())
-        own[0].quantities["Dt_count"] = counted[0].estimate.scaled(per_particle * point.gamma)
-    outcome = onsager.outcome(point, species, own, *matrix, held)
+        own[0].quantities["Dt_count"] = counted[0].scaled(per_particle * point.gamma)
+    outcome = onsager.outcome(point, own, *matrix, held)
     return replace(outcome, quantities=outcome.quantities | found)
 
 
@@ -81,119 +94,113 @@ class Slopes:
         measurement: Measurement,
         pair: "tuple[Slopes, Slopes] | None" = None,
     ) -> None:
-        blocks, constants, self._point = measurement.blocks, measurement.constants, point
-        self.times = np.asarray(constants["window_times"])
-        self.series = self._counted = _slopes(blocks["squares"], blocks["windows"], self.times)
-        self._floors = np.zeros(len(self.series))
+        self._point, self._measurement, constants = point, measurement, measurement.constants
+        self.times, self._is_pair = np.asarray(constants["window_times"]), pair is not None
+        particles, self._missed = constants["bonds"] * constants["particles_per_cavity"], 0.0
+        self._mean_field = 2 * particles * point.mean_field["Ds"] / point.spacing**2
+        blocks = measurement.blocks
         if "current_squares" in blocks:
             # Few blocks give rough variances. Those of Gaussian windows go as their mean squares.
-            self._quiet = blocks["current_squares"].sum(axis=0) / blocks["squares"].sum(
-                axis=0
-            ).clip(1)
-            free = constants["free"]
+            self._quiet = blocks["current_squares"].sum(0) / blocks["squares"].sum(0).clip(1)
             rare = slow_errors.from_rare_states(point, measurement, 0, 2)
-            self._missed = free * (rare + constants["current_rounding"])
+            self._missed = constants["free"] * (rare + constants["current_rounding"])
             if pair:
                 self._quiet = np.sqrt(pair[0]._quiet * pair[1]._quiet)
-                self._missed, free = math.sqrt(pair[0]._missed * pair[1]._missed), 0.0
-            self.series, self._floors = self._mixed(measurement, free)
+                self._missed = math.sqrt(pair[0]._missed * pair[1]._missed)
+        self.series, self._shares = list[np.ndarray](), list[float]()
+        for level in range(np.count_nonzero((blocks["windows"][:, 1:] > 0).sum(0) >= MIN_BLOCKS)):
+            first, second = self._estimates(blocks, level)
+            self._shares.append(self._share_of_second(first, second, level))
+            self.series.append(first + self._shares[-1] * (second - first))
 
-    @property
+    @cached_property
     def ladder(self) -> Estimate:
-        value, error = np.array([_plain_mean(slope) for slope in self.series]).T
-        return Estimate(value, np.hypot(error, self._floors))
+        value, error = np.array([mean_of_repeats(slope) for slope in self.series]).T
+        return Estimate(value, np.hypot(error, np.multiply(self._shares, self._missed)))
 
-    def enough(self) -> int:
-        """The first level that is long enough; past the last, if there is none."""
+    def plateau(self) -> Plateau:
+        point, (values, errors), levels = self._point, self.ladder, np.arange(len(self.series))
         # The time in which a cavity forgets its occupancy: memory may hide in the noise until then.
-        point = self._point
         exchange_time = (point.net.gap * point.spacing) ** 2 / (2 * point.mean_field["Dt"])
         first = int(np.searchsorted(self.times, exchange_time / 2))
-        return _choose_level(self.series, self.ladder.error, first, _FASTEST_DECAY[point.boundary])
+        # Neighbouring slopes share windows: their difference is about as noisy as the later one.
+        falls = Estimate(values[:-1] - values[1:], errors[1:])
+        is_ample = [len(slope) >= 2 * MIN_BLOCKS for slope in self.series[1:]]
+        last = last_clear(Estimate(falls.value * is_ample, falls.error), first)
+        if last >= levels[-1] or not values[last + 1] > 0:
+            return Plateau(int(levels[-1]), False, 0.0 * levels)
+        decays = self._decays(values[last + 1] / self._mean_field)
+        least = falls.value[last] - SIGNIFICANT * falls.error[last]
+        if last and least > max(decays[last - 1] * falls.value[last - 1], 0):
+            decays[:] = SLOWEST_DECAY  # the memory outlasts what theory knows of
+        biases = what_is_left(values, np.maximum(*falls), last, decays)
+        expected = Estimate(values, errors[last + 1] * np.sqrt(2.0 ** (levels - last - 1)))
+        found = find_plateau(expected, biases, last, values > 0, self._measurement.precision)
+        # The slope can only fall, so short of the plateau the longest window is the least biased.
+        return found if found.reached else found._replace(level=int(levels[-1]))
 
-    def at(self, level: int) -> tuple[Mean, Mean]:
-        """The best estimate, and the one from the hops alone."""
-        mean, count = mean_of_blocks(self.series[level]), mean_of_blocks(self._counted[level])
-        is_few = len(self.series[level]) < _FEW_BLOCKS
-        if is_few:
+    def _decays(self, ratio: float) -> np.ndarray:
+        """Of the memory, from each level to the next, if D is `ratio` times mean field. It lasts
+        while a cavity fills or empties, and while waves of the density diffuse away."""
+        point, net, times = self._point, self._point.net, self.times[: len(self.series)] * 2**0.5
+        if point.flaws.any or point.lag:  # dead ends and other species hold waves for longer
+            return np.full(len(times) - 1, SLOWEST_DECAY)
+        rates, extents = ratio * point.mean_rate / point.variance * net.weights, net.spans
+        if point.boundary != "periodic":  # what the ends do fades as on a chain, however wide
+            rates, extents = rates[:1], 2 * extents[:1]
+        flips = np.exp(-times[:-1] / flip_time(point)).clip(max=SLOWEST_DECAY)
+        return np.maximum(tail_decays(rates, extents, times), flips)
+
+    def at(self, level: int) -> tuple[Mean, Estimate, float]:
+        """The best estimate, the one from the hops alone, and the error that the blocks miss."""
+        point, measurement, share = self._point, self._measurement, self._shares[level]
+        names = measurement.blocks.keys() & {"squares", "windows", "current_squares"}
+        blocks = {name: resampled(measurement, name, slice(level + 2)) for name in names}
+        if "current_squares" in names:
+            blocks["probe_squares"] = resampled(measurement, "probe_squares")
+        first, second = self._estimates(blocks, level)
+        (value, error, converged), count = map(mean_of_blocks, (self.series[level], first[:, 0]))
+        averaged = mean_of_repeats if len(first) < _FEW_BLOCKS else mean_of_curves
+        if len(first) < _FEW_BLOCKS:
             # Windows longer than the memory are independent, and so few could not show otherwise.
             # Their scatter can be low by chance, but a longer window is never the less noisy one.
-            mean = mean._replace(error=float(self.ladder.error[: level + 1].max()))
-        if floor := self._floors[level]:
+            error = float(self.ladder.error[: level + 1].max())
+        if floor := share * self._missed:
             # Where J hardly ever varies, its blocks can show no convergence. The hops can.
-            converged = count.converged if mean.error < 2 * floor else mean.converged
-            agree = abs(count.value - mean.value) <= _CONTRADICTION * count.error
-            error = math.hypot(mean.error / (1 if is_few else EXCESS), floor)
-            mean = Mean(mean.value, error, converged and agree)
-        return mean, count
+            converged = count.converged if error < 2 * floor else converged
+            converged &= agree(count.value - value, count.error, len(first))
+        measured = beyond_blocks(averaged(changes(first + share * (second - first))))
+        ratio = 1.0 if self._is_pair else value / self._mean_field
+        slow = slow_errors.or_predicted(measured, point, measurement, value, ratio)
+        counted = Estimate(count.value, math.hypot(count.error, slow))
+        return Mean(value, math.hypot(error, floor, slow), converged), counted, slow
 
-    def _mixed(self, measurement: Measurement, free: float) -> tuple[list[np.ndarray], np.ndarray]:
-        """The best mix of both estimates at each level, and the error that no block shows."""
-        blocks, times = measurement.blocks, self.times
-        squares, windows = blocks["current_squares"], blocks["windows"]
+    def _estimates(self, blocks: dict[str, np.ndarray], level: int) -> tuple[np.ndarray, ...]:
+        """The series of a slope from the hops and from J, resampled if the blocks are. Those are
+        joined until each holds a window of the next level."""
+        ends = np.flatnonzero(self._measurement.blocks["windows"][:, level + 1]) + 1
+        constants, times, starts = self._measurement.constants, self.times, np.append(0, ends[:-1])
+
+        def joined(series: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(series[: ends[-1]].astype(float), starts)
+
+        def slope(name: str) -> np.ndarray:
+            sums, counts = (joined(blocks[x][..., level : level + 2]) for x in (name, "windows"))
+            return np.diff(ratio_series(sums, counts))[..., 0] / (times[level + 1] - times[level])
+
+        if "current_squares" not in blocks:
+            return (slope("squares"),) * 2
         # The two probes of a sample differ by chance, which adds (J₁ − J₂)² to each of its windows.
         # And evenly spaced ticks, unlike Poisson ones, leave out J² for the length of a tick.
-        ticks = np.sum(measurement.constants["tick_rates"]) * times[0]
+        ticks = np.sum(constants["tick_rates"]) * times[0]
         excess = blocks["probe_squares"] * (2 - (2 / ticks if ticks else 0))
-        excess = (excess - squares[:, 0]) / windows[:, 0] / times[0]
-        mixed, floors = [], []
-        for level, (first, probed) in enumerate(
-            zip(self._counted, _slopes(squares, windows, times), strict=True)
-        ):
-            ends = np.flatnonzero(windows[:, level + 1]) + 1
-            joined = np.diff(excess.cumsum()[ends - 1], prepend=0) / np.diff(ends, prepend=0)
-            second, noise = free - (probed - joined), first.var() / len(first)
-            gaussian = self._quiet[level + 1] ** 2 * noise
-            total = noise + max(second.var() / len(first), gaussian) + self._missed**2
-            share = noise / total if noise else 0.0
-            mixed.append(first + share * (second - first))
-            floors.append(share * self._missed)
-        return mixed, np.array(floors)
+        excess = (excess - blocks["current_squares"][..., 0]) / blocks["windows"][..., 0] / times[0]
+        probed = slope("current_squares") - (joined(excess).T / (ends - starts)).T
+        return slope("squares"), (0.0 if self._is_pair else constants["free"]) - probed
 
-
-def _slopes(squares: np.ndarray, windows: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
-    """Blocks are joined until each holds a window of the next level. Levels with too few are left
-    out."""
-    squares, windows = squares.astype(float), windows.astype(float)
-    slopes = []
-    for level in range(len(times) - 1):
-        ends = np.flatnonzero(windows[:, level + 1]) + 1
-        if len(ends) < MIN_BLOCKS:
-            break
-        sums, counts = (
-            np.add.reduceat(series[: ends[-1], level : level + 2], np.r_[0, ends[:-1]])
-            for series in (squares, windows)
-        )
-        variance = sums.sum(axis=0) / counts.sum(axis=0)
-        series = variance + (sums - counts * variance) / counts.mean(axis=0)
-        slopes.append((series[:, 1] - series[:, 0]) / (times[level + 1] - times[level]))
-    return slopes
-
-
-def _plain_mean(series: np.ndarray) -> tuple[float, float]:
-    return series.mean(), series.std() / math.sqrt(len(series) - 3)
-
-
-def _choose_level(slopes: list[np.ndarray], errors: np.ndarray, first: int, fastest: float) -> int:
-    """The first level whose bias is small beside its error; past the last, if there is none.
-
-    Stopping where the slope seems level would leave a bias of several errors, and would select
-    the noise. So the bias is extrapolated from the last fall that stands out of the noise.
-    """
-    values = np.array([slope.mean() for slope in slopes])
-    falls = values[:-1] - values[1:]
-    # Neighbouring slopes share windows: their difference is about as noisy as the later one.
-    noise = errors[1:]
-    enough = np.array([len(slope) >= 2 * MIN_BLOCKS for slope in slopes[1:]], dtype=bool)
-    clear = np.flatnonzero((falls > _SIGNIFICANT * noise) & enough)
-    last = max([first, *clear])
-    if last >= len(falls):
-        return len(slopes)
-    fall, decay = max(falls[last], noise[last]), _SLOWEST_DECAY
-    if last in clear and last - 1 in clear:
-        decay = np.clip(fall / falls[last - 1], fastest, _SLOWEST_DECAY)
-    for level in range(last + 2, len(slopes)):
-        bias = fall * decay ** (level - last) / (1 - decay)
-        if bias <= _TOLERATED_BIAS * noise[last] * math.sqrt(2) ** (level - last - 1):
-            return level
-    return len(slopes)
+    def _share_of_second(self, first: np.ndarray, second: np.ndarray, level: int) -> float:
+        """In the least noisy mix."""
+        if not (self._missed and (noise := first.var() / len(first))):
+            return 0.0
+        gaussian = self._quiet[level + 1] ** 2 * noise
+        return float(noise / (noise + max(second.var() / len(first), gaussian) + self._missed**2))

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..files import Measurement, PointRecord, Species, by_species
-from ..statistics.blocks import UNKNOWN, Estimate, covariance_of
-from . import onsager, retention
+from ..statistics.blocks import SIGNIFICANT, UNKNOWN, Estimate, covariance_of
+from . import onsager
 from .field_limit import Response, response
 from .outcome import Outcome
 from .species import together
@@ -35,11 +35,11 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     free = held * [guest.mean_field["Ds"] * guest.net.along[axis] for guest, _ in species]
     columns = _columns(species, free)
     if len(species) > len(point.guests):
-        outcome = retention.widened(point, measurement, _of_labelled(point, columns, held))
+        outcome = _of_labelled(point, columns, held)
         return replace(outcome, quantities=outcome.quantities | onsager.along(point, axis))
 
     matrix = onsager.symmetric(columns.measured.value, columns.covariance)
-    outcome = onsager.outcome(point, species, columns.own, *matrix, held)
+    outcome = onsager.outcome(point, columns.own, *matrix, held)
     found = outcome.quantities | onsager.along(point, axis)
     by_field = found.pop("onsager_by_field", None)
     if point.mixture:
@@ -91,7 +91,7 @@ def _is_jammed(outcome: Outcome) -> bool:
     if (found := outcome.quantities.get("onsager_by_field")) is None:
         return False
     used = outcome.quantities["fields"] <= outcome.quantities["strength"]
-    weakest = found.value[-1] - onsager.RESOLVED * found.error[-1]
+    weakest = found.value[-1] - SIGNIFICANT * found.error[-1]
     return bool(weakest > 0 and found.value[used].min() < _JAMMED * weakest)
 
 

@@ -7,23 +7,29 @@ rectifies, D(e) is the mean of the fields e and −e, which has no odd terms.
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..files.records import Measurement, PointRecord
-from ..statistics.blocks import EXCESS, UNKNOWN, Estimate, Mean, mean_of_blocks, mean_of_repeats
+from ..statistics.blocks import (
+    TOLERATED_BIAS,
+    UNKNOWN,
+    Estimate,
+    Mean,
+    agree,
+    mean_of_blocks,
+    mean_of_repeats,
+)
+from ..statistics.groups import beyond_blocks, changes, resampled
 from . import slow_errors
 from .outcome import Outcome
 
 LINEAR_DOUBT = 0.05  # the least bias, as a share of the step from the weakest field to none
-TOLERATED_BIAS = 0.3  # standard errors; for more, the field is weakened
 _NOTABLE_BIAS = 0.5  # standard errors; more must be under a fifth of the precision to stop a run
 _SKIPS = (2, 4, 8)  # the blocks after each change of field that may be left out
 _LEAST_BLOCKS = 6  # of one field
 _MOST_HALVINGS = 3
-_CONTRADICTION = 6  # standard errors between the two estimates
 
 
 class _Fit(NamedTuple):
@@ -51,12 +57,11 @@ def response(
     found = series.settled()
     if found is None:
         return Response(Outcome({"onsager": UNKNOWN}), series.noises())
-    by_field, fit, shift = found
+    by_field, fit, shift, measured = found
     (value, noise), ratio = fit.limit, fit.limit.value / mean_field if own else 1.0
-    slow = partial(slow_errors.from_clusters, point, measurement.replicas, ratio=ratio)
-    noise = math.hypot(noise, value * slow(measurement.time))
+    slow = slow_errors.or_predicted(measured, point, measurement, value, ratio)
+    noise = math.hypot(noise, slow)
     limit = Estimate(value, math.hypot(noise, fit.bias, shift))
-    frozen = slow_errors.frozen_note(point, measurement, ratio, limit.relative_error)
     values, errors, _ = np.array(list(by_field.values())).T
     quantities = {
         "onsager": limit,
@@ -65,14 +70,15 @@ def response(
         "fields": np.array(list(by_field)),
         "onsager_by_field": Estimate(values, errors),
         "fit": fit.terms,
-        "note": frozen or None,
+        "note": None,
     }
     is_settled = shift <= _NOTABLE_BIAS * noise
     converged = value > 0 and is_settled and series.is_trusted(by_field, fit.fields)
     cautious = max(limit.error, 5 * fit.bias * (fit.bias > _NOTABLE_BIAS * noise))
     error = Estimate(value, cautious).relative_error
-    halvings = _halvings(_fits(by_field, series.lingering)[-1], noise)
-    return Response(Outcome(quantities, converged, error, slow, frozen, halvings), series.noises())
+    halvings = _halvings(_fits(by_field)[-1], noise)
+    outcome = Outcome(quantities, converged, error, halvings=halvings)
+    return Response(slow_errors.judged(point, measurement, outcome, value, slow), series.noises())
 
 
 class _Series:
@@ -90,23 +96,21 @@ class _Series:
         if constants["both_ways"]:  # the flow of a merged block says nothing of D
             fields = np.where(is_pure, fields, np.inf)
         steps = np.arange(len(fields))
-        changes = np.where((np.diff(self.fields, prepend=-1) != 0) | blocks["fresh"], steps, 0)
-        self.ages = np.where(is_pure, steps - np.maximum.accumulate(changes), -1)
-        self.lingering = slow_errors.lingering(
-            point, (self.ages.max() + 1) * measurement.block_time
-        )
+        starts = np.where((np.diff(self.fields, prepend=-1) != 0) | blocks["fresh"], steps, 0)
+        self.ages = np.where(is_pure, steps - np.maximum.accumulate(starts), -1)
 
         time = measurement.block_time * measurement.replicas
         scale = constants["gauge"] * point.spacing**2 / (2 * fields * point.cavities * time)
-        count = blocks["flow"] * scale
+        counts = resampled(measurement, "flow") * scale[:, None]
+        count, self.changes = counts[:, 0].copy(), changes(counts)
         if "ticks" in blocks:  # all tiles share the chance number of ticks along the axis
             ticks = blocks["ticks"] / (constants["tick_rates"] @ constants["tick_weights"] * time)
             count -= (ticks - 1) * count[is_pure].mean() if is_pure.any() else 0
         self.count, self.mixed, self.gap, self.share, self.floor = count, count, 0 * count, 0.0, 0.0
         if "expected_flow" not in blocks:
             return
-        current = blocks["expected_flow"] * scale
-        self.gap = count - current
+        currents = resampled(measurement, "expected_flow") * scale[:, None]
+        self.gap = count - (current := currents[:, 0])
 
         # The noise of both goes as 1 / field. The current may also be off by what it has missed.
         missed = slow_errors.from_rare_states(point, measurement, axis, 1) * mean_field
@@ -116,6 +120,7 @@ class _Series:
         total = sum(noises) + (missed * weakest) ** 2 * len(fields)
         self.share = noises[0] / total if total else 0.0
         self.mixed, self.floor = count - self.share * self.gap, self.share * missed
+        self.changes += self.share * (changes(currents) - self.changes)
 
     def noises(self, series: np.ndarray | None = None) -> np.ndarray:
         """Field × series, about the mean of each field; by default of the mix."""
@@ -126,41 +131,46 @@ class _Series:
     def _blocks(self, field: float, skip: int) -> np.ndarray:
         return (self.fields == field) & (self.ages >= skip)
 
-    def _means(self, skip: int) -> dict[float, Mean]:
-        """The field that has run longest shows best how far correlation widens the errors."""
+    def _in_field(self, series: np.ndarray, field: float, skip: int) -> Estimate:
+        """The mean of series[block, ...] in that field, with the error of independent blocks."""
+        each = [mean_of_repeats(series[self._blocks(sign * field, skip)]) for sign in self.signs]
+        values, errors = np.swapaxes(each, 0, 1)
+        return Estimate(values.mean(axis=0), np.linalg.norm(errors, axis=0) / len(each))
+
+    def _means(self, skip: int) -> tuple[dict[float, Mean], float]:
+        """In each field, and the factor by which correlation widens their errors. The field that
+        has run longest shows that best."""
         fields = np.unique(self.fields)[::-1].tolist()
         series = {field: self.mixed[self._blocks(field, skip)] for field in fields}
         series = {field: each for field, each in series.items() if len(each) >= _LEAST_BLOCKS}
         if not series:
-            return {}
+            return {}, 1.0
         longest = max(series.values(), key=len)
         judged, plain = mean_of_blocks(longest), mean_of_repeats(longest).error
-        factor = judged.error / EXCESS / plain if plain else 1.0
-        means = {field: mean_of_repeats(each) for field, each in series.items()}
-        found = {}
+        factor, found = judged.error / plain if plain else 1.0, {}
         for field in fields:
-            if field > 0 and all(sign * field in means for sign in self.signs):
-                values, errors = np.array([means[sign * field] for sign in self.signs]).T
-                error = math.hypot(factor * math.hypot(*errors) / len(errors), self.floor)
-                found[field] = Mean(float(values.mean()), error, judged.converged)
-        return found
+            if field > 0 and all(sign * field in series for sign in self.signs):
+                value, error = map(float, self._in_field(self.mixed, field, skip))
+                found[field] = Mean(value, math.hypot(factor * error, self.floor), judged.converged)
+        return found, factor
 
-    def _mean(self, field: float, skip: int) -> float:
-        own = (self.mixed[self._blocks(sign * field, skip)] for sign in self.signs)
-        return float(np.mean([each.mean() for each in own]))
-
-    def settled(self) -> tuple[dict[float, Mean], _Fit, float] | None:
-        """D in each field, its limit, and how far that moves if half as many blocks are skipped."""
+    def settled(self) -> tuple[dict[float, Mean], _Fit, float, float | None] | None:
+        """D in each field, its limit, how far that moves if half as many blocks are skipped, and
+        the part of its error that only groups show."""
         found = None
         for skip in _SKIPS:
-            by_field = self._means(skip)
+            by_field, factor = self._means(skip)
             if len(by_field) < 3 or not all(mean.error > 0 for mean in by_field.values()):
                 break
-            fit = _best_fit(_fits(by_field, self.lingering))
-            sooner = [self._mean(field, skip // 2) for field in fit.fields]
+            fit = _best_fit(_fits(by_field))
             errors = np.array([by_field[field].error for field in fit.fields])
-            shift = abs(_weights(fit.fields, errors, 2)[0] @ sooner - fit.limit.value)
-            found = by_field, fit, float(shift)
+            weights = _weights(fit.fields, errors, 2)[0]
+            sooner = [self._in_field(self.mixed, field, skip // 2).value for field in fit.fields]
+            shift = float(abs(weights @ sooner - fit.limit.value))
+            each = [self._in_field(self.changes, field, skip) for field in fit.fields]
+            values, errors = np.swapaxes(each, 0, 1)
+            change = Estimate(weights @ values, factor * np.sqrt(weights**2 @ errors**2))
+            found = by_field, fit, shift, beyond_blocks(change)
             if shift <= _NOTABLE_BIAS * fit.limit.error:
                 break
         return found
@@ -170,10 +180,11 @@ class _Series:
         field = max(fields.tolist(), key=lambda field: np.count_nonzero(self.fields == field))
         blocks = self._blocks(field, _SKIPS[0])
         gap = mean_of_blocks(self.gap[blocks])
-        agree = self.share < 0.01 or abs(gap.value) <= _CONTRADICTION * gap.error + self.floor
+        apart = max(abs(gap.value) - self.floor, 0)
+        is_sure = self.share < 0.01 or agree(apart, gap.error, int(blocks.sum()))
         if by_field[field].error < 2 * self.floor:  # then the current hardly ever varies
-            return agree and mean_of_blocks(self.count[blocks]).converged
-        return agree and by_field[field].converged
+            return is_sure and mean_of_blocks(self.count[blocks]).converged
+        return is_sure and by_field[field].converged
 
 
 def _weights(fields: np.ndarray, errors: np.ndarray, degree: int) -> np.ndarray:
@@ -185,9 +196,8 @@ def _weights(fields: np.ndarray, errors: np.ndarray, degree: int) -> np.ndarray:
     return solver / fields[-1] ** (2 * np.arange(degree + 1))[:, None]
 
 
-def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray, lingering: float) -> _Fit:
-    """The bias is what the bend of the parabola adds to a line through the weaker fields, or else
-    the share of the strongest field's effect that lingers in them."""
+def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray) -> _Fit:
+    """The bias is what the bend of the parabola adds to a line through the weaker fields."""
 
     def combined(weights: np.ndarray) -> Estimate:
         return Estimate(float(weights @ values), float(np.linalg.norm(weights * errors)))
@@ -199,17 +209,15 @@ def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray, lingering: 
     # A curve that levels off has more left than the parabola shows: by the ratio of its slopes.
     levelling = (abs(weak.value) - 2 * weak.error) / (abs(strong.value) + strong.error)
     factor = max(levelling - 1, 1)
-    least = max(
-        LINEAR_DOUBT * abs(terms[1]) * fields[2] ** 2, lingering * abs(values[0] - values[2])
-    )
+    least = LINEAR_DOUBT * abs(terms[1]) * fields[2] ** 2
     sure = max((abs(bend.value) - 2 * bend.error) * factor, least)
     return _Fit(fields, combined(parabola[0]), terms, max(abs(bend.value) * factor, least), sure)
 
 
-def _fits(by_field: dict[float, Mean], lingering: float) -> list[_Fit]:
+def _fits(by_field: dict[float, Mean]) -> list[_Fit]:
     """With all fields, then without the strongest, and so on down to three."""
     fields, (values, errors, _) = np.array(list(by_field)), np.array(list(by_field.values())).T
-    return [_fit(fields[i:], values[i:], errors[i:], lingering) for i in range(len(fields) - 2)]
+    return [_fit(fields[i:], values[i:], errors[i:]) for i in range(len(fields) - 2)]
 
 
 def _best_fit(fits: list[_Fit]) -> _Fit:

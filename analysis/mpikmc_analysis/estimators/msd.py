@@ -2,8 +2,7 @@
 
 The slope between times t and 2 t cancels the offset that back-hops leave. It falls towards 2 Ds as
 t grows, while its noise rises as √t. The last of that fall is a tail of known shape, which is taken
-off. Stopping where the rest seems level would leave a bias of several errors, so the window goes on
-until what is left, going by the last change that stands out of the noise, is negligible.
+off.
 """
 
 import math
@@ -11,18 +10,25 @@ import math
 import numpy as np
 
 from ..files.records import Measurement, PointRecord
-from ..statistics.blocks import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..statistics.blocks import (
+    MIN_BLOCKS,
+    SIGNIFICANT,
+    UNKNOWN,
+    Estimate,
+    Mean,
+    mean_of_blocks,
+    mean_of_curves,
+)
+from ..statistics.groups import beyond_blocks, changes, resampled
+from ..statistics.plateau import find_plateau, last_clear, what_is_left
 from ..statistics.ratios import ratio, ratio_series
 from . import slow_errors
+from .relaxation import tail_decays
 
-SIGNIFICANT = 3.0  # standard errors
 _UNSEEN = 2.0  # standard errors: the least that a change is taken to be
 _BASELINE = 2  # levels over which the fall of the slope gives the size of the tail
 _MAX_TAIL = 0.05  # of the slope, for the MSD to count as linear
 _MIN_WINDOWS = 16  # one after another, for an error that can be trusted
-_HIDDEN_BIAS = 0.3  # standard errors; more is added to the error
-_SHARE_OF_PRECISION = 0.2  # that the bias may take, however small the error
-_DEFAULT_PRECISION = 0.01  # stands in for it in a run for a fixed time
 _BENT = 0.15  # a slope that falls by this share in a doubling is not linear; √t gives 0.29
 
 
@@ -47,12 +53,12 @@ class Ladder:
             return
 
         # Every slope is a sum of the first square and of products, and these are uncorrelated.
-        terms = [ratio(self._sums("squares", 0, columns) / 2, self.windows[:, 0])]
-        terms += [ratio(self._sums("products", k, columns), self.windows[:, k]) for k in levels[1:]]
+        terms = [ratio(self._sums("squares", 0) / 2, self.windows[:, 0])]
+        terms += [ratio(self._sums("products", k), self.windows[:, k]) for k in levels[1:]]
         self._terms = Estimate(*np.array(terms).T)
         slopes = np.tri(len(levels)) + np.diag(levels > 0)
         value, falls = self._combined(slopes).value, self._combined(slopes[:-1] - slopes[1:])
-        last = _last_clear(falls, 1)
+        last = last_clear(falls, 1)
         if value[last + 1] > 0 and len(levels) > _BASELINE + 2:
             self._choose(slopes, value[last + 1])
         least = max(_BENT * value[last], SIGNIFICANT * falls.error[last])
@@ -60,11 +66,14 @@ class Ladder:
         if not self.reached and falls.value[last] > least and is_steady:
             self.bent_at = last + 1
 
-    def along(self, columns: list[int]) -> Mean:
-        """Ds along some of the axes."""
-        value, error, converged = mean_of_blocks(self._series(columns))
-        error = math.hypot(error, self.bias, value * self._unseen(value))
-        return Mean(value, error, converged and self.reached)
+    def along(self, columns: list[int]) -> tuple[Mean, float]:
+        """Ds along some of the axes, and the part of its error that the blocks miss."""
+        series = self._series(columns)
+        value, error, converged = mean_of_blocks(series[:, 0])
+        measured = beyond_blocks(mean_of_curves(changes(series)))
+        share = self.over_mean_field(value)
+        slow = slow_errors.or_predicted(measured, self.point, self.measurement, value, share)
+        return Mean(value, math.hypot(error, self.bias, slow), converged and self.reached), slow
 
     def free_series(self) -> np.ndarray:
         """The Ds [block] that the same hops would give if they had no memory."""
@@ -73,22 +82,18 @@ class Ladder:
         usual = point.mean_rate * point.net.neighbours / point.loading
         return rates / usual * self.factor * point.mean_field["Ds"]
 
-    def correlation_factor(self) -> Estimate:
-        slopes, free = self._series(self.columns), self.free_series()
+    def correlation_factor(self, slow: float) -> Estimate:
+        """`slow` is that part of the error of Ds."""
+        slopes, free = self._series(self.columns)[:, 0], self.free_series()
         if not (len(slopes) and free.any()):
             return UNKNOWN
         free = self._joined(free) / self._joined(np.ones_like(free))
         factor = slopes.mean() / free.mean()
         value, error, _ = mean_of_blocks(factor + (slopes - factor * free) / free.mean())
-        slow = value * self._unseen(slopes.mean())
-        return Estimate(value, math.hypot(error, self.bias / free.mean(), slow))
+        return Estimate(value, math.hypot(error, math.hypot(self.bias, slow) / free.mean()))
 
     def over_mean_field(self, ds: float) -> float:
         return float(ds / (self.factor * self.point.mean_field["Ds"]))
-
-    def _unseen(self, ds: float) -> float:
-        replicas, time = self.measurement.replicas, self.measurement.time
-        return slow_errors.from_clusters(self.point, replicas, time, self.over_mean_field(ds))
 
     def _combined(self, shares: np.ndarray) -> Estimate:
         return Estimate(shares @ self._terms.value, np.sqrt(shares**2 @ self._terms.error**2))
@@ -99,8 +104,12 @@ class Ladder:
         # A particle and a disturbance part with Ds + Dt, and Dt lies between about Γ Ds and
         # mean field.
         fastest = point.mean_field["Dt"] * self.factor
+        rates, times = point.mean_rate / point.loading * point.net.weights, self.times[levels]
         decays = np.array(
-            [self._decays(ds + dt, len(levels)) for dt in (point.gamma * ds, fastest)]
+            [
+                tail_decays(self.over_mean_field(ds + dt) * rates, point.net.spans, times / 2**0.5)
+                for dt in (point.gamma * ds, fastest)
+            ]
         )
         earlier = (levels - _BASELINE).clip(0)
         shrinking = np.array([decays[:, max(k - _BASELINE, 0) : max(k, 1)].prod(1) for k in levels])
@@ -109,12 +118,11 @@ class Ladder:
         corrected = slopes - tails.mean(axis=1)[:, None] * drops
         value, drop = self._combined(corrected).value, self._combined(drops).value
 
-        changes = self._combined(corrected[:-1] - corrected[1:])
-        changes = Estimate(abs(changes.value), changes.error)
-        last = _last_clear(changes, _BASELINE + 1)
-        biases = _what_is_left(value, changes, last, decays.max(axis=0).clip(max=0.5))
+        steps = self._combined(corrected[:-1] - corrected[1:])
+        last = last_clear(Estimate(abs(steps.value), steps.error), _BASELINE + 1)
+        bounds = np.maximum(abs(steps.value), _UNSEEN * steps.error)
+        biases = what_is_left(value, bounds, last, decays.max(axis=0).clip(max=0.5))
         biases += abs(np.diff(tails)[:, 0] * drop) / 2
-        # Measured errors are too rough to choose by, and choosing would favour those too small.
         noise = np.cumsum(self._terms.value)[(levels - 1).clip(0)]
         noise /= np.sqrt(self.windows.sum(axis=0)[levels])
         errors = np.sqrt(corrected**2 @ (noise * self._terms.error[last] / noise[last]) ** 2)
@@ -122,72 +130,34 @@ class Ladder:
         usable = np.count_nonzero(self.windows, axis=0)[levels] >= _MIN_WINDOWS
         usable &= (levels > _BASELINE) & (value > 0)
         usable &= tails.mean(axis=1) * drop <= _MAX_TAIL * value
-        precision = self.measurement.precision or _DEFAULT_PRECISION
-        # The level after the last clear change shares its noise with the test that picked it.
-        hidden = usable & (biases <= _HIDDEN_BIAS * errors) & (levels > last + 1)
-        small = usable & (biases <= _SHARE_OF_PRECISION * precision * value)
-        self.reached = bool(hidden.any() or small.any())
-        if hidden.any():
-            self.level = int(np.where(hidden, errors, np.inf).argmin())
-        else:
-            self.level = int(max(levels[small], default=min(last + 2, levels[-1])))
-        self.expected_error = float(errors[self.level])
-        self.tail = float(tails[self.level].mean())
-        self.bias = max(float(biases[self.level] - _HIDDEN_BIAS * errors[self.level]), 0.0)
-
-    def _decays(self, parting: float, levels: int) -> np.ndarray:
-        """By what factor the tail shrinks from each level to the next.
-
-        A particle remembers for as long as it may meet the disturbance that it made: as one over
-        the cavities that this has spread over, until it has gone round the lattice.
-        """
-        point, net = self.point, self.point.net
-        live = (net.weights > 0) & (net.spans > 1)
-        rates = self.over_mean_field(parting) * point.mean_rate / point.loading * net.weights[live]
-        extents = net.spans[live]
-        rates *= 2 - 2 * np.cos(2 * np.pi / extents.clip(2))
-        x = np.outer(self.times[:levels] * math.sqrt(0.5), rates)
-        # The sum of exp(-x k²) over all integers k.
-        modes = np.where(
-            x < 1, np.log(np.pi / x) / 2, np.log1p(2 * np.exp(-x) + 2 * np.exp(-4 * x))
+        self.level, self.reached, biases = find_plateau(
+            Estimate(value, errors), biases, last, usable, self.measurement.precision
         )
-        tail = np.expm1(np.minimum(modes, np.log(extents)).sum(axis=1))
-        return (tail[1:] / np.maximum(tail[:-1], 1e-100)).clip(max=math.sqrt(0.5))
+        self.expected_error, self.bias = float(errors[self.level]), float(biases[self.level])
+        self.tail = float(tails[self.level].mean())
 
-    def _sums(self, name: str, level: int, columns: list[int]) -> np.ndarray:
-        """[block], scaled so that their mean over the windows is a diffusion coefficient."""
-        sums = self.measurement.blocks[name][:, level, columns] * self.areas[columns]
-        return sums.mean(axis=1) / self.times[level]
+    def _sums(self, name: str, level: int) -> np.ndarray:
+        return self._scaled(self.measurement.blocks[name][:, level], level, self.columns)
+
+    def _scaled(self, sums: np.ndarray, level: int, columns: list[int]) -> np.ndarray:
+        """From sums[..., axis], so that their mean over the windows is a diffusion coefficient."""
+        return (sums[..., columns] * self.areas[columns]).mean(axis=-1) / self.times[level]
 
     def _joined(self, series: np.ndarray) -> np.ndarray:
         """Blocks summed until each holds a window of the chosen level."""
         ends = np.flatnonzero(self.windows[:, self.level])
-        return np.diff(np.cumsum(series)[ends], prepend=0)
+        return np.diff(np.cumsum(series, axis=0)[ends], axis=0, prepend=0)
 
     def _series(self, columns: list[int]) -> np.ndarray:
+        """Resampled."""
+
         def slope(level: int) -> np.ndarray:
-            squares, products = (self._sums(n, level, columns) for n in ("squares", "products"))
-            sums, counts = squares / 2 + products, self.windows[:, level]
+            squares, products, counts = (
+                resampled(self.measurement, name, level)
+                for name in ("squares", "products", "windows")
+            )
+            sums = self._scaled(squares / 2 + products, level, columns)
             return ratio_series(self._joined(sums), self._joined(counts))
 
         last = slope(self.level)
         return last - self.tail * (slope(self.level - _BASELINE) - last) if self.tail else last
-
-
-def _last_clear(changes: Estimate, first: int) -> int:
-    return int(max([first, *np.flatnonzero(changes.value > SIGNIFICANT * changes.error)]))
-
-
-def _what_is_left(
-    value: np.ndarray, changes: Estimate, last: int, decays: np.ndarray
-) -> np.ndarray:
-    """How far each value [level] may be from its limit, if the changes after `last` die away."""
-    left = np.full(len(value), np.inf)
-    for level in range(last, min(last + 2, len(decays))):
-        change = max(changes.value[level], _UNSEEN * changes.error[level])
-        rest = change / (1 - decays[level]) * np.cumprod(decays[level:])
-        # A change that is not clear speaks only for the levels that share little of its noise.
-        first = level + 1 + (level > last)
-        left[first:] = np.minimum(left[first:], rest[first - level - 1 :])
-    left[: last + 1] = abs(value[: last + 1] - value[last + 1]) + left[last + 1]
-    return left

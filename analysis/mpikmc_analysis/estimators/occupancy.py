@@ -6,6 +6,7 @@ import numpy as np
 
 from ..files.records import Measurement, PointRecord
 from ..statistics.blocks import MIN_BLOCKS, Estimate, mean_of_blocks
+from ..statistics.groups import resampled
 from .flux import per_sample
 from .outcome import Outcome
 from .species import together
@@ -14,7 +15,10 @@ from .species import together
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     """`histogram` is that of all particles together."""
     counts = point.mixture.counts if point.mixture else np.arange(point.nmax + 1)[None]
-    by_state = measurement.blocks["histogram"].reshape(measurement.length, -1, counts.shape[1])
+    by_state = resampled(measurement, "histogram")
+    if point.boundary == "periodic" and measurement.constants.get("group_kind") == "regions":
+        by_state = by_state[:, :1]  # what one region has more, the others have less
+    by_state = by_state.reshape(*by_state.shape[:2], -1, counts.shape[1])
 
     def of(seen: PointRecord, held: np.ndarray) -> Outcome:
         return _histogram(seen, measurement, by_state @ (held[:, None] == np.arange(seen.nmax + 1)))
@@ -25,26 +29,26 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     each = together(point, list(map(of, point.guests, counts)))
     more = {
         "histogram_by_species": each.quantities["histogram"],
-        "histogram_by_state": per_sample(by_state.sum(axis=1), by_state.sum(axis=(1, 2))),
+        "histogram_by_state": per_sample(by_state.sum(axis=2), by_state.sum(axis=(2, 3))),
     }
     converged = total.converged and each.converged
     return replace(total, quantities=total.quantities | more, converged=converged)
 
 
 def _histogram(point: PointRecord, measurement: Measurement, by_type: np.ndarray) -> Outcome:
-    """From the cavities seen [block, type, n]. The headline is the likeliest occupancy;
+    """From the cavities seen [block, 1 + group, type, n]. The headline is the likeliest occupancy;
     convergence is judged on the mean of n²."""
-    by_type = by_type.astype(float)
-    counts, totals = by_type.sum(axis=1), by_type.sum(axis=(1, 2))
+    counts, totals = by_type.sum(axis=2), by_type.sum(axis=(2, 3))
     histogram = per_sample(counts, totals)
     quantities = {"histogram": histogram}
     if any(point.types.names):
-        each = [per_sample(own, own.sum(axis=1)) for own in by_type.swapaxes(0, 1)]
+        each = [per_sample(own, own.sum(axis=2)) for own in np.moveaxis(by_type, 2, 0)]
         quantities["histogram_by_type"] = Estimate(*np.swapaxes(each, 0, 1))
     if not totals.any():
         return Outcome(quantities)
+    counts, totals = counts[:, 0], totals[:, 0]
     if len(point.types.names) > 1:  # then the particles of the first type have to settle too
-        counts = counts + by_type[:, 0]
+        counts = counts + by_type[:, 0, 0]
     squares = np.arange(counts.shape[1]) ** 2
     if point.boundary == "periodic" and np.count_nonzero(point.types.p) <= 2:
         # The fixed number of particles fixes the histogram.

@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..files import PointRecord, Species
-from ..statistics.blocks import Estimate
-from . import retention
+from ..files import PointRecord
+from ..statistics.blocks import SIGNIFICANT, Estimate
 from .outcome import Outcome, with_notes
 from .species import together
 
-RESOLVED = 3.0  # standard errors
 _NO_PASSING = "The species cannot pass each other, so there is no Maxwell–Stefan matrix."
 _SINGULAR = "Within its errors L has no inverse, so there is no Maxwell–Stefan matrix."
 
@@ -77,7 +75,7 @@ def _maxwell_stefan(
     names, note = point.mixture.names, None
     if unsure := [
         names[a] if a == b else f"{names[a]}–{names[b]}"
-        for a, b in np.argwhere(np.triu(~(abs(value) >= RESOLVED * error))).tolist()
+        for a, b in np.argwhere(np.triu(~(abs(value) >= SIGNIFICANT * error))).tolist()
     ]:
         note = (
             f"The friction 1/Đ of {', '.join(unsure)} cannot be told from 0, so that Đ is only "
@@ -117,25 +115,14 @@ def symmetric(values: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, n
 
 def outcome(
     point: PointRecord,
-    species: list[Species],
     own: list[Outcome],
     onsager: np.ndarray,
     covariance: np.ndarray,
     held: np.ndarray,
 ) -> Outcome:
-    """With what the replicas keep of their start. `own` judges the diagonal element of each
-    species, on which the precision acts."""
-    errors = np.sqrt(np.einsum("aaaa->a", covariance))
-    shown = (Estimate(*each).relative_error for each in zip(np.diag(onsager), errors, strict=True))
-    judged = together(
-        point,
-        [
-            retention.widened(*one, replace(each, shown=error))
-            for one, each, error in zip(species, own, shown, strict=True)
-        ],
-    )
-    shares = [retention.share(*one) for one in species]
-    kept = np.diag((onsager**2 * np.outer(shares, shares)).ravel()).reshape(covariance.shape)
-    found = coefficients(point, onsager, covariance + np.maximum(kept, kept.swapaxes(0, 1)), held)
+    """`own` judges the diagonal element of each species, on which the precision acts."""
+    shown = Estimate(np.diag(onsager), np.sqrt(np.einsum("aaaa->a", covariance))).relative_error
+    judged, found = together(point, own), coefficients(point, onsager, covariance, held)
     rest = {key: value for key, value in judged.quantities.items() if key != "onsager"}
-    return replace(judged, quantities=with_notes(found | rest, rest.get("note"), found.get("note")))
+    found = with_notes(found | rest, rest.get("note"), found.get("note"))
+    return replace(judged, quantities=found, shown=shown)

@@ -1,7 +1,6 @@
 """What every estimator returns."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +20,6 @@ class Outcome:
     quantities: dict[str, Any]
     converged: bool = False
     relative_error: float = math.inf
-    slow_error: Callable[[float], float] | None = None  # the part of it that is too slow, by time
     hindrance: str = ""  # why it hardly falls
     halvings: int = 0  # of the field, which is too strong for a longer run
     caution: float = 1.0  # a factor in `relative_error` that falls to 1 as 1 / time

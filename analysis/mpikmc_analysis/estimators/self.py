@@ -1,10 +1,6 @@
 """Ds from the flow of labelled particles."""
 
-import math
-from functools import partial
-
 from ..files import Measurement, PointRecord, by_species
-from ..statistics.blocks import Estimate
 from . import flux, slow_errors
 from .outcome import Outcome
 from .species import together
@@ -15,11 +11,7 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
 
 
 def _of_species(point: PointRecord, measurement: Measurement) -> Outcome:
-    best, count = flux.diffusivity(point, measurement)
-    ratio = best.value / point.mean_field["Ds"]
-    slow = partial(slow_errors.between_reservoirs, point, measurement.replicas, ratio=ratio)
-    more = best.value * slow(measurement.time)
-    ds, count = (Estimate(e.value, math.hypot(e.error, more)) for e in (best.estimate, count))
-    frozen = slow_errors.frozen_note(point, measurement, ratio, ds.relative_error)
-    quantities = {"Ds": ds, "Ds_count": count, **flux.profile(measurement), "note": frozen or None}
-    return Outcome(quantities, best.converged, ds.relative_error, slow, frozen)
+    best, count, slow, _ = flux.diffusivity(point, measurement, point.mean_field["Ds"])
+    quantities = {"Ds": best.estimate, "Ds_count": count, **flux.profile(measurement), "note": None}
+    outcome = Outcome(quantities, best.converged, best.estimate.relative_error)
+    return slow_errors.judged(point, measurement, outcome, best.value, slow)

@@ -1,88 +1,111 @@
-"""Relative errors from what the blocks cannot show, estimated from theory.
+"""The noise that blocks of time cannot show, since it is too slow or too rare.
 
-A run with many replicas can be precise before each has forgotten its start. It then still carries
-the chance values of two slow things. And samples can miss states that are rare and short-lived.
-`ratio` is D over mean field, and `time` the measured time.
+A run with many replicas can be precise before each has forgotten its start. The scatter between
+groups measures what that leaves. Old files and a few small lattices have no groups, and for those
+mean field gives a rough bound.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..bodies import sheet_modes
 from ..files.records import Measurement, PointRecord
-from .relaxation import cavity_time
+from .outcome import Outcome, with_notes
+from .relaxation import flip_time
 
 _SEEN_MODES = np.arange(1, 13)  # the cosines on which the error from the blocks mostly rests
-_LINGERING = 0.09  # measured on a long ring with f = -0.2 n²
+_NOTE = (
+    "Each replica keeps much of how it started: clusters are as good as frozen, or some cavities "
+    "trade particles with the rest slowly or never. That sets the error, which hardly falls with "
+    "time. More run.replicas or a larger lattice would lower it."
+)
 
 
-def from_loading(point: PointRecord, replicas: int, time: float, ratio: float) -> float:
-    """The mean loading relaxes only through the reservoirs."""
-    types, variance, loss = point.types, point.variance, _loss(point, ratio)
+def or_predicted(
+    measured: float | None, point: PointRecord, measurement: Measurement, value: float, ratio: float
+) -> float:
+    """The slow error of a coefficient with that value, which is `ratio` times mean field."""
+    if measured is not None:
+        return float(measured)
+    # Old files have the scatter of the replicas, worked out component by component.
+    kept = measurement.constants.get("scatter", math.sqrt(kept_variance(point, ratio))) ** 2
+    variance = fading_variance(point, measurement.time, ratio) + kept
+    return abs(value) * math.sqrt(variance / measurement.replicas)
+
+
+def judged(
+    point: PointRecord, measurement: Measurement, outcome: Outcome, value: float, slow: float
+) -> Outcome:
+    """With a note if `slow`, a part of the error of that value, is over twice the rest and
+    stands in the way of the precision. On a divided lattice no length of run lowers it, so then
+    only the rest is waited for."""
+    slow = slow / abs(value) if value else 0.0
+    rest = math.sqrt(max(outcome.relative_error**2 - slow**2, 0))
+    if not (slow > 2 * rest and outcome.relative_error > (measurement.precision or 0)):
+        return outcome
+    if is_divided(point):
+        outcome = replace(outcome, relative_error=rest, shown=outcome.shown_error)
+    quantities = with_notes(outcome.quantities, outcome.quantities.get("note"), _NOTE)
+    return replace(outcome, quantities=quantities, hindrance=_NOTE)
+
+
+def is_divided(point: PointRecord) -> bool:
+    """Whether it has parts that keep the particles that they start with."""
+    return point.boundary == "periodic" and (point.net.parts > 1 or point.reached < 1)
+
+
+def kept_variance(point: PointRecord, ratio: float) -> float:
+    """Roughly the relative variance of D between replicas that no length of run removes."""
+    if not is_divided(point):
+        return 0.0
+    share = 1.0 if point.net.parts > 1 else (1 - point.reached) / max(point.reached, 1e-9)
+    return min(share, 1) * (_coupling(point) + _loss(point, ratio)) / point.cavities
+
+
+def fading_variance(point: PointRecord, time: float, ratio: float) -> float:
+    """Roughly the relative variance of D in one replica that blocks would miss in that time.
+
+    Where particles cluster, cavities stay full or empty for long, and the bonds act as random
+    resistors. Their relative variance, over the dimension, is what D loses on mean field. D also
+    follows the loading, which relaxes through the reservoirs, or through a cell's slowest windows.
+    """
+    net, loss, flip = point.net, _loss(point, ratio), flip_time(point)
+    variance = np.count_nonzero(net.weights) * loss * _unseen_share(time / flip)
+    if point.boundary != "periodic":
+        dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
+        rate = (
+            dt * point.flaws.conduction * (np.pi / (net.planes + 1) / net.gap / point.spacing) ** 2
+        )
+        variance += (_coupling(point) + loss) * _unseen_share(rate * time)
+    elif net.size > 1 and (np.ptp(net.rates) or len(point.types.names) > 1):
+        rate = net.rates.min() / net.rates.mean() / flip
+        variance += _coupling(point) * _unseen_share(rate * time)
+    return float(variance / point.cavities)
+
+
+def _coupling(point: PointRecord) -> float:
+    """The relative variance that the particles of one cavity give its mean-field Ds."""
+    types, variance = point.types, point.variance
     n, k = np.arange(point.nmax + 1), point.net.carrying[0, ..., None, None] * types.rates
     tilt = types.p * (n - (types.p @ n)[:, None])
     flow, giving, taking = (
         np.einsum("in,ijnm,jm", a, k, b)
         for a, b in ((types.p, types.p), (tilt, types.p), (types.p, tilt))
     )
-    # d ln flow / d⟨n⟩ in mean field. The variance of the bonds (see below) follows the loading too.
-    coupling = ((giving + taking) / flow - 1) / variance
-    response = coupling**2 * variance + loss
-    shares, rates = sheet_modes(point.net.planes)
-    dt = point.mean_field["Dt"] * max(1 - loss, 1 / 3)  # it loses about as much, but never all
-    dt *= point.flaws.conduction / (1 if point.flaws.conduction > 0.5 else 2)
-    spans = rates * dt / (point.net.gap * point.spacing) ** 2 * time
-    return math.sqrt(response * shares @ unseen_share(spans) / (replicas * point.cavities))
+    return float(((giving + taking) / flow - 1) ** 2 / variance)
 
 
-def from_clusters(point: PointRecord, replicas: int, time: float, ratio: float) -> float:
-    """Where particles cluster, cavities stay full or empty for long, and the bonds act as random
-    resistors. Their relative variance, over the dimension, is what D loses on mean field."""
-    dimensions = np.count_nonzero(point.net.weights)
-    bonds = dimensions * _loss(point, ratio) * unseen_share(np.array([time / flip_time(point)]))[0]
-    return math.sqrt(bonds / (replicas * point.cavities))
+def _loss(point: PointRecord, ratio: float) -> float:
+    """To the correlations, and not to any flaws."""
+    return min(max(1 - ratio / point.flaws.conduction, 0), 1)
 
 
-def between_reservoirs(point: PointRecord, replicas: int, time: float, ratio: float) -> float:
-    return math.hypot(
-        *(part(point, replicas, time, ratio) for part in (from_loading, from_clusters))
-    )
-
-
-def lingering(point: PointRecord, time: float) -> float:
-    """The share of a field's effect on the lattice that is left, on average, over `time` after it.
-
-    The field builds correlations between cavities, and these fade by diffusion: as the inverse
-    root of the time for each axis, until they have gone round the lattice.
-    """
-    axes = point.net.weights > 0
-    speeds = point.mean_rate / point.variance * point.net.weights[axes]
-    round_trips = point.net.spans[axes] ** 2 / (8 * np.pi**2 * speeds)
-    spread = np.minimum(round_trips, time).clip(flip_time(point)) / flip_time(point)
-    return float(_LINGERING / np.sqrt(spread.prod()) * np.exp(-time / (4 * round_trips.max())))
-
-
-def is_frozen(point: PointRecord, time: float) -> bool:
-    """Whether most cavities stay as full or as empty as they are, while the particles hop on."""
-    return flip_time(point) > max(
-        time, 100 * (point.net.gap * point.spacing) ** 2 / point.mean_field["Ds"]
-    )
-
-
-def frozen_note(point: PointRecord, measurement: Measurement, ratio: float, error: float) -> str:
-    """A word on frozen clusters, if they make up most of that relative error."""
-    time = measurement.time
-    if (
-        is_frozen(point, time)
-        and from_clusters(point, measurement.replicas, time, ratio) > error / 2
-    ):
-        return (
-            "Clusters are as good as frozen: a cavity stays full or empty for longer than the run "
-            "lasts, so the error hardly falls with time. More run.replicas or a larger lattice "
-            "would lower it."
-        )
-    return ""
+def _unseen_share(spans: float) -> float:
+    """Of a variance that relaxes `spans` times a run, what the mean keeps and blocks miss."""
+    spans = max(spans, 1e-6)
+    kept = 2 * (spans + math.expm1(-spans)) / spans**2
+    return max(kept - float(np.mean(2 * spans / (spans**2 + (np.pi * _SEEN_MODES) ** 2))), 0)
 
 
 def from_rare_states(point: PointRecord, measurement: Measurement, axis: int, looks: int) -> float:
@@ -99,22 +122,3 @@ def from_rare_states(point: PointRecord, measurement: Measurement, axis: int, lo
     interval = measurement.block_time / measurement.blocks["samples"][0]
     seen = hops * shares * (1 + both_ways * interval) ** -float(looks)
     return float((shares * np.exp(-seen)).sum() + 1 / max(hops, 1))
-
-
-def _loss(point: PointRecord, ratio: float) -> float:
-    """To the correlations, and not to any flaws."""
-    return min(max(1 - ratio / point.flaws.conduction, 0), 1)
-
-
-def flip_time(point: PointRecord) -> float:
-    """The time in which a cavity fills or empties."""
-    types = point.types
-    return max(cavity_time(types.p, types.rates, types.shares, point.net.contacts), point.lag)
-
-
-def unseen_share(spans: np.ndarray) -> np.ndarray:
-    """Of a variance that relaxes `spans` times a run, what the mean keeps and blocks miss."""
-    spans = spans.clip(1e-6)
-    kept = 2 * (spans + np.expm1(-spans)) / spans**2
-    seen = (2 * spans / (spans**2 + (np.pi * _SEEN_MODES[:, None]) ** 2)).mean(axis=0)
-    return (kept - seen).clip(0)

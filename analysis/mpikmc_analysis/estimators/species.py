@@ -1,9 +1,8 @@
 """The results of the species as one. Lists run over the species, and a pure guest has none."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,19 +17,13 @@ _FOR_ALL = ("x", "times", "body", "repetitions")  # results that are the same fo
 def together(point: PointRecord, outcomes: Sequence[Outcome]) -> Outcome:
     """As good as the worst of them."""
     worst = max(outcomes, key=lambda outcome: outcome.relative_error)
-    slow = [outcome.slow_error for outcome in outcomes if outcome.slow_error]
     return replace(
         worst,
         quantities=side_by_side(point, [outcome.quantities for outcome in outcomes]),
         converged=all(outcome.converged for outcome in outcomes),
-        slow_error=partial(largest, slow),
         halvings=max(outcome.halvings for outcome in outcomes),
         shown=max(outcome.shown_error for outcome in outcomes),
     )
-
-
-def largest(errors: Sequence[Callable[[float], float]], time: float) -> float:
-    return max((error(time) for error in errors), default=0.0)
 
 
 def side_by_side(point: PointRecord, results: Sequence[dict[str, Any]]) -> dict[str, Any]:

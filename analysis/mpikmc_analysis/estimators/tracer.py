@@ -1,15 +1,14 @@
 """Ds from the mean square displacement (MSD) of tagged particles, and what else they show."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..files import Measurement, PointRecord, by_species
-from ..statistics.blocks import MIN_BLOCKS, UNKNOWN, Estimate, Mean, mean_of_blocks
+from ..statistics.blocks import MIN_BLOCKS, SIGNIFICANT, UNKNOWN, Estimate, Mean, mean_of_blocks
 from ..statistics.ratios import batches, ratio, ratio_series
-from . import retention, slow_errors
-from .msd import SIGNIFICANT, Ladder
+from . import slow_errors
+from .msd import Ladder
 from .outcome import Outcome
 from .species import together
 
@@ -21,7 +20,7 @@ _SLOWED = 0.125  # a correlation factor above this is never put down to the cent
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     species = by_species(point, measurement)
-    return together(point, [retention.widened(*each, _of_species(*each)) for each in species])
+    return together(point, [_of_species(*each) for each in species])
 
 
 def _of_species(point: PointRecord, measurement: Measurement) -> Outcome:
@@ -35,10 +34,10 @@ def _of_species(point: PointRecord, measurement: Measurement) -> Outcome:
     # Axes that a symmetry exchanges have the same Ds, and pool their statistics. x comes last.
     for kind in sorted(set(kinds) - {-1}, reverse=True):
         ladder = Ladder(point, measurement, [i for i, each in enumerate(kinds) if each == kind])
-        ds = ladder.along(ladder.columns)
+        ds, slow = ladder.along(ladder.columns)
         objection, final = _objection(ladder, ds)
         for column in () if objection else ladder.columns:
-            by_axis[axes[column]] = ladder.along([column]).estimate
+            by_axis[axes[column]] = ladder.along([column])[0].estimate
 
     if objection:
         squares, windows = (measurement.blocks[key][:, _JUDGED] for key in ("squares", "windows"))
@@ -49,17 +48,15 @@ def _of_species(point: PointRecord, measurement: Measurement) -> Outcome:
     found = {
         "Ds": ds.estimate,
         "Ds_axes": Estimate(*np.array(by_axis).T),
-        "correlation_factor": ladder.correlation_factor(),
+        "correlation_factor": ladder.correlation_factor(slow),
         "window": float(ladder.times[ladder.level - 1]),
     }
-    share = ladder.over_mean_field(ds.value)
-    frozen = slow_errors.frozen_note(point, measurement, share, ds.estimate.relative_error)
-    quantities = found | quantities | {"note": _caveat(ladder, ds) or frozen or None}
+    quantities = found | quantities | {"note": _caveat(ladder, ds)}
     # Few windows give a rough error, and the precision rule would stop where it happens to be low.
     caution = max(_AMPLE / max(int(np.count_nonzero(ladder.windows[:, ladder.level])), 1), 1)
     cautious = Estimate(ds.value, caution * max(ds.error, ladder.expected_error))
-    slow = partial(slow_errors.from_clusters, point, measurement.replicas, ratio=share)
-    return Outcome(quantities, ds.converged, cautious.relative_error, slow, frozen, caution=caution)
+    outcome = Outcome(quantities, ds.converged, cautious.relative_error, caution=caution)
+    return slow_errors.judged(point, measurement, outcome, ds.value, slow)
 
 
 def _curves(point: PointRecord, measurement: Measurement) -> dict[str, Any]:

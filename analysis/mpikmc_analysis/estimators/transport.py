@@ -2,18 +2,17 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..constants import AVOGADRO
 from ..files import Measurement, PointRecord, Species, by_species
-from ..statistics.blocks import Estimate, combined, covariance_of, slow_waves
-from . import flux, slow_errors
+from ..statistics.blocks import Estimate, covariance_of, slow_waves
+from . import flux
 from .meanfield import states
 from .outcome import Outcome
-from .species import largest, side_by_side
+from .species import side_by_side
 
 
 def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
@@ -27,7 +26,7 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
 
 
 def _in_gradient(point: PointRecord, measurement: Measurement) -> Outcome:
-    best, count = flux.diffusivity(point, measurement)
+    best, count, *_ = flux.diffusivity(point, measurement, None)
     constants, delta = measurement.constants, float(measurement.constants["delta"])
     dt, error, more = best.estimate, best.estimate.relative_error, {}
     if "delta_shift" in constants:  # the program chose δ, and owes the user its limit
@@ -63,19 +62,16 @@ def delta_bias(point: PointRecord, delta: float) -> float:
 def _between_gases(point: PointRecord, measurement: Measurement, species: list[Species]) -> Outcome:
     """A species with the same pressure on both sides is not waited for."""
     constants = measurement.constants
-    values, errors, sure = np.array([flux.diffusivity(*each)[0] for each in species]).T
     is_pushed = constants["drops"] != 0
-    ratios = np.divide(values, constants["mean_currents"], np.ones(len(species)), where=is_pushed)
-    slow = [
-        partial(slow_errors.between_reservoirs, guest, measurement.replicas, ratio=ratio)
-        for guest, ratio in zip(point.guests, ratios.tolist(), strict=True)
+    fluxes = [
+        flux.diffusivity(*each, free or None)
+        for each, free in zip(species, constants["mean_currents"] * is_pushed, strict=True)
     ]
-    errors = np.hypot(errors, values * [each(measurement.time) for each in slow])
-    blocks = [each.measurement.blocks for each in species]
-    flows = np.array([combined(e["flow"], e.get("expected_flow", e["flow"])) for e in blocks])
-    found = permeation(point, constants, values, covariance_of(slow_waves(flows), errors))
+    values, errors, sure = np.array([each.best for each in fluxes]).T
+    noises = slow_waves(np.array([each.series for each in fluxes]))
+    found = permeation(point, constants, values, covariance_of(noises, errors))
     error = Estimate(values[is_pushed], errors[is_pushed]).relative_error
-    return Outcome(found, bool(sure[is_pushed].all()), error, partial(largest, slow), shown=error)
+    return Outcome(found, bool(sure[is_pushed].all()), error, shown=error)
 
 
 def permeation(

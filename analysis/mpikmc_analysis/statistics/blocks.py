@@ -17,7 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MIN_BLOCKS = 8  # with fewer, nothing has converged
-EXCESS = 1.05  # of errors from 64 to 256 blocks over the true scatter, on series that we made
+SIGNIFICANT = 3.0  # standard errors: chance goes that far one way once in 740 times
+TOLERATED_BIAS = 0.3  # standard errors: such a bias adds under 5 % to the root mean square error
+_AGREEMENT = 5.0  # standard errors: of a thousand checks in a sweep, none should fail by chance
 MIN_FOR_ERROR = 4  # with fewer, the posterior mean of a variance is infinite
 _MODES = 96  # faster cosines say little about the mean
 _MIN_RELAXATIONS = 12  # correlation times that a trustworthy series spans
@@ -81,12 +83,12 @@ def mean_of_blocks(series: np.ndarray, memory: float = 0) -> Mean:
     return Mean(float(series.mean()), math.sqrt(variance), bool(converged))
 
 
-def mean_of_curves(series: np.ndarray) -> Estimate:
+def mean_of_curves(series: np.ndarray, memory: float = 0) -> Estimate:
     """The mean of series[block, ...], each element with its own error."""
     series = np.asarray(series, dtype=float)
-    if len(series) < MIN_FOR_ERROR:
+    if len(series) < MIN_FOR_ERROR or not series.size:
         return mean_of_repeats(series)
-    variance, _ = _variance_of_mean(series.reshape(len(series), -1).T)
+    variance, _ = _variance_of_mean(series.reshape(len(series), -1).T, memory)
     return Estimate(series.mean(axis=0), np.sqrt(variance).reshape(series.shape[1:]))
 
 
@@ -110,10 +112,16 @@ def best_combination(first: np.ndarray, second: np.ndarray, memory: float = 0) -
         return mean_of_blocks(first, memory)
     gap = first - second
     modes, power = len(slow := slow_waves(gap)), slow @ slow
-    mean = mean_of_blocks(combined(first, second), memory)
+    mean = mean_of_blocks(second + gap * weight_of_first(first, second), memory)
     penalty = math.sqrt((modes - 1) / (modes - 2))  # the noise that a fitted weight adds
-    agree = abs(gap.mean()) <= _student(5.0, modes) * math.sqrt(power / modes / count)
-    return Mean(mean.value, mean.error * penalty, bool(mean.converged and agree))
+    is_sure = mean.converged and agree(gap.mean(), math.sqrt(power / modes / count), modes)
+    return Mean(mean.value, mean.error * penalty, is_sure)
+
+
+def agree(gap: float, error: float, freedom: int) -> bool:
+    """Whether two estimates of one result could lie that far apart by chance. `freedom` is about
+    the number of blocks that the error of their gap rests on."""
+    return bool(abs(gap) <= _student(_AGREEMENT, max(freedom, MIN_BLOCKS)) * error)
 
 
 def slow_waves(series: np.ndarray) -> np.ndarray:
@@ -122,11 +130,13 @@ def slow_waves(series: np.ndarray) -> np.ndarray:
     return (series - series[..., :1]) @ _cosines(count)[1 : max(16, count // 8) + 1].T
 
 
-def combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The series behind `best_combination`."""
+def weight_of_first(first: np.ndarray, second: np.ndarray) -> float:
+    """In `best_combination`."""
+    if len(first) < MIN_BLOCKS:
+        return 1.0
     slow_gap, slow_second = slow_waves(np.array([first - second, second]))
     power = slow_gap @ slow_gap
-    return second + (first - second) * (-(slow_gap @ slow_second) / power if power else 1.0)
+    return float(-(slow_gap @ slow_second) / power) if power else 1.0
 
 
 def covariance_of(noises: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -139,17 +149,15 @@ def covariance_of(noises: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def chi_squared_tail(chi_squared: float, freedom: int) -> float:
-    """The probability of a χ² at least this large. Here because SciPy is slow to import."""
-    half = chi_squared / 2
-    if half <= 0:
-        return 1.0
-    powers = np.arange(freedom % 2 / 2, freedom / 2)
-    terms = sum(math.exp(k * math.log(half) - half - math.lgamma(k + 1)) for k in powers)
-    return terms + freedom % 2 * math.erfc(math.sqrt(half))
+    """The probability of a χ² at least this large."""
+    from scipy.special import chdtrc  # slow to import, and only fits need it
+
+    return float(chdtrc(freedom, max(chi_squared, 0)))
 
 
 def _student(sigmas: float, freedom: float) -> float:
-    """About the Student's t that is as rare as `sigmas` is for a normal variable."""
+    """About the Student's t that is as rare as `sigmas` is for a normal variable. Every
+    analysis needs it, and SciPy takes longer to import than most take to run."""
     return math.sqrt(freedom * math.expm1(sigmas**2 * (freedom - 1.5) / (freedom - 1) ** 2))
 
 

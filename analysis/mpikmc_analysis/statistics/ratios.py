@@ -16,13 +16,13 @@ def batches(series: np.ndarray) -> np.ndarray:
 
 def ratio_series(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """A series with the ratio as its mean, and to first order its error, less the empty blocks."""
-    used = counts > 0
+    used = counts.any(axis=tuple(range(1, counts.ndim)))
     return _linearised(sums[used], counts[used])
 
 
 def ratio(sums: np.ndarray, counts: np.ndarray) -> Estimate:
     """Of series [block, ...], taking batches to be independent. NaN where nothing was counted."""
-    used = counts.reshape(len(counts), -1).any(axis=1)
+    used = counts.any(axis=tuple(range(1, counts.ndim)))
     return mean_of_repeats(_linearised(batches(sums[used]), batches(counts[used])))
 
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from mpikmc.keys.values import Values
 from mpikmc.measures import Choices, Measure
 from mpikmc.planning.timescales import Timescales
-from mpikmc_analysis.estimators import percolation, retention, slow_errors
+from mpikmc_analysis.estimators import percolation, slow_errors
 
 
 class Average:
@@ -64,16 +64,17 @@ class Average:
         """Roughly the time that brings the noise down to a relative error."""
         raise NotImplementedError
 
-    def scatter(self) -> float:
-        return max(own.scatter() for own in self.each) if self.measure.has_precision else 0.0
+    def slow_variance(self, time: float) -> float:
+        """Roughly the relative variance of one replica that is too slow to show in that time.
+        Only more replicas, or a longer run, average it away."""
+        return max(
+            slow_errors.fading_variance(own.guest.record, time, own.ratio * self.survey.whole)
+            for own in self.each
+        )
 
-    def slow_error(self, time: float, replicas: int) -> float:
-        """Roughly the relative error that the analysis adds for noise that is too slow to show."""
-        return max(self._slow_error(own, time, replicas) for own in self.each)
-
-    def _slow_error(self, own: Timescales, time: float, replicas: int) -> float:
-        return retention.slow_error(own.guest.record, own.guest.axis, None, replicas, time)
-
-    def _from_clusters(self, own: Timescales, time: float, replicas: int) -> float:
-        ratio = own.ratio * self.survey.whole
-        return slow_errors.from_clusters(own.guest.record, replicas, time, ratio)
+    def kept_variance(self) -> float:
+        """Likewise, what a replica keeps for ever."""
+        return max(
+            slow_errors.kept_variance(own.guest.record, own.ratio * self.survey.whole)
+            for own in self.each
+        )

@@ -17,7 +17,7 @@ class Fluctuations(Average):
 
     def constants(self) -> list[Values]:
         lost = [(1 - own.memory.ratio) * self.measure.rounding(own.guest) for own in self.each]
-        return [{"current_rounding": each, "scatter": self.scatter()} for each in lost]
+        return [{"current_rounding": each} for each in lost]
 
     def _noise(self, own: Timescales, interval: float) -> float:
         """The relative variance of D from one window."""

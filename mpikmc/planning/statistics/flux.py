@@ -8,7 +8,6 @@ from mpikmc.measures.flux import Flux
 from mpikmc.measures.transport import Transport
 from mpikmc.planning.statistics.average import Average
 from mpikmc.planning.timescales import OfLabels, Timescales
-from mpikmc_analysis.estimators import slow_errors
 
 _FILE_NOISE = 0.25  # measured on a half-full chain of 100
 
@@ -41,12 +40,6 @@ class _Steady(Average):
         noise = guest.currents.squares(guest.mean_rates) * self._noise(own) / (1 + measure.labels)
         signal = measure.flow(guest) * self.lattice.section * own.ratio
         return noise / (replicas * (signal * precision) ** 2) / self.survey.whole
-
-    def _slow_error(self, own: Timescales, time: float, replicas: int) -> float:
-        if not (self.measure.labels or self.measure.model.is_mixture):
-            return 0.0
-        ratio = own.ratio * self.survey.whole
-        return slow_errors.between_reservoirs(own.guest.record, replicas, time, ratio)
 
 
 class LabelledFlux(_Steady):

@@ -2,13 +2,11 @@
 
 import math
 
-from mpikmc.keys.values import Values
 from mpikmc.lattice.symmetry import like_axes
 from mpikmc.measures import Choices
 from mpikmc.measures.tracer import ENOUGH_TAGS, Tracer
 from mpikmc.planning.statistics.average import Average
 from mpikmc.planning.timescales import OfParticles, Timescales
-from mpikmc_analysis.estimators import retention
 
 # Bounds on the automatic number of tags, over all replicas.
 _MOST, _CAVITIES_PER_TAG = 1 << 18, 1024  # the larger of the two keeps the memory small
@@ -36,13 +34,6 @@ class Paths(Average):
         worth = max(particles * attempts / _ATTEMPTS_PER_TAGGED_HOP, ENOUGH_TAGS / replicas)
         tagged = math.ceil(min(min(wanted, most) / replicas, worth))
         return particles if 2 * tagged > particles else tagged
-
-    def _some(self, own: Timescales) -> int | None:
-        tagged = self.measure.tagged[own.guest.species]
-        return tagged if tagged < self.measure.particles[own.guest.species] else None
-
-    def constants(self) -> list[Values]:
-        return [{"scatter": max(own.scatter(self._some(own)), self.scatter())} for own in self.each]
 
     def _interval(self, own: Timescales) -> float:
         """The mean time between those hops of one particle that take it further."""
@@ -81,7 +72,3 @@ class Paths(Average):
             * max(self.interval() / self._interval(own) / 4, 1)
             for own, tags in zip(self.each, self.measure.tagged, strict=True)
         )
-
-    def _slow_error(self, own: Timescales, time: float, replicas: int) -> float:
-        kept = retention.slow_error(own.guest.record, 0, self._some(own), replicas, time)
-        return math.hypot(self._from_clusters(own, time, replicas), kept)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from mpikmc.keys.values import Values
 from mpikmc.measures import Choices
 from mpikmc.measures.drift import ROUND, Drift
 from mpikmc.planning.statistics.average import Average
@@ -43,9 +42,6 @@ class Response(Average):
             while field / 4 > self._weakest(own, 4 * noise / field):
                 field /= 2
         return field, block
-
-    def constants(self) -> list[Values]:
-        return [{"scatter": self.scatter()} for _ in self.each]
 
     def _weakest(self, own: Timescales, error: float) -> float:
         """About the field whose bias will pass beside that error. It is largest on a chain."""
@@ -91,7 +87,3 @@ class Response(Average):
         return self.measure.turns * max(
             self._time_for(own, precision, replicas) for own in self.each
         )
-
-    def _slow_error(self, own: Timescales, time: float, replicas: int) -> float:
-        clusters = self._from_clusters(own, time, replicas)
-        return math.hypot(clusters, super()._slow_error(own, time, replicas))
