@@ -38,10 +38,11 @@ $(READY): pyproject.toml
 # Tests that start several ranks get the cores to themselves, and the others run side by side.
 # Bytecode spares each process that they start from compiling the package.
 define tests
-	export OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MPIKMC_TEST_SCRATCH=$$(mktemp -d); failed=0; \
+	export OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=; scratch=$$(mktemp -d); failed=0; \
+	export MPIKMC_TEST_SCRATCH=$${MPIKMC_TEST_SCRATCH:-$$scratch}; \
 	$(BIN)/python -m pytest -q -rs -m '$(1) and not launcher' -n $(RANKS) --dist worksteal || failed=1; \
 	$(BIN)/python -m pytest -q -rs -m '$(1) and launcher' || failed=1; \
-	rm -r "$$MPIKMC_TEST_SCRATCH"; exit $$failed
+	rm -r "$$scratch"; exit $$failed
 endef
 
 test: $(READY)  ## The tests to run after every change

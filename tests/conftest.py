@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import pytest
@@ -27,6 +28,10 @@ def pytest_ignore_collect(collection_path, config):
     """tests/test_mpi.py runs those under a launcher."""
     under_mpi = config.getoption("--with-mpi") or config.getoption("--only-mpi")
     return True if collection_path.name == "mpi" and not under_mpi else None
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through all that was imported
 
 
 def pytest_collection_modifyitems(items):

@@ -4,6 +4,7 @@ import fcntl
 import os
 import re
 import shutil
+from collections import Counter
 
 import pytest
 
@@ -91,15 +92,23 @@ def test_an_upgrade_with_no_home_to_write_in(tmp_path):
 
 @pytest.mark.extended
 @pytest.mark.launcher
-def test_many_ranks_compile_once(tmp_path):
-    short = "--set", "run.time=10", "run.warmup=1", "run.slabs=2"
+def test_many_ranks_compile_once(tmp_path, cache_without):
+    command = (
+        "run",
+        ROOT / "input/chain.yaml",
+        "--overwrite",
+        "--set",
+        "run.time=10",
+        "run.warmup=1",
+    )
+    assert mpikmc(0, *command, cwd=tmp_path).returncode == 0
+    cache_without(tmp_path, "along_rows", "_draw")
     env = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-    done = mpikmc(4, "run", ROOT / "input/chain.yaml", *short, cwd=tmp_path, env=env)
+    done = mpikmc(4, *command, "run.slabs=2", cwd=tmp_path, env=env)
     assert done.returncode == 0, done.stderr
     assert done.stderr.count("Compiling the kernels") == 1
     saved, loaded = (
         re.findall(rf"data {v} '(.*?)'", done.stdout) for v in ("saved to", "loaded from")
     )
-    assert saved
-    assert len(saved) == len(set(saved))
-    assert sorted(loaded) == sorted(3 * saved)
+    assert len(saved) == len(set(saved)) >= 2
+    assert Counter(saved + loaded) == dict.fromkeys(saved + loaded, 4)

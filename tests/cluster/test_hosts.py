@@ -67,10 +67,13 @@ def prefix():
             ip("netns", "delete", name)
 
 
-def test_killed_and_resumed_across_hosts_with_the_bits_of_one_rank(tmp_path, prefix):
+def test_killed_and_resumed_across_hosts_with_the_bits_of_one_rank(tmp_path, prefix, cache_without):
     enter, path = tmp_path / "enter", tmp_path / "out.h5"
     enter.write_text(ENTER.format(folder=tmp_path, prefix=prefix))
     enter.chmod(0o755)
+    alone = simulate(tmp_path / "alone.h5", SETTINGS)
+    for host in ADDRESSES:
+        cache_without(tmp_path / f"cache-{host}", "along_rows")
 
     def start(ranks, *arguments):
         hosts = ",".join(f"{address}:{ranks // 2}" for address in ADDRESSES.values())
@@ -98,12 +101,11 @@ def test_killed_and_resumed_across_hosts_with_the_bits_of_one_rank(tmp_path, pre
     finally:
         kill(job)
     assert not load(path).complete
-    assert all(list((tmp_path / f"cache-{host}").rglob("*run_ticks*.nbc")) for host in ADDRESSES)
+    assert all(list((tmp_path / f"cache-{host}").rglob("*along_rows*.nbc")) for host in ADDRESSES)
 
     done = finish(run(4), 300)
     assert done.returncode == 0, done.stderr
     assert results(path)[0]["self"]["slabs"] == 4
-    alone = simulate(tmp_path / "alone.h5", SETTINGS)
     assert without_timings(results(path)) == without_timings(alone)
     (cable,) = json.loads(ip("-n", prefix + "b", "-json", "-stats", "link", "show", "eth0"))
     assert cable["stats64"]["tx"]["bytes"] > 64 * 64 * SETTINGS["run"]["time"]  # planes' worth

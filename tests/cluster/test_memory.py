@@ -1,4 +1,7 @@
-"""The peak memory of each rank, against what `check` promises."""
+"""The peak memory of each rank, against what `check` promises.
+
+It is measured with MPICH only, and mostly one rank compiles, so it has no mark `launcher`.
+"""
 
 import json
 import re
@@ -10,7 +13,6 @@ from support import mpiexec, mpikmc, write_input
 
 pytestmark = [
     pytest.mark.extended,
-    pytest.mark.launcher,
     pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc"),
 ]
 

@@ -29,6 +29,7 @@ from nets.examples import (
     on,
     random_state,
 )
+from support import once
 from twins import (
     any_weights,
     as_stored,
@@ -217,8 +218,9 @@ def expected(case, setup):
     )
 
 
-def check(case, team):
+def check(name, team):
     """The engine, saved and made anew after some of the stops, against the unbroken plain run."""
+    case = CASES[name]
     setup, times, observe = case.setup(team.size, team.rank), case.times(), case.observe()
     if case.probes:
         setup = replace(setup, conditions=replace(setup.conditions, histogram=False, profile=False))
@@ -242,7 +244,9 @@ def check(case, team):
     if not team.is_root:
         return
 
-    (particles, labelled), plain_rows, plain_tally = expected(case, case.setup(team.size))
+    (particles, labelled), plain_rows, plain_tally = once(
+        f"{name} on {team.size} event slabs", lambda: expected(case, case.setup(team.size))
+    )
     assert plain_tally["hops"] > case.hops * case.replicas / 4
     np.testing.assert_array_equal(np.hstack([each.particles for each in last]), particles)
     if case.labels:
@@ -259,6 +263,6 @@ if __name__ == "__main__":
     with everyone.ending_together():
         for name, case in CASES.items():
             if name in (sys.argv[1:] or CASES) and case.lattice.shape[0] >= everyone.size:
-                check(case, everyone)
+                check(name, everyone)
                 if everyone.is_root:
                     print(f"{name}: same", flush=True)

@@ -23,14 +23,13 @@ from twins import whole
 
 @pytest.mark.parametrize("name", extended_except(CASES, *QUICK))
 def test_same_bits_as_plain_python_with_restarts(name):
-    check(CASES[name], Team(None))
+    check(name, Team(None))
 
 
 @pytest.mark.extended
 @pytest.mark.launcher
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_same_bits_as_plain_python_across_cuts(ranks, mpiexec):
-    check(CASES["one cavity"], Team(None))  # so that the ranks find the kernels compiled
     done = mpiexec(ranks, "-m", "event.cases", cwd=ROOT / "tests")
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("same") == sum(c.lattice.shape[0] >= ranks for c in CASES.values())
@@ -99,7 +98,7 @@ def test_running_sums_do_not_drift():
 def test_memory_is_as_announced_and_under_64_bytes_a_cavity():
     case = Case(make_model(40, "-0.2*n**2"), Lattice((64, 64, 64)), 20, labels=True, replicas=1)
     setup, first = case.setup(), case.first_state()
-    check(CASES["one cavity"], Team(None))  # loading the kernels takes memory too
+    check("one cavity", Team(None))  # loading the kernels takes memory too
     tracemalloc.start()
     engine = started(setup, first)
     engine.private()
