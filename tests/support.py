@@ -72,6 +72,8 @@ def launch(ranks, *arguments, env=None, fresh=True, **options):
     if not fresh and sys.platform == "linux":
         servers = [_server(number) for number in range(2 if ranks > 1 else 1)]
         python += ["-IS", ROOT / "tests/warm/client.py", *servers, "--"]
+        # A fork is no child of the launcher, and would take Open MPI's terminal for the user's.
+        env = {"TTY_COMPATIBLE": "0"} | (env or {})
     return subprocess.Popen(
         [*launcher, *python, *map(str, arguments)],
         env=_ENVIRONMENT | (env or {}),

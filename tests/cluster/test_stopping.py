@@ -96,7 +96,7 @@ def test_a_signal_to_one_rank(tmp_path, start, number, points):
 def test_the_wall_time(tmp_path, command):
     simulate(tmp_path / "out.h5", ENDLESS | {"run": {"time": 1}})  # it compiles
     (tmp_path / "out.h5").unlink()
-    assert_stopped(mpikmc(2, *command, "--set", "run.walltime=1"), "run.walltime")
+    assert_stopped(mpikmc(2, *command, "--set", "run.walltime=1", fresh=True), "run.walltime")
     assert_saved(tmp_path)
 
 

@@ -52,7 +52,8 @@ def supervise(worker, client):
 
     def follow():
         client.recv(1)
-        os.kill(worker, signal.SIGKILL)
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(worker, signal.SIGKILL)
 
     threading.Thread(target=follow, daemon=True).start()
     try:
