@@ -40,8 +40,8 @@ $(READY): pyproject.toml
 define tests
 	export OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=; scratch=$$(mktemp -d); failed=0; \
 	export MPIKMC_TEST_SCRATCH=$${MPIKMC_TEST_SCRATCH:-$$scratch}; \
-	$(BIN)/python -m pytest -q -rs -m '$(1) and not launcher' -n $(RANKS) --dist worksteal || failed=1; \
-	$(BIN)/python -m pytest -q -rs -m '$(1) and launcher' || failed=1; \
+	$(BIN)/python -m pytest -q -rs --durations=5 -m '$(1) and not launcher' -n $(RANKS) --dist worksteal || failed=1; \
+	$(BIN)/python -m pytest -q -rs --durations=5 -m '$(1) and launcher' || failed=1; \
 	rm -r "$$scratch"; exit $$failed
 endef
 

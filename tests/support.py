@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import hashlib
 import io
 import json
 import os
@@ -34,9 +35,12 @@ if "MPIKMC_TEST_SCRATCH" not in os.environ:  # it is shared with the processes t
 _ENVIRONMENT = dict(os.environ) | _OPEN_MPI
 
 
-def once(name, work):
-    """The result of slow work, which all processes of this run of the tests share."""
-    path = Path(os.environ["MPIKMC_TEST_SCRATCH"], name)
+def once(key, work):
+    """The result of slow work, which all processes of this run of the tests share.
+
+    The `repr` of the key must tell it from all other work.
+    """
+    path = Path(os.environ["MPIKMC_TEST_SCRATCH"], hashlib.sha256(repr(key).encode()).hexdigest())
     if not path.exists():
         draft = path.with_name(str(os.getpid()))
         draft.write_bytes(pickle.dumps(work()))

@@ -5,7 +5,7 @@ import pytest
 
 from running.test_groups import RUNS, settings_for, stored_measurements
 from stops import StopAfter
-from support import simulate
+from support import once, simulate
 from tiers import extended_except
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(400)]
@@ -16,16 +16,24 @@ VECTOR = [name for name in RUNS if "vector" in name]
 def assert_same_as_alone(settings, slabs, world, folder):
     """Each measure is begun on one rank, and finished on all."""
     for measure in settings["measure"]:
-        alone, shared = folder / f"alone-{measure}.h5", folder / f"shared-{measure}.h5"
-        own = settings | {"measure": measure}
-        world.on_root(lambda: simulate(shared, own, stop=StopAfter(3)))  # noqa: B023
-        simulate(shared, own | {"run": own["run"] | {"slabs": slabs}}, world, resume=True)
-        if world.is_root:
-            simulate(alone, own)
-            ours, theirs = (stored_measurements(path)[measure] for path in (shared, alone))
-            assert ours["ranks"] == world.size
-            np.testing.assert_equal(ours["blocks"], theirs["blocks"])
-        world.barrier()
+        _assert_of_one(settings | {"measure": measure}, slabs, world, folder)
+
+
+def _assert_of_one(settings, slabs, world, folder):
+    measure = settings["measure"]
+    alone, shared = folder / f"alone-{measure}.h5", folder / f"shared-{measure}.h5"
+
+    def on_one_rank():
+        simulate(alone, settings)
+        return stored_measurements(alone)[measure]["blocks"]
+
+    world.on_root(lambda: simulate(shared, settings, stop=StopAfter(3)))
+    simulate(shared, settings | {"run": settings["run"] | {"slabs": slabs}}, world, resume=True)
+    if world.is_root:
+        ours = stored_measurements(shared)[measure]
+        assert ours["ranks"] == world.size
+        np.testing.assert_equal(ours["blocks"], once(("blocks", settings), on_one_rank))
+    world.barrier()
 
 
 @pytest.mark.parametrize("name", extended_except(VECTOR, "pure-vector-periodic-regions"))

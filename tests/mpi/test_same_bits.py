@@ -9,7 +9,7 @@ from mpikmc.model import CavityModel
 from mpikmc.running.job import run_job
 from mpikmc.running.stopping import Stop
 from nets.examples import SHEARED, TWO_TYPES, settings_of
-from support import results, simulate, without_timings
+from support import once, results, simulate, without_timings
 from tiers import extended_except
 from vector.cases import CASES, QUICK, compare_with_plain
 
@@ -79,22 +79,29 @@ def test_lattices_go_in_pieces_smaller_than_a_plane(shape, chunk, world, mpi_tmp
             patch.setattr(f"mpikmc.{module}.CHUNK", chunk)
         shared = in_two_runs(mpi_tmp_path / "shared.h5", world, world.size)
     if world.is_root:
-        assert shared == in_two_runs(mpi_tmp_path / "alone.h5", None, 1)
+        key = "in two runs", settings
+        assert shared == once(key, lambda: in_two_runs(mpi_tmp_path / "alone.h5", None, 1))
     world.barrier()
 
 
 def assert_same_as_alone(settings, slabs, world, folder):
-    shared = settings | {"run": settings["run"] | {"slabs": slabs}}
-    points = simulate(folder / "shared.h5", shared, world)
-    if world.is_root:
-        assert without_timings(points) == without_timings(simulate(folder / "alone.h5", settings))
-        with h5py.File(folder / "shared.h5") as ours, h5py.File(folder / "alone.h5") as theirs:
+    """The run on one rank is made once, for all numbers of ranks and both MPI libraries."""
+
+    def outcome(path, settings, team):
+        points = simulate(path, settings, team)
+        with h5py.File(path, locking=False) as file:
             names = []
-            theirs.visit(names.append)
-            lattices = [name for name in names if name.endswith(("/lattice", "/labelled", "_1"))]
-            assert lattices
-            for name in lattices:
-                np.testing.assert_array_equal(ours[name], theirs[name])
+            file.visit(names.append)
+            ends = "/lattice", "/labelled", "_1"
+            return points, {name: file[name][()] for name in names if name.endswith(ends)}
+
+    shared = settings | {"run": settings["run"] | {"slabs": slabs}}
+    points, lattices = outcome(folder / "shared.h5", shared, world)
+    if world.is_root:
+        alone = once(("alone", settings), lambda: outcome(folder / "alone.h5", settings, None))
+        assert without_timings(points) == without_timings(alone[0])
+        assert lattices
+        np.testing.assert_equal(lattices, alone[1])
     world.barrier()
     return points
 

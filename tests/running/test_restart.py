@@ -13,7 +13,7 @@ from mpikmc.measures import MEASURES
 from mpikmc_analysis import AnalysisError, load
 from mpikmc_analysis.files import point_tree
 from stops import StopAfter
-from support import kill, launch, mpikmc, results, simulate, without_timings, write_input
+from support import kill, launch, mpikmc, once, results, simulate, without_timings, write_input
 
 BASE = {
     "model": {"nmax": 3, "f": "-0.3*n**2"},
@@ -235,9 +235,8 @@ def test_kills_at_random_moments_lose_nothing(kills, is_crystal, tmp_path):
         settings["sweep"] = {"run.time": [1, 0.1]}
     path, rng = tmp_path / "out.h5", random.Random(1)
     command = "run", write_input(tmp_path / "in.yaml", settings), "-o", path, "--resume"
-    unbroken = simulate(
-        tmp_path / "whole.h5", settings | {"run": settings["run"] | {"checkpoint": 600}}
-    )
+    whole = settings | {"run": settings["run"] | {"checkpoint": 600}}
+    unbroken = once(("unbroken", whole), lambda: simulate(tmp_path / "whole.h5", whole))
 
     def saved():
         found = [m for point in load(path).points for m in point.measurements.values()]
