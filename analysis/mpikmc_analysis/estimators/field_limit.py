@@ -1,9 +1,9 @@
 """One element of the Onsager matrix: a current over its field, extrapolated to no field.
 
-Each field e gives D(e) = D + a e² + b e⁴ + ..., and three or more give D by a parabola in e². Two
-biases may be left, and both are part of the error: that of the higher terms, and that of the
-current's settling after each change of field, which has a long tail on a chain. Where the lattice
-rectifies, D(e) is the mean of the fields e and −e, which has no odd terms.
+Each field e gives D(e) = D + a e² + b e⁴ + ..., and three or more give D by a parabola in e². What
+bias may be left is part of the error: that of the higher terms, of a term in |e| on a long chain,
+and of the current's settling after each change of field. Where the lattice rectifies, D(e) is the
+mean of the fields e and −e, which has no odd terms.
 """
 
 import math
@@ -53,7 +53,7 @@ def response(
     point: PointRecord, measurement: Measurement, mean_field: float, own: bool = True
 ) -> Response:
     """`own` says that the field pushes the particles that flow, and not another species."""
-    series = _Series(point, measurement, mean_field)
+    series = _Series(point, measurement, mean_field, own)
     found = series.settled()
     if found is None:
         return Response(Outcome({"onsager": UNKNOWN}), series.noises())
@@ -76,7 +76,7 @@ def response(
     converged = value > 0 and is_settled and series.is_trusted(by_field, fit.fields)
     cautious = max(limit.error, 5 * fit.bias * (fit.bias > _NOTABLE_BIAS * noise))
     error = Estimate(value, cautious).relative_error
-    halvings = _halvings(_fits(by_field)[-1], noise)
+    halvings = _halvings(series.fits(by_field)[-1], noise)
     outcome = Outcome(quantities, converged, error, halvings=halvings)
     return Response(slow_errors.judged(point, measurement, outcome, value, slow), series.noises())
 
@@ -84,8 +84,12 @@ def response(
 class _Series:
     """Both estimates in each block, and their best mix."""
 
-    def __init__(self, point: PointRecord, measurement: Measurement, mean_field: float) -> None:
+    def __init__(
+        self, point: PointRecord, measurement: Measurement, mean_field: float, own: bool
+    ) -> None:
         blocks, constants = measurement.blocks, measurement.constants
+        self._free = mean_field * point.flaws.conduction if own else 0.0
+        self._length, self._cavities = point.net.spans[int(constants["axis"])], point.cavities
         axis, (fields, squares) = int(constants["axis"]), blocks["fields"].T / blocks["samples"]
         # Old blocks have merged across a change of field.
         is_pure = squares < fields**2 * (1 + 1e-9)
@@ -154,6 +158,16 @@ class _Series:
                 found[field] = Mean(value, math.hypot(factor * error, self.floor), judged.converged)
         return found, factor
 
+    def fits(self, by_field: dict[float, Mean]) -> list[_Fit]:
+        """With all fields, then without the strongest, and so on down to three."""
+        fields, (values, errors, _) = np.array(list(by_field)), np.array(list(by_field.values())).T
+        # A field wipes out the memory of waves longer than 1/e hops, if the ring holds any. On a
+        # chain those carry about the share e of what D loses on mean field, which no parabola sees.
+        loss = values[0] * max(1 - values[0] / self._free, 0) if self._free else 0.0
+        turns = fields * self._length
+        kinks = loss * turns * np.minimum(turns / (2 * np.pi), 1) / self._cavities
+        return [_fit(fields[i:], values[i:], errors[i:], kinks[i:]) for i in range(len(fields) - 2)]
+
     def settled(self) -> tuple[dict[float, Mean], _Fit, float, float | None] | None:
         """D in each field, its limit, how far that moves if half as many blocks are skipped, and
         the part of its error that only groups show."""
@@ -162,7 +176,7 @@ class _Series:
             by_field, factor = self._means(skip)
             if len(by_field) < 3 or not all(mean.error > 0 for mean in by_field.values()):
                 break
-            fit = _best_fit(_fits(by_field))
+            fit = _best_fit(self.fits(by_field))
             errors = np.array([by_field[field].error for field in fit.fields])
             weights = _weights(fit.fields, errors, 2)[0]
             sooner = [self._in_field(self.mixed, field, skip // 2).value for field in fit.fields]
@@ -196,8 +210,9 @@ def _weights(fields: np.ndarray, errors: np.ndarray, degree: int) -> np.ndarray:
     return solver / fields[-1] ** (2 * np.arange(degree + 1))[:, None]
 
 
-def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray) -> _Fit:
-    """The bias is what the bend of the parabola adds to a line through the weaker fields."""
+def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray, kinks: np.ndarray) -> _Fit:
+    """The bias is what the bend of the parabola adds to a line through the weaker fields, or what
+    the `kinks` in the values would do to it."""
 
     def combined(weights: np.ndarray) -> Estimate:
         return Estimate(float(weights @ values), float(np.linalg.norm(weights * errors)))
@@ -209,15 +224,9 @@ def _fit(fields: np.ndarray, values: np.ndarray, errors: np.ndarray) -> _Fit:
     # A curve that levels off has more left than the parabola shows: by the ratio of its slopes.
     levelling = (abs(weak.value) - 2 * weak.error) / (abs(strong.value) + strong.error)
     factor = max(levelling - 1, 1)
-    least = LINEAR_DOUBT * abs(terms[1]) * fields[2] ** 2
+    least = max(LINEAR_DOUBT * abs(terms[1]) * fields[2] ** 2, abs(parabola[0] @ kinks))
     sure = max((abs(bend.value) - 2 * bend.error) * factor, least)
     return _Fit(fields, combined(parabola[0]), terms, max(abs(bend.value) * factor, least), sure)
-
-
-def _fits(by_field: dict[float, Mean]) -> list[_Fit]:
-    """With all fields, then without the strongest, and so on down to three."""
-    fields, (values, errors, _) = np.array(list(by_field)), np.array(list(by_field.values())).T
-    return [_fit(fields[i:], values[i:], errors[i:]) for i in range(len(fields) - 2)]
 
 
 def _best_fit(fits: list[_Fit]) -> _Fit:
