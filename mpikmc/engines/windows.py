@@ -3,7 +3,7 @@
 They are integers, so that no result depends on how the replicas are shared out.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint64
@@ -12,15 +12,38 @@ from mpikmc.engines.compiling import inlined, kernel
 from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE
 
 
+class Windows(NamedTuple):
+    """Of the flow, and of any probes.
+
+    squares[0, level] is of the flow, in units of 2**flow_shift. squares[1, level] is of the summed
+    probes, in units of 2**(shift + level // 2), and squares[2, 0] of single ones, in 2**shift.
+    """
+
+    flow_shift: int
+    shift: int
+    edges: np.ndarray  # int64 [group + 1]: the first replica of each
+    carry: np.ndarray  # int64 [FLOW_ROWS, replica] for the flow, and as many again for any probes
+    squares: np.ndarray  # int64 [3, level, group]
+
+
 @inlined
-def _close(carry: np.ndarray, sample: int, squares: np.ndarray, least: int, coarsen: bool) -> None:
+def _add_squares(values: np.ndarray, shift: int, edges: np.ndarray, squares: np.ndarray) -> None:
+    for group in range(len(squares)):
+        total = 0
+        for i in range(uint64(edges[group]), uint64(edges[group + 1])):
+            term = values[i] + (1 << shift >> 1) >> shift
+            total += term * term
+        squares[group] += total
+
+
+@inlined
+def _close(windows: Windows, quantity: int, sample: int) -> None:
     """End a sample. Each level pairs up the windows of the one below; a first half waits."""
+    carry = windows.carry[quantity * FLOW_ROWS :]
     window = carry[FLOW_LEVELS]
     for level in range(FLOW_LEVELS):
-        shift, waiting = least + (level // 2 if coarsen else 0), carry[level]
-        for i in range(uint64(window.size)):
-            term = window[i] + (1 << shift >> 1) >> shift
-            squares[level] += term * term
+        shift, waiting = level // 2 if quantity else windows.flow_shift, carry[level]
+        _add_squares(window, shift, windows.edges, windows.squares[quantity, level])
         if not sample >> level & 1:
             for i in range(uint64(window.size)):
                 waiting[i] = window[i]
@@ -32,32 +55,18 @@ def _close(carry: np.ndarray, sample: int, squares: np.ndarray, least: int, coar
 
 
 @kernel
-def add_windows(
-    rows: np.ndarray,
-    kinds: np.ndarray,
-    sample: int,
-    flow_shift: int,
-    shift: int,
-    carry: Any,
-    squares: np.ndarray,
-) -> None:
-    """Take in what `Engine.advance` returned for observations of these kinds, from a sample on.
-
-    `carry` is [FLOW_ROWS, replica] for the flow, and as many again for any probes.
-    squares[0, level] is of the flow, in units of 2**flow_shift. squares[1, level] is of the summed
-    probes, in units of 2**(shift + level // 2), and squares[2, 0] of single ones, in 2**shift.
-    """
+def add_windows(windows: Windows, rows: np.ndarray, kinds: np.ndarray, sample: int) -> None:
+    """Take in what `Engine.advance` returned for observations of these kinds, from a sample on."""
+    carry, shift = windows.carry, windows.shift
     for row in range(len(rows)):
         if row < len(kinds) and kinds[row] == PROBE:
+            _add_squares(rows[row], shift, windows.edges, windows.squares[2, 0])
             for i in range(uint64(rows.shape[1])):
-                current = rows[row, i] + (1 << shift >> 1) >> shift
-                carry[FLOW_ROWS + FLOW_LEVELS, i] += current
-                squares[2, 0] += current * current
+                carry[FLOW_ROWS + FLOW_LEVELS, i] += rows[row, i] + (1 << shift >> 1) >> shift
             continue
         for i in range(uint64(rows.shape[1])):
             carry[FLOW_LEVELS, i] += rows[row, i]
         if row < len(kinds):
             for quantity in range(len(carry) // FLOW_ROWS):
-                own, least = carry[quantity * FLOW_ROWS :], 0 if quantity else flow_shift
-                _close(own, sample, squares[quantity], least, quantity > 0)
+                _close(windows, quantity, sample)
             sample += 1

@@ -18,6 +18,7 @@ BOUNDARIES = ("reservoirs", "periodic", "crystal")
 MAX_BINS = 4096  # of a stored profile
 MEASURES: dict[str, type["Measure"]] = {}
 
+Replicas = float | np.ndarray  # in all, or [group]
 Choices = Mapping[str, Any]
 """What the planner chose for a task. They are stored among its constants, and kept on resuming."""
 
@@ -163,14 +164,22 @@ class Measure:
         return tally
 
     def absorb_flows(
-        self, rows: np.ndarray, kinds: np.ndarray, before: int, carry: np.ndarray
+        self,
+        rows: np.ndarray,
+        kinds: np.ndarray,
+        before: int,
+        carry: np.ndarray,
+        edges: np.ndarray,
     ) -> Tally:
-        """Count from what the engines returned for that stretch, summed over the slabs."""
+        """Count from what the engines returned for that stretch, summed over the slabs.
+
+        The last axis of each count is the group, and `edges` [group + 1] has their first replicas.
+        """
         raise NotImplementedError
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: Replicas) -> Tally:
         """One block of each series beyond those of the hops and the samples, from the tally of
-        all ranks. It is applied to each group of replicas too, so it must be linear."""
+        all ranks. It is also applied to all groups at once, which are then a last axis."""
         raise NotImplementedError
 
     def mean_currents(self, tally: Tally, samples: int) -> np.ndarray:

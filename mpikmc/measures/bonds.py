@@ -86,10 +86,9 @@ class Currents:
         )
         return weights, flow + float(misses[crossing].sum())
 
-    def value_of(self, bond_sum: np.ndarray) -> float:
+    def value_of(self, bond_sum: np.ndarray) -> np.ndarray:
         """Of such a tally, which has a high and a low half."""
-        high, low = map(int, bond_sum)
-        return ((high << 32) + low) * self.unit
+        return (bond_sum[0] * 2.0**32 + bond_sum[1]) * self.unit
 
     def squares(self, mean_rates: np.ndarray) -> float:
         """The sum of the squared steps of all hops in a unit of time, given ⟨k⟩ [type, type]."""

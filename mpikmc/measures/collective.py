@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from mpikmc.engines.contract import FLOW_LEVELS, FLOW_ROWS, PROBE, BondWeights, Conditions, Tally
-from mpikmc.measures.base import Choices, Measure
+from mpikmc.measures.base import Choices, Measure, Replicas
 from mpikmc.measures.bonds import joined
 from mpikmc.measures.guest import Guest
 from mpikmc.model.canonical import mean_rates_at
@@ -26,6 +26,7 @@ _FINE_BITS = 12  # of a probe's typical value
 _LEAST_SHIFT = 16  # leaves the largest weight 23 bits, so that a square cannot overflow
 _LOW_BITS = 24
 _FLOW_BITS = 5  # of the longest step
+_LEVELS = np.arange(FLOW_LEVELS)
 
 
 def exact_coefficients(measure: Measure) -> Tree:
@@ -94,7 +95,7 @@ class Collective(Measure):
         )
 
     def shared_constants(self, interval: float) -> Tree:
-        return {"window_times": interval * 2.0 ** np.arange(FLOW_LEVELS)}
+        return {"window_times": interval * 2.0**_LEVELS}
 
     def constants_of(self, guest: Guest) -> Tree:
         lattice, net, steps, a = self.lattice, self.lattice.net, guest.steps, guest.species
@@ -123,30 +124,32 @@ class Collective(Measure):
         return (samples[:, None] + np.sort(fractions)).ravel()
 
     def absorb_flows(
-        self, rows: np.ndarray, kinds: np.ndarray, before: int, carry: np.ndarray
+        self,
+        rows: np.ndarray,
+        kinds: np.ndarray,
+        before: int,
+        carry: np.ndarray,
+        edges: np.ndarray,
     ) -> Tally:
         """Its tallies run over the pairs of species."""
-        from mpikmc.engines.windows import add_windows
+        from mpikmc.engines.windows import Windows, add_windows
 
         flows, is_probe = rows.reshape(len(rows), len(self.guests), -1), kinds == PROBE
-        squares, levels = (
-            np.zeros((len(self._pairs), 3, FLOW_LEVELS), np.int64),
-            np.arange(FLOW_LEVELS),
-        )
+        squares = np.zeros((len(self._pairs), 3, FLOW_LEVELS, len(edges) - 1), np.int64)
         carries = carry.reshape(len(self._pairs), -1, carry.shape[1])
         for (a, b), kept, sums in zip(self._pairs, carries, squares, strict=True):
             both, shift = flows[:, a], self.shifts[a] * self.probes
             if a != b:  # the probes of each are first brought to a unit that suits it
                 shifts = np.outer(np.append(is_probe, 0), [shift, self.shifts[b]])[..., None]
                 both, shift = (flows[:, [a, b]] + (1 << shifts >> 1) >> shifts).sum(axis=1), 0
-            add_windows(
-                np.ascontiguousarray(both), kinds, before, self._flow_shift, shift, kept, sums
-            )
+            state = Windows(self._flow_shift, shift, edges, kept, sums)
+            add_windows(state, np.ascontiguousarray(both), kinds, before)
         after = before + np.count_nonzero(~is_probe)
-        windows = ((after >> levels) - (before >> levels)) * flows.shape[2]
-        tally = {"squares": squares[:, 0], "windows": np.tile(windows, (len(squares), 1))}
+        windows = np.outer((after >> _LEVELS) - (before >> _LEVELS), edges[1:] - edges[:-1])
+        tally = {"squares": squares[:, 0], "windows": np.array([windows] * len(squares))}
         if self.probes:  # in two halves, which a long block cannot make overflow
-            tally["current_squares"] = np.stack(np.divmod(squares[:, 1:], 1 << _LOW_BITS), axis=1)
+            halves = squares[:, 1:] >> _LOW_BITS, squares[:, 1:] & (1 << _LOW_BITS) - 1
+            tally["current_squares"] = np.stack(halves, axis=1)
         return {name: self.model.states.by_species(x) for name, x in tally.items()}
 
     def _products(self, squares: np.ndarray, units: np.ndarray | None = None) -> np.ndarray:
@@ -159,7 +162,7 @@ class Collective(Measure):
             found[a, b] = found[b, a] = each if a == b else (each - of[a, a] - of[b, b]) / 2
         return found if units is None else (found.T * np.outer(units, units)).T
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: Replicas) -> Tally:
         pairs = self.model.states.with_axis
         series = {"squares": self._products(pairs(tally["squares"]))}
         series["windows"] = pairs(tally["windows"])[0]
@@ -168,7 +171,8 @@ class Collective(Measure):
             units = [guest.currents.unit * duration / samples / 2 for guest in self.guests]
             hops = np.ldexp(units, np.subtract(self.shifts, self._flow_shift))
             halves = pairs(tally["current_squares"])
-            found = self._products(halves[:, 0] * 2.0**_LOW_BITS + halves[:, 1], hops)
-            series["current_squares"] = np.ldexp(found[..., 0, :], np.arange(FLOW_LEVELS) // 2 * 2)
-            series["probe_squares"] = found[..., 1, 0]
+            whole = halves[:, 0] * 2.0**_LOW_BITS + halves[:, 1]
+            summed = np.einsum("l,pl...->pl...", 4.0 ** (_LEVELS // 2), whole[:, 0])
+            series["current_squares"] = self._products(summed, hops)
+            series["probe_squares"] = self._products(whole[:, 1, 0], hops)
         return series

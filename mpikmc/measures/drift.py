@@ -20,7 +20,7 @@ from mpikmc.errors import InputError
 from mpikmc.keys.values import AUTO, Choice, Key, Real, switch
 from mpikmc.lattice.steps import INSIDE, flow_steps
 from mpikmc.lattice.symmetry import rectifies
-from mpikmc.measures.base import Choices, Measure
+from mpikmc.measures.base import Choices, Measure, Replicas
 from mpikmc.measures.bonds import joined
 from mpikmc.measures.collective import exact_coefficients
 from mpikmc.measures.guest import Guest
@@ -168,7 +168,7 @@ class Drift(Measure):
             "current_rounding": bonds * currents.unit / free,
         }
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: Replicas) -> Tally:
         series: Tally = {name: tally[name] for name in ("flow", "ticks") if name in tally}
         if "bond_sum" in tally:
             flows = self.mean_currents(tally, samples) * duration

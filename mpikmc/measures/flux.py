@@ -11,7 +11,7 @@ import numpy as np
 from mpikmc.engines.contract import BondWeights, Conditions, Tally
 from mpikmc.lattice.steps import INSIDE
 from mpikmc.lattice.survey import survey
-from mpikmc.measures.base import Measure
+from mpikmc.measures.base import Measure, Replicas
 from mpikmc.measures.bonds import joined
 from mpikmc.measures.guest import Guest
 from mpikmc_analysis.files import Tree
@@ -66,7 +66,7 @@ class Flux(Measure):
         gauge = guest.conduction.length * self.lattice.measured()[0] ** 2 / guest.steps.across
         return {"drop": self.drop(guest), "step": guest.steps.longest, "gauge": gauge}
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: Replicas) -> Tally:
         series = {"flow": tally["flow"], "profile": self.binned(tally["profile"])}
         if "bond_sum" in tally:
             currents = self.mean_currents(tally, samples)

@@ -1,7 +1,7 @@
 """The histogram of occupancies in plain equilibrium."""
 
 from mpikmc.engines.contract import Conditions, Tally
-from mpikmc.measures.base import Measure
+from mpikmc.measures.base import Measure, Replicas
 
 
 class Occupancy(Measure):
@@ -11,5 +11,5 @@ class Occupancy(Measure):
     def conditions(self) -> Conditions:
         return Conditions(self.reservoirs(), histogram=True)
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: Replicas) -> Tally:
         return {"histogram": tally["histogram"]}

@@ -12,7 +12,7 @@ from mpikmc.errors import InputError
 from mpikmc.keys.values import ALL, AUTO, Key, Whole, word
 from mpikmc.lattice.steps import MOST_DIRECTIONS, Moves, moves
 from mpikmc.lattice.symmetry import like_axes
-from mpikmc.measures.base import Choices, Measure
+from mpikmc.measures.base import Choices, Measure, Replicas
 from mpikmc.measures.guest import Guest
 from mpikmc.point import Point
 from mpikmc_analysis.estimators import Estimate
@@ -57,7 +57,7 @@ class Tracer(Measure):
     def constants_of(self, guest: Guest) -> Tree:
         return {"particles": self.particles[guest.species], "tagged": self.tagged[guest.species]}
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: Replicas) -> Tally:
         states = self.model.states
         moments, memory, seen = (
             states.with_axis(tally[k]) for k in ("moments", "memory", "neighbours")

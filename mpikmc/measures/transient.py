@@ -14,7 +14,7 @@ import numpy as np
 from mpikmc.engines.contract import Planes, Tally
 from mpikmc.keys.values import AUTO, Key, Whole
 from mpikmc.lattice.survey import survey
-from mpikmc.measures.base import Choices, Measure
+from mpikmc.measures.base import Choices, Measure, Replicas
 from mpikmc.model import Equilibrium
 from mpikmc.point import Point
 from mpikmc_analysis.files import OUTSIDE, Tree
@@ -106,7 +106,7 @@ class Transient(Measure):
         profiles[..., before, :] = binned
         return tally | {"profiles": profiles}
 
-    def series(self, tally: Tally, samples: int, duration: float, replicas: float) -> Tally:
+    def series(self, tally: Tally, samples: int, duration: float, replicas: Replicas) -> Tally:
         profiles = tally["profiles"][..., :samples, :]
         pictures = {"pictures": tally["pictures"]} if "pictures" in tally else {}
         return {"loadings": profiles.sum(axis=-1), "profiles": profiles, **pictures}

@@ -23,20 +23,17 @@ def summed(team: Team, tally: Tally) -> Tally:
     return {name: x.reshape(np.shape(tally[name])) for name, x in zip(names, sums, strict=True)}
 
 
-def series_by_group(
-    tally: Tally, series: Callable[[Tally, float], Tally], replicas: np.ndarray
-) -> Tally:
-    """[group, ...]: the `series` of each group's own tally, which has that many replicas [group].
+def series_by_group(tally: Tally, series: Callable[[Tally], Tally]) -> Tally:
+    """[group, ...]: the `series` of the groups' own tallies.
 
     What the engines count only for all groups together, such as a profile, gives none.
     """
     split = {name.removesuffix(BY_GROUP): x for name, x in tally.items() if name.endswith(BY_GROUP)}
-    each = [
-        series(tally | {name: counts[..., group] for name, counts in split.items()}, share)
-        for group, share in enumerate(replicas.tolist())
-    ]
-    names = (name for name in each[0] if name in split or name not in tally)
-    return {name + BY_GROUP: np.array([own[name] for own in each]) for name in names}
+    return {
+        name + BY_GROUP: x.transpose(-1, *range(x.ndim - 1))
+        for name, x in series(tally | split).items()
+        if name in split or name not in tally
+    }
 
 
 class Blocks:

@@ -45,7 +45,8 @@ def _exercise(task: Task) -> None:
     kinds = np.full(1, SAMPLE, np.uint8)
     rows = engine.advance(np.array([1 / window_ticks(model, lattice, conditions).sum()]), kinds)
     if conditions.flows:
-        measure.absorb_flows(rows, kinds, 0, np.zeros((measure.carry_rows, 1), np.int64))
+        carry = np.zeros((measure.carry_rows, 1), np.int64)
+        measure.absorb_flows(rows, kinds, 0, carry, np.arange(2))
     engine.take()
     engine.private()
 

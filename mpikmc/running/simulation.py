@@ -1,6 +1,7 @@
 """One task on one team: its engine, how far it has come, and what it has recorded."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -62,6 +63,7 @@ class Simulation:
         self.blocks = Blocks(self.schedule.block_samples)
         self._tally: Tally = {}  # this rank's share of the block under way
         self._carry = np.zeros((self.measure.carry_rows, len(batch)), np.int64)
+        self._replicas = np.arange(batch.start, batch.stop)
         self.engine: Engine
 
     def close(self) -> None:
@@ -190,15 +192,14 @@ class Simulation:
     def _block(self, tally: Tally) -> Tally:
         """One row of each series, from the tally of all ranks."""
         samples, duration, replicas = self.blocks.samples, self.block_time, self.task.replicas
-
-        def series(tally: Tally, replicas: float) -> Tally:
-            return self.measure.series(tally, samples, duration, replicas)
-
-        block = {"hops": tally["hops"], "samples": np.array(samples), **series(tally, replicas)}
+        series = partial(self.measure.series, samples=samples, duration=duration)
+        block = {"hops": tally["hops"], "samples": np.array(samples)}
+        block |= series(tally, replicas=replicas)
         if "own_hops" in tally and not self.measure.is_transient:
             block["own_hops"] = tally["own_hops"]
         if self.setup.groups.size > 1:
-            block |= series_by_group(tally, series, replicas * self.constants["group_shares"])
+            each = replicas * self.constants["group_shares"]
+            block |= series_by_group(tally, partial(series, replicas=each))
         if self.field:
             fields = np.zeros((self.measure.turns, 2))
             fields[self.pushed] = samples * np.array([self.field, self.field**2])
@@ -239,22 +240,8 @@ class Simulation:
         before = before % self.blocks.samples if self.measure.repetitions else before
         add(self._tally, self.measure.absorb(tally, before))
         if self.setup.conditions.flows:
-            counts = self._absorb_flows(self.slabs.sum(rows), kinds[kinds > 0], before)
-            add(self._tally, _counted_once(self.slabs, counts))
-
-    def _absorb_flows(self, rows: np.ndarray, kinds: np.ndarray, before: int) -> Tally:
-        """Group by group. `rows` are [observation, species × replica of the batch]."""
-        groups, batch = self.setup.groups, self.setup.batch
-        present, firsts = np.unique(groups.at(batch), return_index=True)
-        flows, each = rows.reshape(len(rows), -1, len(batch)), []
-        for own in map(slice, firsts, [*firsts[1:], None]):
-            columns, carry = flows[..., own].copy(), self._carry[:, own].copy()
-            each.append(
-                self.measure.absorb_flows(columns.reshape(len(rows), -1), kinds, before, carry)
-            )
-            self._carry[:, own] = carry
-        tally: Tally = {}
-        for name in each[0]:
-            counts = np.stack([own[name] for own in each], axis=-1)
-            tally |= self.setup.tally(name, groups.adder(present)(counts))
-        return tally
+            rows, kinds, batch = self.slabs.sum(rows), kinds[kinds > 0], self.setup.batch
+            edges = np.searchsorted(self._replicas, [*self.setup.groups.replicas, batch.stop])
+            counts = self.measure.absorb_flows(rows, kinds, before, self._carry, edges)
+            for name, x in _counted_once(self.slabs, counts).items():
+                add(self._tally, self.setup.tally(name, x))
