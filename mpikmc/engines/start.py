@@ -19,6 +19,7 @@ from mpikmc.model.states import States
 from mpikmc_analysis.files import OUTSIDE
 
 _FEW = {1: 1024, 2: 256, 3: 64, 4: 32}  # cavities, by the number of species
+_SHORT_RING = 64  # cavities; its longest wave fades within a hundred hops
 _MOST_MENDED = 1 << 24  # cavities of a mixture
 
 Distribution = Callable[[range], tuple[np.ndarray, np.ndarray]]
@@ -49,9 +50,11 @@ def _first_cavity(setup: Setup, box: Box) -> int:
 
 def is_drawn_exactly(lattice: Lattice, species: int = 1) -> bool:
     """Separate components and slow pockets keep what they start with, and on a small periodic
-    lattice mending would share that out wrongly."""
+    lattice mending would share that out wrongly. It also weakens the long waves of the density by a
+    few per cent, which a long ring keeps for longer than a run lasts."""
+    is_long = lattice.section == 1 and lattice.cavities > _SHORT_RING
     is_divided = lattice.net.size > 1 or lattice.has_closed or count_components(lattice) > 1
-    return lattice.cavities <= _FEW[species] and is_divided
+    return lattice.cavities <= _FEW[species] and (is_divided or is_long)
 
 
 def first_state(
