@@ -50,9 +50,11 @@ class Groups(NamedTuple):
 
 def make_groups(lattice: Lattice, tile: Triple, replicas: int, may_cut: bool) -> Groups:
     """A strip has whole tiles, and is as thick as an automatic one, so that it knows little of the
-    next. Strips of a crystal, or with closed windows, would differ by more than noise."""
+    next. Strips of a crystal, or with closed windows, would differ by more than noise. So would
+    those of a periodic lattice: the particles that one has more, the others have less."""
     runs, strips = min(replicas, MOST_GROUPS), [0]
-    if may_cut and replicas < ENOUGH_GROUPS and not (lattice.crystal or lattice.has_closed):
+    are_alike = not (lattice.periodic or lattice.crystal or lattice.has_closed)
+    if may_cut and are_alike and replicas < ENOUGH_GROUPS:
         tiles, thinnest = lattice.extents[1] // tile[1], -(-shortest_edges(lattice)[1] // tile[1])
         count = max(min(MOST_GROUPS // replicas, tiles // thinnest), 1)
         strips = [tiles * strip // count * tile[1] for strip in range(count)]

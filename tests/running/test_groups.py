@@ -43,7 +43,7 @@ RUNS = [
     for boundary in MEASURES
     for kind in SAMPLES
 ]
-QUICK = "pure-vector-reservoirs-replicas", "pure-event-periodic-regions"
+QUICK = "pure-vector-reservoirs-replicas", "pure-event-reservoirs-regions"
 
 
 def stored_measurements(path):
@@ -71,7 +71,7 @@ def test_the_groups_add_up_to_the_series(name, tmp_path):
     kind = name.rpartition("-")[2]
     for measure, stored in stored_measurements(tmp_path / "out.h5").items():
         constants, blocks = stored["constants"], stored["blocks"]
-        is_uncut = measure == "collective" and kind == "regions"
+        is_uncut = kind == "regions" and (measure == "collective" or "periodic" in name)
         assert constants["group_kind"] == ("replicas" if is_uncut else kind)
         assert constants["group_shares"] == pytest.approx(
             [0.5] * 2 if is_uncut else SAMPLES[kind][2]
@@ -119,7 +119,7 @@ def test_a_file_without_groups_goes_on_without_them(tmp_path):
         (Lattice((64, 64, 64)), 8, Groups(tuple(range(8)))),
         (Lattice((64, 64, 64)), 64, Groups(tuple(range(0, 64, 4)))),
         (Lattice((8, 8, 8)), 1, Groups()),
-        (Lattice((9999,), True), 2, Groups((0, 1))),
+        (Lattice((64, 64, 64), True), 2, Groups((0, 1))),
         (flawed(Lattice((64, 64, 64)), "sphere"), 2, Groups((0, 1))),
         (flawed(Lattice((64, 64, 64)), None, 0.3), 2, Groups((0, 1))),
     ],

@@ -7,6 +7,7 @@ from mpikmc.exact_solver import diffusion as exact
 from mpikmc.inputs import make_job
 from mpikmc.lattice.geometry import Lattice
 from mpikmc.model import make_model
+from mpikmc.model.canonical import mean_rates_at
 from support import over_seeds, sigmas, simulate
 
 PAIRS = {"nmax": 2, "f": [0, 0, -3], "c": 1}
@@ -178,3 +179,37 @@ def test_a_run_too_short_to_tell_says_so(measure, tmp_path):
         "run": {"time": 10, "warmup": 0},
     }
     assert not any(point[measure]["converged"] for point in simulate(tmp_path / "out.h5", settings))
+
+
+def long_ring(model, loading):
+    return {"model": model, "lattice": {"shape": [512], "boundary": "periodic"}, "loading": loading}
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+def test_drift_on_a_long_zero_range_ring(tmp_path):
+    """Its Dms is mean field at the fixed N, which lies an error under that of the bulk."""
+    settings = long_ring({"nmax": np.inf, "c": 1, "f": "0.2*n**2"}, 2)
+    value = mean_rates_at(make_job(settings).points[0].model, 512, (1024,)).item() / 2
+    z = sigmas(scatter_of(tmp_path / "out.h5", settings, "drift", "Dms", 100), value)
+    print(f"mean {z.mean():+.2f}, standard deviation {z.std(ddof=1):.2f}")
+    assert abs(z.mean()) < 0.3
+
+
+@pytest.mark.extended
+def test_drift_weakens_its_field_on_a_long_ring_of_clusters(tmp_path):
+    """Its first fields give a level 0.0662(2). Fields of 0.05 and under give 0.0652(1)."""
+    settings = long_ring({"nmax": 13, "f": "-0.2*n**2"}, 10.4) | {"measure": "drift"}
+    found = simulate(tmp_path / "out.h5", settings)[0]["drift"]
+    assert found["converged"] and min(found["fields"]) < 0.05
+    assert abs(found["Dt"]["value"] - 0.0652) < 3 * found["Dt"]["error"]
+
+
+@pytest.mark.extended
+def test_separate_components_have_the_error_of_their_replicas(tmp_path):
+    """Blocks alone give under half of it. Over 40 seeds the scatter is known to 11 %."""
+    settings = {"model": {"nmax": 3, "f": "-0.15*n**2"}, "loading": 1.3}
+    settings["lattice"] = {"net": "RHO", "shape": [2, 2, 2], "boundary": "periodic"}
+    settings["run"] = {"replicas": 32, "time": 1000}
+    found = scatter_of(tmp_path / "out.h5", settings, "drift", "Dt", 40)
+    assert 0.65 < found["value"].std(ddof=1) / found["error"].mean() < 1.4

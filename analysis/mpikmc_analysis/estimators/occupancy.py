@@ -16,8 +16,6 @@ def evaluate(point: PointRecord, measurement: Measurement) -> Outcome:
     """`histogram` is that of all particles together."""
     counts = point.mixture.counts if point.mixture else np.arange(point.nmax + 1)[None]
     by_state = resampled(measurement, "histogram")
-    if point.boundary == "periodic" and measurement.constants.get("group_kind") == "regions":
-        by_state = by_state[:, :1]  # what one region has more, the others have less
     by_state = by_state.reshape(*by_state.shape[:2], -1, counts.shape[1])
 
     def of(seen: PointRecord, held: np.ndarray) -> Outcome:
