@@ -39,7 +39,7 @@ def _remark(results: list[Tree]) -> str:
         return ""
     return (
         f"δ shifts Dt by up to about {100 * worst:.2g} %, which the errors leave out. "
-        "For less, lower transport.delta, or leave it to the program."
+        "For less, bring the sides closer, or give a loading with transport.delta auto."
     )
 
 
