@@ -161,7 +161,7 @@ def test_a_field_that_would_jam_is_weakened():
 
 
 @pytest.mark.extended
-def test_a_jam_gives_no_result(tmp_path, monkeypatch):
+def test_a_jam_gives_no_result_until_the_field_is_weaker(tmp_path, monkeypatch):
     monkeypatch.setattr("mpikmc.measures.drift._LONGEST_PUSH", 1e3)
     settings = {
         "model": {"species": ["A", "B"], "nmax": 1},
@@ -169,10 +169,16 @@ def test_a_jam_gives_no_result(tmp_path, monkeypatch):
         "loading": {"A": 0.375, "B": 0.375},
         "drift": {"strength": 0.8},
     }
-    found = run(tmp_path, settings, "drift", time=20_000, replicas=32)
+    found = run(tmp_path, settings, "drift", time=10_000, replicas=32)
+    assert np.shape(found["fields"]) == (2, 3)  # one round
     assert found["onsager"]["value"] == [[None] * 2] * 2
     assert "jam" in found["note"]
     assert not found["converged"]
+
+    (tmp_path / "longer").mkdir()
+    found = run(tmp_path / "longer", settings, "drift", time=40_000, replicas=32)["onsager"]
+    # With nmax = 1, all particles together have no memory.
+    assert abs(np.sum(found["value"]) - 0.75 * 0.25) < 3 * np.sum(found["error"])
 
 
 @pytest.mark.parametrize(

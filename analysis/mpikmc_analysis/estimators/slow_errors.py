@@ -12,7 +12,7 @@ import numpy as np
 
 from ..files.records import Measurement, PointRecord
 from .outcome import Outcome, with_notes
-from .relaxation import flip_time
+from .relaxation import flip_time, is_frozen
 
 _SEEN_MODES = np.arange(1, 13)  # the cosines on which the error from the blocks mostly rests
 _NOTE = (
@@ -37,14 +37,18 @@ def or_predicted(
 def judged(
     point: PointRecord, measurement: Measurement, outcome: Outcome, value: float, slow: float
 ) -> Outcome:
-    """With a note if `slow`, a part of the error of that value, is over twice the rest and
-    stands in the way of the precision. On a divided lattice no length of run lowers it, so then
-    only the rest is waited for."""
-    slow = slow / abs(value) if value else 0.0
-    rest = math.sqrt(max(outcome.relative_error**2 - slow**2, 0))
-    if not (slow > 2 * rest and outcome.relative_error > (measurement.precision or 0)):
+    """With a note if `slow`, a part of the error of that value, stands in the way of the precision.
+
+    Its estimate is rough, so it must be twice the rest, unless theory knows of frozen clusters. On
+    a divided lattice no length of run lowers it, so then only the rest is waited for.
+    """
+    slow, error = slow / abs(value) if value else 0.0, outcome.relative_error
+    rest = math.sqrt(max(error**2 - slow**2, 0))
+    dominates = slow > 2 * rest
+    is_notable = dominates or (is_frozen(point, measurement.time) and slow > error / 2)
+    if not (is_notable and error > (measurement.precision or 0)):
         return outcome
-    if is_divided(point):
+    if dominates and is_divided(point):
         outcome = replace(outcome, relative_error=rest, shown=outcome.shown_error)
     quantities = with_notes(outcome.quantities, outcome.quantities.get("note"), _NOTE)
     return replace(outcome, quantities=quantities, hindrance=_NOTE)
