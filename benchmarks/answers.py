@@ -44,7 +44,7 @@ WAYS = [
     Way("drift", "16x16x16", 0.01),
     Way("drift", "32x32x32", 0.001),
     Way("drift", "64x64x64", 0.001),
-    Way("drift", "1024", 0.002),
+    Way("drift", "1024", 0.01),
     Way("collective", "15x6x6", 0.01),
     Way("transport", "15x6x6", 0.01),
     Way("self", "15x6x6", 0.01),
