@@ -236,7 +236,12 @@ def test_kills_at_random_moments_lose_nothing(kills, is_crystal, tmp_path):
     path, rng = tmp_path / "out.h5", random.Random(1)
     command = "run", write_input(tmp_path / "in.yaml", settings), "-o", path, "--resume"
     whole = settings | {"run": settings["run"] | {"checkpoint": 600}}
-    unbroken = once(("unbroken", whole), lambda: simulate(tmp_path / "whole.h5", whole))
+    reference = tmp_path / "whole.h5"
+    # The file is shared, and not its analysis: the last digit of that depends on BLAS's threads.
+    reference.write_bytes(
+        once(("unbroken", whole), lambda: simulate(reference, whole) and reference.read_bytes())
+    )
+    unbroken = results(reference)
 
     def saved():
         found = [m for point in load(path).points for m in point.measurements.values()]
